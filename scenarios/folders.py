@@ -1,0 +1,87 @@
+"""Scenarios on disk: a user's folder, or one that ships with the package."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from parkpermit.scenarios.errors import InputError, suggest
+from parkpermit.scenarios.problems import Problems
+from parkpermit.scenarios.reader import find_files, find_table, read_table
+from parkpermit.scenarios.scenario import Scenario
+from parkpermit.scenarios.schema import REQUIRED_TABLES, SETTINGS_FILE, TABLES
+from parkpermit.scenarios.settings import override
+from parkpermit.scenarios.settings_file import read_toml
+from parkpermit.scenarios.storage import refuse_overwrite, staged_folder
+
+BUNDLED = Path(__file__).parent / "bundled"
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.parent.name for path in BUNDLED.glob(f"*/{SETTINGS_FILE}"))
+
+
+def locate(scenario: str | Path) -> Path:
+    """The scenario's folder. A user's own scenario comes before a bundled one of the same name."""
+    path = Path(scenario).expanduser()
+    if os.path.isfile(path) and path.name.lower() == SETTINGS_FILE:  # noqa: PTH113 (Path raises on a bad name)
+        return path.parent
+    is_folder = os.path.isdir(path)  # noqa: PTH112
+    if is_folder and find_files(path, [SETTINGS_FILE]):
+        return path
+    if str(scenario) in bundled_names():
+        return BUNDLED / scenario
+    if is_folder:
+        raise InputError(
+            f"{path} holds no {SETTINGS_FILE}; `parkpermit init DIR` writes a scenario to start from"
+        )
+    raise InputError(
+        f"'{scenario}' is neither a folder nor a bundled scenario; "
+        f"check the path, or {suggest(str(scenario), bundled_names())}"
+    )
+
+
+def load(scenario: str | Path, settings: Mapping[str, object] | None = None) -> Scenario:
+    """Read and check a folder, or a bundled scenario by its name. `settings` overrides dotted keys."""
+    folder, changes, problems = locate(scenario), settings or {}, Problems()
+    data = toml = None
+    with problems.gathering():
+        toml = read_toml(find_files(folder, [SETTINGS_FILE])[0], problems.notices)
+        data = override({"name": folder.resolve().name} | toml.data, changes)
+
+    def place(key: str) -> str:
+        was_set = any(f"{changed}.".startswith(f"{key}.") for changed in changes)
+        return f"the setting {key}" if was_set or toml is None else toml.place(key)
+
+    tables: dict[str, pd.DataFrame | None] = {}
+    for name, columns in TABLES.items():
+        with problems.gathering():
+            path = find_table(folder, name)
+            if path is None:
+                _explain_absence(folder, name, problems)
+            tables[name] = read_table(path, [c.name for c in columns], problems.notices) if path else None
+    return Scenario._from_files(data, tables, problems, place)
+
+
+def _explain_absence(folder: Path, name: str, problems: Problems) -> None:
+    endings = (".xls", ".ods", ".tsv", ".txt", ".csv.txt", ".csv.csv", ".csv.xlsx", ".csv.gz")
+    strays = find_files(folder, [name + ending for ending in endings] + [f"{name.removesuffix('s')}.csv"])
+    message = f"{folder} holds no {name}.csv or {name}.xlsx"
+    remedy = f"if {strays[0].name} is meant, save it under one of these names" if strays else ""
+    if name in REQUIRED_TABLES:
+        header = ", ".join(column.name for column in TABLES[name] if column.required)
+        raise InputError(f"{message}; {remedy or f'add one with the columns {header}'}")
+    if strays:
+        problems.notices.append(f"{message}; {remedy}")
+
+
+def copy_bundled(name: str, out: str | Path) -> None:
+    """Write a bundled scenario's files, comments and all, for a user to edit."""
+    if name not in bundled_names():
+        raise InputError(f"no bundled scenario is called '{name}'; {suggest(name, bundled_names())}")
+    with staged_folder(out, guard=refuse_overwrite) as staging:
+        for path in (BUNDLED / name).iterdir():
+            if path.is_file() and not (Path(out) / path.name).exists():
+                shutil.copyfile(path, staging / path.name)

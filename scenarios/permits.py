@@ -1,0 +1,59 @@
+"""Whole permits from shares: the one rounding rule, and the allocation that a scenario puts in force."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from parkpermit.scenarios.errors import InputError
+
+
+def apportion(
+    weights: ArrayLike, total: int, caps: ArrayLike, ranks: ArrayLike | None = None
+) -> NDArray[np.int64]:
+    """Whole numbers in proportion to `weights`, that add up to `total` and stay within `caps`.
+
+    Rounding is by largest remainders; a tie goes to the lower rank (by default, the earlier row). What a cap
+    cuts off goes to the rows with room, in proportion to that room. So does everything, if all weights are 0.
+    """
+    shares, most = np.asarray(weights, dtype=float), np.asarray(caps).astype(np.int64)
+    if not 0 <= total <= most.sum(dtype=float):
+        raise InputError(f"{total} permits cannot be given to rows with room for {most.sum()}")
+    order = np.arange(len(most)) if ranks is None else np.asarray(ranks)
+    permits = np.minimum(_largest_remainders(shares, total, order), most)
+    return permits + _largest_remainders((most - permits).astype(float), total - int(permits.sum()), order)
+
+
+def _largest_remainders(weights: NDArray[np.float64], total: int, ranks: NDArray) -> NDArray[np.int64]:
+    if total == 0 or not weights.any():
+        return np.zeros(len(weights), dtype=np.int64)
+    # An exact sum and rounded remainders keep ties tied, whatever the order of the rows.
+    quotas = weights / math.fsum(weights.tolist()) * total
+    whole = np.floor(np.round(quotas, 9)).astype(np.int64)
+    first = np.lexsort((ranks, -np.round(quotas - whole, 9)))
+    whole[first[: total - whole.sum()]] += 1
+    return whole
+
+
+def name_ranks(demand: pd.DataFrame) -> NDArray[np.intp]:
+    """Each row's place when sorted by origin, destination and group: the order that settles ties."""
+    keys = [pd.factorize(demand[name], sort=True)[0] for name in ("group", "destination", "origin")]
+    return np.argsort(np.lexsort([demand["users"].to_numpy(), *keys]))
+
+
+def whole_users(users: ArrayLike) -> NDArray[np.int64]:
+    """The most permits that rows of so many users can hold."""
+    return np.floor(np.nan_to_num(np.asarray(users, dtype=float)) + 1e-9).astype(np.int64)
+
+
+def allocation_in_force(
+    demand: pd.DataFrame, column: NDArray[np.float64], room: NDArray[np.int64], total: int | None
+) -> tuple[NDArray[np.int64], list[str]]:
+    """The permits column scaled to `total`, with a notice if that changed it."""
+    given = np.nan_to_num(column).astype(np.int64)
+    if total is None or total == given.sum():
+        return given, []
+    weights = given if given.any() else np.where(room > 0, demand["users"].to_numpy(), 0)
+    notice = f"the permits column adds up to {given.sum()}, and was scaled to policy.permits = {total}"
+    return apportion(weights, total, room, name_ranks(demand)), [] if np.isnan(column).all() else [notice]

@@ -1,0 +1,47 @@
+"""The tables of a scenario and their columns."""
+
+from parkpermit.scenarios.columns import Column
+
+SETTINGS_FILE = "scenario.toml"
+LINK_MODES = ("road", "transit", "walk")
+PUBLIC_KINDS = ("street", "garage", "overflow")
+LOT_KINDS = ("booked", *PUBLIC_KINDS)
+_DEFAULT = "leave it blank for the scenario's value"
+
+TABLES = {
+    "links": (
+        Column("from", "name", required=True),
+        Column("to", "name", required=True),
+        Column("mode", "choice", required=True, choices=LINK_MODES),
+        Column("minutes", "amount", required=True),
+        Column("capacity", "positive", hint="leave it blank for an uncongested link"),
+        Column("fare", "money", blank=0),
+        Column("bpr_alpha", "amount", hint=_DEFAULT),
+        Column("bpr_power", "amount", hint=_DEFAULT),
+    ),
+    "lots": (
+        Column("lot", "name", required=True),
+        Column("kind", "choice", required=True, choices=LOT_KINDS),
+        Column("spaces", "count", hint="leave it blank for no limit"),
+        Column("fee", "money", blank=0),
+        Column("search_minutes", "amount", blank=0),
+    ),
+    "demand": (
+        Column("origin", "name", required=True),
+        Column("destination", "name", required=True),
+        Column("group", "name", required=True),
+        Column("users", "amount", required=True),
+        Column("permits", "count"),
+        Column("mode_scale", "positive", hint=_DEFAULT),
+        Column("route_scale", "positive", hint=_DEFAULT),
+        Column("cruise_scale", "positive", hint=_DEFAULT),
+    ),
+    "nodes": (
+        Column("node", "name", required=True),
+        Column("x", "number"),
+        Column("y", "number"),
+        Column("through", "flag", blank=True),
+        Column("cruising", "flag", blank=True),
+    ),
+}
+REQUIRED_TABLES = ("links", "demand")

@@ -1,0 +1,236 @@
+"""The settings of a scenario, shaped as scenario.toml, and their dotted overrides."""
+
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, NoReturn, get_args
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from parkpermit.scenarios import limits
+from parkpermit.scenarios.cells import FLAGS, clean_name, number_readings
+from parkpermit.scenarios.errors import InputError, suggest
+from parkpermit.scenarios.problems import quoted
+
+FORMAT = 1
+
+
+def _number(value: object) -> object:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("should be a number")
+    if isinstance(value, str):
+        point, comma = number_readings(value.strip())
+        if "," in value and abs(point - comma) > 0:
+            raise ValueError(f"is ambiguous; write {point:g} or {comma:g}")
+        if np.isnan(point) and np.isnan(comma):
+            raise ValueError("should be a number")
+        return comma if np.isnan(point) else point
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _word(value: object) -> object:
+    return clean_name(value).lower() if isinstance(value, str) else value
+
+
+def _flag(value: object) -> bool:
+    if _word(str(value)) not in FLAGS:
+        raise ValueError("should be true or false")
+    return FLAGS[str(_word(str(value)))]
+
+
+def _label(value: object) -> object:
+    return clean_name(str(value)) if isinstance(value, str | int | float) else value
+
+
+def _modes(value: object) -> object:
+    listed = re.findall(r"[^\s,;\[\]\"']+", value) if isinstance(value, str) else value
+    if not isinstance(listed, list | tuple) or not listed:
+        raise ValueError('should list at least one mode, such as ["transit", "cruise"]')
+    return tuple(dict.fromkeys(_word(str(mode)) for mode in listed))
+
+
+class _FrozenDict(dict):
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("settings cannot be changed; use Scenario.with_settings")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[type, tuple[dict]]:
+        return type(self), (dict(self),)
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
+_LARGEST = limits.LARGEST_NUMBER
+Amount = Annotated[float, Field(ge=0, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)]
+Positive = Annotated[float, Field(gt=0, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)]
+Count = Annotated[int, Field(ge=0, le=limits.LARGEST_COUNT), BeforeValidator(_number)]
+Flag = Annotated[bool, BeforeValidator(_flag)]
+Label = Annotated[str, BeforeValidator(_label)]
+Word = BeforeValidator(_word)
+Mode = Literal["transit", "booked", "cruise", "drive"]
+PolicyKind = Literal["none", "booking", "permits"]
+MODES: tuple[Mode, ...] = get_args(Mode)
+POLICIES: tuple[PolicyKind, ...] = get_args(PolicyKind)
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+class Group(_Section):
+    value_of_time: Positive
+    internal: Flag
+    modes: Annotated[tuple[Mode, ...], BeforeValidator(_modes)]
+
+
+class Choice(_Section):
+    mode_scale: Positive | None = None
+    route_scale: Positive | None = None
+    cruise_scale: Positive | None = None
+    cruise_prior: Annotated[Literal["paths", "random_walk"], Word] = "paths"
+    routes: Annotated[Literal["efficient", "all"], Word] = "efficient"
+
+
+class Roads(_Section):
+    bpr_alpha: Amount = 0.15
+    bpr_power: Amount = 4.0
+
+
+class Search(_Section):
+    eta: Amount | None = None
+    power: Amount | None = None
+
+
+class Policy(_Section):
+    kind: Annotated[PolicyKind, Word] = "none"
+    permits: Count | None = None
+    booking_fee: Amount | None = None
+    shared_spaces: Count | None = None
+    holders_may_cruise: Flag = False
+
+
+class Equity(_Section):
+    measure: Label = "gini"
+    basis: Annotated[Literal["cost", "benefit"], Word] = "cost"
+    sharing: Annotated[Literal["fixed", "rotating"], Word] = "fixed"
+    aversion: Positive | None = None
+
+
+class Settings(_Section):
+    format: Count = FORMAT
+    name: Label = "scenario"
+    currency: Label | None = None
+    groups: Annotated[dict[Label, Group], Field(min_length=1), AfterValidator(_FrozenDict)]
+    choice: Choice = Field(default_factory=Choice)
+    roads: Roads = Field(default_factory=Roads)
+    search: Search = Field(default_factory=Search)
+    policy: Policy = Field(default_factory=Policy)
+    equity: Equity = Field(default_factory=Equity)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain nested values, as scenario.toml holds them."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+_SECTIONS: dict[str, type[_Section]] = {
+    "choice": Choice,
+    "roads": Roads,
+    "search": Search,
+    "policy": Policy,
+    "equity": Equity,
+}
+
+
+def parse_value(text: str) -> object:
+    """A value typed on the command line: as TOML reads it, or else the text itself."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+    return value if isinstance(value, str | int | float | list | dict) else text.strip()
+
+
+def parse_assignment(text: str) -> tuple[str, object]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{quoted(text)} is not KEY=VALUE; write it like policy.permits=2400")
+    return key.strip(), parse_value(value)
+
+
+def override(data: Mapping[str, Any], changes: Mapping[str, object]) -> dict[str, Any]:
+    """A copy of nested settings with dotted keys set. `None` takes a key out, so its default holds."""
+    changed = dict(data)
+    for key, value in changes.items():
+        *path, last = parts = str(key).split(".")
+        if parts[0] == "groups" and len(parts) > 3:  # a group's name may hold dots
+            path = ["groups", ".".join(path[1:])]
+        section = changed
+        for part in path:
+            inner = section.get(part)
+            inner = inner.model_dump() if isinstance(inner, BaseModel) else inner
+            section[part] = dict(inner) if isinstance(inner, Mapping) else {}
+            section = section[part]
+        if value is None and (last in section or ".".join(parts) in _known_keys(())):
+            section.pop(last, None)
+        else:
+            section[last] = value
+    return changed
+
+
+def parse_settings(data: Mapping[str, Any] | Settings, place: Callable[[str], str] = str) -> Settings:
+    """Checked settings. `place` turns a dotted key into the words that say where it was written."""
+    given = data.as_dict() if isinstance(data, Settings) else data
+    if not isinstance(given, Mapping):
+        raise InputError(f"the settings must be a mapping shaped as scenario.toml, not {type(data).__name__}")
+    try:
+        settings = Settings.model_validate(dict(given))
+        version: object = settings.format
+    except ValidationError as error:
+        version = given.get("format", FORMAT)
+        if not isinstance(version, int) or version <= FORMAT:
+            raise InputError(_explain(detail, place) for detail in error.errors()) from None
+    if version != FORMAT:
+        raise InputError(
+            f"{place('format')}: this parkpermit reads format {FORMAT}, not {version}; "
+            "upgrade parkpermit if a newer one wrote the scenario"
+        )
+    return settings
+
+
+def _known_keys(groups: tuple[str, ...]) -> list[str]:
+    keys = list(Settings.model_fields)
+    keys += [f"{name}.{key}" for name, section in _SECTIONS.items() for key in section.model_fields]
+    return keys + [f"groups.{name}.{key}" for name in groups for key in Group.model_fields]
+
+
+def _explain(detail: Any, place: Callable[[str], str]) -> str:
+    path = [part for part in detail["loc"] if isinstance(part, str)]
+    key, value, kind = ".".join(path), detail["input"], detail["type"]
+    if kind == "extra_forbidden":
+        section = Group if path[0] == "groups" else _SECTIONS.get(path[0], Settings)
+        # A key under the wrong heading is better told where it belongs than what it resembles.
+        elsewhere = [known for known in _known_keys(("NAME",)) if known.split(".")[-1] == path[-1]]
+        nearby = [".".join([*path[:-1], name]) for name in section.model_fields]
+        if elsewhere:
+            return f"{place(key)}: unknown key; did you mean '{elsewhere[0]}'?"
+        near = get_close_matches(path[-1].lower(), section.model_fields, n=1)
+        remedy = (
+            suggest(".".join([*path[:-1], near[0]]), nearby) if near else suggest("", section.model_fields)
+        )
+        return f"{place(key)}: unknown key; {remedy}"
+    if key == "groups":
+        return f"{place(key)}: no group is defined; add [groups.NAME] with value_of_time, internal and modes"
+    if kind == "missing":
+        return f"{place(key)}: it is missing; every group needs value_of_time, internal and modes"
+    if kind == "literal_error":
+        choices = re.findall(r"'(\w+)'", detail["ctx"]["expected"])
+        return f"{place(key)}: {quoted(value)} is not known; {suggest(str(value), choices)}"
+    if kind == "model_type":
+        return f"{place(key)}: {quoted(value)} should be a section; write [{key}] with its keys below"
+    if kind == "int_from_float":
+        return f"{place(key)}: {quoted(value)} is not a whole number; round it"
+    return f"{place(key)}: {quoted(value)} " + re.sub("^(Input|Value error,) ", "", detail["msg"])

@@ -1,0 +1,189 @@
+"""The checks that span cells: between the tables, and between the tables and the settings."""
+
+from collections.abc import Callable, Collection, Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from parkpermit.scenarios.columns import Table
+from parkpermit.scenarios.errors import some_of, suggest
+from parkpermit.scenarios.permits import whole_users
+from parkpermit.scenarios.problems import Problems, quoted
+from parkpermit.scenarios.schema import PUBLIC_KINDS, REQUIRED_TABLES
+from parkpermit.scenarios.settings import Settings
+
+# Looking for a near name takes time in proportion to the names.
+_MOST_NAMES_TO_SEARCH = 5000
+
+
+def link_nodes(links: pd.DataFrame) -> pd.Index:
+    """The nodes that links touch, in the order in which they first appear."""
+    return pd.Index(pd.unique(links[["from", "to"]].to_numpy(dtype=object).ravel()))
+
+
+def check_tables(tables: Mapping[str, Table], problems: Problems) -> None:
+    """What must hold whatever the settings are. A table that could not be read is passed over."""
+    for name in REQUIRED_TABLES:
+        if name in tables and tables[name].frame.empty:
+            problems.errors.append(f"{tables[name].source.name} has no rows; a scenario needs at least one")
+    for name, column in (("lots", "lot"), ("nodes", "node")):
+        if name in tables:
+            check_unique(tables[name], column, problems)
+    if "demand" in tables:
+        _check_trips(tables["demand"], tables.get("lots"), problems)
+    if "links" not in tables or tables["links"].frame.empty:
+        return
+    _check_links(tables["links"], problems)
+    nodes = link_nodes(tables["links"].frame)
+    for name, column in (("lots", "lot"), ("demand", "origin"), ("demand", "destination")):
+        if name in tables:
+            check_known(tables[name], column, nodes, f"a node of {tables['links'].source.name}", problems)
+    if "nodes" in tables:
+        _check_listed_nodes(tables["nodes"], nodes, problems)
+
+
+def check_unique(table: Table, column: str, problems: Problems) -> None:
+    names = table.frame[column]
+
+    def why(row: int) -> str:
+        first = table.source.place(int(np.argmax(names == names[row])))
+        return f"{quoted(names[row])} is repeated from {first}; keep one row for it"
+
+    problems.flag(table.source, column, names.duplicated() & (names != ""), why)
+
+
+def check_known(table: Table, column: str, known: Collection[str], what: str, problems: Problems) -> None:
+    names = table.frame[column]
+
+    def why(row: int) -> str:
+        remedy = (
+            suggest(names[row], known) if 0 < len(known) <= _MOST_NAMES_TO_SEARCH else "check its spelling"
+        )
+        return f"{quoted(names[row])} is not {what}; {remedy}"
+
+    problems.flag(table.source, column, ~names.isin(known) & (names != ""), why)
+
+
+def _check_links(links: Table, problems: Problems) -> None:
+    frame = links.frame
+    loops = (frame["from"] == frame["to"]) & (frame["from"] != "")
+    problems.flag(links.source, "to", loops, "the link ends where it starts; remove it, or add a node midway")
+    unused = np.flatnonzero(frame["capacity"].notna() & frame["mode"].isin(["transit", "walk"]))
+    if len(unused):
+        problems.notices.append(
+            f"{links.source.place(unused[0])}: only roads congest, so the capacity of "
+            f"{len(unused):,} transit or walk link(s) is not used"
+        )
+
+
+def _check_trips(demand: Table, lots: Table | None, problems: Problems) -> None:
+    frame = demand.frame
+    same = (frame["origin"] == frame["destination"]) & (frame["origin"] != "")
+    problems.flag(demand.source, "destination", same, "it is the same as the origin; remove the row")
+    for end in ("origin", "destination") if lots else ():
+        assert lots
+        at_lot = frame[end].isin(lots.frame["lot"]) & (frame[end] != "")
+        problems.flag(
+            demand.source, end, at_lot, "it is a lot; give the place a node of its own, and link the two"
+        )
+    repeats = np.flatnonzero(frame.duplicated(["origin", "destination", "group"]))
+    if len(repeats):
+        problems.notices.append(
+            f"{demand.source.place(repeats[0])}: {len(repeats):,} row(s) repeat an earlier origin, "
+            "destination and group; the users of every row count"
+        )
+
+
+def _check_listed_nodes(listed: Table, nodes: pd.Index, problems: Problems) -> None:
+    frame = listed.frame
+    stray = ~frame["node"].isin(nodes) & (frame["node"] != "")
+    if not stray.any():
+        return
+    if nodes.isin(frame["node"]).all() or (frame["through"] & frame["cruising"])[stray].all():
+        names = some_of(map(quoted, frame["node"][stray]))
+        problems.notices.append(f"{listed.source.name} lists nodes that no link touches: {names}")
+    else:  # a misspelt name would leave the real node without its rule
+        check_known(listed, "node", nodes, "a node of any link", problems)
+
+
+def check_groups(demand: Table, groups: Collection[str], problems: Problems) -> None:
+    check_known(demand, "group", groups, "a group of the settings", problems)
+
+
+def permit_room(demand: pd.DataFrame, settings: Settings) -> NDArray[np.int64]:
+    """The most permits that each row may hold: its whole users if it is internal, else none."""
+    internal = demand["group"].isin([name for name, group in settings.groups.items() if group.internal])
+    return whole_users(demand["users"]) * internal.to_numpy()
+
+
+def check_permits(
+    demand: Table, permits: NDArray, room: NDArray[np.int64], settings: Settings, problems: Problems
+) -> None:
+    over = permits > room
+    if not over.any():
+        return
+    groups, users = demand.frame["group"], demand.frame["users"]
+
+    def why(row: int) -> str:
+        if not settings.groups[groups[row]].internal:
+            return f"the group {quoted(groups[row])} is external, and cannot hold permits; leave it blank"
+        return f"{permits[row]:.0f} holders are more than the row's {users[row]:g} users; give {room[row]} or fewer"
+
+    problems.flag(demand.source, "permits", over & groups.isin(settings.groups) & users.notna(), why)
+
+
+def check_needs(
+    settings: Settings, tables: Mapping[str, Table], place: Callable[[str], str], problems: Problems
+) -> None:
+    """Settings that may be left out only while nothing uses them."""
+
+    def need(key: str, reason: str) -> None:
+        section, name = key.split(".")
+        if getattr(getattr(settings, section), name) is None:
+            problems.errors.append(f"{place(key)}: it is missing, and {reason}; set {name} under [{section}]")
+
+    if settings.policy.kind == "booking":
+        for key in ("policy.booking_fee", "policy.shared_spaces"):
+            need(key, "the booking policy needs it")
+    if "lots" in tables:
+        lots = tables["lots"].frame
+        for row in np.flatnonzero(lots["kind"].isin(PUBLIC_KINDS) & (lots["spaces"] > 0))[:1]:
+            for key in ("search.eta", "search.power"):
+                need(key, f"the limited public lot {quoted(lots['lot'][row])} needs it")
+    if "demand" not in tables:
+        return
+    demand = tables["demand"]
+    uses: dict[str, Callable[[tuple[str, ...]], bool]] = {
+        "mode_scale": lambda modes: len(modes) > 1,
+        "route_scale": lambda modes: modes != ("cruise",),
+        "cruise_scale": lambda modes: "cruise" in modes,
+    }
+    for scale, used_by in uses.items():
+        if getattr(settings.choice, scale) is None:
+            groups = [name for name, group in settings.groups.items() if used_by(group.modes)]
+            for row in np.flatnonzero(demand.frame["group"].isin(groups) & demand.frame[scale].isna())[:1]:
+                need(f"choice.{scale}", f"{demand.source.place(row)} needs it")
+
+
+def check_total(
+    demand: Table,
+    room: NDArray[np.int64],
+    settings: Settings,
+    place: Callable[[str], str],
+    problems: Problems,
+) -> None:
+    total, most = settings.policy.permits or 0, int(room.sum(dtype=float))
+    frame = demand.frame
+    # A row that was refused for another reason leaves the number of internal people unknown.
+    if (
+        total > most
+        and len(frame)
+        and frame["users"].notna().all()
+        and frame["group"].isin(settings.groups).all()
+    ):
+        rows = some_of(demand.source.labels[room > 0]) or "none"
+        problems.errors.append(
+            f"{place('policy.permits')}: {total} permits are more than the {most} internal people who can hold "
+            f"one ({demand.source.name} {demand.source.unit}s: {rows}); issue {most} or fewer"
+        )
