@@ -1,0 +1,7 @@
+"""The mathematics: costs, routes, choices, Pyomo formulations, accounts and equity."""
+
+from parkpermit.models.costs import CostFunctions
+from parkpermit.models.equity import People, UndefinedMeasure, register_measure
+from parkpermit.models.problem import diagnose
+
+__all__ = ["CostFunctions", "People", "UndefinedMeasure", "diagnose", "register_measure"]

@@ -28,3 +28,25 @@ def public_data(relative):
     if not root or not (Path(root) / relative).exists():
         pytest.skip(f"set PARKPERMIT_DATA to a folder that holds {relative}")
     return Path(root) / relative
+
+
+def assert_expected(result, name):
+    """Flows to 0.01 people, and prices and costs per person to 0.001."""
+    want = expected(name, result.policy)
+    for key in ("permit_price", "booking_shadow_price", "gini"):
+        assert getattr(result, key) == pytest.approx(want[key], abs=1e-3), key
+    for key in ("total_cost", "revenue", "welfare"):
+        assert getattr(result, key) == pytest.approx(want[key], abs=1e-5 * want["total_cost"]), key
+    if "gini_of_benefit" in want:
+        assert result.measure("gini", "benefit") == pytest.approx(want["gini_of_benefit"], rel=1e-3)
+    assert result.mode_flows == pytest.approx(want["mode_flows"], abs=0.01)
+    assert result.links["flow"].tolist() == pytest.approx(want["link_flows"], abs=0.01)
+    lots = result.lots.set_index("lot")
+    assert lots["visits"].to_dict() == pytest.approx(want["visits"], abs=0.01)
+    assert lots["parked"].to_dict() == pytest.approx(want["parked"], abs=0.01)
+    assert lots["shadow_price"].to_dict() == pytest.approx(want["shadow_prices"], abs=1e-3)
+    for ours, theirs in zip(result.classes.to_dict("records"), want["classes"], strict=True):
+        for key, value in theirs.items():
+            assert ours[key] == pytest.approx(
+                value, abs=1e-3 if key in ("cost", "logsum", "benefit") else 0.01
+            )

@@ -1,0 +1,139 @@
+"""Measures of inequity among internal people. Lower is fairer, and 0 is equal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from parkpermit.models.arrays import Flags, Floats
+from parkpermit.scenarios.errors import InputError, suggest
+
+
+class UndefinedMeasure(ArithmeticError):
+    """The measure has no value for these people. The message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """Groups of people who share a value: classes, or under rotation whole rows."""
+
+    values: Floats  # cost or benefit, per person
+    weights: Floats  # how many people; all positive
+    holder: Flags
+    basis: str = "cost"
+    aversion: float | None = None  # None asks for the measure's default
+    noise: float = 0.0  # an amount of money up to this is rounding, and counts as zero
+
+    def average(self, values: Floats) -> float:
+        return float(self.weights @ values / self.weights.sum())
+
+    @property
+    def mean(self) -> float:
+        return self.average(self.values)
+
+
+Measure = Callable[[People], float]
+
+
+def _pair_differences(values: Floats, weights: Floats) -> float:
+    """The sum over ordered pairs of w w' |v - v'|, from the gaps between sorted values."""
+    order = np.argsort(values)
+    below = np.cumsum(weights[order])[:-1]
+    return float(2 * np.diff(values[order]) @ (below * (weights.sum() - below)))
+
+
+def _per_mean(people: People, differences: float) -> float:
+    if abs(people.mean) <= people.noise:
+        raise UndefinedMeasure(f"the mean {people.basis} is zero")
+    return differences / (2 * float(people.weights.sum()) ** 2 * abs(people.mean))
+
+
+def _positive(people: People) -> Floats:
+    if people.values.min() <= people.noise:
+        raise UndefinedMeasure(f"some people's {people.basis} is zero or negative")
+    return people.values
+
+
+def gini(people: People) -> float:
+    return _per_mean(people, _pair_differences(people.values, people.weights))
+
+
+def gini_within(people: People) -> float:
+    """The paper's (54): holders are compared with holders only, and non-holders with non-holders."""
+    sides = people.holder, ~people.holder
+    return _per_mean(
+        people, sum(_pair_differences(people.values[side], people.weights[side]) for side in sides)
+    )
+
+
+def theil(people: People) -> float:
+    ratio = _positive(people) / people.mean
+    return people.average(ratio * np.log(ratio))
+
+
+def _log_mean_exp(people: People, values: Floats, rate: float) -> float:
+    """ln(mean of exp(rate * values)) / rate, and its limit at a rate of 0."""
+    if abs(rate) < 1e-9:
+        return people.average(values)
+    return float(logsumexp(rate * values, b=people.weights / people.weights.sum())) / rate
+
+
+def atkinson(people: People) -> float:
+    aversion = 0.5 if people.aversion is None else people.aversion
+    return float(-np.expm1(_log_mean_exp(people, np.log(_positive(people) / people.mean), 1 - aversion)))
+
+
+def log_variance(people: People) -> float:
+    logs = np.log(_positive(people))
+    return people.average((logs - people.average(logs)) ** 2)
+
+
+def kolm(people: People) -> float:
+    worse_off = (people.values - people.mean) * (1 if people.basis == "cost" else -1)
+    return _log_mean_exp(people, worse_off, 0.1 if people.aversion is None else people.aversion)
+
+
+MEASURES: dict[str, Measure] = {
+    "gini": gini,
+    "gini-within": gini_within,
+    "theil": theil,
+    "atkinson": atkinson,
+    "log-variance": log_variance,
+    "kolm": kolm,
+}
+_BUILT_IN = frozenset(MEASURES)
+
+
+def register_measure(name: str, measure: Measure) -> None:
+    """Makes `equity.measure = name` mean this function. It may raise `UndefinedMeasure`."""
+    if name in _BUILT_IN:
+        raise InputError(f"'{name}' is a built-in equity measure; give yours another name.")
+    MEASURES[name] = measure
+
+
+def measure_named(name: str) -> Measure:
+    if name not in MEASURES:
+        raise InputError(f"equity.measure: '{name}' is not a known measure; {suggest(name, MEASURES)}")
+    return MEASURES[name]
+
+
+def inequity(name: str, people: People) -> float:
+    measure = measure_named(name)
+    if not len(people.values):
+        raise UndefinedMeasure("there are no internal people")
+    if np.ptp(people.values) <= people.noise:
+        return 0.0
+    value = float(measure(people))
+    if not np.isfinite(value):
+        raise UndefinedMeasure(f"'{name}' is not finite for these values")
+    return value
+
+
+def lorenz(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The cumulative shares of people, from the lowest value up, and of the total's size."""
+    order = np.argsort(values)
+    people, amount = (np.append(0.0, np.cumsum(x[order])) for x in (weights, values * weights))
+    if amount[-1] == 0:
+        raise UndefinedMeasure("the values add up to zero")
+    return people / people[-1], amount / abs(amount[-1])

@@ -1,0 +1,85 @@
+"""Logit choice on the chain at given arc costs: logsums, chances, flows and their derivatives."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from parkpermit.models.arrays import Floats, totals
+from parkpermit.models.chain import Chain
+from parkpermit.models.cycles import Cycles, CycleSolver
+
+
+class Loading:
+    """Raises `EndlessCircling` where the costs make a logsum infinite."""
+
+    def __init__(self, chain: Chain, cycles: Cycles, cost: Floats, scale: Floats) -> None:
+        self.chain, self.scale = chain, scale
+        self.logsum = logsum = np.zeros(chain.states)
+        self.chance = chance = np.empty(len(cost))
+        self._cycles: CycleSolver | None = None
+        if cycles.size:
+            states, arcs = chain.cyclic.states, chain.cyclic.arcs
+            logsum[states], chance[arcs], self._cycles = cycles.choose(cost[arcs], scale[states])
+        for states, arcs, starts, tail in chain.layers:
+            onward = cost[arcs] + logsum[chain.head[arcs]]
+            least = np.minimum.reduceat(onward, starts)
+            weight = np.exp(scale[chain.tail[arcs]] * (least[tail] - onward))
+            total = np.bincount(tail, weight)
+            logsum[states] = least - np.log(total) / scale[states]
+            chance[arcs] = weight / total[tail]
+
+    def flows(self, arrivals: Floats) -> Floats:
+        """The flow on each arc, when so many people start at each state."""
+        chain = self.chain
+        passing, flow = arrivals.copy(), np.empty(len(self.chance))
+        for layer in reversed(chain.layers):
+            arcs = layer.arcs
+            flow[arcs] = moving = self.chance[arcs] * passing[chain.tail[arcs]]
+            np.add.at(passing, chain.head[arcs], moving)
+        if self._cycles:
+            states, arcs, _, tail = chain.cyclic
+            flow[arcs] = self.chance[arcs] * self._cycles.spread(passing[states])[tail]
+        return flow
+
+    def expected(self, reward: Floats) -> Floats:
+        """From each state, the expected sum of a reward that is earned on arcs."""
+        chain = self.chain
+        ahead = np.zeros(chain.states)
+        if self._cycles:
+            states, arcs, _, tail = chain.cyclic
+            ahead[states] = self._cycles.gather(totals(tail, self.chance[arcs] * reward[arcs], 0))
+        for states, arcs, _, tail in chain.layers:
+            ahead[states] = np.bincount(tail, self.chance[arcs] * (reward[arcs] + ahead[chain.head[arcs]]))
+        return ahead
+
+    def accumulate(self, rewards: Floats) -> Floats:
+        """As `expected`, for many rewards that are earned at states ([state, k]); works in place."""
+        if self._cycles:
+            states = self.chain.cyclic.states
+            rewards[states] = self._cycles.gather(rewards[states])
+        for layer, chances in zip(self.chain.layers, self._layer_chances, strict=True):
+            rewards[layer.states] += chances @ rewards
+        return rewards
+
+    def respond(self, flow: Floats, cost_change: Floats) -> Floats:
+        """The derivative of the arc flows `flow` along a change in arc costs."""
+        chain = self.chain
+        ahead = self.expected(cost_change)
+        turned_away = self._arc_scale * flow * (ahead[chain.tail] - cost_change - ahead[chain.head])
+        return turned_away + self.flows(totals(chain.head, turned_away, chain.states))
+
+    @cached_property
+    def _arc_scale(self) -> Floats:
+        return self.scale[self.chain.tail]
+
+    @cached_property
+    def _layer_chances(self) -> list[csr_array]:
+        chain = self.chain
+        return [
+            csr_array(
+                (self.chance[arcs], chain.head[arcs], np.append(starts, len(tail))),
+                shape=(len(starts), chain.states),
+            )
+            for _, arcs, starts, tail in chain.layers
+        ]

@@ -1,0 +1,65 @@
+"""One scenario's equilibrium as a function of its allocation: what a search evaluates."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from parkpermit.models.arrays import Ints
+from parkpermit.models.costs import CostFunctions
+from parkpermit.models.diagnosis import require_known_measure
+from parkpermit.models.problem import compile_problem
+from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.errors import InputError
+from parkpermit.solvers.check import Equilibrium, check
+from parkpermit.solvers.dispatch import NEWTON, REDUCED, baseline_cost
+from parkpermit.solvers.newton import solve_reduced
+from parkpermit.solvers.result import Result
+from parkpermit.solvers.settings import SolverSettings
+
+
+class AllocationModel:
+    """Allocations are whole numbers over `rows`, the internal demand rows, under the `permits` policy.
+
+    Every solve starts from `reference`, the equilibrium of the scenario's own allocation, so an answer
+    does not depend on which others were asked for before it, or in which process.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        functions: CostFunctions | None = None,
+        settings: SolverSettings | None = None,
+    ) -> None:
+        require_known_measure(scenario)
+        if scenario.settings.policy.kind != "permits":
+            scenario = scenario.with_settings({"policy.kind": "permits"})
+        self.scenario, self.total = scenario, scenario.total_permits
+        self.settings = replace(settings or SolverSettings(), name=NEWTON)
+        self.problem = problem = compile_problem(scenario, functions, any_allocation=True)
+        self.rows = np.flatnonzero(problem.network.rows.internal)
+        self.users = problem.network.rows.users[self.rows]
+        # Where holders would have no mode, nobody can be given a permit.
+        self.room = np.floor(self.users).astype(int) * (problem.chain.class_state[self.rows, 1] >= 0)
+        self.given = scenario.permits[self.rows]
+        reference = check(problem, solve_reduced(problem, self.settings), self.settings.tolerance, NEWTON)
+        self.reference = replace(reference, baseline=baseline_cost(reference, REDUCED, self.settings))
+
+    def evaluate(self, permits: Ints) -> Equilibrium:
+        """Raises `NoEquilibriumError` or `SolverError` for an allocation that gives no equilibrium."""
+        column = np.zeros(len(self.problem.users), int)
+        column[self.rows] = permits
+        problem = self.problem.reallocated(self.scenario.with_permits(column))
+        if problem is None:
+            raise InputError(
+                "An allocation cannot open or close the permit market: solve that scenario anew."
+            )
+        solution = solve_reduced(problem, self.settings, self.reference)
+        return replace(
+            check(problem, solution, self.settings.tolerance, NEWTON), baseline=self.reference.baseline
+        )
+
+    def result(self, permits: Ints) -> Result:
+        began = time.perf_counter()
+        equilibrium = self.evaluate(permits)
+        return Result(equilibrium, REDUCED, self.settings, time.perf_counter() - began)

@@ -1,0 +1,145 @@
+"""From a scenario to a checked result, by any formulation and solver."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from parkpermit.models.arrays import Floats
+from parkpermit.models.costs import CostFunctions
+from parkpermit.models.diagnosis import require_known_measure
+from parkpermit.models.problem import Problem, compile_problem
+from parkpermit.models.solution import Solution
+from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.errors import InputError, NoEquilibriumError, SolverError
+from parkpermit.scenarios.notices import announce
+from parkpermit.solvers.check import Equilibrium, check
+from parkpermit.solvers.newton import solve_reduced
+from parkpermit.solvers.result import Result
+from parkpermit.solvers.settings import SolverSettings
+
+REDUCED, NEWTON = "reduced", "newton"
+MOST_ARCS_FOR_CONVEX_BY_DEFAULT = 20_000
+
+
+def solve(
+    scenario: Scenario | Any,
+    formulation: str | None = None,
+    solver: str | SolverSettings | None = None,
+    *,
+    start: Result | None = None,
+    functions: CostFunctions | None = None,
+) -> Result:
+    """The equilibrium of a scenario, or of a Pyomo model that `build` made, checked against the exact model.
+
+    formulation: `convex` by default, or `reduced` for a very large scenario or the solver `newton`.
+    start: an earlier result on the same network, to start from.
+    functions: your own road or search time.
+
+    Raises `InputError`, `NoEquilibriumError` or `SolverError`.
+    """
+    began = time.perf_counter()
+    settings = (
+        solver
+        if isinstance(solver, SolverSettings)
+        else SolverSettings(None if solver is None else str(solver))
+    )
+    earlier = None if start is None else start.equilibrium
+    if isinstance(scenario, Scenario):
+        require_known_measure(scenario)
+        reused = (
+            _reusable(earlier, scenario, functions)
+            if formulation == REDUCED or settings.name == NEWTON
+            else None
+        )
+        problem = reused or compile_problem(scenario, functions)
+        formulation, settings = _choose(problem, formulation, settings)
+        solution = _run(problem, formulation, settings, earlier)
+    else:
+        if not hasattr(scenario, "component_objects"):
+            raise InputError(
+                f"Cannot solve {scenario!r}: give a scenario, from load(), or a model, from build()."
+            )
+        if formulation or start or functions:
+            raise InputError(
+                "A model already has its formulation, start and functions: give them to build()."
+            )
+        from parkpermit.solvers.algebraic import solve_model
+
+        settings, reused = replace(settings, name=settings.name or "ipopt"), None
+        problem, formulation, solution = solve_model(scenario, settings)
+    equilibrium = check(problem, solution, settings.tolerance, str(settings.name))
+    seconds = time.perf_counter() - began
+
+    baseline = earlier.baseline if earlier and reused else baseline_cost(equilibrium, formulation, settings)
+    result = Result(replace(equilibrium, baseline=baseline), formulation, settings, seconds)
+    announce(() if reused else result.notices)
+    return result
+
+
+def baseline_cost(equilibrium: Equilibrium, formulation: str, settings: SolverSettings) -> Floats | str:
+    """Each row's cost with no sharing, or why there is none.
+
+    Every formulation gives the same one, so the quickest is tried first.
+    """
+    problem = equilibrium.problem
+    if problem.policy.kind == "none" and equilibrium.solution.link_toll is None:
+        return equilibrium.accounts.cost[:, 0]
+    try:
+        unshared = compile_problem(
+            problem.scenario.with_settings({"policy.kind": "none"}), problem.delays.functions
+        )
+    except (NoEquilibriumError, InputError) as error:
+        return f"the scenario has no equilibrium without sharing. {error}"
+    attempts = [(REDUCED, SolverSettings(NEWTON, tolerance=settings.tolerance))]
+    for name, how in attempts if formulation == REDUCED else [*attempts, (formulation, settings)]:
+        try:
+            return check(
+                unshared, _run(unshared, name, how, None), how.tolerance, str(how.name)
+            ).accounts.cost[:, 0]
+        except SolverError as error:
+            reason = f"the scenario could not be solved without sharing. {error}"
+    return reason
+
+
+def _reusable(
+    earlier: Equilibrium | None, scenario: Scenario, functions: CostFunctions | None
+) -> Problem | None:
+    if earlier is None or earlier.problem.delays.functions != (functions or CostFunctions()):
+        return None
+    return earlier.problem.reallocated(scenario)
+
+
+def _choose(
+    problem: Problem, formulation: str | None, settings: SolverSettings
+) -> tuple[str, SolverSettings]:
+    if formulation is None:
+        very_large = len(problem.chain.tail) > MOST_ARCS_FOR_CONVEX_BY_DEFAULT
+        formulation = (
+            REDUCED if settings.name == NEWTON or (very_large and settings.name is None) else "convex"
+        )
+    name = settings.name or (NEWTON if formulation == REDUCED else "ipopt")
+    if (formulation == REDUCED) != (name == NEWTON):
+        raise InputError(
+            f"Solver '{name}' cannot solve formulation '{formulation}': '{NEWTON}' solves '{REDUCED}', and "
+            "the other solvers the Pyomo formulations. Name only one of the two."
+        )
+    return formulation, replace(settings, name=name)
+
+
+def _run(problem: Problem, formulation: str, settings: SolverSettings, start: Equilibrium | None) -> Solution:
+    if start is not None and not _same_links_and_lots(problem, start.problem):
+        raise InputError("The start is a result on other links or lots. Leave it out.")
+    if formulation == REDUCED:
+        return solve_reduced(problem, settings, start)
+    from parkpermit.solvers.algebraic import solve_formulation
+
+    return solve_formulation(problem, formulation, settings, None if start is None else start.solution)
+
+
+def _same_links_and_lots(one: Problem, other: Problem) -> bool:
+    first, second = one.network, other.network
+    return np.shape(first.links.tail) == np.shape(second.links.tail) and len(first.lots.node) == len(
+        second.lots.node
+    )
