@@ -14,6 +14,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from parkpermit.models.arrays import Flags, Floats, Ints
 from parkpermit.models.graphs import longest_path_levels
@@ -73,6 +74,17 @@ class Chain:
         """The classes and nests, and the states where their people enter a commodity."""
         upper = self.commodity < 0
         return np.union1d(np.flatnonzero(upper), self.head[upper[self.tail]])
+
+    @cached_property
+    def layer_patterns(self) -> list[csr_array]:
+        """For each layer, its arcs as a matrix [tail in the layer, head]."""
+        return [
+            csr_array(
+                (np.ones(len(tail)), self.head[arcs], np.append(starts, len(tail))),
+                (len(starts), self.states),
+            )
+            for _, arcs, starts, tail in self.layers
+        ]
 
     def leads_to(self, marks: Flags) -> Flags:
         """[state, k]: whether an arc that has mark k ([arc, k]) can be reached from the state."""

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import splu
 
 from parkpermit.models.arrays import Floats, totals
 from parkpermit.models.chain import Chain
-from parkpermit.models.graphs import adjacency
+from parkpermit.models.graphs import adjacency, refilled
 
 _MOST_DENSE_NODES = 64
 
@@ -36,8 +36,7 @@ class Cycles:
 
     def choose(self, cost: Floats, scale: Floats) -> tuple[Floats, Floats, "CycleSolver"]:
         """The logsums of the layer's states and the chances of its arcs, given their costs and scales."""
-        backwards = self._backwards.copy()
-        backwards.data = cost[self._backwards_arc]
+        backwards = refilled(self._backwards, cost[self._backwards_arc])
         # Measured from the cheapest route, every sum of weights is at least 1: nothing underflows.
         least = csgraph.dijkstra(backwards, indices=self.size)
         weight = np.exp(-scale[self.tail] * (cost + least[self.head] - least[self.tail]))

@@ -11,7 +11,7 @@ from parkpermit.models.options import Options, booked_parking_links
 from parkpermit.models.policy import Policy
 from parkpermit.models.routes import Commodities, Routes, mode_links
 from parkpermit.scenarios import Scenario
-from parkpermit.scenarios.errors import InputError, NoEquilibriumError, some_of
+from parkpermit.scenarios.errors import InputError, NoEquilibriumError
 
 _MOST_ROWS_EXPLAINED = 20
 
@@ -38,7 +38,7 @@ def require_routes(scenario: Scenario, network: Network, policy: Policy, chain: 
     stuck = np.flatnonzero(stranded.any(axis=1))
     raise NoEquilibriumError(
         f"No equilibrium: {rows.users[stuck].sum():,.6g} more spaces are needed. The drivers to "
-        f"{some_of(repr(network.names[node]) for node in np.unique(rows.destination[stuck]))} "
+        f"{network.named(np.unique(rows.destination[stuck]))} "
         f"({_places(scenario, stuck)}) have no way but booking, which policy '{policy.kind}' closes to them. "
         "Give them another mode with a route, or a policy under which they may book."
     )
@@ -77,8 +77,8 @@ def _where_it_breaks(network: Network, mode: int, origin: int, destination: int)
     ahead = np.flatnonzero(reached_from(np.array([origin]), tail, head, len(names)))
     behind = np.flatnonzero(reached_from(np.array([target]), head, tail, len(names)))
     return (
-        f"one gets only as far as {some_of((repr(names[node]) for node in ahead), 5)}, and "
-        f"'{names[target]}' is reached only from {some_of((repr(names[node]) for node in behind if node != target), 5)}"
+        f"one gets only as far as {network.named(ahead)}, and "
+        f"'{names[target]}' is reached only from {network.named(behind[behind != target])}"
     )
 
 
@@ -88,8 +88,8 @@ def _places(scenario: Scenario, rows: np.ndarray) -> str:
 
 
 def closed_lots(network: Network) -> list[str]:
-    closed = [repr(network.names[node]) for node in network.lots.node[network.lots.closed]]
-    return [f"Lots with 0 spaces are closed, and have no shadow price: {some_of(closed)}."] if closed else []
+    closed = network.named(network.lots.node[network.lots.closed])
+    return [f"Lots with 0 spaces are closed, and have no shadow price: {closed}."] if closed else []
 
 
 def modes_without_route(scenario: Scenario, wanted: Flags, options: Options) -> list[str]:
@@ -116,11 +116,11 @@ def lots_cut_off(network: Network, options: Options, commodities: Commodities, r
             network.rows.origin[rows], links.tail[usable], links.head[usable], len(network.names)
         )
         could_park[links.parked_lot[usable & reached[links.tail]]] = True
-    cut_off = [repr(network.names[node]) for node in network.lots.node[(could_park & ~parks)[:-1]]]
+    cut_off = network.named(network.lots.node[(could_park & ~parks)[:-1]])
     if not cut_off:
         return []
     return [
-        f"No cruising driver can reach {some_of(cut_off)}: outside the cruising zone people only drive toward "
+        f"No cruising driver can reach {cut_off}: outside the cruising zone people only drive toward "
         "their best lot. Mark these lots and the roads to them as cruising to bring them into use."
     ]
 

@@ -52,9 +52,9 @@ def require_enough_spaces(outcomes: Outcomes, users: Floats, limits: Floats) -> 
         blocking = np.abs(widest.ineqlin.marginals) > 0 if widest.status == 0 else limits > 0
         captive = ~menus[:, UNLIMITED] & ((menus @ outcomes.uses.T)[:, blocking] > 0).any(axis=1)
         raise NoEquilibriumError(
-            f"No equilibrium: among {_who(outcomes, users, used[captive])}, those with no other choice exactly "
-            f"fill {_limit_names(outcomes, limits, blocking)}, and no finite price keeps everybody else out. "
-            "Add at least 1 space or permit, an overflow lot with no limit, or another mode."
+            f"No equilibrium: among {_who(outcomes, users, used[captive])}, those with no other choice "
+            f"exactly fill {_limit_names(outcomes, limits, blocking)}, and no finite price keeps the rest "
+            "out. Add at least 1 space or permit, an overflow lot with no limit, or another mode."
         )
 
 
@@ -111,7 +111,7 @@ def require_bounded_circling(
 
     members = np.flatnonzero(knot == knot[sums.argmin()])
     states = chain.cyclic.states.start + members[_busiest_first(weights[members][:, members])]
-    commodity, names = chain.commodity[states[0]], resources.network.names
+    commodity, network = chain.commodity[states[0]], resources.network
     mode, scale = commodities.mode[commodity], commodities.scale[commodity]
     if mode != CRUISE:
         remedy = 'set choice.routes = "efficient", raise route_scale'
@@ -120,10 +120,10 @@ def require_bounded_circling(
     else:
         remedy = "mark all of these nodes as cruising, raise cruise_scale"
     raise NoEquilibriumError(
-        f"No equilibrium: circling among {some_of((repr(names[node]) for node in chain.node[states]), 12)} is too "
-        f"cheap for mode '{MODES[mode]}' toward '{names[commodities.target[commodity]]}' at scale {scale:g}, so "
-        f"the sum over cyclic routes is infinite. To mend it, {remedy}, or give those links more minutes "
-        "and a capacity."
+        f"No equilibrium: circling among {network.named(chain.node[states])} is too cheap for mode "
+        f"'{MODES[mode]}' toward '{network.names[commodities.target[commodity]]}' at scale {scale:g}, so the "
+        f"sum over cyclic routes is infinite. To mend it, {remedy}, or give those links more minutes and "
+        "a capacity."
     )
 
 

@@ -1,5 +1,7 @@
 """Shortest paths and reachability on graphs given as arrays of arcs."""
 
+from copy import copy
+
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
@@ -13,6 +15,13 @@ def adjacency(tail: Ints, head: Ints, weight: Floats, size: int) -> csr_array:
     return csr_array(
         (weight[order], head[order].astype(np.int32), starts.astype(np.int32)), shape=(size, size)
     )
+
+
+def refilled(pattern: csr_array, values: Floats) -> csr_array:
+    """The same entries with other values. On small graphs SciPy's constructor costs more than a product."""
+    matrix = copy(pattern)
+    matrix.data = values
+    return matrix
 
 
 def distance_to(targets: Ints, tail: Ints, head: Ints, cost: Floats, size: int) -> Floats:

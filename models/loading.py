@@ -3,11 +3,11 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from parkpermit.models.arrays import Floats, totals
 from parkpermit.models.chain import Chain
 from parkpermit.models.cycles import Cycles, CycleSolver
+from parkpermit.models.graphs import refilled
 
 
 class Loading:
@@ -58,8 +58,8 @@ class Loading:
         if self._cycles:
             states = self.chain.cyclic.states
             rewards[states] = self._cycles.gather(rewards[states])
-        for layer, chances in zip(self.chain.layers, self._layer_chances, strict=True):
-            rewards[layer.states] += chances @ rewards
+        for layer, pattern in zip(self.chain.layers, self.chain.layer_patterns, strict=True):
+            rewards[layer.states] += refilled(pattern, self.chance[layer.arcs]) @ rewards
         return rewards
 
     def respond(self, flow: Floats, cost_change: Floats) -> Floats:
@@ -72,14 +72,3 @@ class Loading:
     @cached_property
     def _arc_scale(self) -> Floats:
         return self.scale[self.chain.tail]
-
-    @cached_property
-    def _layer_chances(self) -> list[csr_array]:
-        chain = self.chain
-        return [
-            csr_array(
-                (self.chance[arcs], chain.head[arcs], np.append(starts, len(tail))),
-                shape=(len(starts), chain.states),
-            )
-            for _, arcs, starts, tail in chain.layers
-        ]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from parkpermit.models.arrays import Flags, Floats, Ints
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.errors import some_of
 
 MODES = ("transit", "booked", "cruise", "drive")
 TRANSIT, BOOKED, CRUISE, DRIVE = range(len(MODES))
@@ -67,6 +68,10 @@ class Network:
     links: Links
     lots: Lots
     rows: Rows
+
+    def named(self, nodes: Ints) -> str:
+        """Nodes for a message."""
+        return some_of(f"'{self.names[node]}'" for node in nodes)
 
     def link_minutes(self, road_minutes: Floats, search_minutes: Floats) -> Floats:
         """Each link's own time, plus the visit's where it enters a lot."""

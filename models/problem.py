@@ -159,7 +159,7 @@ def compile_problem(
 
 
 def diagnose(scenario: Scenario) -> tuple[str, ...]:
-    """Everything worth knowing before a solve, as notices; raises what a solve would raise before it starts."""
+    """The notices for a scenario. Raises what a solve would raise before its solver starts."""
     diagnosis.require_known_measure(scenario)
     problem = compile_problem(scenario)
     return (*problem.notices, *diagnosis.inconsistent_scales(scenario, problem.network))

@@ -104,6 +104,14 @@ class Resources:
         return np.repeat(np.arange(self.count), np.diff(self.incidence.indptr)), self.incidence.indices
 
     @cached_property
+    def use_by_head(self) -> csr_array:
+        """`incidence`, with each arc's entry in the column of its head."""
+        uses = self.incidence
+        return csr_array(
+            (uses.data, self.chain.head[uses.indices], uses.indptr), (self.count, self.chain.states)
+        )
+
+    @cached_property
     def impatience(self) -> Floats:
         """For each arc, its people's value of time over the reference value."""
         return self.chain.value_of_time[self.chain.tail] / (60 * self.per_minute)

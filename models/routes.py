@@ -62,8 +62,8 @@ def find_routes(
     pairs = len(commodities) * max(len(network.links.tail), len(network.names))
     if pairs > MAX_LINK_CHOICES:
         raise InputError(
-            f"The model would hold {pairs:,} link choices ({len(commodities):,} combinations of mode, target, "
-            f"value of time and scale, on {len(network.links.tail):,} links); the limit is "
+            f"The model would hold {pairs:,} link choices ({len(commodities):,} combinations of mode, "
+            f"target, value of time and scale, on {len(network.links.tail):,} links); the limit is "
             f"{MAX_LINK_CHOICES:,}. Merge destinations, or use fewer distinct values of time and scales."
         )
     step = max(1, _BLOCK // max(1, len(network.links.tail)))

@@ -20,6 +20,7 @@ from parkpermit.solvers.settings import SolverSettings
 _AIM = 1e-4  # of the tolerance: the last steps are cheap, and prices need them
 _GENTLE = 15.0  # a scale times the cost of a trip, up to which a cold start is easy
 _STAGE_STEPS = 40
+_FINEST = 1e-7  # the relative accuracy of an iterative linear solve
 
 
 class NewtonOptions(BaseModel):
@@ -125,9 +126,10 @@ class _Run:
         return float(arrivals @ (np.abs(point.loading.logsum) + 1 / point.stage.scale) / people) or 1.0
 
     def _converge(self, point: Point, response: Response | None = None) -> bool:
+        """`response` is a Jacobian from nearby. One is kept for as long as it cuts the residual fast."""
         stage, tolerance = point.stage, self.settings.tolerance
-        reach = 0.5 * self._trip_cost(point)
-        lowest = point.norm
+        dense = None if self.options.jacobian == "auto" else self.options.jacobian == "dense"
+        reach, lowest, roughest = 0.5 * self._trip_cost(point), point.norm, 0.1
         self.latest = point
         for _ in range(_STAGE_STEPS):
             size = max(float(point.use.max(initial=0.0)), 1e-300)
@@ -135,24 +137,19 @@ class _Run:
                 return True
             self._count(point)
             stale = response is not None
-            if response is None:
-                dense = None if self.options.jacobian == "auto" else self.options.jacobian == "dense"
-                response = response_at(self.problem, point.loading, point.flow, dense)
-            accuracy = float(np.clip(np.sqrt(point.residual / size), 1e-4, 0.1))
-            if isinstance(response, DenseResponse):
-                accuracy = 0.0
+            response = response or response_at(self.problem, point.loading, point.flow, dense)
+            iterative = not isinstance(response, DenseResponse)
+            accuracy = min(max(np.sqrt(point.residual / size), 1e-4), roughest) if iterative else 0.0
             found, length = self._search(point, direction(point, response, reach, accuracy), lowest, stale)
-            if (
-                stage.exact
-                and point.residual <= 0.1 * tolerance
-                and not stale
-                and (not found or found.norm > point.norm / 2)
-            ):
+            gain = point.norm / max(found.norm, 1e-300) if found else 0.0
+            if gain < 2 and not stale and stage.exact and point.residual <= 0.1 * tolerance:
                 return True  # rounding allows no better
-            if found is None and not stale:
+            if found is None and not stale and accuracy <= _FINEST:
                 return False
-            if found is None or found.norm > 0.05 * point.norm or not isinstance(response, DenseResponse):
+            if gain < 20 or iterative:
                 response = None
+            if gain < 1.5:  # a rough linear solve may be to blame
+                roughest = max(roughest / (4 if found else 1000), _FINEST)
             if found is not None:
                 reach = reach * 2 if length == 1 else max(reach * max(length, 0.25), 1 / stage.scale.max())
                 self.latest = point = found

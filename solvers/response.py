@@ -6,10 +6,10 @@ all drivers share that value.
 """
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from parkpermit.models.arrays import Flags, Floats, totals
+from parkpermit.models.graphs import refilled
 from parkpermit.models.loading import Loading
 from parkpermit.models.problem import Problem
 
@@ -60,8 +60,7 @@ class DenseResponse(Response):
         def covariance(weight: Floats) -> Floats:
             # The sum over arcs of weight * g g', g being the arc's own use plus the use ahead of its
             # head, less that ahead of its tail. Inside one commodity most of the terms cancel.
-            own = csr_array((weight[arc], chain.head[arc], resources.incidence.indptr), (count, chain.states))
-            cross = own @ ahead
+            cross = refilled(resources.use_by_head, weight[arc]) @ ahead
             net = totals(chain.head, weight, chain.states) - totals(chain.tail, weight, chain.states)
             entries = ahead[chain.entry_states]
             together = resources.joint_use(totals(chain.item, weight, resources.items))

@@ -4,13 +4,15 @@ import json
 import os
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-from parkpermit.scenarios import load
+from parkpermit.scenarios import Scenario, load
 
 DATA = Path(__file__).parent / "data"
 CASES = ("corner", "grid", "grid-mixed")
 POLICIES = ("none", "booking", "permits")
+FORMULATIONS = ("reduced", "convex", "complementarity", "gap")
 
 
 def case(name, **settings):
@@ -50,3 +52,44 @@ def assert_expected(result, name):
             assert ours[key] == pytest.approx(
                 value, abs=1e-3 if key in ("cost", "logsum", "benefit") else 0.01
             )
+
+
+def edited(scenario, table, where, **values):
+    """The scenario with some cells changed: `edited(s, "lots", "lot == 'far'", spaces=10)`."""
+    frame = getattr(scenario, table)
+    chosen = frame.query(where).index
+    assert len(chosen), where
+    for column, value in values.items():
+        frame[column] = frame[column].where(~frame.index.isin(chosen), value)
+    return scenario.replace(**{table: frame})
+
+
+def with_rows(scenario, table, *rows):
+    """The scenario with rows added; each gives the first columns of the table, in order."""
+    frame = getattr(scenario, table)
+    added = pd.DataFrame([dict(zip(frame.columns, row, strict=False)) for row in rows])
+    return scenario.replace(**{table: pd.concat([frame, added], ignore_index=True)})
+
+
+def small(links, demand, lots=(), nodes=None, modes=("drive",), **settings):
+    """A scenario from tuples. Its groups, `staff` (internal) and `guests`, value a minute at 1."""
+    groups = {"staff": True, "guests": False}
+    base = {
+        "groups": {
+            name: {"value_of_time": 60, "internal": inside, "modes": list(modes)}
+            for name, inside in groups.items()
+        },
+        "choice": {"mode_scale": 0.5, "route_scale": 1.0, "cruise_scale": 1.0},
+        "search": {"eta": 2.0, "power": 3.0},
+    }
+
+    def frame(rows, columns):
+        return pd.DataFrame([dict(zip(columns.split(), row, strict=False)) for row in rows]) if rows else None
+
+    return Scenario(
+        base,
+        frame(links, "from to mode minutes capacity fare"),
+        frame(demand, "origin destination group users permits"),
+        frame(lots, "lot kind spaces fee search_minutes"),
+        frame(nodes, "node through cruising"),
+    ).with_settings({key.replace("__", "."): value for key, value in settings.items()})

@@ -1,0 +1,131 @@
+"""What is refused before any solver starts, and the notices."""
+
+import math
+
+import pytest
+
+from parkpermit.models import diagnose
+from parkpermit.scenarios.errors import InputError, NoEquilibriumError
+from parkpermit.solvers import solve
+from tests.cases import FORMULATIONS, case, edited, small, with_rows
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_more_cars_than_spaces(formulation):
+    scenario = edited(case("corner", policy__kind="none"), "lots", "lot == 'far'", spaces=15)
+    with pytest.raises(NoEquilibriumError, match=r"35 more spaces.*120 drivers to 'shop'.*'kerb' \(20\)"):
+        solve(scenario, formulation)
+
+
+def test_the_shortfall_names_only_the_destinations_that_share_it():
+    links = [("h", lot, "road", 1) for lot in "pq"] + [(*pair, "walk", 1) for pair in ("px", "py", "qz")]
+    demand = [("h", "x", "guests", 8), ("h", "y", "guests", 7), ("h", "z", "guests", 5)]
+    with pytest.raises(
+        NoEquilibriumError, match=r"5 more spaces.*15 drivers to 'x' \(8\), 'y' \(7\) have"
+    ) as error:
+        diagnose(small(links, demand, [("p", "street", 10), ("q", "street", 9)], modes=["cruise"]))
+    assert "'q'" not in str(error.value)
+
+
+def test_too_few_permits_for_those_who_must_book():
+    with pytest.raises(NoEquilibriumError, match=r"20 more spaces.*'shop'.*permits"):
+        diagnose(case("corner", groups__external__modes=["booked"]))
+
+
+def test_no_finite_price_when_captives_take_everything_that_others_want_too():
+    roomy = edited(case("corner"), "lots", "lot == 'staff'", spaces=200)
+    with pytest.raises(NoEquilibriumError, match=r"'shop'.*exactly fill.*permits"):
+        diagnose(roomy.with_settings({"groups.external.modes": ["booked"], "policy.permits": 120}))
+
+
+def test_people_who_can_only_book_under_a_policy_that_bars_them():
+    with pytest.raises(NoEquilibriumError, match=r"120 more spaces.*'shop'.*line 4.*'none'"):
+        diagnose(case("corner", groups__external__modes=["booked"], policy__kind="none"))
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_a_row_with_no_route_names_where_the_network_breaks(formulation):
+    scenario = case("corner")
+    with pytest.raises(
+        InputError, match=r"line 2: no route from 'home' to 'office'.*'stop'.*only from 'centre'"
+    ):
+        solve(scenario.replace(links=scenario.links.query("mode != 'transit'")), formulation)
+
+
+def test_holders_who_could_only_cruise():
+    with pytest.raises(InputError, match=r"line 3.*holders may not cruise"):
+        diagnose(case("corner", groups__car_owner__modes=["cruise"]))
+
+
+def test_a_mode_with_no_route_is_a_notice():
+    scenario = case("corner", groups__external__modes=["drive", "cruise"])
+    assert "Mode 'drive' has no route for demand.csv line 4" in " ".join(diagnose(scenario))
+    assert solve(scenario, "reduced").mode_flows["drive"] == 0
+
+
+def test_a_mode_scale_above_a_lower_one_is_a_notice():
+    assert not diagnose(case("corner"))
+    assert "random utility" in " ".join(diagnose(case("corner", choice__mode_scale=1.2)))
+
+
+def test_a_lot_outside_the_zone_that_nobody_heads_for_is_named():
+    scenario = edited(case("corner"), "nodes", "node == 'far'", cruising=False)
+    assert "No cruising driver can reach 'far'" in " ".join(diagnose(scenario))
+
+
+def loops(count, minutes, **settings):
+    """Loops that all pass node `a`; their spectral radius is 1 when a loop costs ln(count)."""
+    links = [("home", "a", "road", 1), ("a", "lot", "road", 1), ("lot", "shop", "walk", 1)]
+    links += [
+        link for n in range(count) for link in (("a", f"b{n}", "road", minutes), (f"b{n}", "a", "road", 0))
+    ]
+    return small(links, [("home", "shop", "guests", 10)], [("lot", "overflow")], modes=["cruise"], **settings)
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize(("count", "minutes"), [(1, 0.0), (3, math.log(3) - 1e-3)])
+def test_circling_that_is_too_cheap(formulation, count, minutes):
+    with pytest.raises(NoEquilibriumError, match=r"circling among .*'b0'.*random_walk") as error:
+        solve(loops(count, minutes), formulation)
+    assert "'a'" in str(error.value) and "'home'" not in str(error.value)
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+def test_circling_that_is_only_just_dear_enough(formulation):
+    again = 3 * math.exp(-1.2)
+    result = solve(loops(3, 1.2), formulation)
+    assert result.links["flow"].iloc[-1] == pytest.approx(10 * again / (1 - again) / 3, abs=1e-3)
+
+
+def test_a_random_walk_keeps_free_circling_finite():
+    result = solve(loops(3, 0.0, choice__cruise_prior="random_walk"), "reduced")
+    assert result.links["flow"].iloc[-1] == pytest.approx(10)
+
+
+def test_a_cheap_cycle_that_nobody_can_reach_does_no_harm():
+    island = [("x", "y", "road", 0), ("y", "x", "road", 0), ("y", "a", "road", 1)]
+    assert solve(with_rows(case("corner"), "links", *island), "reduced").permit_price == pytest.approx(
+        12.088197
+    )
+
+
+def test_search_time_is_bounded_and_so_cannot_cure_every_cycle():
+    def through_lots(search_minutes):
+        links = [("home", "a", "road", 1)]
+        for lot in "pq":
+            links += [("a", lot, "road", 0), (lot, "a", "road", 0), (lot, "shop", "walk", 1)]
+        lots = [(lot, "street", 20, 0, search_minutes) for lot in "pq"]
+        return small(links, [("home", "shop", "guests", 10)], lots, modes=["cruise"])
+
+    # Full lots triple the search time, and two loops need ln 2 = 0.693.
+    with pytest.raises(NoEquilibriumError, match="circling"):
+        diagnose(through_lots(0.23))
+    lots = solve(through_lots(0.25), "reduced").lots
+    again = 2 * math.exp(-lots.loc[0, "search_minutes"])
+    assert lots["visits"].sum() == pytest.approx(10 / (1 - again))
+
+
+def test_all_routes_with_a_cycle_that_costs_nothing():
+    links = [("a", "b", "road", 0, 10), ("b", "a", "road", 0, 10), ("b", "c", "road", 1)]
+    with pytest.raises(NoEquilibriumError, match=r"'a'.*routes = \"efficient\""):
+        diagnose(small(links, [("a", "c", "guests", 5)], choice__routes="all"))

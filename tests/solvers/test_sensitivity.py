@@ -1,0 +1,87 @@
+"""Derivatives against finite differences of whole solves."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from parkpermit.models.problem import compile_problem
+from parkpermit.scenarios.errors import InputError
+from parkpermit.solvers import SolverSettings, solve
+from parkpermit.solvers.check import check
+from parkpermit.solvers.newton import solve_reduced
+from parkpermit.solvers.response import response_at
+from tests.cases import case
+
+STEP = 0.01
+
+
+def quantities(result, holders, permits):
+    """Price, welfare and equity with fractions of a permit added, which no scenario can express."""
+    problem = result.equilibrium.problem
+    problem = replace(
+        problem,
+        users=problem.users + np.outer(holders, [-1, 1]),
+        policy=replace(problem.policy, limit=problem.policy.limit + permits),
+    )
+    moved = check(problem, solve_reduced(problem, SolverSettings(tolerance=1e-6)), 1e-6, "newton")
+    accounts = replace(moved, baseline=result.equilibrium.baseline).accounts
+    return np.array([accounts.permit_price, accounts.welfare, accounts.inequity()])
+
+
+def difference(result, holders, permits):
+    return (
+        quantities(result, STEP * holders, STEP * permits)
+        - quantities(result, -STEP * holders, -STEP * permits)
+    ) / (2 * STEP)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "dense_entries"),
+    [
+        ("corner", {}, 10**9),
+        ("corner", {"equity__measure": "atkinson", "groups__external__value_of_time": 35}, 0),
+        ("corner", {"equity__measure": "kolm", "equity__basis": "benefit"}, 10**9),
+        ("grid", {"equity__sharing": "rotating"}, 0),
+        ("grid-mixed", {"equity__measure": "gini-within"}, 10**9),
+    ],
+)
+def test_sensitivities(name, settings, dense_entries, monkeypatch):
+    monkeypatch.setattr("parkpermit.solvers.response._MOST_DENSE_ENTRIES", dense_entries)
+    result = solve(case(name, **settings), "reduced")
+    found, permits = result.sensitivities(), result.scenario.permits
+    for row in (0, 1):
+        exact = found.allocation.loc[row, ["permit_price", "welfare", "equity"]].tolist()
+        assert exact == pytest.approx(difference(result, np.eye(len(permits))[row], 0), rel=1e-3, abs=1e-8)
+    assert found.market_size.tolist() == pytest.approx(difference(result, 0 * permits, 1), rel=1e-3)
+    assert found.permits.tolist() == pytest.approx(difference(result, permits / permits.sum(), 1), rel=1e-3)
+
+
+def test_a_slack_market_has_a_price_that_does_not_move():
+    result = solve(case("corner", policy__permits=140, groups__external__modes=["cruise"]), "reduced")
+    assert result.sensitivities().permits["permit_price"] == 0
+
+
+def test_sensitivities_need_a_permit_market():
+    with pytest.raises(InputError, match="policy 'permits'"):
+        solve(case("corner", policy__kind="none"), "reduced").sensitivities()
+
+
+@pytest.mark.parametrize("dense", [True, False])
+def test_the_jacobian_of_the_loading(dense):
+    problem = compile_problem(case("grid-mixed", choice__cruise_prior="random_walk"))
+    resources, rng = problem.resources, np.random.default_rng(0)
+    levels = np.append(
+        problem.delays.size * rng.uniform(0.5, 1, len(problem.delays)), rng.uniform(0, 3, len(problem.limits))
+    )
+    change = 1e-6 * levels * rng.normal(size=len(levels))
+    loading = problem.load(levels)
+    response = response_at(problem, loading, loading.flows(problem.arrivals), dense)
+    rise = change * np.append(
+        resources.per_minute * problem.delays.slope(levels[resources.loads]), np.ones(len(problem.limits))
+    )
+    less, more = (
+        resources.use(problem.load(levels + sign * change).flows(problem.arrivals)) for sign in (1, -1)
+    )
+    assert response.fall(rise) == pytest.approx((more - less) / 2, rel=1e-4, abs=1e-9)
+    assert change @ response.fall(rise) == pytest.approx(rise @ response.fall(change, transposed=True))
