@@ -1,0 +1,5 @@
+import sys
+
+from parkpermit.experiments.cli import main
+
+sys.exit(main())

@@ -1,0 +1,136 @@
+"""The options that commands share, and the steps before and after their work."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from parkpermit.experiments.cli.terminal import say_json, tell
+
+if TYPE_CHECKING:
+    from parkpermit.scenarios import Scenario
+    from parkpermit.solvers import SolverSettings
+
+SOME_FAILED = 5
+
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A scenario's folder, or a bundled one's name (yu2025).")
+]
+Sets = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a setting, as in policy.permits=2400. Repeatable."),
+]
+Policy = Annotated[str | None, Option("--policy", metavar="KIND", help="none, booking or permits.")]
+Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results into this folder.")]
+AsJson = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]
+Report = Annotated[
+    bool | None,
+    Option(
+        "--report/--no-report",
+        help="Add report.html, LaTeX tables and figures to --out. On by default, except for solve.",
+    ),
+]
+Plugins = Annotated[
+    list[str] | None,
+    Option(
+        "--plugin",
+        metavar="FILE",
+        help="A Python file or module that registers your own measures, formulations or methods. Repeatable.",
+    ),
+]
+Formulation = Annotated[
+    str | None, Option("--formulation", metavar="NAME", help="convex, complementarity, gap or reduced.")
+]
+Solver = Annotated[
+    str | None,
+    Option("--solver", metavar="NAME", help="ipopt, pounce, newton, a name that Pyomo knows, or a path."),
+]
+SolverOptions = Annotated[
+    list[str] | None, Option("--solver-option", metavar="KEY=VALUE", help="Passed to the solver. Repeatable.")
+]
+TimeLimit = Annotated[float | None, Option("--time-limit", metavar="SECONDS", help="For each solve.")]
+Tolerance = Annotated[
+    float | None,
+    Option("--tolerance", metavar="PEOPLE", help="The largest residual accepted; 0.001 by default."),
+]
+SolverLog = Annotated[bool, Option("--solver-log", help="Show the solver's own log on standard error.")]
+
+
+def assignments(texts: Sequence[str] | None) -> dict[str, object]:
+    from parkpermit.scenarios.settings import parse_assignment
+
+    return dict(map(parse_assignment, texts or ()))
+
+
+def load_scenario(
+    name: str, sets: Sequence[str] | None, plugins: Sequence[str] | None = None, policy: str | None = None
+) -> "Scenario":
+    from parkpermit.scenarios import load
+
+    load_plugins(plugins)
+    return load(name, assignments(sets) | ({} if policy is None else {"policy.kind": policy}))
+
+
+def load_plugins(names: Sequence[str] | None) -> None:
+    if names:
+        from parkpermit.experiments.plugins import activate, find_plugin
+
+        activate(tuple(map(find_plugin, names)))
+
+
+def solver_settings(
+    name: str | None,
+    options: Sequence[str] | None = None,
+    time_limit: float | None = None,
+    tolerance: float | None = None,
+    log: bool = False,
+) -> "SolverSettings":
+    from parkpermit.solvers import SolverSettings
+
+    tolerance = SolverSettings.tolerance if tolerance is None else tolerance
+    return SolverSettings(name, assignments(options), time_limit, tolerance, log)
+
+
+@contextmanager
+def working(out: Path | None = None, report: bool | None = None) -> Iterator[None]:
+    """Refuses an unusable `--out` before the work, and keeps what the work prints off standard output."""
+    from parkpermit.experiments.outputs import require_usable
+    from parkpermit.scenarios import InputError
+
+    if out is not None:
+        require_usable(out)
+    elif report:
+        raise InputError("--report needs a folder to write into; add --out DIR")
+    with redirect_stdout(sys.stderr):
+        yield
+
+
+def deliver(
+    found: Any, show: Callable[[Any], None], out: Path | None, as_json: bool, report: bool | None
+) -> None:
+    """Saves first and prints second, so that a closed pipe loses nothing."""
+    from parkpermit.experiments.outputs import save
+
+    if out is not None:
+        save(found, out, report=report is not False)
+    if as_json:
+        say_json(found.summary())
+    else:
+        show(found)
+    if out is not None:
+        tell(f"Saved in {out}" + (f"; open {out / 'report.html'}" if report is not False else ""))
+
+
+def end_with_failures(reasons: Mapping[str, str], total: int, what: str) -> None:
+    """Names the parts that have no result, and ends with the exit code that says there are some."""
+    from parkpermit.experiments.failures import listed
+
+    if reasons:
+        tell(f"{len(reasons):,} of {total:,} {what} gave no result:")
+        for line in listed(reasons):
+            tell(f"- {line}")
+        raise typer.Exit(SOME_FAILED)

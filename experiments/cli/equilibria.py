@@ -1,0 +1,130 @@
+"""The commands `check`, `solve` and `compare`."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from parkpermit.experiments.cli import common, views
+from parkpermit.experiments.cli.terminal import say_json
+
+if TYPE_CHECKING:
+    from parkpermit.scenarios import ParkPermitError, Scenario
+
+
+def register(app: typer.Typer) -> None:
+    for command in (check, solve, compare):
+        app.command()(command)
+
+
+def check(
+    scenario: common.ScenarioName,
+    policy: common.Policy = None,
+    sets: common.Sets = None,
+    plugins: common.Plugins = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """List every problem in a scenario at once.
+
+    Says too which of the three policies have an equilibrium. The exit code is that of the scenario's own.
+    """
+    from parkpermit.experiments.failures import failure_summary
+    from parkpermit.scenarios.notices import announce
+    from parkpermit.scenarios.settings import POLICIES
+
+    with common.working():
+        loaded = common.load_scenario(scenario, sets, plugins, policy)
+        findings = {kind: _diagnosed(loaded, kind) for kind in POLICIES}
+    own = findings[loaded.settings.policy.kind]
+    if isinstance(own, ValueError):  # bad input, so nothing can be said of equilibria
+        raise own
+    notices = () if isinstance(own, Exception) else own
+    announce(notices)
+    summary = {
+        "format": 1,
+        "status": "failed" if isinstance(own, Exception) else "ok",
+        "scenario": loaded.settings.name,
+        "policy": loaded.settings.policy.kind,
+        "links": len(loaded.links),
+        "lots": len(loaded.lots),
+        "demand_rows": len(loaded.demand),
+        "users": float(loaded.demand["users"].sum()),
+        "permits": loaded.total_permits,
+        "policies": {
+            kind: failure_summary(found) if isinstance(found, Exception) else {"status": "ok"}
+            for kind, found in findings.items()
+        },
+        "notices": [*loaded.notices, *notices],
+        "input_hash": loaded.fingerprint,
+    }
+    (say_json if as_json else views.show_check)(summary)
+    if isinstance(own, Exception):
+        raise own
+
+
+def _diagnosed(scenario: "Scenario", policy: str) -> "tuple[str, ...] | ParkPermitError":
+    from parkpermit.experiments.comparison import under_policy
+    from parkpermit.models import diagnose
+    from parkpermit.models.diagnosis import require_known_measure
+    from parkpermit.scenarios import InputError, NoEquilibriumError
+    from parkpermit.scenarios.problems import Problems
+
+    problems = Problems()
+    with problems.gathering():
+        require_known_measure(scenario)
+    if problems.errors:  # set it aside, so that it hides no other problem
+        scenario = scenario.with_settings({"equity.measure": None})
+    try:
+        with problems.gathering():
+            notices = diagnose(under_policy(scenario, policy))
+    except NoEquilibriumError as error:
+        return InputError([*problems.errors, str(error)]) if problems.errors else error
+    return InputError(problems.errors) if problems.errors else notices
+
+
+def solve(
+    scenario: common.ScenarioName,
+    policy: common.Policy = None,
+    sets: common.Sets = None,
+    formulation: common.Formulation = None,
+    solver: common.Solver = None,
+    solver_options: common.SolverOptions = None,
+    time_limit: common.TimeLimit = None,
+    tolerance: common.Tolerance = None,
+    solver_log: common.SolverLog = False,
+    plugins: common.Plugins = None,
+    out: common.Out = None,
+    report: common.Report = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Find the equilibrium under one policy."""
+    from parkpermit import solvers
+
+    with common.working(out, report):
+        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
+        result = solvers.solve(common.load_scenario(scenario, sets, plugins, policy), formulation, settings)
+    common.deliver(result, views.show_result, out, as_json, bool(report))
+
+
+def compare(
+    scenario: common.ScenarioName,
+    sets: common.Sets = None,
+    formulation: common.Formulation = None,
+    solver: common.Solver = None,
+    solver_options: common.SolverOptions = None,
+    time_limit: common.TimeLimit = None,
+    tolerance: common.Tolerance = None,
+    solver_log: common.SolverLog = False,
+    plugins: common.Plugins = None,
+    out: common.Out = None,
+    report: common.Report = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Set the three policies side by side."""
+    from parkpermit import experiments
+
+    with common.working(out, report):
+        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
+        compared = experiments.compare(common.load_scenario(scenario, sets, plugins), formulation, settings)
+    common.deliver(compared, views.show_comparison, out, as_json, report)
+    reasons = {policy: str(error) for policy, error in compared.failures.items()}
+    common.end_with_failures(reasons, len(compared.table.columns), "policies")

@@ -1,0 +1,103 @@
+"""The rows of the paper's Table 3, and those that a reader needs beside them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from parkpermit.solvers import Result
+
+
+class Row(NamedTuple):
+    label: str
+    decimals: int
+    money: bool = False
+
+
+ROWS = {
+    "street_occupancy": Row("Occupancy of street lots", 3),
+    "street_occupancy_with_overflow": Row("Street lots plus overflow (paper's count)", 3),
+    "garage_occupancy": Row("Occupancy of garages", 3),
+    "booked_occupancy": Row("Occupancy of booked lots", 3),
+    "overflow_cars": Row("Cars in overflow lots", 1),
+    "shared_spaces": Row("Booked spaces used by external people", 1),
+    "highest_vc": Row("Highest volume over capacity", 3),
+    "internal_transit_share": Row("Internal people on transit, share", 3),
+    "car_owner_transit_share": Row("Internal car owners on transit, share", 3),
+    "car_owner_cruise_share": Row("Internal car owners cruising, share", 3),
+    "total_cost": Row("Total cost", 0, money=True),
+    "welfare_external": Row("Welfare of external people", 0, money=True),
+    "welfare_internal": Row("Welfare of internal people", 0, money=True),
+    "welfare": Row("Welfare of all", 0, money=True),
+    "revenue_change": Row("Change in revenue", 0, money=True),
+    "revenue": Row("Revenue", 0, money=True),
+    "gini": Row("gini of cost", 3),
+    "gini_within": Row("gini-within of cost", 3),
+    "gini_of_benefit": Row("gini of benefit", 3),
+    "gini_within_of_benefit": Row("gini-within of benefit (paper's Gini)", 3),
+    "equity": Row("The scenario's own equity measure", 3),
+    "price": Row("Booking fee or permit price", 2, money=True),
+    "booking_shadow_price": Row("Shadow price of a shared space", 2, money=True),
+}
+
+
+def measures_of(result: Result, unshared: Result | None) -> dict[str, float | None]:
+    """A value for each of `ROWS`, or None. `unshared` is the same scenario's result under `none`."""
+    settings, classes = result.scenario.settings, result.classes
+    groups = [settings.groups[name] for name in classes["group"]]
+    is_internal = np.array([group.internal for group in groups], bool)
+    has_car = np.array([group.modes != ("transit",) for group in groups], bool)
+    internal, external, owners = classes[is_internal], classes[~is_internal], classes[is_internal & has_car]
+    lots = result.lots.assign(spaces=result.scenario.lots["spaces"])
+    overflow = lots.loc[lots["kind"] == "overflow", "parked"].sum()
+
+    def welfare(people: pd.DataFrame) -> float | None:
+        return None if result.welfare is None else float(people["users"] @ people["benefit"])
+
+    return {
+        "street_occupancy": _occupancy(lots, "street"),
+        "street_occupancy_with_overflow": _occupancy(lots, "street", overflow),
+        "garage_occupancy": _occupancy(lots, "garage"),
+        "booked_occupancy": _occupancy(lots, "booked"),
+        "overflow_cars": overflow,
+        "shared_spaces": external["booked"].sum(),
+        "highest_vc": result.links["vc"].max(),
+        "internal_transit_share": _share(internal, "transit"),
+        "car_owner_transit_share": _share(owners, "transit"),
+        "car_owner_cruise_share": _share(owners, "cruise"),
+        "total_cost": result.total_cost,
+        "welfare_external": welfare(external),
+        "welfare_internal": welfare(internal),
+        "welfare": result.welfare,
+        "revenue_change": None if unshared is None else result.revenue - unshared.revenue,
+        "revenue": result.revenue,
+        "gini": result.gini,
+        "gini_within": result.measure("gini-within", "cost", "fixed"),
+        "gini_of_benefit": result.measure("gini", "benefit", "fixed"),
+        "gini_within_of_benefit": result.measure("gini-within", "benefit", "fixed"),
+        "equity": result.equity,
+        "price": settings.policy.booking_fee if result.policy == "booking" else result.permit_price,
+        "booking_shadow_price": result.booking_shadow_price,
+    }
+
+
+def _occupancy(lots: pd.DataFrame, kind: str, more_cars: float = 0.0) -> float | None:
+    """Cars over spaces (71, 72), in the lots of a kind that have a limit."""
+    limited = lots[(lots["kind"] == kind) & (lots["spaces"] > 0)]
+    return (limited["parked"].sum() + more_cars) / limited["spaces"].sum() if len(limited) else None
+
+
+def _share(people: pd.DataFrame, mode: str) -> float | None:
+    return people[mode].sum() / people["users"].sum() if len(people) else None
+
+
+def label_of(key: str, result: Result) -> str:
+    settings = result.scenario.settings
+    if key == "equity":
+        return f"{settings.equity.measure} of {settings.equity.basis}, {settings.equity.sharing} sharing"
+    return ROWS[key].label + (f" ({settings.currency})" if ROWS[key].money and settings.currency else "")
+
+
+def formatted(value: float | None, decimals: int) -> str:
+    return "-" if value is None or math.isnan(value) else f"{value:z,.{decimals}f}"

@@ -1,0 +1,90 @@
+"""Saves any result as a folder: whole or not at all, and with nothing left in it of an earlier result."""
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from parkpermit.scenarios import InputError, storage
+from parkpermit.solvers import Result
+
+_MANIFEST, _MANIFEST_FORMAT = ".parkpermit-files.json", 1
+
+
+def require_usable(out: Path) -> None:
+    """Refuses, before any work, a folder that results could not or should not go into."""
+    storage.refuse_scenario_folder(out)
+    try:
+        home = next(folder for folder in (out.resolve(), *out.resolve().parents) if folder.exists())
+        with tempfile.TemporaryFile(dir=home):
+            pass
+    except (OSError, RuntimeError) as error:  # RuntimeError: a loop of links
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{out} cannot be written ({reason}); give another folder") from None
+
+
+def save(found: Any, folder: str | PathLike[str], report: bool = False) -> None:
+    """`found` is a result of any kind. With `report` it gets its page, LaTeX tables and figures."""
+    out, fault = Path(folder), None
+    earlier = _manifest(out)
+    with storage.staged_folder(out, guard=storage.refuse_scenario_folder) as staging:
+        found.write(staging)
+        if report:
+            try:
+                _write_for_people(found, staging)
+            except (InputError, OSError):
+                raise
+            except Exception as error:  # a figure that cannot be drawn must not cost a long search
+                fault = error
+        paths = sorted(staging.rglob("*"))
+        for inner in filter(Path.is_dir, paths):
+            storage.refuse_scenario_folder(out / inner.relative_to(staging))
+        files = {path.relative_to(staging).as_posix(): _digest(path) for path in paths if path.is_file()}
+        if report or earlier or not isinstance(found, Result):
+            storage.write_json(staging / _MANIFEST, {"format": _MANIFEST_FORMAT, "files": files})
+    _remove_superseded(out, {name: digest for name, digest in earlier.items() if name not in files})
+    if fault:
+        raise fault
+
+
+def _write_for_people(found: Any, folder: Path) -> None:
+    from parkpermit.experiments import figures, report, tables
+
+    report.write_report(found, folder / "report.html")
+    for name, figure in figures.figures_of(found).items():
+        figures.save_figure(figure, folder / "figures" / name)
+
+
+def _manifest(out: Path) -> dict[str, str]:
+    """The files that an earlier save left here, each with its digest."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        manifest = json.loads((out / _MANIFEST).read_text(encoding="utf-8"))
+        if manifest["format"] == _MANIFEST_FORMAT:
+            return dict(manifest["files"])
+    return {}
+
+
+def _remove_superseded(out: Path, files: Mapping[str, str]) -> None:
+    """An old report beside new numbers would mislead. A file that its user has edited stays."""
+    for name, digest in files.items():
+        path = out / name
+        with suppress(OSError):
+            if out.resolve() in path.resolve().parents and _digest(path) == digest:
+                path.unlink()
+                path.parent.rmdir()  # only if that was its last file
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A summary as one row of a table: its single values, and the people in each mode."""
+    row = {key: value for key, value in summary.items() if not isinstance(value, Mapping | list | tuple)}
+    row.pop("format", None)
+    return row | {f"mode_flows.{mode}": flow for mode, flow in summary.get("mode_flows", {}).items()}
