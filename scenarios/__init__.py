@@ -1,9 +1,13 @@
 """The input: scenarios, their checks, and the ways to read, import and save them."""
 
+from parkpermit.scenarios.attaching import attach
 from parkpermit.scenarios.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError
 from parkpermit.scenarios.folders import load
+from parkpermit.scenarios.importers.gmns import import_gmns
+from parkpermit.scenarios.importers.tntp import import_tntp
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.settings import Settings
+from parkpermit.scenarios.synthetic import random_district
 
 __all__ = [
     "InputError",
@@ -12,5 +16,9 @@ __all__ = [
     "Scenario",
     "Settings",
     "SolverError",
+    "attach",
+    "import_gmns",
+    "import_tntp",
     "load",
+    "random_district",
 ]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -13,17 +14,18 @@ from parkpermit.scenarios import limits
 from parkpermit.scenarios.cells import FLAGS, NAN, NumberCell, clean_name, number_readings
 from parkpermit.scenarios.errors import InputError, some_of, suggest
 from parkpermit.scenarios.problems import Problems, Source, quoted
-from parkpermit.scenarios.reader import header_key
+from parkpermit.scenarios.reader import header_key, read_table
 
 
 @dataclass(frozen=True)
 class Column:
     name: str
-    kind: Literal["name", "choice", "flag", "number", "amount", "money", "positive", "count"]
+    kind: Literal["name", "choice", "flag", "number", "amount", "money", "positive", "count", "serial"]
     required: bool = False
     blank: float = NAN
     choices: tuple[str, ...] = ()
     hint: str = ""
+    aliases: tuple[str, ...] = ()
 
     @property
     def numeric(self) -> bool:
@@ -36,6 +38,11 @@ class Table:
 
     frame: pd.DataFrame
     source: Source
+
+
+def read_columns(path: str | Path, columns: Sequence[Column], problems: Problems) -> pd.DataFrame:
+    """A file's cells as text, below the header that names these columns."""
+    return read_table(path, [name for c in columns for name in (c.name, *c.aliases)], problems.notices)
 
 
 def parse_table(given: pd.DataFrame, columns: Sequence[Column], name: str, problems: Problems) -> Table:
@@ -65,16 +72,18 @@ def parse_table(given: pd.DataFrame, columns: Sequence[Column], name: str, probl
 def _match_header(
     given: pd.DataFrame, columns: Sequence[Column], name: str, problems: Problems
 ) -> tuple[dict[str, pd.Series], dict[str, object]]:
-    known = {column.name for column in columns}
+    present = {header_key(label) for label in given.columns}
+    # Of a column's names, the first one present is taken.
+    known = {next((n for n in (c.name, *c.aliases) if n in present), c.name): c.name for c in columns}
     found: dict[str, pd.Series] = {}
     others: dict[str, object] = {}
     errors = []
     for position, label in enumerate(given.columns):
         key, cells = header_key(label), given.iloc[:, position]
-        if key in found:
+        if known.get(key) in found:
             errors.append(f"{name}: the column '{key}' appears twice; remove or rename one")
         elif key in known:
-            found[key] = cells
+            found[known[key]] = cells
         else:
             label = str(label)
             while label in others:
@@ -188,7 +197,7 @@ class _Numbers:
             flag(values < 1 / largest, f"must be above 0; correct it{hint}")
         elif column.kind != "number":
             flag(values < 0, f"is negative; give 0 or more{hint}")
-        if column.kind == "count":
+        if column.kind in ("count", "serial"):
             flag(np.abs(values - np.round(values)) > 1e-9, "is not a whole number; round it")
             values = np.round(values)
         if column.required:

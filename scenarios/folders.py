@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from parkpermit.scenarios.columns import read_columns
 from parkpermit.scenarios.errors import InputError, suggest
 from parkpermit.scenarios.problems import Problems
-from parkpermit.scenarios.reader import find_files, find_table, read_table
+from parkpermit.scenarios.reader import find_files, find_table
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.schema import REQUIRED_TABLES, SETTINGS_FILE, TABLES
 from parkpermit.scenarios.settings import override
@@ -61,8 +62,8 @@ def load(scenario: str | Path, settings: Mapping[str, object] | None = None) -> 
             path = find_table(folder, name)
             if path is None:
                 _explain_absence(folder, name, problems)
-            tables[name] = read_table(path, [c.name for c in columns], problems.notices) if path else None
-    return Scenario._from_files(data, tables, problems, place)
+            tables[name] = read_columns(path, columns, problems) if path else None
+    return Scenario._assemble(data, tables, problems, place)
 
 
 def _explain_absence(folder: Path, name: str, problems: Problems) -> None:
@@ -78,9 +79,10 @@ def _explain_absence(folder: Path, name: str, problems: Problems) -> None:
 
 
 def copy_bundled(name: str, out: str | Path) -> None:
-    """Write a bundled scenario's files, comments and all, for a user to edit."""
-    if name not in bundled_names():
-        raise InputError(f"no bundled scenario is called '{name}'; {suggest(name, bundled_names())}")
+    """Write the files of a bundled scenario or of the tutorial, comments and all, for a user to edit."""
+    names = sorted(path.name for path in BUNDLED.iterdir() if path.is_dir())
+    if name not in names:
+        raise InputError(f"nothing bundled is called '{name}'; {suggest(name, names)}")
     with staged_folder(out, guard=refuse_overwrite) as staging:
         for path in (BUNDLED / name).iterdir():
             if path.is_file() and not (Path(out) / path.name).exists():

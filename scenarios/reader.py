@@ -197,7 +197,7 @@ def _sheet_rows(path: Path, known: Collection[str], notices: list[str]) -> Itera
 
 
 def _was_calculated(path: Path) -> bool:
-    """A spreadsheet program stores each formula's value, even an empty one; a script's workbook asks for it."""
+    """A spreadsheet program stores each formula's value; a script's workbook asks for them on opening."""
     with zipfile.ZipFile(path) as archive:
         return b"fullCalcOnLoad" not in archive.read("xl/workbook.xml")
 

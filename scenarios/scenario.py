@@ -43,14 +43,14 @@ class Scenario:
         self._check(settings, given, Problems())
 
     @classmethod
-    def _from_files(
+    def _assemble(
         cls,
         settings: Mapping[str, Any] | None,
-        given: Mapping[str, pd.DataFrame | None],
+        given: Mapping[str, pd.DataFrame | Table | None],
         problems: Problems,
-        place: Callable[[str], str],
+        place: Callable[[str], str] = str,
     ) -> Self:
-        """From whichever files could be read; `problems` already tells of the others."""
+        """For readers and importers: from what could be read, adding to the `problems` met on the way."""
         scenario = cls.__new__(cls)
         scenario._check(settings, given, problems, place)
         return scenario

@@ -45,3 +45,6 @@ TABLES = {
     ),
 }
 REQUIRED_TABLES = ("links", "demand")
+# What other programs call the coordinates, in the tables that the importers and `attach` read.
+X_NAMES = ("x_coord", "xcoord", "lon", "lng", "long", "longitude", "easting")
+Y_NAMES = ("y_coord", "ycoord", "lat", "latitude", "northing")

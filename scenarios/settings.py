@@ -181,6 +181,14 @@ def override(data: Mapping[str, Any], changes: Mapping[str, object]) -> dict[str
     return changed
 
 
+def dotted_keys(data: Mapping[str, Any], prefix: str = "") -> dict[str, object]:
+    """Nested settings as the dotted keys that `override` takes."""
+    flat: dict[str, object] = {}
+    for key, value in data.items():
+        flat |= dotted_keys(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+    return flat
+
+
 def parse_settings(data: Mapping[str, Any] | Settings, place: Callable[[str], str] = str) -> Settings:
     """Checked settings. `place` turns a dotted key into the words that say where it was written."""
     given = data.as_dict() if isinstance(data, Settings) else data

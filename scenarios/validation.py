@@ -10,7 +10,7 @@ from parkpermit.scenarios.columns import Table
 from parkpermit.scenarios.errors import some_of, suggest
 from parkpermit.scenarios.permits import whole_users
 from parkpermit.scenarios.problems import Problems, quoted
-from parkpermit.scenarios.schema import PUBLIC_KINDS, REQUIRED_TABLES
+from parkpermit.scenarios.schema import PUBLIC_KINDS
 from parkpermit.scenarios.settings import Settings
 
 # Looking for a near name takes time in proportion to the names.
@@ -24,9 +24,10 @@ def link_nodes(links: pd.DataFrame) -> pd.Index:
 
 def check_tables(tables: Mapping[str, Table], problems: Problems) -> None:
     """What must hold whatever the settings are. A table that could not be read is passed over."""
-    for name in REQUIRED_TABLES:
-        if name in tables and tables[name].frame.empty:
-            problems.errors.append(f"{tables[name].source.name} has no rows; a scenario needs at least one")
+    if "links" in tables and tables["links"].frame.empty:
+        problems.errors.append(
+            f"{tables['links'].source.name} has no rows; a scenario needs at least one link"
+        )
     for name, column in (("lots", "lot"), ("nodes", "node")):
         if name in tables:
             check_unique(tables[name], column, problems)
@@ -128,7 +129,7 @@ def check_permits(
     def why(row: int) -> str:
         if not settings.groups[groups[row]].internal:
             return f"the group {quoted(groups[row])} is external, and cannot hold permits; leave it blank"
-        return f"{permits[row]:.0f} holders are more than the row's {users[row]:g} users; give {room[row]} or fewer"
+        return f"{permits[row]:.0f} holders are more than its {users[row]:g} users; give {room[row]} or fewer"
 
     problems.flag(demand.source, "permits", over & groups.isin(settings.groups) & users.notna(), why)
 
@@ -184,6 +185,6 @@ def check_total(
     ):
         rows = some_of(demand.source.labels[room > 0]) or "none"
         problems.errors.append(
-            f"{place('policy.permits')}: {total} permits are more than the {most} internal people who can hold "
-            f"one ({demand.source.name} {demand.source.unit}s: {rows}); issue {most} or fewer"
+            f"{place('policy.permits')}: {total} permits are more than the {most} internal people "
+            f"({demand.source.name} {demand.source.unit}s: {rows}); issue {most} or fewer"
         )
