@@ -2,6 +2,15 @@
 
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.equity import People, UndefinedMeasure, register_measure
+from parkpermit.models.formulations import build, register_formulation
 from parkpermit.models.problem import diagnose
 
-__all__ = ["CostFunctions", "People", "UndefinedMeasure", "diagnose", "register_measure"]
+__all__ = [
+    "CostFunctions",
+    "People",
+    "UndefinedMeasure",
+    "build",
+    "diagnose",
+    "register_formulation",
+    "register_measure",
+]

@@ -1,0 +1,82 @@
+"""The equilibrium as Pyomo models. Importing this package does not import Pyomo."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, TypeAlias
+
+from parkpermit.models.costs import CostFunctions
+from parkpermit.models.diagnosis import require_known_measure
+from parkpermit.models.problem import Problem, compile_problem
+from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.errors import InputError, suggest
+
+__all__ = ["build", "register_formulation"]
+
+Model: TypeAlias = Any  # a Pyomo ConcreteModel
+Builder: TypeAlias = Callable[[Problem], Model]
+
+# The most flow variables of each of our formulations. A registered one is held to the limit of `convex`.
+MOST_FLOWS = {"convex": 250_000, "complementarity": 50_000, "gap": 50_000}
+
+_registered: dict[str, Builder] = {}
+
+
+def build(scenario: Scenario, formulation: str = "convex", functions: CostFunctions | None = None) -> Model:
+    """The scenario as a Pyomo model, to read, to extend with constraints, and to give to `solve`."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"Cannot build a model of {scenario!r}: give a scenario, from load().")
+    require_known_measure(scenario)
+    problem = compile_problem(scenario, functions)
+    model = formulate(problem, formulation)
+    from parkpermit.models.formulations.original import Original
+
+    model.original = Original.of(model, problem, formulation)
+    return model
+
+
+def register_formulation(name: str, builder: Builder) -> None:
+    """Makes `name` a formulation for `build`, `solve` and `export`, in this process.
+
+    `builder(problem)` returns a Pyomo model that it began with `flows.flow_model(problem)`. Its prices are
+    the variables of `conditions.add_prices` if it has them, and else the duals of `flows.add_limits`.
+    """
+    if name in (*MOST_FLOWS, "reduced"):
+        raise InputError(f"'{name}' is one of the package's own formulations. Choose another name.")
+    if not (isinstance(name, str) and name and callable(builder)):
+        raise InputError("Give register_formulation a name, and a function from a problem to a Pyomo model.")
+    _registered[name] = builder
+
+
+def algebraic_formulations() -> list[str]:
+    return [*MOST_FLOWS, *_registered]
+
+
+def fits(problem: Problem, formulation: str) -> bool:
+    """Whether the algebraic model is within its limit."""
+    return int(problem.live_arcs.sum()) <= _most_flows(formulation)
+
+
+def formulate(problem: Problem, formulation: str) -> Model:
+    if formulation == "reduced":
+        raise InputError(f"'reduced' is no Pyomo model; use one of: {', '.join(algebraic_formulations())}.")
+    if formulation not in algebraic_formulations():
+        known = [*algebraic_formulations(), "reduced"]
+        raise InputError(f"Formulation '{formulation}' is not known; {suggest(str(formulation), known)}")
+    if not fits(problem, formulation):
+        raise InputError(
+            f"The '{formulation}' model would have {int(problem.live_arcs.sum()):,} flow variables, and its "
+            f"limit is {_most_flows(formulation):,}. Use formulation 'reduced', which solves the same "
+            "equilibrium without them."
+        )
+    builder = _registered.get(formulation) or import_module(f"{__name__}.{formulation}").formulate
+    model = builder(problem)
+    if not hasattr(model, "layout"):
+        raise InputError(
+            f"Formulation '{formulation}' did not return a model that began as flow_model(problem), "
+            "from parkpermit.models.formulations.flows."
+        )
+    return model
+
+
+def _most_flows(formulation: str) -> int:
+    return MOST_FLOWS.get(formulation, MOST_FLOWS["convex"])
