@@ -30,7 +30,7 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 }
 # What pdfLaTeX cannot set with its default fonts.
 _BEYOND_LATIN = re.compile(r"[^ -~À-ÏÑ-Ýß-ïñ-ýÿ£¥€°ĆćČčĚěĞğŁłŃńŐőŘřŚśŞşŠšŰűŹźŻżŽž]+")
-_UNICODE_MACRO = r"""% Other scripts are set as text by XeLaTeX, LuaLaTeX or the CJK package, and otherwise as code points.
+_UNICODE_MACRO = r"""% Other scripts need XeLaTeX, LuaLaTeX or the CJK package; else they show as code points.
 \providecommand{\unicodetext}[2]{\ifdefined\Umathchar#1\else\ifdefined\CJKfamily#1\else#2\fi\fi}%
 """
 
