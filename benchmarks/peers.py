@@ -1,4 +1,4 @@
-"""Two other assignment tools, run on a scenario of through traffic. Each returns its seconds and link flows."""
+"""Two other assignment tools, run on through traffic. Each returns its seconds and link flows."""
 
 import contextlib
 import io

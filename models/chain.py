@@ -86,20 +86,17 @@ class Chain:
             for _, arcs, starts, tail in self.layers
         ]
 
-    def leads_to(self, marks: Flags) -> Flags:
-        """[state, k]: whether an arc that has mark k ([arc, k]) can be reached from the state."""
-        packed = np.packbits(marks, axis=1)
-        found = np.zeros((self.states, packed.shape[1]), np.uint8)
+    def leads_to(self, marks: Ints) -> Ints:
+        """For each state, the union of the bits ([arc, byte]) on all the arcs that it can lead to."""
+        found = np.zeros((self.states, marks.shape[1]), marks.dtype)
         for layer in (self.cyclic, *self.layers):
             while len(layer.starts):
-                ahead = np.bitwise_or.reduceat(
-                    packed[layer.arcs] | found[self.head[layer.arcs]], layer.starts
-                )
+                ahead = np.bitwise_or.reduceat(marks[layer.arcs] | found[self.head[layer.arcs]], layer.starts)
                 settled = layer is not self.cyclic or np.array_equal(ahead, found[layer.states])
                 found[layer.states] = ahead
                 if settled:
                     break
-        return np.unpackbits(found, axis=1, count=marks.shape[1]).astype(bool)
+        return found
 
 
 def build_chain(

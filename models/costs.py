@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammainc, gammaincc
@@ -70,12 +70,12 @@ class CostFunctions:
 
     def replaced(self) -> dict[str, str]:
         """The names of the functions that are not the package's own."""
-        own = {"road_minutes": bpr_minutes, "search_minutes": occupancy_minutes}
+        own: dict[str, object] = {"road_minutes": bpr_minutes, "search_minutes": occupancy_minutes}
         given = {key: getattr(self, key) for key in own if getattr(self, key) is not own[key]}
         return {key: getattr(function, "__qualname__", repr(function)) for key, function in given.items()}
 
 
-_EXACT_SLOPES: dict[Callable[..., Floats], Callable[..., Floats]] = {
+_EXACT_SLOPES: dict[object, Any] = {
     bpr_minutes: bpr_slope,
     occupancy_minutes: occupancy_slope,
 }

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parkpermit.models.arrays import Floats, totals
+from parkpermit.models.arrays import Floats
 from parkpermit.models.chain import Chain
 from parkpermit.models.cycles import Cycles, CycleSolver
 from parkpermit.models.graphs import refilled
@@ -31,27 +31,11 @@ class Loading:
 
     def flows(self, arrivals: Floats) -> Floats:
         """The flow on each arc, when so many people start at each state."""
-        chain = self.chain
-        passing, flow = arrivals.copy(), np.empty(len(self.chance))
-        for layer in reversed(chain.layers):
-            arcs = layer.arcs
-            flow[arcs] = moving = self.chance[arcs] * passing[chain.tail[arcs]]
-            np.add.at(passing, chain.head[arcs], moving)
-        if self._cycles:
-            states, arcs, _, tail = chain.cyclic
-            flow[arcs] = self.chance[arcs] * self._cycles.spread(passing[states])[tail]
-        return flow
+        return self._carry(arrivals.copy(), np.zeros(len(self.chance)))
 
     def expected(self, reward: Floats) -> Floats:
         """From each state, the expected sum of a reward that is earned on arcs."""
-        chain = self.chain
-        ahead = np.zeros(chain.states)
-        if self._cycles:
-            states, arcs, _, tail = chain.cyclic
-            ahead[states] = self._cycles.gather(totals(tail, self.chance[arcs] * reward[arcs], 0))
-        for states, arcs, _, tail in chain.layers:
-            ahead[states] = np.bincount(tail, self.chance[arcs] * (reward[arcs] + ahead[chain.head[arcs]]))
-        return ahead
+        return self._look_ahead(reward.copy())
 
     def accumulate(self, rewards: Floats) -> Floats:
         """As `expected`, for many rewards that are earned at states ([state, k]); works in place."""
@@ -64,10 +48,40 @@ class Loading:
 
     def respond(self, flow: Floats, cost_change: Floats) -> Floats:
         """The derivative of the arc flows `flow` along a change in arc costs."""
+        diverted = cost_change.copy()
+        self._look_ahead(diverted)
+        diverted *= flow
+        diverted *= self._arc_scale
+        return self._carry(np.zeros(self.chain.states), diverted)
+
+    # Both sweeps work in place: on a large network, fresh arrays cost as much as the arithmetic.
+
+    def _look_ahead(self, reward: Floats) -> Floats:
+        """The expected rewards. Leaves in `reward` by how much each arc falls short of its tail's."""
         chain = self.chain
-        ahead = self.expected(cost_change)
-        turned_away = self._arc_scale * flow * (ahead[chain.tail] - cost_change - ahead[chain.head])
-        return turned_away + self.flows(totals(chain.head, turned_away, chain.states))
+        ahead = np.zeros(chain.states)
+        if self._cycles:
+            states, arcs, _, tail = chain.cyclic
+            ahead[states] = self._cycles.gather(np.bincount(tail, self.chance[arcs] * reward[arcs]))
+            reward[arcs] = ahead[chain.tail[arcs]] - reward[arcs] - ahead[chain.head[arcs]]
+        for states, arcs, _, tail in chain.layers:
+            onward = reward[arcs] + ahead[chain.head[arcs]]
+            ahead[states] = mean = np.bincount(tail, self.chance[arcs] * onward)
+            np.subtract(mean[tail], onward, out=reward[arcs])
+        return ahead
+
+    def _carry(self, passing: Floats, flow: Floats) -> Floats:
+        """Sends on to the targets the people who start at states, and those who start on arcs."""
+        chain = self.chain
+        for _, arcs, _, _ in reversed(chain.layers):
+            moving = flow[arcs]
+            moving += self.chance[arcs] * passing[chain.tail[arcs]]
+            np.add.at(passing, chain.head[arcs], moving)
+        if self._cycles:
+            states, arcs, _, tail = chain.cyclic
+            np.add.at(passing, chain.head[arcs], flow[arcs])
+            flow[arcs] += self.chance[arcs] * self._cycles.spread(passing[states])[tail]
+        return flow
 
     @cached_property
     def _arc_scale(self) -> Floats:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from parkpermit.models.arrays import Flags, Floats, Ints
+from parkpermit.models.arrays import Flags, Floats, Ints, totals
 from parkpermit.models.network import DRIVE, TRANSIT
 from parkpermit.models.resources import Resources
 
@@ -24,11 +24,14 @@ class Outcomes:
     @cached_property
     def uses(self) -> csr_array:
         """[limit, outcome]: 1 where the outcome counts against the limit."""
-        lots = np.eye(self._places)[1:]
-        in_market = np.repeat([[0.0, 1.0]] * self.resources.has_market, self._places).reshape(
-            -1, 2 * self._places
+        outcome = np.arange(2 * self._places)
+        in_market, place = np.divmod(outcome, self._places)
+        lots = len(self.resources.limited_lots)
+        limit = np.append(place[place > 0] - 1, np.full(self._places, lots))
+        uses = csr_array(
+            (np.ones(len(limit)), (limit, np.append(outcome[place > 0], outcome[in_market > 0])))
         )
-        return csr_array(np.vstack([np.hstack([lots, lots]), in_market]))
+        return uses[: lots + self.resources.has_market]
 
     @cached_property
     def menus(self) -> tuple[Flags, Ints]:
@@ -36,22 +39,23 @@ class Outcomes:
         resources, chain = self.resources, self.resources.chain
         parks = np.flatnonzero(np.append(resources.network.links.parked_lot >= 0, [False, False])[chain.item])
         limit = resources.of_item[2, chain.item[parks]]
-        marks = np.zeros((len(chain.item), self._places), bool)
-        marks[parks, np.where(limit < resources.count, limit - len(resources.delays) + 1, UNLIMITED)] = True
-
+        place = np.where(limit < resources.count, limit - len(resources.delays) + 1, UNLIMITED)
+        # Sets of places are kept as bits: a city has many arcs and many lots.
+        marks = np.zeros((len(chain.item), -(-self._places // 8)), np.uint8)
+        marks[parks, place // 8] = 1 << place % 8
         arc, row, holder, mode = chain.mode_arcs
-        places = chain.leads_to(marks)[chain.head[arc]]
-        places[:, UNLIMITED] |= (mode == TRANSIT) | (mode == DRIVE)
-        by_class = np.zeros((chain.class_state.size, 2, self._places), bool)
-        np.logical_or.at(
-            by_class, (2 * row + holder, (chain.item[arc] == chain.market_item).astype(int)), places
-        )
-        by_class = by_class.reshape(len(by_class), -1)
-        packed = np.packbits(by_class, axis=1)
-        _, first, menu = np.unique(packed.view(f"V{packed.shape[1]}"), return_index=True, return_inverse=True)
-        return by_class[first], menu.reshape(-1, 2)
+        marks[arc[(mode == TRANSIT) | (mode == DRIVE)], 0] = 1 << UNLIMITED
+
+        by_class = np.zeros((chain.class_state.size, 2, marks.shape[1]), np.uint8)
+        in_market = (chain.item[arc] == chain.market_item).astype(int)
+        places = marks[arc] | chain.leads_to(marks)[chain.head[arc]]
+        np.bitwise_or.at(by_class, (2 * row + holder, in_market), places)
+        keys = by_class.reshape(len(by_class), -1).view(f"V{by_class[0].size}")
+        _, first, menu = np.unique(keys, return_index=True, return_inverse=True)
+        menus = np.unpackbits(by_class[first], axis=2, count=self._places, bitorder="little")
+        return menus.reshape(len(first), -1).astype(bool), menu.reshape(-1, 2)
 
     def in_use(self, users: Floats) -> tuple[Ints, Floats]:
         """The menus that somebody chooses from, and how many people do."""
-        people = np.bincount(self.menus[1].ravel(), users.ravel())
+        people = totals(self.menus[1].ravel(), users.ravel(), 0)
         return np.flatnonzero(people), people[people > 0]

@@ -21,6 +21,7 @@ from parkpermit.models.resources import Resources
 from parkpermit.models.routes import Commodities
 from parkpermit.models.solution import Solution
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +128,8 @@ def compile_problem(
     With `any_allocation`, non-holders keep their cruising even in rows where everybody holds a permit.
     """
     network = compile_network(scenario)
+    if not len(network.rows.users):
+        raise InputError("demand.csv has no rows. Add who travels: origin, destination, group and users.")
     policy = policy_of(scenario, network.rows)
     users = _class_users(scenario, network, policy)
     wanted = _wanted_modes(network, policy, any_allocation | (users[:, 0] > 0))

@@ -67,6 +67,7 @@ def find_routes(
             f"{MAX_LINK_CHOICES:,}. Merge destinations, or use fewer distinct values of time and scales."
         )
     step = max(1, _BLOCK // max(1, len(network.links.tail)))
+    blocks: list[tuple[Ints, Ints, Floats, Flags]]
     blocks = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0), np.zeros(0, bool))]
     for first in range(0, len(commodities), step):
         mine = (commodity >= first) & (commodity < first + step)

@@ -44,7 +44,7 @@ def grid_district(
             capacity = round(crowd * sites * rng.uniform(0.4, 1.2))
             links.append((f"n{x}_{y}", f"n{x + dx}_{y + dy}", "road", rng.uniform(1, 3), capacity, 0))
 
-    lots = [("far", "overflow", np.nan, 15.0, 0.0)]
+    lots: list[tuple[Any, ...]] = [("far", "overflow", np.nan, 15.0, 0.0)]
     links.append((zone[0], "far", "road", 12, np.nan, 0))
     for site in range(sites):
         for kind, share in (("booked", 2.0), ("street", 0.3), ("garage", 0.7)):
@@ -94,7 +94,7 @@ def random_district(seed: int, scales: tuple[float, float] = (0.05, 20.0)) -> Sc
     given range, tight or slack lots, and two or three values of time. It may have no equilibrium.
     """
     rng = np.random.default_rng([seed, 1])
-    mode, route, cruise = np.exp(rng.uniform(*np.log(scales), 3)).tolist()
+    mode, route, cruise = np.exp(rng.uniform(np.log(scales[0]), np.log(scales[1]), 3)).tolist()
     owner = float(rng.uniform(18, 40))
     external = owner if rng.random() < 0.4 else float(rng.uniform(15, 70))
     settings = {

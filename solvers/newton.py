@@ -84,7 +84,7 @@ class _Run:
     def cold(self) -> bool:
         """Raises the cap on the scales stage by stage, and backs off where a stage proves too hard."""
         problem = self.problem
-        levels = np.zeros(problem.resources.count)
+        levels: Floats = np.zeros(problem.resources.count)
         sharpest = problem.chain.scale.max(initial=0.0)
         point = self._finite_point(Stage(problem), levels)
         cap, solved_cap, growth = _GENTLE / self._trip_cost(point), 0.0, 4.0
@@ -158,11 +158,13 @@ class _Run:
 
     def _search(self, point: Point, step: Floats, lowest: float, once: bool) -> tuple[Point | None, float]:
         """Backtracks until the residual is the lowest yet by a margin, or the potential falls."""
+        # Near endless circling the potential is only a logarithmic barrier, and would let flows explode.
+        most = 3 * max(point.norm, float(np.linalg.norm(point.use)))
         length = 1.0
         for _ in range(1 if once else 20):
             trial = point.stage.point(np.maximum(point.levels + length * step, 0.0))
             shrink = 0.3
-            if trial is not None:
+            if trial is not None and trial.norm <= most:
                 if trial.norm <= 0.5 * lowest:
                     return trial, length
                 change, estimate = descent(point, trial)
@@ -170,6 +172,8 @@ class _Run:
                     return trial, length
                 if estimate < 0:
                     shrink = float(np.clip(-estimate / (2 * (change - estimate)), 0.2, 0.6))
+                elif trial.norm <= (1 - 0.1 * length) * point.norm:
+                    return trial, length  # values of time so unlike that the step climbs the potential
             length *= shrink
         return None, 0.0
 

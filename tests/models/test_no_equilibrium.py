@@ -129,3 +129,9 @@ def test_all_routes_with_a_cycle_that_costs_nothing():
     links = [("a", "b", "road", 0, 10), ("b", "a", "road", 0, 10), ("b", "c", "road", 1)]
     with pytest.raises(NoEquilibriumError, match=r"'a'.*routes = \"efficient\""):
         diagnose(small(links, [("a", "c", "guests", 5)], choice__routes="all"))
+
+
+def test_a_network_with_no_demand():
+    scenario = small([("a", "b", "road", 1)], [("a", "b", "guests", 5)])
+    with pytest.raises(InputError, match="has no rows"):
+        diagnose(scenario.replace(demand=scenario.demand[:0]))
