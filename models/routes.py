@@ -12,7 +12,7 @@ from parkpermit.scenarios.settings import Settings
 
 LEAST_LINK_COST = 1e-6  # keeps zero-time connectors efficient
 NEARER_BY = 1e-9
-MAX_LINK_CHOICES = 200_000_000
+MAX_LINK_CHOICES = 100_000_000  # at about 110 bytes each; Chicago-Sketch has 1.1 million
 _BLOCK = 250_000  # commodities times links handled at once
 
 

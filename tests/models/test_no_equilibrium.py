@@ -1,6 +1,8 @@
 """What is refused before any solver starts, and the notices."""
 
 import math
+import tracemalloc
+from itertools import pairwise
 
 import pytest
 
@@ -135,3 +137,15 @@ def test_a_network_with_no_demand():
     scenario = small([("a", "b", "road", 1)], [("a", "b", "guests", 5)])
     with pytest.raises(InputError, match="has no rows"):
         diagnose(scenario.replace(demand=scenario.demand[:0]))
+
+
+def test_a_model_past_the_size_limit_is_refused_before_it_is_built():
+    stops = [f"s{number}" for number in range(10_002)]
+    links = [(tail, head, "road", 1) for tail, head in pairwise(stops)]
+    scenario = small(links, [("s0", stop, "guests", 1) for stop in stops[1:]])
+    tracemalloc.start()
+    with pytest.raises(InputError, match=r"limit is 100,000,000.*Merge destinations"):
+        diagnose(scenario)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50 * 2**20
