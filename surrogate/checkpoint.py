@@ -1,0 +1,123 @@
+"""Finished evaluations, kept in one JSON file.
+
+A search is a function of its seed and of the values it is told. So it resumes by running again from the
+start and finding its evaluations here, and no method has any state to save.
+"""
+
+import hashlib
+import json
+import math
+from dataclasses import fields
+from importlib import metadata
+from os import PathLike
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+import numpy as np
+
+from parkpermit.scenarios import storage
+from parkpermit.scenarios.errors import InputError
+from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
+
+CHECKPOINT_FORMAT = 1
+_OPENING = '{"kind": "parkpermit search"'
+
+
+class Checkpoint:
+    def __init__(self, path: str | PathLike[str], evaluator: Evaluator) -> None:
+        self.path, self.notices = Path(path), list[str]()
+        functions = [evaluator.objective.function, evaluator.measure]
+        functions += vars(evaluator.functions).values() if evaluator.functions else []
+        functions = [function for function in functions if function is not None]
+        self._key = _key_of(evaluator, functions)
+        self.evaluations = self._read()
+        foreign = any(not str(getattr(f, "__module__", "")).startswith("parkpermit.") for f in functions)
+        if foreign and not _still_true(self.evaluations, evaluator):
+            self.evaluations = self._discard("was made with functions that gave other values")
+        self._lines = [_encode(evaluation) for evaluation in self.evaluations]
+        self.save()  # a place that cannot be written should show before the work, not after
+
+    def add(self, evaluation: Evaluation) -> None:
+        self._lines.append(_encode(evaluation))
+
+    def save(self) -> None:
+        head = f'{_OPENING}, "format": {CHECKPOINT_FORMAT}, "key": "{self._key}", "evaluations": [\n'
+        storage.write_text(self.path, head + ",\n".join(self._lines) + "\n]}\n")
+
+    def _read(self) -> list[Evaluation]:
+        try:
+            text = self.path.read_text(encoding="utf-8", errors="replace")
+        except FileNotFoundError:
+            return []
+        except OSError as error:
+            raise InputError(
+                f"The checkpoint {self.path} cannot be read ({error.strerror}); name a file."
+            ) from None
+        try:
+            stored = json.loads(text)
+            ours = stored["kind"] == "parkpermit search"
+        except (ValueError, TypeError, KeyError):
+            stored, ours = {}, _OPENING.startswith(text[: len(_OPENING)])
+        if not ours:
+            raise InputError(f"{self.path} is not a checkpoint, and would be overwritten; name another file.")
+        if isinstance(stored.get("format"), int) and stored["format"] > CHECKPOINT_FORMAT:
+            raise InputError(
+                f"The checkpoint {self.path} has format {stored['format']}, and this version reads "
+                f"{CHECKPOINT_FORMAT}; upgrade parkpermit, or name another file."
+            )
+        try:
+            if stored["key"] != self._key:
+                return self._discard("is of another scenario, objective or solver")
+            return [_decode(entry) for entry in stored["evaluations"]]
+        except (ValueError, TypeError, KeyError, AttributeError):
+            return self._discard("is damaged")
+
+    def _discard(self, why: str) -> list[Evaluation]:
+        self.notices.append(f"The checkpoint {self.path} {why}, so the search starts afresh.")
+        return []
+
+
+def _key_of(evaluator: Evaluator, functions: list[Any]) -> str:
+    """Everything that an evaluation depends on. Method, seed, budget and limits only choose among them."""
+    settings = evaluator.settings
+    parts = (
+        metadata.version("parkpermit"),
+        evaluator.model.scenario.fingerprint,
+        [objective.name for objective in (evaluator.objective, *evaluator.feedback_on)],
+        [(getattr(f, "__qualname__", ""), _code_of(getattr(f, "__code__", None))) for f in functions],
+        (evaluator.formulation, settings.name, settings.tolerance, settings.time_limit),
+        sorted(settings.options.items()),
+    )
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _code_of(item: object) -> object:
+    if isinstance(item, CodeType):
+        return item.co_code, item.co_names, [_code_of(constant) for constant in item.co_consts]
+    return sorted(map(repr, item)) if isinstance(item, frozenset) else item
+
+
+def _still_true(evaluations: list[Evaluation], evaluator: Evaluator) -> bool:
+    """A user's function can change through data that its code does not show, so three points are redone."""
+    scored = sorted((each for each in evaluations if each.status == OK), key=lambda each: each.value)
+    sample = [scored[index] for index in sorted({0, len(scored) // 2, len(scored) - 1})] if scored else []
+    same = [math.isclose(evaluator(each.permits).value, each.value, rel_tol=1e-9) for each in sample]
+    return all(same) and bool(same or not evaluations)
+
+
+def _encode(evaluation: Evaluation) -> str:
+    given = {name: value for name, value in vars(evaluation).items() if value is not None}
+    return json.dumps(storage.plain(given), allow_nan=False)
+
+
+def _decode(entry: dict[str, Any]) -> Evaluation:
+    values: dict[str, Any] = {"permits": np.array(entry["permits"], np.int64)}
+    for field in fields(Evaluation)[1:]:
+        if field.type is str:
+            values[field.name] = str(entry[field.name])
+        elif field.type is float:
+            values[field.name] = math.nan if entry[field.name] is None else float(entry[field.name])
+        elif field.name in entry:
+            values[field.name] = np.array(entry[field.name], float)
+    return Evaluation(**values)

@@ -1,0 +1,125 @@
+"""The one cache of evaluations: it keeps the budget, the order, the checkpoint and the progress bar."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from parkpermit.models.arrays import Ints
+from parkpermit.surrogate.checkpoint import Checkpoint
+from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
+
+_SECONDS_BETWEEN_SAVES = 1.0
+
+
+class Ledger:
+    """`history` holds each allocation that the search has asked for once, in the order of asking."""
+
+    def __init__(
+        self, evaluator: Evaluator, budget: int, jobs: int = 1, checkpoint: Checkpoint | None = None
+    ) -> None:
+        self.evaluator, self.budget, self.history = evaluator, budget, list[Evaluation]()
+        self.reused = 0  # how many of them came from the checkpoint
+        self._jobs, self._checkpoint, self._saved = jobs, checkpoint, time.monotonic()
+        self._known = {key_of(each.permits): each for each in (checkpoint.evaluations if checkpoint else ())}
+        self._asked: set[bytes] = set()
+        self._advance: Callable[[], None] = lambda: None
+
+    @property
+    def left(self) -> int:
+        return self.budget - len(self.history)
+
+    @property
+    def best(self) -> Evaluation:
+        return min(self.history, key=self.loss)
+
+    def loss(self, evaluation: Evaluation) -> float:
+        """Lower is better, and an allocation without a value ranks last."""
+        return self.evaluator.objective.sign * evaluation.value if evaluation.status == OK else math.inf
+
+    def __contains__(self, point: Ints) -> bool:
+        return key_of(point) in self._asked
+
+    def evaluate(self, points: Iterable[Ints]) -> list[Evaluation]:
+        """The evaluations of those points that are new, as far as the budget goes."""
+        new = list({key_of(point): point for point in points if point not in self}.items())[: self.left]
+        missing = [point.copy() for key, point in new if key not in self._known]
+        self.reused += len(new) - len(missing)
+        for _ in range(len(new) - len(missing)):
+            self._advance()
+        for evaluation in self._solve(missing):
+            self._keep(evaluation)
+            self._advance()
+        evaluations = [self._known[key] for key, _ in new]
+        self._asked.update(key for key, _ in new)
+        self.history += evaluations
+        return evaluations
+
+    def aside(self, point: Ints) -> Evaluation:
+        """An evaluation to show beside the search: no part of its history or its budget."""
+        if key_of(point) not in self._known:
+            self._keep(self.evaluator(point))
+        return self._known[key_of(point)]
+
+    @contextmanager
+    def running(self, label: str, progress: bool) -> Iterator[None]:
+        # One numerical thread here and in every worker, so that rounding does not depend on `jobs`.
+        with threadpool_limits(1), _progress_bar(label, self.budget, progress) as self._advance:
+            try:
+                yield
+            finally:
+                if self._checkpoint:
+                    self._checkpoint.save()
+
+    def _keep(self, evaluation: Evaluation) -> None:
+        self._known[key_of(evaluation.permits)] = evaluation
+        if self._checkpoint:
+            self._checkpoint.add(evaluation)
+            if time.monotonic() - self._saved >= _SECONDS_BETWEEN_SAVES:
+                self._checkpoint.save()
+                self._saved = time.monotonic()
+
+    def _solve(self, points: list[Ints]) -> Iterable[Evaluation]:
+        if self._jobs == 1 or len(points) < 2:
+            return map(self.evaluator, points)
+        from joblib import Parallel, delayed
+
+        # One share for each worker, so that the compiled scenario travels once a batch.
+        shares = np.array_split(np.array(points), min(self._jobs, len(points)))
+        done = Parallel(self._jobs, return_as="generator")(
+            delayed(_evaluate_all)(self.evaluator, share) for share in shares
+        )
+        return (evaluation for share in done for evaluation in share)
+
+
+def key_of(point: Ints) -> bytes:
+    return np.asarray(point, np.int64).tobytes()
+
+
+def _evaluate_all(evaluator: Evaluator, points: Ints) -> list[Evaluation]:
+    with threadpool_limits(1):
+        return [evaluator(point) for point in points]
+
+
+@contextmanager
+def _progress_bar(label: str, total: int, shown: bool) -> Iterator[Callable[[], None]]:
+    if not shown:
+        yield lambda: None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TextColumn("solves"),
+        bars.TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda: bar.advance(task)
+        bar.update(task, total=bar.tasks[0].completed)  # a search may end before its budget does

@@ -1,0 +1,90 @@
+"""What a finished search has to say in words."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from parkpermit.models.equity import MEASURES, UndefinedMeasure
+from parkpermit.scenarios.errors import InputError, SolverError
+from parkpermit.surrogate.evaluation import FAILED, OK, UNDEFINED, Evaluation, Evaluator
+from parkpermit.surrogate.ledger import Ledger
+from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
+
+_ROUNDING = 1e-7  # relative
+
+
+def require_benefits(evaluator: Evaluator, objective: Objective) -> None:
+    """No allocation can mend a scenario that has no equilibrium without sharing."""
+    baseline, basis = evaluator.model.reference.baseline, evaluator.model.scenario.settings.equity.basis
+    if isinstance(baseline, str) and (objective == WELFARE or (objective == EQUITY and basis == "benefit")):
+        raise InputError(
+            f"The objective '{objective.name}' is undefined for every allocation: {baseline} "
+            f"{_working_measures(evaluator)}"
+        )
+
+
+def require_a_value(ledger: Ledger) -> None:
+    if ledger.best.status == OK:
+        return
+    objective, count = ledger.evaluator.objective, len(ledger.history)
+    undefined = [each for each in ledger.history if each.status == UNDEFINED]
+    if not undefined:
+        solved = any(
+            not np.isnan([each.equity, each.welfare, each.permit_price]).all() for each in ledger.history
+        )
+        error = InputError if solved else SolverError
+        raise error(
+            f"All {count} evaluations of '{objective.name}' failed. The first: {ledger.history[0].reason}"
+        )
+    raise InputError(
+        f"The objective '{objective.name}' is undefined for all {count} allocations tried: {undefined[0].reason}. "
+        + (_working_measures(ledger.evaluator) if objective.built_in else "")
+    )
+
+
+def _working_measures(evaluator: Evaluator) -> str:
+    accounts, own = evaluator.model.reference.accounts, evaluator.model.scenario.settings.equity.basis
+
+    def works(measure: str, basis: str) -> bool:
+        try:
+            accounts.inequity(measure, basis)
+        except UndefinedMeasure:
+            return False
+        return True
+
+    for basis in (own, "benefit" if own == "cost" else "cost"):
+        if working := [measure for measure in MEASURES if works(measure, basis)]:
+            return (
+                f'With equity.basis = "{basis}", these values of equity.measure work: {", ".join(working)}.'
+            )
+    return "No equity measure is defined here."
+
+
+def remarks_on(ledger: Ledger, exhausted: bool, rules: Mapping[str, Evaluation]) -> Iterator[str]:
+    objective, history, best = ledger.evaluator.objective, ledger.history, ledger.best
+    if ledger.reused:
+        yield f"{ledger.reused} of the {len(history)} evaluations came from the checkpoint."
+    if exhausted and len(history) == 1:
+        yield f"There is only one allocation of {ledger.evaluator.model.total} permits, so there is nothing to choose."
+    elif exhausted:
+        yield f"There are only {len(history)} allocations, and all were tried."
+    for status, what in ((FAILED, "failed"), (UNDEFINED, f"have no value for '{objective.name}'")):
+        if some := [each for each in history if each.status == status]:
+            yield f"{len(some)} of the {len(history)} evaluations {what}, and rank last. The first: {some[0].reason}"
+
+    values = [each.value for each in history if each.status == OK]
+    noise = _ROUNDING * max(map(abs, values))
+    if objective == WELFARE and ledger.evaluator.independent:
+        yield (
+            "Welfare is constant: holding a permit takes no choice away here, so the equilibrium does not "
+            "depend on the allocation, and every allocation is as good as any other."
+        )
+    elif len(values) > 1 and np.ptp(values) <= noise:
+        yield f"The objective '{objective.name}' is constant: it was the same for every allocation tried."
+    elif rules:
+        rule = min(rules, key=lambda rule: ledger.loss(rules[rule]))
+        if ledger.loss(rules[rule]) < ledger.loss(best) - noise:
+            yield (
+                f"The rule '{rule}' does better than this search: {rules[rule].value:.7g} against "
+                f"{best.value:.7g}. Give it a larger budget{', or use exchange' * objective.built_in}."
+            )

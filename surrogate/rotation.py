@@ -1,0 +1,51 @@
+"""What taking turns with the permits would achieve, shown beside a search that keeps them fixed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parkpermit.models.arrays import Ints
+from parkpermit.scenarios.errors import NoEquilibriumError, SolverError
+from parkpermit.solvers import Result
+from parkpermit.surrogate.descent import descend
+from parkpermit.surrogate.evaluation import Evaluator
+from parkpermit.surrogate.frozen import FrozenEquity
+from parkpermit.surrogate.programs import best_rotation
+from parkpermit.surrogate.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class Rotation:
+    """An allocation for rotating permits. Its figures are those of a checked equilibrium, not a forecast."""
+
+    gini: float
+    fixed_gini: float | None  # of the search's own best allocation, with permits fixed
+    basis: str
+    permits: Ints  # for each internal demand row
+    welfare: float | None
+
+    def __str__(self) -> str:
+        fixed = "" if self.fixed_gini is None else f", against {self.fixed_gini:.3f} with these permits fixed"
+        return (
+            f"If each row's people took turns with its permits, the Gini of {self.basis} could be "
+            f'{self.gini:.3f}{fixed}. Set equity.sharing = "rotating" to search for that.'
+        )
+
+
+def rotation_beside(best: Result, evaluator: Evaluator, space: Space) -> Rotation | None:
+    """One linear program at the best allocation's costs, and one solve. None if that gives no Gini."""
+    model = evaluator.model
+    frozen = FrozenEquity(model, best.equilibrium.accounts.cost[model.rows], "gini", "rotating")
+    optimum = best_rotation(frozen, space, whole=False)
+    pro_rata = space.repair(model.users * space.total / model.users.sum())[0]
+    permits = optimum.permits if optimum else descend(frozen, space, pro_rata, breadth=400)
+    try:
+        result = evaluator.result(permits)
+    except (NoEquilibriumError, SolverError):
+        return None
+    gini, basis = result.measure("gini", sharing="rotating"), model.scenario.settings.equity.basis
+    return (
+        None
+        if gini is None
+        else Rotation(gini, best.measure("gini"), basis, np.array(permits), result.welfare)
+    )

@@ -1,0 +1,127 @@
+"""The allocations that a search may try, and the one repair step that leads into them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from parkpermit.models.arrays import Flags, Floats, Ints
+
+_BISECTIONS = 45
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Whole numbers, one for each internal demand row, between `lower` and `upper`, adding up to `total`.
+
+    Each row is also in one block, whose permits add up to between `least` and `most`: a group with a limit
+    of its own, or all the other rows. Methods that take `points` take one allocation to a line.
+    """
+
+    lower: Ints
+    upper: Ints
+    total: int
+    block: Ints
+    least: Ints
+    most: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def width(self) -> Ints:
+        return self.upper - self.lower
+
+    @cached_property
+    def members(self) -> Floats:
+        """[row, block]: 1 where the row is in the block."""
+        return np.eye(len(self.least))[self.block]
+
+    def to_unit(self, points: ArrayLike) -> Floats:
+        return (np.asarray(points) - self.lower) / np.maximum(self.width, 1)
+
+    def from_unit(self, points: Floats) -> Floats:
+        return self.lower + points * self.width
+
+    def holds(self, points: Ints | Floats) -> Flags:
+        sums = points @ self.members
+        rows = (points >= self.lower) & (points <= self.upper) & (points == np.round(points))
+        blocks = (sums >= self.least) & (sums <= self.most)
+        return rows.all(axis=-1) & blocks.all(axis=-1) & (sums.sum(axis=-1) == self.total)
+
+    def around(self, point: Ints, radius: int) -> "Space":
+        """The part within `radius` permits of an allocation, in every row."""
+        lower, upper = np.maximum(self.lower, point - radius), np.minimum(self.upper, point + radius)
+        least = np.maximum(self.least, lower @ self.members).astype(np.int64)
+        most = np.minimum(self.most, upper @ self.members).astype(np.int64)
+        return replace(self, lower=lower, upper=upper, least=least, most=most)
+
+    def repair(self, points: ArrayLike) -> Ints:
+        """Allocations near any finite points; one that is an allocation already stays as it is.
+
+        Every row moves by the same share of its range, as far as its limits allow, until the total is
+        right. Then the largest remainders are rounded up.
+        """
+        repaired = np.clip(np.atleast_2d(np.asarray(points, dtype=float)), self.lower, self.upper)
+        broken = ~self.holds(repaired)
+        if broken.any():
+            start = repaired[broken]
+            totals = np.full(len(start), self.total)
+            if len(self.least) == 1:
+                sums = totals[:, None]
+            else:
+                shifted = self._shift(start, slice(None), totals, by_block=True)
+                sums = _round(np.clip(shifted @ self.members, self.least, self.most), totals)
+            for block, wanted in enumerate(sums.T):
+                rows = self.block == block
+                start[:, rows] = _round(self._shift(start[:, rows], rows, wanted), wanted)
+            repaired[broken] = start
+        return repaired.astype(np.int64)
+
+    def _shift(self, points: Floats, rows: Flags | slice, totals: Ints, by_block: bool = False) -> Floats:
+        lower, upper, width = (array[rows].astype(float) for array in (self.lower, self.upper, self.width))
+        share, step = np.zeros(len(points)), 0.5
+        for _ in range(_BISECTIONS):
+            shifted = np.minimum(np.maximum(points + share[:, None] * width, lower), upper)
+            parts = np.clip(shifted @ self.members, self.least, self.most) if by_block else shifted
+            lacking = totals - parts.sum(axis=1)
+            close = np.abs(lacking) < 0.25  # rounding mends the rest
+            if close.all():
+                break
+            share += np.where(close, 0.0, np.sign(lacking) * step)
+            step /= 2
+        return shifted
+
+    def movable(self, points: Ints, giver: Ints, taker: Ints) -> Ints:
+        """The most permits that can pass between each pair of rows, in one point or in one for each pair."""
+        points = np.atleast_2d(points)
+        which = np.arange(len(giver)) % len(points)
+        most = np.minimum(points[which, giver] - self.lower[giver], self.upper[taker] - points[which, taker])
+        if len(self.least) > 1:
+            sums, out, into = (points @ self.members).astype(np.int64), self.block[giver], self.block[taker]
+            across = np.minimum(sums[which, out] - self.least[out], self.most[into] - sums[which, into])
+            most = np.where(out == into, most, np.minimum(most, across))
+        return np.where(giver == taker, 0, most)
+
+    def transfers(self, point: Ints) -> tuple[Ints, Ints, Ints]:
+        """Every pair of rows between which permits can pass: giver, taker and the most that can."""
+        giver, taker = np.nonzero((point > self.lower)[:, None] & (point < self.upper))
+        most = self.movable(point, giver, taker)
+        return giver[most > 0], taker[most > 0], most[most > 0]
+
+
+def moved(points: Ints, giver: Ints, taker: Ints, amount: Ints | int) -> Ints:
+    """The allocations after each transfer, from one point or from one for each transfer."""
+    after = np.broadcast_to(points, (len(giver), points.shape[-1])).copy()
+    after[np.arange(len(after)), giver] -= amount
+    after[np.arange(len(after)), taker] += amount
+    return after
+
+
+def _round(points: Floats, totals: Ints) -> Ints:
+    """Largest remainders, for many points at once."""
+    whole = np.floor(points)
+    place = np.argsort(np.argsort(whole - points, axis=1, kind="stable"), axis=1)
+    return (whole + (place < (totals - whole.sum(axis=1))[:, None])).astype(np.int64)

@@ -1,0 +1,79 @@
+"""The frontier between equity and welfare."""
+
+import numpy as np
+import pandas as pd
+
+from parkpermit.models.costs import CostFunctions
+from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.notices import announce
+from parkpermit.solvers import SolverSettings
+from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
+from parkpermit.surrogate.exchange import Exchange, Floor
+from parkpermit.surrogate.ledger import Ledger
+from parkpermit.surrogate.limits import Limits, listed, space_of
+from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
+from parkpermit.surrogate.remarks import require_a_value, require_benefits
+from parkpermit.surrogate.result import table_of
+from parkpermit.surrogate.search import require_whole
+
+_ROUNDING = 1e-8  # of the total cost: welfare is a difference of two such sums
+_STEEPNESS = 100.0  # of the penalty below a floor, against the frontier's mean slope
+
+
+def frontier(
+    scenario: Scenario,
+    points: int = 9,
+    budget: int = 60,
+    *,
+    limits: Limits | None = None,
+    progress: bool = False,
+    formulation: str | None = None,
+    solver: str | SolverSettings | None = None,
+    functions: CostFunctions | None = None,
+) -> pd.DataFrame:
+    """Up to `points` allocations from the fairest found to that of most welfare, in `budget` solves each.
+
+    Each is the fairest that `exchange` finds above a floor on welfare, so hollows in the frontier are kept,
+    which a weighted sum would skip. None is beaten on both counts by any allocation that was solved.
+    """
+    require_whole(points=(points, 2), budget=(budget, 1))
+    ranges = listed(limits)
+    evaluator = Evaluator(scenario, EQUITY, formulation, solver, functions, (EQUITY, WELFARE))
+    space = space_of(evaluator.model, ranges)
+    require_benefits(evaluator, WELFARE)
+    announce(evaluator.model.problem.notices)
+    ledger = Ledger(evaluator, points * budget)
+    noise = _ROUNDING * abs(evaluator.model.reference.accounts.total_cost)
+
+    def search(objective: Objective, floor: Floor | None = None) -> None:
+        ledger.budget = len(ledger.history) + budget
+        Exchange(ledger, space, objective, 0, floor).run()
+
+    def fairest_above(welfare: float) -> Evaluation:
+        above = [each for each in ledger.history if each.status == OK and each.welfare >= welfare - noise]
+        return min(above, key=lambda each: (each.equity, -each.welfare))
+
+    def floors() -> list[float]:
+        most = max(each.welfare for each in ledger.history if each.status == OK)
+        return np.linspace(fairest_above(-np.inf).welfare, most, points).tolist()
+
+    with ledger.running("frontier", progress):
+        search(EQUITY)
+        require_a_value(ledger)
+        search(WELFARE)
+        least, *_, most = levels = floors()
+        if most - least > noise:
+            slope = (fairest_above(most).equity - fairest_above(least).equity) / (most - least)
+            for level in levels[1:]:
+                ledger.budget = points * budget
+                if ledger.left:
+                    budget = min(budget, ledger.left)
+                    search(EQUITY, Floor(level - noise / 2, _STEEPNESS * slope))
+    # A later search may have moved an end of the frontier.
+    ends = floors()
+    chosen = list(dict.fromkeys(map(fairest_above, [ends[0], *levels[1:-1], ends[-1]])))
+    if len(chosen) == 1:
+        announce(
+            ["Equity and welfare do not conflict here: the fairest allocation found has the most welfare."]
+        )
+    return table_of(chosen, evaluator.model.rows).drop(columns=["value", "status", "reason"])

@@ -1,0 +1,59 @@
+"""The best allocation, solved once more by a formulation and a solver that share no iteration with the first."""
+
+from typing import Any
+
+import numpy as np
+
+from parkpermit.models.costs import CostFunctions
+from parkpermit.models.formulations import fits
+from parkpermit.scenarios.errors import SolverError
+from parkpermit.solvers import Result, SolverSettings, solve
+from parkpermit.solvers.dispatch import REDUCED
+from parkpermit.surrogate.evaluation import without_notices
+
+# As multiples of the residual's tolerance: in people, and in shares of the mean cost.
+_FLOW_TOLERANCE, _MONEY_TOLERANCE = 100.0, 0.1
+
+
+def verify_result(result: Result, functions: CostFunctions | None) -> dict[str, Any]:
+    """Raises `SolverError` if the two answers differ. `status` says if there is no second one, and why."""
+    other = "convex" if result.formulation == REDUCED else REDUCED
+    if other != REDUCED and not fits(result.equilibrium.problem, other):
+        return {"status": "skipped", "reason": "the scenario is too large for the Pyomo model"}
+    settings = SolverSettings(tolerance=result.solver_settings.tolerance)
+    for start in (None, result):
+        try:
+            with without_notices():
+                second = solve(result.scenario, other, settings, start=start, functions=functions)
+        except SolverError as error:
+            reason = str(error)
+        else:
+            return _compared(result, second) | {"start": "cold" if start is None else "warm"}
+    return {"status": "failed", "reason": reason}
+
+
+def _compared(first: Result, second: Result) -> dict[str, Any]:
+    ours, theirs = first.equilibrium, second.equilibrium
+    people = ours.accounts.users > 0
+    costs = ours.accounts.cost[people]
+    flow = float(np.abs(ours.solution.link_flow - theirs.solution.link_flow).max(initial=0))
+    cost = float(np.abs(costs - theirs.accounts.cost[people]).max(initial=0))
+    price = abs((first.permit_price or 0.0) - (second.permit_price or 0.0))
+    tolerance = max(first.solver_settings.tolerance, SolverSettings().tolerance)
+    money = _MONEY_TOLERANCE * tolerance * float(np.abs(costs).sum()) / max(len(costs), 1)
+    if flow > _FLOW_TOLERANCE * tolerance or max(cost, price) > money:
+        raise SolverError(
+            f"Formulations '{first.formulation}' and '{second.formulation}' disagree on the best allocation: "
+            f"by {flow:.3g} people on a link, {cost:.3g} in a class's cost and {price:.3g} in the permit price. "
+            "Both pass the check, so the scenario may have more than one equilibrium. Try a tighter "
+            "tolerance, or turn verification off to take the first answer."
+        )
+    return {
+        "status": "agrees",
+        "formulation": second.formulation,
+        "solver": second.solver,
+        "residual": second.residual,
+        "permit_price": second.permit_price,
+        "flow_difference": flow,
+        "cost_difference": cost,
+    }
