@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -42,15 +43,24 @@ class Table:
     title: str
     frame: pd.DataFrame
     note: str = ""
+    exact: pd.DataFrame | None = None  # the numbers, where `frame` holds them already rounded to text
 
     def show(self) -> None:
         show(self.frame, self.title, self.note)
 
+    def for_csv(self) -> pd.DataFrame:
+        return _with_index(self.frame if self.exact is None else self.exact)
+
+
+def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """The index becomes the first column, unless it only counts the rows."""
+    if not any(frame.index.names) and frame.index.dtype.kind in "iu":
+        return frame
+    return frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    """Every cell as text, with the index as the first column unless it only counts the rows."""
-    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
-        frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+    frame = _with_index(frame)
     cells = {at: _column_text(column) for at, (_, column) in enumerate(frame.items())}
     return pd.DataFrame(cells, dtype=object).set_axis([_visible(name) for name in frame.columns], axis=1)
 
@@ -135,8 +145,6 @@ def _latex_cell(text: str) -> str:
 
 def _latex_heading(name: str, numeric: bool) -> str:
     """A heading of several words is stacked, so that a column of numbers stays narrow."""
-    import textwrap
-
     lines = textwrap.wrap(name, 11, break_long_words=False, break_on_hyphens=False)
     if not numeric or len(lines) < 2:
         return escape_latex(name)

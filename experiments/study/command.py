@@ -1,0 +1,87 @@
+"""The study's command line."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from parkpermit.experiments.cli.common import SOME_FAILED
+from parkpermit.experiments.cli.terminal import NoticePrinter, tell
+from parkpermit.experiments.outputs import require_usable
+from parkpermit.experiments.study import published
+from parkpermit.scenarios import ParkPermitError
+from parkpermit.scenarios.notices import logger
+
+DEFAULT_REPLICATIONS = 8
+_INTERRUPTED = 130
+
+
+class IncompleteError(ParkPermitError):
+    """The study is written, without the parts that failed."""
+
+    exit_code = SOME_FAILED
+
+
+@dataclass(frozen=True)
+class Options:
+    budget: int
+    replications: int
+    jobs: int
+    out: Path
+
+    @property
+    def batch(self) -> Path:
+        """The folder of the replications."""
+        return self.out / "replications"
+
+    def __str__(self) -> str:
+        size = f"Replications of each search: {self.replications}, with at most {self.budget} solves in each."
+        if self.replications >= published.REPLICATIONS and self.budget >= published.BUDGET:
+            return size
+        return f"{size} That is less than the paper's {published.REPLICATIONS} of {published.BUDGET}, which --full runs."
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from 1 up")
+    return int(text)
+
+
+def parse_options(arguments: Sequence[str] | None = None) -> Options:
+    parser = argparse.ArgumentParser(
+        description="The case study of Yu, Gao, Song and Du (2025), on a reconstruction of its district. "
+        "Started again with the same folder, it keeps the replications that are done."
+    )
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument(
+        "--full", action="store_true", help=f"the paper's {published.REPLICATIONS} replications"
+    )
+    for group, name, default, meaning in (
+        (size, "--replications", DEFAULT_REPLICATIONS, "runs of each search, each with its own seed"),
+        (parser, "--budget", published.BUDGET, "most solves in one search"),
+    ):
+        group.add_argument(name, type=_count, metavar="N", help=f"{meaning} (default {default})")
+    parser.add_argument("--jobs", type=_count, default=-1, metavar="N", help="processes (default one a core)")
+    parser.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="(default results)")
+    given = parser.parse_args(arguments)
+    replications = published.REPLICATIONS if given.full else given.replications or DEFAULT_REPLICATIONS
+    return Options(given.budget or published.BUDGET, replications, given.jobs, given.out)
+
+
+def run(study: Callable[[Options], None], arguments: Sequence[str] | None = None) -> int:
+    """Calls `study` with the command line's options, and gives the exit code."""
+    options, printer = parse_options(arguments), NoticePrinter()
+    logger.addHandler(printer)
+    try:
+        require_usable(options.out)
+        tell(str(options))
+        study(options)
+    except ParkPermitError as error:
+        tell(f"Error: {error}")
+        return error.exit_code
+    except KeyboardInterrupt:
+        tell("Interrupted. The same command goes on from the replications that are done.")
+        return _INTERRUPTED
+    finally:
+        logger.removeHandler(printer)
+    return 0

@@ -1,0 +1,62 @@
+"""Everything that the study computes, before it is laid out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from parkpermit.experiments.comparison import Comparison
+from parkpermit.experiments.failures import CONVERGED, listed
+from parkpermit.experiments.sweeps import Sweep
+from parkpermit.scenarios import Scenario
+from parkpermit.surrogate import SearchResult
+
+METHOD_NAMES = {"kriging": "Kriging", "rbf": "RBF", "ga": "GA", "exchange": "Exchange"}
+SIGNS = {"welfare": 1, "equity": -1}  # times the value, more is better
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The mappings are by objective: `equity` and `welfare`."""
+
+    comparison: Comparison
+    kriging: Mapping[str, SearchResult]
+    exchange: Mapping[str, SearchResult]
+    rotating: SearchResult  # the fairest allocation when people take turns with their row's permits
+    sweeps: Mapping[str, Sweep]  # over the number of permits
+    frontier: pd.DataFrame
+    runs: pd.DataFrame  # from `run_batch`, over objective, method and seed
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.comparison.scenario
+
+    @property
+    def finished_runs(self) -> pd.DataFrame:
+        return self.runs[self.runs["status"] == CONVERGED]
+
+    @property
+    def failures(self) -> list[str]:
+        """The policies, steps and runs that gave no result, with the reasons."""
+        parts = [self.comparison.failures, *(sweep.failures for sweep in self.sweeps.values())]
+        runs = self.runs[self.runs["status"] != CONVERGED].set_index("run")["reason"]
+        reasons = {name: str(error) for part in parts for name, error in part.items()}
+        return listed(reasons | {f"run {number}": str(reason) for number, reason in runs.items()})
+
+    def best(self, objective: str) -> SearchResult:
+        both = self.exchange[objective], self.kriging[objective]
+        return max(both, key=lambda found: SIGNS[objective] * found.value)
+
+    def by_seed(self, objective: str, column: str = "value") -> pd.DataFrame:
+        """One row a seed and one column a method."""
+        runs = self.finished_runs[self.finished_runs["objective"] == objective]
+        return runs.pivot(index="seed", columns="method", values=column)[runs["method"].unique()]
+
+
+def carless(scenario: Scenario) -> tuple[int, float]:
+    """The permits of internal people who can only take transit, and those people's share of all internal."""
+    groups = [scenario.settings.groups[name] for name in scenario.demand["group"]]
+    internal = [group.internal for group in groups]
+    rows = [group.internal and set(group.modes) == {"transit"} for group in groups]
+    users = scenario.demand["users"]
+    return int(scenario.permits[rows].sum()), float(users[rows].sum() / users[internal].sum())
