@@ -91,6 +91,7 @@ def attach(
     lot_roads, home_roads = (
         roads.join(tables[name], _PLACES[name], road_limit, problems) for name in ("lots", "origins")
     )
+    roads.join(tables["destinations"], "destination", road_limit + walk_limit, problems)
     problems.raise_errors()
     walks = _walks(new_lots, tables["destinations"], roads, walk_limit, problems)
     public = new_lots["kind"].isin(PUBLIC_KINDS)

@@ -88,7 +88,8 @@ def _match_header(
             label = str(label)
             while label in others:
                 label += "_"
-            others[label] = cells.reset_index(drop=True).copy()
+            carried = cells.map(_plain) if cells.dtype == object else cells
+            others[label] = carried.reset_index(drop=True).copy()
     keys = {header_key(label): label for label in others}
     for column in columns:
         if column.name in found:
@@ -106,7 +107,11 @@ def _match_header(
     return found, others
 
 
-def distinct_texts(cells: pd.Series) -> tuple[NDArray[np.intp], list[str]]:
+def _plain(cell: object) -> object:
+    return cell.strip() if isinstance(cell, NumberCell) else cell
+
+
+def _distinct_texts(cells: pd.Series) -> tuple[NDArray[np.intp], list[str]]:
     """Each distinct cell once, as text, and which of them each row holds; so work is done per value."""
     try:
         codes, values = pd.factorize(cells)
@@ -121,7 +126,7 @@ def _as_text(value: object) -> str:
 
 
 def _words(cells: pd.Series, column: Column, source: Source, problems: Problems) -> NDArray:
-    codes, texts = distinct_texts(cells)
+    codes, texts = _distinct_texts(cells)
     words = np.array([clean_name(text) for text in texts], dtype=object)
     blank = words == ""
     if column.required:
@@ -151,7 +156,7 @@ class _Numbers:
             self.point = self.comma = cells.to_numpy(dtype=float, na_value=NAN)
             self.codes, self.texts, self.blank = np.arange(len(cells)), None, np.isnan(self.point)
         else:
-            self.codes, texts = distinct_texts(cells)
+            self.codes, texts = _distinct_texts(cells)
             readings = [number_readings(text, column.kind == "money") for text in texts]
             self.point, self.comma = np.array(readings).T
             self.texts, self.blank = texts, np.array([not clean_name(text) for text in texts])

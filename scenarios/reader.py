@@ -2,26 +2,27 @@
 
 import csv
 import re
-import warnings
-import zipfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from parkpermit.scenarios import limits
 from parkpermit.scenarios.cells import NumberCell, clean_name, unescape
 from parkpermit.scenarios.errors import InputError, some_of
 from parkpermit.scenarios.notices import announce
-from parkpermit.scenarios.problems import Problems, Source, quoted
 from parkpermit.scenarios.text import check_file, read_text
+from parkpermit.scenarios.workbook import sheet_rows
 
 SUFFIXES = (".csv", ".xlsx")
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 50
 _BATCH = 20_000
+_REMARKS = ("#", "```")
+_SPLIT_NUMBER = re.compile(r"(^|,)[0-9]+,[0-9]+(\.[0-9]+)?,")
 
 Row = tuple[int, list[str]]
 
@@ -51,22 +52,32 @@ def read_table(
 ) -> pd.DataFrame:
     """A table as trimmed text, indexed by line number, without its blank rows.
 
-    The header is the first line that has the most `known` names, or else the most cells. `attrs` keeps the
-    file's name and separator, which `columns.parse_table` needs to name places and to read numbers.
+    The header is the line with the most `known` names, or else the first with several cells.
+    `attrs` keeps the file's name and separator, by which `parse_table` names places and reads numbers.
     """
     path = Path(path)
     heard: list[str] = [] if notices is None else notices
+    most = limits.ROWS.get(path.stem.lower(), limits.MOST_ROWS)
     if _is_workbook(path):
-        separator, rows = "", _sheet_rows(path, known, heard)
+        separator, rows = (
+            "",
+            sheet_rows(path, lambda cells: max(_header_score(cells, known)[0], any(cells)), heard),
+        )
     else:
-        separator, rows = _text_rows(path, known, heard)
+        separator, rows = _text_rows(path, known, most, heard)
     top = list(islice(rows, _HEADER_WITHIN))
     scores = [_header_score(cells, known) for _, cells in top]
     start = scores.index(max(scores)) if top else 0
+    for line, cells in top[:start]:
+        if scores[start][0] and _looks_like_data(cells, scores[start][0]):
+            raise InputError(
+                f"{path.name} line {line} is a row of data above the header; move the header to the top"
+            )
     header = [unescape(cell.strip()) for cell in top[start][1]] if top else []
     limits.refuse_above(len(header), limits.COLUMNS, "columns", path.name)
-    most = min(limits.ROWS.get(path.stem.lower(), limits.MOST_ROWS), limits.CELLS // max(len(header), 1))
-    frame = _gather(chain(top[start + 1 :], rows), header, path.name, most, heard)
+    most = min(most, limits.CELLS // max(len(header), 1))
+    table, lines = _gather(chain(top[start + 1 :], rows), len(header), path.name, most, separator)
+    frame = _as_frame(table, lines, header, path.name, heard)
     frame.attrs = {"file": path.name, "separator": separator}
     if notices is None:
         announce(heard)
@@ -76,7 +87,14 @@ def read_table(
 def _header_score(cells: list[str], known: Collection[str]) -> tuple[int, int]:
     named = [cell for cell in cells[: limits.COLUMNS] if cell.strip()]
     matches = len({header_key(cell) for cell in named}.intersection(known))
-    return matches, 0 if matches else min(len(named), 2 if not known else limits.COLUMNS)
+    return matches, 0 if matches else min(len(named), 2)
+
+
+def _looks_like_data(cells: list[str], known_columns: int) -> bool:
+    """Sorting in a spreadsheet can sink the header, and the rows above it must not pass for a title."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    has_number = any(re.fullmatch(r"-?[0-9]+([.,][0-9]+)?", cell) for cell in filled)
+    return has_number and len(filled) >= max(min(known_columns, 4), 3) and not filled[0].startswith(_REMARKS)
 
 
 def _is_workbook(path: Path) -> bool:
@@ -94,11 +112,10 @@ def _is_workbook(path: Path) -> bool:
     return start == b"PK\x03\x04"
 
 
-def _text_rows(path: Path, known: Collection[str], notices: list[str]) -> tuple[str, Iterator[Row]]:
-    text = read_text(path, notices)
-    most_lines = limits.ROWS.get(path.stem.lower(), limits.MOST_ROWS) + _HEADER_WITHIN
-    if text.count("\n") > most_lines:
-        limits.refuse_above(most_lines, most_lines - _HEADER_WITHIN, "rows", path.name)
+def _text_rows(
+    path: Path, known: Collection[str], most: int, notices: list[str]
+) -> tuple[str, Iterator[Row]]:
+    text = read_text(path, notices, most_rows=most)
     top = [line[:10_000] for line in islice(_lines(text, path.name), 1000) if line.strip()][:_HEADER_WITHIN]
 
     def fit(separator: str) -> tuple[tuple[int, int], int]:
@@ -143,110 +160,48 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
     return any(part.count(separator) >= max(len(cells) - 2, 2) for part in below)
 
 
-def _sheet_rows(path: Path, known: Collection[str], notices: list[str]) -> Iterator[Row]:
-    from openpyxl import load_workbook
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        limits.refuse_above(unpacked, limits.FILE_BYTES, "bytes when unpacked", path.name)
-        with path.open("rb") as file, path.open("rb") as again:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about styles and extensions, which play no part here
-                book = load_workbook(file, read_only=True, data_only=True)
-                formulas = load_workbook(again, read_only=True)
-
-            def cells_of(source: object, title: str, last: int | None = None) -> Iterable[tuple[object, ...]]:
-                sheet = source[title]  # type: ignore[index]
-                sheet.reset_dimensions()  # some writers state a wrong size
-                return sheet.iter_rows(max_row=last, values_only=True)
-
-            def fit(title: str) -> tuple[int, bool]:
-                top = [[_cell_text(v) for v in row] for row in cells_of(book, title, _HEADER_WITHIN)]
-                best = max((_header_score(cells, known) for cells in top), default=(0, 0))
-                return best[0] or min(best[1], 1), header_key(title) == path.stem.lower()
-
-            fits = {
-                sheet.title: fit(sheet.title) for sheet in book.worksheets if sheet.sheet_state == "visible"
-            }
-            title = max(fits, key=lambda title: (min(fits[title][0], 2), fits[title][1], fits[title][0]))
-            if sum(score > 0 for score, _ in fits.values()) > 1:
-                notices.append(f"{path.name} has several sheets; {quoted(title)} was read")
-            pairs = zip(cells_of(book, title), cells_of(formulas, title), strict=True)
-            calculated = _was_calculated(path)
-            for line, (values, written) in enumerate(pairs, start=1):
-                limits.refuse_above(line, 2**20, "rows", path.name)
-                if not calculated and any(
-                    v is None and w is not None for v, w in zip(values, written, strict=True)
-                ):
-                    raise InputError(
-                        f"{path.name} row {line}: a formula has no saved value; "
-                        "open the workbook in a spreadsheet program and save it"
-                    )
-                cells = [_cell_text(value) for value in values]
-                while cells and not cells[-1]:
-                    cells.pop()
-                if cells:
-                    yield line, cells
-    except InputError:
-        raise
-    except Exception as error:  # a damaged archive fails in openpyxl in many ways
-        raise InputError(
-            f"{path.name} is not a readable workbook ({error}); save it again, or as CSV"
-        ) from None
-
-
-def _was_calculated(path: Path) -> bool:
-    """A spreadsheet program stores each formula's value; a script's workbook asks for them on opening."""
-    with zipfile.ZipFile(path) as archive:
-        return b"fullCalcOnLoad" not in archive.read("xl/workbook.xml")
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, float):
-        return NumberCell.of(value)
-    return "" if value is None else str(value)
-
-
-def _gather(rows: Iterator[Row], header: list[str], name: str, most: int, notices: list[str]) -> pd.DataFrame:
-    """Rows into columns, a batch at a time, with one copy of each distinct text."""
-    width = len(header)
-    blocks, numbers, long_rows = [np.empty((0, width), dtype=object)], [], []
+def _gather(rows: Iterator[Row], width: int, name: str, most: int, separator: str) -> tuple[NDArray, NDArray]:
+    """The cells and line numbers of the rows, read a batch at a time with one copy of each distinct text."""
+    blocks, numbers = [np.empty((0, width), dtype=object)], []
+    too_long, maybe_split, padded = [], [], 0
     while batch := list(islice(rows, _BATCH)):
         for line, cells in batch:
             numbers.append(line)
-            if len(cells) != width:
+            if len(cells) > width:
+                padded += 1
                 if "".join(cells[width:]).strip():
-                    long_rows.append(line)
+                    too_long.append(line)
+                elif separator == "," and _SPLIT_NUMBER.search(",".join(cells)):
+                    maybe_split.append(line)
+            if len(cells) != width:
                 cells[:] = cells[:width] + [""] * (width - len(cells))
         limits.refuse_above(len(numbers), most, "rows", name)
-        flat = np.array(list(chain.from_iterable(cells for _, cells in batch)), dtype=object)
-        codes, texts = pd.factorize(flat)
+        codes, texts = pd.factorize(
+            np.array(list(chain.from_iterable(cells for _, cells in batch)), dtype=object)
+        )
         tidy = np.array([t if type(t) is NumberCell else unescape(t.strip()) for t in texts], dtype=object)
         blocks.append(tidy[codes].reshape(-1, width))
-    table = np.concatenate(blocks)
-    lines = np.array(numbers, dtype=np.int64)
-    filled = table != ""
-    keep = filled.any(axis=1)
-    if width:
-        # Rows that hold nothing but a remark, and the header again where two files were joined.
-        alone = np.flatnonzero(filled[:, 0] & (filled.sum(axis=1) == 1)) if width > 1 else []
-        keep[[row for row in alone if table[row, 0].startswith("#")]] = False
-        keep &= ~(table == np.array(header, dtype=object)).all(axis=1)
-    spilt = filled[:, [i for i in range(width) if not any(header[i:])]].any(axis=1) & keep
-    if spilt.any() and not long_rows:
-        notices.append(f"{name} line {lines[spilt][0]} has cells under no column name, which are not used")
-    if long_rows:
-        problems = Problems()
-        problems.flag(
-            Source(name, "line", pd.Index(long_rows)),
-            header[-1],
-            np.ones(len(long_rows)),
-            f"more cells follow, but the header has only {width} ({some_of(header)}); "
-            "name the extra column, or put quotes round a value that holds the separator",
+    # An unquoted 1,200 moves the cells after it, and shows only as a blank too many in some of the rows.
+    if suspects := sorted(too_long + (maybe_split if padded < len(numbers) else [])):
+        raise InputError(
+            f"{name} line{'s' * (len(suspects) > 1)} {some_of(suspects)}: "
+            f"more cells than the header's {width}; name the extra column, remove the extra separator, "
+            "or put quotes round a value that holds one, such as 1,200"
         )
-        problems.raise_errors()
-    named = [i for i in range(width) if header[i]]
-    return pd.DataFrame(
-        table[keep][:, named], index=lines[keep], columns=[header[i] for i in named], dtype=object
-    )
+    return np.concatenate(blocks), np.array(numbers, dtype=np.int64)
+
+
+def _as_frame(
+    table: NDArray, lines: NDArray, header: list[str], name: str, notices: list[str]
+) -> pd.DataFrame:
+    """Without blank rows, remarks, the header again where two files were joined, and nameless columns."""
+    filled = table != ""
+    keep = filled.any(axis=1) & ~(table == np.array(header, dtype=object)).all(axis=1)
+    if len(header) > 1:
+        alone = np.flatnonzero(filled[:, 0] & (filled.sum(axis=1) == 1))
+        keep[[row for row in alone if table[row, 0].startswith(_REMARKS)]] = False
+    spilt = filled[:, [i for i in range(len(header)) if not any(header[i:])]].any(axis=1) & keep
+    if spilt.any():
+        notices.append(f"{name} line {lines[spilt][0]} has cells under no column name, which are not used")
+    named = [i for i, label in enumerate(header) if label]
+    return pd.DataFrame(table[keep][:, named], lines[keep], [header[i] for i in named], dtype=object)

@@ -4,6 +4,7 @@ import copy
 import hashlib
 import json
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from parkpermit.scenarios import validation
 from parkpermit.scenarios.cells import clean_name
-from parkpermit.scenarios.columns import Table, distinct_texts, parse_table
+from parkpermit.scenarios.columns import Table, parse_table
 from parkpermit.scenarios.errors import InputError
 from parkpermit.scenarios.notices import announce
 from parkpermit.scenarios.permits import allocation_in_force
@@ -88,15 +89,16 @@ class Scenario:
         if given is not None or not problems.errors:
             with problems.gathering():
                 settings = parse_settings(given if given is not None else {}, place)
+        if settings:
+            validation.check_needs(settings, self._tables, place, problems)
         groups = settings.groups if settings else given.get("groups") if isinstance(given, Mapping) else None
         if demand and groups and isinstance(groups, Mapping):
             validation.check_groups(demand, [clean_name(str(name)) for name in groups], problems)
-        if settings:
-            validation.check_needs(settings, self._tables, place, problems)
-        if settings and demand:
-            self._room = validation.permit_room(demand.frame, settings)
-            validation.check_permits(demand, self._column, self._room, settings, problems)
-            validation.check_total(demand, self._room, settings, place, problems)
+            with suppress(InputError):  # told already; sound groups suffice to check the permits
+                known = settings or parse_settings({"groups": groups})
+                self._room = validation.permit_room(demand.frame, known)
+                validation.check_permits(demand, self._column, self._room, known, problems)
+                validation.check_total(demand, self._room, known, place, problems)
         problems.raise_errors()
         assert settings and demand
         self._settings = settings
@@ -274,12 +276,7 @@ def _bytes_of(numbers: NDArray[np.float64]) -> bytes:
 
 
 def _text_bytes(cells: pd.Series) -> bytes:
-    codes, texts = distinct_texts(cells)
-    spelt = np.array(
-        [text.strip().removesuffix(".0") if cells.name not in _NAMES else text for text in texts],
-        dtype=object,
-    )
+    """As a saved file spells the cells, so that a carried column of numbers survives saving and loading."""
+    codes, distinct = pd.factorize(cells.map(str, na_action="ignore"))
+    spelt = np.array([*(text.strip() for text in distinct), ""], dtype=object)
     return "\0".join(spelt[codes]).encode(errors="replace")
-
-
-_NAMES = {column.name for columns in TABLES.values() for column in columns}

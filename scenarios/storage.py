@@ -18,8 +18,10 @@ from parkpermit.scenarios.errors import InputError, some_of
 from parkpermit.scenarios.reader import SUFFIXES, find_files
 from parkpermit.scenarios.schema import SETTINGS_FILE, TABLES
 
+_PARTIAL, _EARLIER = ".parkpermit-partial-", ".parkpermit-earlier-"
+_SUMMARY = "summary.json"
 # These go last and leave first, so that even after a kill a folder that has one is complete.
-_SEALS = ("summary.json", SETTINGS_FILE)
+_SEALS = (_SUMMARY, SETTINGS_FILE)
 
 
 def write_table(frame: pd.DataFrame, path: str | Path) -> None:
@@ -70,14 +72,21 @@ def write_text(path: str | Path, text: str) -> None:
 
 
 def refuse_scenario_folder(out: str | Path) -> None:
-    """Results share their file names with a scenario's tables, so they may not go into its folder."""
-    with _explained(Path(out)):
-        if Path(out).exists() and not Path(out).is_dir():
-            raise InputError(f"{out} is a file; give a folder to write into")
-        if Path(out).is_dir() and find_files(Path(out), [SETTINGS_FILE]):
+    """Results share their file names with input tables, so they may not go where those are kept."""
+    folder = Path(out)
+    with _explained(folder):
+        if not folder.is_dir():
+            if folder.exists():
+                raise InputError(f"{out} is a file; give a folder to write into")
+            return
+        if find_files(folder, [SETTINGS_FILE]):
             raise InputError(
                 f"{out} holds a scenario, whose tables would be overwritten; give another folder"
             )
+        names = sorted(path.name.lower() for path in folder.iterdir())
+        tables = [name for name in names if name in ("links.csv", "lots.csv", "demand.csv")]
+        if tables and not any(name == _SUMMARY or name.startswith(_EARLIER) for name in names):
+            raise InputError(f"{out} holds a {tables[0]} that is no earlier result; give another folder")
 
 
 def refuse_overwrite(out: Path) -> None:
@@ -130,7 +139,7 @@ def _exchange(staging: Path, target: Path) -> None:
             raise InputError(
                 f"{target / name} is a folder, where a file must go; move it, or write elsewhere"
             )
-    earlier = target / _hidden_name("earlier")
+    earlier = target / _hidden_name(_EARLIER)
     moves = [(target / name, earlier / name) for name in reversed(names) if os.path.lexists(target / name)]
     moves += [(staging / name, target / name) for name in names]
     begun = []
@@ -167,8 +176,8 @@ def _locked(folder: Path) -> Iterator[None]:
             os.close(handle)
 
 
-def _hidden_name(state: str = "partial") -> str:
-    return f".parkpermit-{state}-{uuid.uuid4().hex[:12]}"
+def _hidden_name(start: str = _PARTIAL) -> str:
+    return start + uuid.uuid4().hex[:12]
 
 
 @contextmanager

@@ -27,10 +27,12 @@ def check_file(path: Path, most_bytes: int) -> None:
     limits.refuse_above(path.stat().st_size, most_bytes, "bytes", path.name)
 
 
-def read_text(path: Path, notices: list[str], most_bytes: int | None = None) -> str:
+def read_text(path: Path, notices: list[str], most_bytes: int = limits.FILE_BYTES, most_rows: int = 0) -> str:
     """The file's text, with `\\n` for every kind of line end. An inferred code page adds a notice."""
     try:
-        check_file(path, most_bytes or limits.FILE_BYTES)
+        check_file(path, most_bytes)
+        if most_rows:
+            _check_length(path, most_rows)
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check its permissions") from None
@@ -44,6 +46,13 @@ def read_text(path: Path, notices: list[str], most_bytes: int | None = None) -> 
         raise InputError(f"{path.name} is not a text file; {_REMEDY}")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _check_length(path: Path, most_rows: int) -> None:
+    """Refuses a file of far too many lines without holding it. A spreadsheet may add a million blank ones."""
+    with path.open("rb") as file:
+        lines = sum(block.count(b"\n") for block in iter(lambda: file.read(_SAMPLE), b""))
+    limits.refuse_above(lines - 2**20, most_rows, "rows", path.name)
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -99,7 +108,9 @@ def _cased(signs: str) -> str:
 
 
 def _reads_as_chinese(text: str) -> bool:
-    """Most characters are everyday ones (GB2312), or spelt in the four bytes that only GB18030 has."""
+    """Most characters are everyday ones (GB2312's first level), or in GB18030's own four bytes."""
     signs = "".join(_NOT_ASCII.findall(text))[:5000]
-    everyday = sum(bool(s.encode("gb2312", "ignore")) or len(s.encode("gb18030")) == 4 for s in signs)
+    everyday = sum(
+        b"" < s.encode("gb2312", "ignore") < b"\xd8" or len(s.encode("gb18030")) == 4 for s in signs
+    )
     return everyday >= 0.6 * len(signs)

@@ -42,6 +42,8 @@ def check_tables(tables: Mapping[str, Table], problems: Problems) -> None:
             check_known(tables[name], column, nodes, f"a node of {tables['links'].source.name}", problems)
     if "nodes" in tables:
         _check_listed_nodes(tables["nodes"], nodes, problems)
+    if {"nodes", "demand", "lots"} <= tables.keys():
+        _note_dead_ends(tables, problems)
 
 
 def check_unique(table: Table, column: str, problems: Problems) -> None:
@@ -82,9 +84,8 @@ def _check_trips(demand: Table, lots: Table | None, problems: Problems) -> None:
     frame = demand.frame
     same = (frame["origin"] == frame["destination"]) & (frame["origin"] != "")
     problems.flag(demand.source, "destination", same, "it is the same as the origin; remove the row")
-    for end in ("origin", "destination") if lots else ():
-        assert lots
-        at_lot = frame[end].isin(lots.frame["lot"]) & (frame[end] != "")
+    for end in ("origin", "destination"):
+        at_lot = frame[end].isin(lots.frame["lot"] if lots else []) & (frame[end] != "")
         problems.flag(
             demand.source, end, at_lot, "it is a lot; give the place a node of its own, and link the two"
         )
@@ -106,6 +107,25 @@ def _check_listed_nodes(listed: Table, nodes: pd.Index, problems: Problems) -> N
         problems.notices.append(f"{listed.source.name} lists nodes that no link touches: {names}")
     else:  # a misspelt name would leave the real node without its rule
         check_known(listed, "node", nodes, "a node of any link", problems)
+
+
+def _note_dead_ends(tables: Mapping[str, Table], problems: Problems) -> None:
+    """A misspelt name in a link makes a new node, and the link then leads nowhere."""
+    links, demand = tables["links"].frame, tables["demand"].frame
+    named = (
+        tables["nodes"].frame["node"],
+        tables["lots"].frame["lot"],
+        demand["origin"],
+        demand["destination"],
+    )
+    known = pd.concat([names.drop_duplicates() for names in named])
+    for end, other, verb in (("to", "from", "leaves"), ("from", "to", "enters")):
+        rows = np.flatnonzero(~links[end].isin(links[other]) & ~links[end].isin(known))
+        if len(rows):
+            problems.notices.append(
+                f"{tables['links'].source.place(rows[0])}: no link {verb} and no other table names "
+                f"{some_of(map(quoted, links[end][rows].unique()))}, a dead end; check the spelling"
+            )
 
 
 def check_groups(demand: Table, groups: Collection[str], problems: Problems) -> None:
@@ -177,12 +197,7 @@ def check_total(
     total, most = settings.policy.permits or 0, int(room.sum(dtype=float))
     frame = demand.frame
     # A row that was refused for another reason leaves the number of internal people unknown.
-    if (
-        total > most
-        and len(frame)
-        and frame["users"].notna().all()
-        and frame["group"].isin(settings.groups).all()
-    ):
+    if total > most and frame["users"].notna().all() and frame["group"].isin(settings.groups).all():
         rows = some_of(demand.source.labels[room > 0]) or "none"
         problems.errors.append(
             f"{place('policy.permits')}: {total} permits are more than the {most} internal people "

@@ -99,6 +99,8 @@ def import_gmns(
                 raise InputError(f"{folder} holds no {name}.csv; give the folder with node.csv and link.csv")
             cells[name] = _read(path, columns, problems) if path else pd.DataFrame()
             tables[name] = parse_table(cells[name], columns, name, problems)
+    if "config" in tables and len(tables["config"].frame) > 1:
+        problems.errors.append(f"{tables['config'].source.place(1)}: a second row of settings; keep only one")
     if "node" in tables and "link" in tables:
         _check_network(tables["node"], tables["link"], problems)
     problems.raise_errors()

@@ -100,7 +100,7 @@ def _convert(rows: pd.DataFrame, file: TntpFile, minutes_per_unit: float, proble
     tell(
         problems,
         endless & (rows["length"] == 0),
-        "gave 0 minutes to {n} link(s) of no length and infinite time",
+        "gave 0 minutes to {n} link(s) of no length and no finite time",
     )
     # With no capacity, the first car makes the time infinite, unless the link's time cannot grow at all.
     steady = (rows["time"] == 0) | (rows["b"] == 0)

@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections import Counter
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,7 @@ import pandas as pd
 from parkpermit.scenarios import limits
 from parkpermit.scenarios.columns import Column, Table, parse_table, read_columns
 from parkpermit.scenarios.errors import InputError
-from parkpermit.scenarios.problems import Problems, quoted
+from parkpermit.scenarios.problems import SHOWN_OF_A_KIND, Problems, quoted
 from parkpermit.scenarios.reader import SUFFIXES
 from parkpermit.scenarios.schema import X_NAMES, Y_NAMES
 from parkpermit.scenarios.text import read_text
@@ -85,7 +87,8 @@ class TntpFile:
         stated = self.number(tag)
         if stated is not None and abs(stated - found) > tolerance * stated:
             problems.notices.append(
-                f"{self.name} states <{tag}> {stated:,.10g}, but its rows hold {found:,.10g}; the rows were used"
+                f"{self.name} states <{tag}> {stated:,.10g}, but its rows hold {found:,.10g}; "
+                "the rows were used, so check that the file is whole"
             )
 
 
@@ -122,40 +125,32 @@ def read_links(file: TntpFile, problems: Problems) -> Table:
     above, rows = _rows(file, limits.ROWS["links"])
     if not rows or _ORIGIN.match(above[-1].strip() if above else "") or max(map(len, rows.values())) < 5:
         raise InputError(f"{file.name} holds no rows of links; give the network file, NAME_net.tntp")
-    names = _link_fields(above)
-    needed = max(at for name, at in names.items() if name in _STANDARD_ORDER[:7]) + 1
-    usual = int(np.median([len(row) for row in rows.values()]))
-    for number in [n for n, row in rows.items() if len(row) < min(needed, usual) or len(row) > usual + 1][
-        :10
-    ]:
+    usual = Counter(map(len, rows.values())).most_common(1)[0][0]
+    for number in [number for number, row in rows.items() if len(row) != usual][:SHOWN_OF_A_KIND]:
         problems.errors.append(
             f"{file.name} line {number}: it has {len(rows[number])} fields where most have {usual}; "
             "write one whole link on each line"
         )
-    frame = _as_table(file, rows, names)
+    frame = _as_table(file, rows, _link_fields(above, usual))
     endless = frame["time"].str.lower().isin(["inf", "infinity"])
+    endless |= frame["time"].isin(["", "nan"]) & frame["length"].isin(["0", "0.0"])  # 0 length over 0 speed
     frame.loc[endless, "time"] = "0"
     frame["endless"] = endless
     return parse_table(frame, _LINKS, "links", problems)
 
 
-def _link_fields(above: list[str]) -> dict[str, int]:
-    """Where each field stands: by a heading that names the essential ones, else in the standard order."""
-    for line in reversed(above):
-        heading = line.rpartition("~")[2].strip("; \t").lower()
-        titles = [
-            title
-            for title in re.split(r"\t|\s{2,}" if "_" not in heading else r"\s", heading)
-            if title.strip()
-        ]
-        words = [re.sub(r"\(.*|[^a-z]", "", title) for title in titles]
+def _link_fields(above: list[str], width: int) -> dict[str, int]:
+    """Where each field stands: by a heading that fits the rows, or else in the standard order."""
+    for line, gap in product(reversed(above), (r"\t", r"\s{2,}", r"\s")):
+        titles = re.split(gap, line.rpartition("~")[2].strip("; \t").lower())
+        words = [re.sub(r"\(.*|[^a-z]", "", title) for title in titles if title.strip()]
         found = {
             name: at
             for name, start in _HEADINGS.items()
             for at, word in enumerate(words)
             if re.match(start, word)
         }
-        if {"from", "to", "capacity", "length", "time", "b", "power"} <= found.keys():
+        if len(words) == width and found.keys() >= set(_STANDARD_ORDER[:7]):
             return found
     return {name: at for at, name in enumerate(_STANDARD_ORDER) if name in _HEADINGS}
 
@@ -183,7 +178,7 @@ def read_trips(file: TntpFile) -> pd.DataFrame:
         blocks.append(np.column_stack([np.full(len(entries), int(head[1])), entries]))
         limits.refuse_above(kept := kept + len(entries), limits.ROWS["demand"], "rows", file.name)
     if faults:
-        raise InputError(_bad_entry(file.name, body, at) for at in faults[:10])
+        raise InputError(_bad_entry(file.name, body, at) for at in faults[:SHOWN_OF_A_KIND])
     origin, destination, users = np.concatenate(blocks).T
     return pd.DataFrame(
         {"origin": node_names(origin), "destination": node_names(destination), "users": users}

@@ -1,0 +1,86 @@
+"""The rows of an .xlsx workbook's table, as text."""
+
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from itertools import repeat
+from pathlib import Path
+from typing import Any
+
+from parkpermit.scenarios import limits
+from parkpermit.scenarios.cells import NumberCell
+from parkpermit.scenarios.errors import InputError
+from parkpermit.scenarios.problems import quoted
+
+_SHEET_ROWS = 2**20
+_TOP = 50
+
+
+def sheet_rows(
+    path: Path, fit: Callable[[list[str]], int], notices: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """Numbered rows of the visible sheet whose header has the best `fit`."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+            limits.refuse_above(unpacked, limits.FILE_BYTES, "bytes when unpacked", path.name)
+            # A spreadsheet program stores each formula's value; a script's workbook asks for them on opening.
+            calculated = b"fullCalcOnLoad" not in archive.read("xl/workbook.xml")
+        with ExitStack() as files:
+            book = _open(path, files, values=True)
+            title = _best_sheet(book, path, fit, notices)
+            formulas = repeat(()) if calculated else _cells(_open(path, files, values=False)[title])
+            for line, (values, written) in enumerate(
+                zip(_cells(book[title]), formulas, strict=False), start=1
+            ):
+                limits.refuse_above(line, _SHEET_ROWS, "rows", path.name)
+                if any(
+                    value is None and text is not None for value, text in zip(values, written, strict=False)
+                ):
+                    raise InputError(
+                        f"{path.name} row {line}: a formula has no saved value; "
+                        "open the workbook in a spreadsheet program and save it"
+                    )
+                if cells := _texts(values):
+                    yield line, cells
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive fails in openpyxl in many ways
+        raise InputError(
+            f"{path.name} is not a readable workbook ({error}); save it again, or as CSV"
+        ) from None
+
+
+def _open(path: Path, files: ExitStack, values: bool) -> Any:
+    from openpyxl import load_workbook
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which play no part here
+        return load_workbook(files.enter_context(path.open("rb")), read_only=True, data_only=values)
+
+
+def _best_sheet(book: Any, path: Path, fit: Callable[[list[str]], int], notices: list[str]) -> str:
+    fits = {
+        sheet.title: max((fit(_texts(row)) for row in _cells(sheet, _TOP)), default=0)
+        for sheet in book.worksheets
+        if sheet.sheet_state == "visible"
+    }
+    title = max(
+        fits, key=lambda name: (min(fits[name], 2), name.strip().lower() == path.stem.lower(), fits[name])
+    )
+    if sum(score > 0 for score in fits.values()) > 1:
+        notices.append(f"{path.name} has several sheets; {quoted(title)} was read")
+    return title
+
+
+def _cells(sheet: Any, last: int | None = None) -> Iterator[tuple[object, ...]]:
+    sheet.reset_dimensions()  # some writers state a wrong size
+    return sheet.iter_rows(max_row=last, values_only=True)
+
+
+def _texts(values: tuple[object, ...]) -> list[str]:
+    cells = [NumberCell.of(v) if isinstance(v, float) else "" if v is None else str(v) for v in values]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
