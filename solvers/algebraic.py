@@ -7,17 +7,27 @@ from functools import partial
 import numpy as np
 
 from parkpermit.models.formulations import Model, formulate
-from parkpermit.models.formulations.values import size_of, solution_of, start_at, start_at_free_flow
+from parkpermit.models.formulations.original import original_of
+from parkpermit.models.formulations.values import (
+    size_of,
+    solution_of,
+    start_at,
+    start_at_free_flow,
+    start_from_convex,
+)
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Solution
-from parkpermit.solvers.algebraic_rounds import WARM, Effort, settle
+from parkpermit.scenarios.errors import SolverError
+from parkpermit.solvers.algebraic_rounds import Effort, settle
 from parkpermit.solvers.backends.backend import Backend
 from parkpermit.solvers.backends.discovery import find_backend
-from parkpermit.solvers.backends.smoothing import smoothed
+from parkpermit.solvers.backends.smoothing import smoothed, start_slacks
+from parkpermit.solvers.changed import added_constraints, tolled_solution
 from parkpermit.solvers.settings import SolverSettings
 
 Options = dict[str, object]
 
+# For Ipopt and the solvers that take its options. The user's own come after these.
 _IPOPT: Options = {
     "tol": 1e-9,
     "max_iter": 300,
@@ -26,7 +36,22 @@ _IPOPT: Options = {
     "nlp_scaling_method": "none",
 }
 _CAUTIOUS: Options = {"mu_strategy": "monotone", "nlp_scaling_method": "gradient-based", "max_iter": 1000}
-_NEAR: Options = {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_push": 1e-9, "slack_bound_push": 1e-9}
+_FAR: Options = {"mu_strategy": "monotone", "max_iter": 100}
+_NEAR: Options = {
+    "mu_strategy": "monotone",
+    "mu_init": 1e-9,
+    "bound_push": 1e-14,
+    "slack_bound_push": 1e-14,
+    "bound_mult_init_method": "mu-based",
+}
+_WARM: Options = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-14,
+    "warm_start_slack_bound_push": 1e-14,
+    "warm_start_mult_bound_push": 1e-14,
+    "mu_init": 1e-9,
+    "max_iter": 60,
+}
 
 
 def solve_formulation(
@@ -46,24 +71,39 @@ def solved_model(
     return model, _solve(model, backend, effort, solution_of, given=start is not None)
 
 
+def solve_model(model: Model, settings: SolverSettings) -> tuple[Problem, str, Solution]:
+    """Solves a model from `build`, from its own values, and leaves the answer and the duals in it."""
+    original, added = original_of(model), added_constraints(model)
+    effort, backend = Effort(settings), find_backend(settings.name or "ipopt")
+    read = partial(tolled_solution, added=added) if added else solution_of
+    solution = _solve(model, backend, effort, read, given=True)
+    if added and solution.added_residual > settings.tolerance and "infeasible" in effort.status.lower():
+        raise SolverError(
+            f"Solver '{backend.name}' found no flows that meet the added constraints: the nearest miss one by "
+            f"{solution.added_residual:.3g} (its own status: {effort.status}). Loosen them."
+        )
+    return model.layout.problem, original.formulation, solution
+
+
 def _solve(
     model: Model, backend: Backend, effort: Effort, read: Callable[[Model], Solution], given: bool
 ) -> Solution:
-    statistics: dict[str, object] = {}
     if not model.layout.arcs:  # nobody travels
         return replace(read(model), statistics={"variables": 0, "constraints": 0, "iterations": 0})
+    statistics: dict[str, object] = {}
     with smoothed(model) as solvable:
         session = backend.open(solvable)
         # The objective is scaled to minutes, so that the solver's tolerances suit any currency.
         base = _IPOPT | {"obj_scaling_factor": 1 / model.layout.problem.resources.per_minute}
-        for statistics["start"], extra in _starts(solvable, backend, effort, given):
-            options, warm = (base | extra, WARM) if backend.takes_ipopt_options else ({}, {})
+        for start, suited in _starts(solvable, backend, effort, given):
+            start_slacks(solvable)
+            statistics = {"start": start, "start_iterations": effort.iterations or 0}
+            options, warm = (base | suited, _WARM) if backend.takes_ipopt_options else ({}, {})
             residual = settle(solvable, session, partial(read, solvable), options, warm, effort)
-            if residual <= effort.settings.tolerance:
+            if residual <= effort.settings.tolerance or effort.spent:
                 break
-        statistics |= size_of(solvable)
+        statistics = {**size_of(solvable), "iterations": effort.iterations, **statistics}
     statistics |= {
-        "iterations": effort.iterations,
         "solver_runs": effort.runs,
         "solver_status": effort.status,
         "solver_source": backend.source,
@@ -72,14 +112,18 @@ def _solve(
 
 
 def _starts(model: Model, backend: Backend, effort: Effort, given: bool) -> Iterator[tuple[str, Options]]:
-    """Puts each start in the model in turn, and yields its name and the options that suit it."""
+    """Puts each start into the model in turn, and yields its name and the options that suit it."""
     problem = model.layout.problem
-    yield "given" if given else "free flow", {}
-    if model.component("logsum") is not None:
-        convex = _solve(formulate(problem, "convex"), backend, effort, solution_of, given=False)
-        if np.isfinite(levels := problem.levels_of(convex)).all():
-            start_at(model, levels)
-            yield "convex", _NEAR
-    else:
+    if model.component("logsum") is None:  # a convex program, which any start will do for
+        yield "given" if given else "free flow", {}
         start_at_free_flow(model)
         yield "free flow", _CAUTIOUS
+        return
+    if given:
+        yield "given", _FAR
+    convex = formulate(problem, "convex")
+    if np.isfinite(problem.levels_of(_solve(convex, backend, effort, solution_of, given=False))).all():
+        start_from_convex(model, convex)
+        yield "convex", _NEAR
+    start_at_free_flow(model)
+    yield "free flow", _FAR

@@ -17,17 +17,8 @@ from parkpermit.solvers.settings import SolverSettings
 
 _AIM = 0.01  # of the tolerance: the last rounds are cheap, and prices need them
 _MOST_ROUNDS = 150
-_PATIENCE = 15  # rounds without a new best
+_PATIENCE = 40  # rounds without a new best
 _MEMORY = 12
-
-WARM = {
-    "warm_start_init_point": "yes",
-    "warm_start_bound_push": 1e-14,
-    "warm_start_slack_bound_push": 1e-14,
-    "warm_start_mult_bound_push": 1e-14,
-    "mu_init": 1e-9,
-    "max_iter": 60,
-}
 
 
 class Effort:
@@ -44,6 +35,10 @@ class Effort:
     def seconds_left(self) -> float | None:
         limit = self.settings.time_limit
         return None if limit is None else limit - (time.monotonic() - self.began)
+
+    @property
+    def spent(self) -> bool:
+        return self.seconds_left is not None and self.seconds_left <= 0
 
     def run(self, session: Session, options: Mapping[str, object]) -> Run:
         seconds = self.seconds_left
@@ -85,6 +80,8 @@ def settle(
         loads = np.maximum(problem.levels_of(solution)[problem.resources.loads], 0.0)
         if number - best_round >= _PATIENCE or number == _MOST_ROUNDS - 1 or not np.isfinite(loads).all():
             break
+        if (number - best_round) % 10 >= 5:  # mixing has stalled: repeat plainly for a while
+            mixer = _Anderson()
         correct_at(model, mixer.next(loads))
     return residual
 

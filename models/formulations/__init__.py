@@ -30,7 +30,7 @@ def build(scenario: Scenario, formulation: str = "convex", functions: CostFuncti
     model = formulate(problem, formulation)
     from parkpermit.models.formulations.original import Original
 
-    model.original = Original.of(model, problem, formulation)
+    model.original = Original.of(model, formulation)
     return model
 
 

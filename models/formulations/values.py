@@ -49,6 +49,23 @@ def start_at(model: Model, levels: Floats) -> None:
     _assign(model.component("reduced_cost"), arcs, np.maximum(reduced_cost, 0.0))
 
 
+def start_from_convex(model: Model, convex: Model) -> None:
+    """Sets every variable from a solved `convex` model of the same problem."""
+    layout = model.layout
+    start_at(model, layout.problem.levels_of(solution_of(convex)))
+    if model.component("reduced_cost") is None:
+        return
+    # A flow as small as TRACE has a reduced cost that only the convex program's own duals account for.
+    flow = arc_flows(model)
+    for arc, solved in arc_flows(convex).items():
+        flow[arc].value = max(solved.value, 1e-14)
+    for point, logsum in model.logsum.items():
+        logsum.value = convex.dual.get(convex.flow_conservation[point], logsum.value)
+    for arc, reduced_cost in model.reduced_cost.items():
+        reduced_cost.value = 0.0
+        reduced_cost.value = abs(pyo.value(model.dual_feasibility[arc].body))
+
+
 def correct_at(model: Model, loads: Floats) -> None:
     """Makes the model's costs exact at these loads, one for each of the problem's delays."""
     layout = model.layout

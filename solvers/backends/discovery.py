@@ -22,7 +22,7 @@ from parkpermit.solvers.backends.external import ExternalSession
 
 # Solvers of nonlinear programs that a survey looks for. Any other can still be asked for by name.
 _OTHERS = ("pounce", "knitroampl", "conopt", "snopt", "minos", "bonmin", "couenne", "baron", "gams")
-_HOW_TO_GET = {"pounce": "Install it with: pip install pyomo-pounce"}
+HOW_TO_GET = {"pounce": "Install it with: pip install pyomo-pounce"}
 
 
 def find_backend(name: str) -> Backend:
@@ -35,13 +35,15 @@ def find_backend(name: str) -> Backend:
         return _executable(name)
     if backend := _plug_in(name):
         return backend
-    remedy = _HOW_TO_GET.get(name, "Install it and put its executable on PATH, or give the executable's path")
+    remedy = HOW_TO_GET.get(name, "Install it and put its executable on PATH, or give the executable's path")
     raise SolverError(f"Solver '{name}' is not installed. {remedy}. {_found_here()}")
 
 
 def survey() -> list[Backend]:
     """The solvers of Pyomo models that are here; `ipopt` comes first."""
-    return [_ipopt(), _embedded(EMBEDDED), *filter(None, map(_plug_in, _OTHERS))]
+    ipopt = _ipopt()
+    spare = [] if ipopt.open is EmbeddedSession else [_embedded(EMBEDDED)]
+    return [ipopt, *spare, *filter(None, map(_plug_in, _OTHERS))]
 
 
 def _found_here() -> str:

@@ -60,7 +60,8 @@ class EmbeddedSession:
 
     def run(self, options: Mapping[str, object], seconds: float | None, log: bool) -> Run:
         limit = {} if seconds is None else {"max_wall_time": seconds}
-        said = self.program.solve({**limit, **options}, log).solver
+        # METIS: MUMPS's own choice of ordering is slower on the larger formulations.
+        said = self.program.solve({"mumps_pivot_order": 5, **limit, **options}, log).solver
         finished = said.termination_condition in (
             TerminationCondition.optimal,
             TerminationCondition.minStepLength,

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity
-from pyomo.util.calc_var_value import calculate_variable_from_constraint
 
 from parkpermit.models.formulations import Model
 from parkpermit.scenarios.errors import InputError
@@ -13,49 +12,42 @@ from parkpermit.scenarios.errors import InputError
 
 @contextmanager
 def smoothed(model: Model) -> Iterator[Model]:
-    """The model itself if it has an objective and no conditions; else a copy, whose values it gets at the end."""
-    if not _conditions(model) and _objectives(model):
+    """The model itself if it is a smooth program; else a copy that is one, whose values it gets at the end."""
+    if _active(model, pyo.Objective) and not _active(model, Complementarity):
         yield model
         return
     copy = model.clone()
-    pairs = [
-        pair
-        for kind in (pyo.Var, pyo.Param)
-        for pair in zip(model.component_data_objects(kind), copy.component_data_objects(kind), strict=True)
-    ]
-    smooth(copy)
+    variables = list(zip(_active(model, pyo.Var), _active(copy, pyo.Var), strict=True))
+    _smooth(copy)
     yield copy
-    for original, solved in pairs:
-        if hasattr(original, "set_value"):
-            original.set_value(
-                solved.value, **{"skip_validation": True} if original.is_variable_type() else {}
-            )
+    for variable, solved in variables:
+        variable.set_value(solved.value, skip_validation=True)
+    for correction in ("last_minutes", "curve_error"):
+        model.component(correction).store_values(copy.component(correction).extract_values())
 
 
-def smooth(model: Model) -> None:
-    """In place, 0 <= a _|_ b >= 0 becomes a >= 0 and b >= 0, and the sum of the products a b the objective.
+def start_slacks(model: Model) -> None:
+    """Gives each variable `v` that the transformation added the value that its equation `ve` asks for."""
+    for block in model.block_data_objects(active=True):
+        if block.component("ve") is not None:
+            block.v.value = 0.0
+            block.v.value = abs((pyo.value(block.ve.body, exception=False) or 0.0) - block.ve.ub)
+
+
+def _smooth(model: Model) -> None:
+    """0 <= a _|_ b >= 0 becomes a >= 0 and b >= 0, and the sum of the products a b becomes the objective.
 
     As a constraint, a b <= 0 would leave an interior-point method no interior.
     """
-    conditions = _conditions(model)
-    if _objectives(model):
-        if conditions:
-            raise InputError("The model has both an objective and complementarity conditions. Keep only one.")
-        return
+    if _active(model, pyo.Objective):
+        raise InputError("The model has both an objective and complementarity conditions. Keep only one.")
+    conditions = _active(model, Complementarity)
     pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(model)
-    products = []
-    for condition in conditions:
-        if (product := condition.component("ccon")) is not None:
-            products.append(product.body)
-            product.deactivate()
-            condition.v.value = 0.0
-            calculate_variable_from_constraint(condition.v, condition.ve)
-    model.complementarity_gap = pyo.Objective(expr=sum(products))
+    products = [condition.ccon for condition in conditions if condition.component("ccon") is not None]
+    model.complementarity_gap = pyo.Objective(expr=sum(product.body for product in products))
+    for product in products:
+        product.deactivate()
 
 
-def _conditions(model: Model) -> list[Model]:
-    return list(model.component_data_objects(Complementarity, active=True))
-
-
-def _objectives(model: Model) -> list[Model]:
-    return list(model.component_data_objects(pyo.Objective, active=True))
+def _active(model: Model, kind: type) -> list[Model]:
+    return list(model.component_data_objects(kind, active=True))

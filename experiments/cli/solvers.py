@@ -1,0 +1,109 @@
+"""The commands `solvers`, `export` and `table`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from parkpermit.experiments.cli import common
+from parkpermit.experiments.cli.terminal import say, say_json, say_pairs, tell
+
+
+def register(app: typer.Typer) -> None:
+    for command in (solvers, export, table):
+        app.command()(command)
+
+
+def solvers(plugins: common.Plugins = None, as_json: common.AsJson = False) -> None:
+    """Show the solvers found, where, and what each can solve."""
+    from parkpermit.models.formulations import algebraic_formulations
+    from parkpermit.solvers.backends.discovery import HOW_TO_GET, survey
+    from parkpermit.solvers.dispatch import NEWTON, REDUCED
+
+    with common.working():
+        common.load_plugins(plugins)
+        found = {backend.name: (backend.source, algebraic_formulations()) for backend in survey()}
+    found[NEWTON] = "part of parkpermit", [REDUCED]
+    if as_json:
+        listed = [{"name": name, "source": source, "solves": can} for name, (source, can) in found.items()]
+        say_json({"format": 1, "solvers": listed})
+        return
+    for name, (source, can) in found.items():
+        say(name)
+        say_pairs({"in use": source, "solves": ", ".join(can)})
+    for name in HOW_TO_GET.keys() - found.keys():
+        say(f"{name} is not installed. {HOW_TO_GET[name]}")
+    say("--solver also takes any other name that Pyomo knows, or the path of an AMPL-style executable.")
+
+
+def export(
+    scenario: common.ScenarioName,
+    file: Annotated[Path, Argument(metavar="FILE", help="The file to write: NAME.nl or NAME.gms.")],
+    policy: common.Policy = None,
+    sets: common.Sets = None,
+    formulation: Annotated[
+        str, Option("--formulation", metavar="NAME", help="convex, complementarity or gap.")
+    ] = "convex",
+    solver: common.Solver = None,
+    solver_options: common.SolverOptions = None,
+    time_limit: common.TimeLimit = None,
+    tolerance: common.Tolerance = None,
+    solver_log: common.SolverLog = False,
+    plugins: common.Plugins = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Write the algebraic model for AMPL solvers or GAMS.
+
+    The model is solved first, so that the file holds the corrections that make it exact. The names of a .nl
+    file's variables and constraints go beside it, in NAME.col and NAME.row.
+    """
+    from parkpermit.solvers.export import export as write_model
+
+    with common.working():
+        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
+        files = write_model(
+            common.load_scenario(scenario, sets, plugins, policy), file, formulation, settings
+        )
+    if as_json:
+        say_json({"format": 1, "formulation": formulation, "files": list(map(str, files))})
+    tell(f"Wrote {', '.join(map(str, files))}")
+
+
+def table(
+    scenario: common.ScenarioName,
+    policy: common.Policy = None,
+    sets: common.Sets = None,
+    formulations: Annotated[
+        list[str] | None, Option("--formulation", metavar="NAME", help="Repeatable. By default, all.")
+    ] = None,
+    names: Annotated[
+        list[str] | None,
+        Option("--solver", metavar="NAME", help="Repeatable. By default, all that are found."),
+    ] = None,
+    time_limit: common.TimeLimit = None,
+    tolerance: common.Tolerance = None,
+    solver_log: common.SolverLog = False,
+    plugins: common.Plugins = None,
+    out: common.Out = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Tabulate formulations by solvers on one scenario.
+
+    Shows variables, constraints, iterations, seconds, residual and price. --out gets the table as CSV and LaTeX.
+    """
+    from parkpermit.experiments.solver_table import solver_table
+    from parkpermit.experiments.tables import show
+
+    with common.working(out):
+        settings = common.solver_settings(None, None, time_limit, tolerance, solver_log)
+        loaded = common.load_scenario(scenario, sets, plugins, policy)
+        found = solver_table(loaded, formulations or (), names or (), settings, progress=True)
+    if out is not None:
+        found.save(out)
+        tell(f"Saved in {out}")
+    if as_json:
+        say_json(found.summary())
+    else:
+        show(found.formatted(), found.title)
+    common.end_with_failures(found.failures, len(found.table), "solves")

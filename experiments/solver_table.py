@@ -1,0 +1,133 @@
+"""Formulations by solvers on one scenario: the table of a paper's computational section."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from parkpermit.experiments.progress import counting
+from parkpermit.experiments.tables import write_latex
+from parkpermit.models.diagnosis import require_known_measure
+from parkpermit.models.formulations import algebraic_formulations
+from parkpermit.models.problem import compile_problem
+from parkpermit.scenarios import Scenario, storage
+from parkpermit.scenarios.errors import InputError, SolverError, suggest
+from parkpermit.solvers import SolverSettings, solve
+from parkpermit.solvers.dispatch import NEWTON, REDUCED
+
+_COUNTS = ("variables", "constraints", "iterations")
+_COLUMNS = ("formulation", "solver", "status", *_COUNTS, "seconds", "residual", "price", "start", "reason")
+
+
+@dataclass(frozen=True, eq=False)
+class SolverTable:
+    scenario: Scenario
+    table: pd.DataFrame  # one row a pair; `price` is the permit price, or the shadow price under `booking`
+
+    @property
+    def title(self) -> str:
+        settings = self.scenario.settings
+        return f"{settings.name}, policy {settings.policy.kind}: formulations and solvers"
+
+    @property
+    def failures(self) -> dict[str, str]:
+        failed = self.table[self.table["status"] != "converged"]
+        return dict(zip(failed["formulation"] + " by " + failed["solver"], failed["reason"], strict=True))
+
+    def formatted(self) -> pd.DataFrame:
+        shown = self.table.drop(columns=["status", "start", "reason"]).astype(object)
+        for column, form in (("seconds", ".3f"), ("residual", ".1e"), ("price", ".4f")):
+            shown[column] = [None if pd.isna(value) else format(value, form) for value in shown[column]]
+        shown.loc[self.table["status"] != "converged", "residual"] = "failed"
+        return shown
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "format": 1,
+            "scenario": self.scenario.settings.name,
+            "policy": self.scenario.settings.policy.kind,
+            "input_hash": self.scenario.fingerprint,
+            "rows": self.table.astype(object).where(self.table.notna(), None).to_dict("records"),
+        }
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Writes solvers.csv and solvers.tex: both, or neither."""
+        with storage.staged_folder(Path(folder)) as staging:
+            storage.write_table(self.table, staging / "solvers.csv")
+            write_latex(self.formatted(), staging / "solvers.tex", self.title)
+
+
+def solver_table(
+    scenario: Scenario,
+    formulations: Sequence[str] = (),
+    solvers: Sequence[str] = (),
+    settings: SolverSettings | None = None,
+    progress: bool = False,
+) -> SolverTable:
+    """Solves each formulation by each solver that can: by default all formulations, and all solvers found.
+
+    `settings` gives the time limit and tolerance of every solve. A pair that fails is a row with its reason.
+    """
+    require_known_measure(scenario)
+    compile_problem(scenario)  # a fault of the scenario is no solver's failure
+    pairs = _pairs(formulations, solvers)
+    if any(formulation != REDUCED for formulation, _ in pairs):
+        _load_libraries()
+    rows = []
+    with counting("solves", len(pairs), progress) as advance:
+        for formulation, solver in pairs:
+            rows.append(_row(scenario, formulation, replace(settings or SolverSettings(), name=solver)))
+            advance()
+    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(dict.fromkeys(_COUNTS, "Int64"))
+    return SolverTable(scenario, table)
+
+
+def _pairs(formulations: Sequence[str], solvers: Sequence[str]) -> list[tuple[str, str]]:
+    known = [*algebraic_formulations(), REDUCED]
+    if unknown := [name for name in formulations if name not in known]:
+        raise InputError(f"Formulation '{name}' is not known; {suggest(name, known)}" for name in unknown)
+    if not solvers:
+        from parkpermit.solvers.backends.discovery import survey
+
+        solvers = [*(backend.name for backend in survey()), NEWTON]
+    pairs = [
+        (formulation, solver)
+        for formulation in dict.fromkeys(formulations or known)
+        for solver in dict.fromkeys(solvers)
+        if (formulation == REDUCED) == (solver == NEWTON)
+    ]
+    if not pairs:
+        raise InputError(
+            f"None of these solvers can solve these formulations: '{NEWTON}' solves '{REDUCED}', and the "
+            "other solvers the Pyomo formulations."
+        )
+    return pairs
+
+
+def _load_libraries() -> None:
+    """So that the first row is not charged for the imports."""
+    import scipy.optimize  # noqa: F401
+
+    from parkpermit.solvers.algebraic import solve_formulation  # noqa: F401
+    from parkpermit.solvers.backends.embedded import EmbeddedIpopt
+
+    EmbeddedIpopt().available()
+
+
+def _row(scenario: Scenario, formulation: str, settings: SolverSettings) -> dict[str, object]:
+    pair = {"formulation": formulation, "solver": settings.name}
+    try:
+        result = solve(scenario, formulation, settings)
+    except (SolverError, InputError) as error:  # an InputError here is a model too large
+        return {**pair, "status": "failed", "reason": str(error)}
+    return {
+        **pair,
+        **{key: result.statistics.get(key) for key in (*_COUNTS, "start")},
+        "status": "converged",
+        "seconds": result.seconds,
+        "residual": result.residual,
+        "price": result.booking_shadow_price if result.permit_price is None else result.permit_price,
+    }

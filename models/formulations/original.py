@@ -1,0 +1,75 @@
+"""A record of a model as `build` made it, by which its user's changes are found."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import native_types
+from pyomo.mpec import Complementarity
+
+from parkpermit.models.formulations import Model
+from parkpermit.scenarios.errors import InputError
+
+_CORRECTIONS = ("last_minutes", "curve_error")  # every solve sets these itself
+_INERT = (pyo.Set, pyo.RangeSet, pyo.Block, pyo.Suffix)
+
+
+@dataclass(frozen=True)
+class Original:
+    formulation: str
+    parts: dict[str, int]  # a digest of each variable, constraint and so on, by its name
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    @classmethod
+    def of(cls, model: Model, formulation: str) -> Self:
+        return cls(formulation, {name: digest for name, digest, _ in _parts(model)})
+
+    def changes(self, model: Model) -> tuple[list[Any], list[str]]:
+        """The parts that were added, and the names of those that were altered, deactivated or removed."""
+        added, unseen = [], dict(self.parts)
+        for name, digest, part in _parts(model):
+            if name not in unseen:
+                added.append(part)
+            elif unseen[name] == digest:
+                del unseen[name]
+        return added, list(unseen)
+
+
+def original_of(model: Model) -> Original:
+    if not isinstance(getattr(model, "original", None), Original):
+        raise InputError("This Pyomo model did not come from build(), so its answer cannot be checked.")
+    return model.original
+
+
+def _parts(model: Model) -> Iterator[tuple[str, int, Any]]:
+    for component in model.component_objects(active=True, descend_into=(pyo.Block, Complementarity)):
+        if component.ctype not in _INERT and component.name not in _CORRECTIONS:
+            prefix = component.name
+            for index, part in component.items() if hasattr(component, "items") else [(None, component)]:
+                if getattr(part, "active", True):
+                    name = prefix if index is None else f"{prefix}[{index!r}]"
+                    yield name, hash(_content(component.ctype, part)), part
+
+
+def _content(kind: type, part: Any) -> Any:
+    """What a part means to a solver. A variable's value is only a start, unless it is fixed."""
+    if kind is pyo.Var:
+        return repr((part.bounds, part.is_continuous(), part.value if part.fixed else None))
+    if kind is pyo.Param:
+        return repr(pyo.value(part, exception=False))
+    if kind is Complementarity:
+        return tuple(map(_shape, part._args))
+    if kind in (pyo.Constraint, pyo.Expression, pyo.Objective):
+        return _shape(part.expr), getattr(part, "sense", None)
+    return None
+
+
+def _shape(node: Any) -> Any:
+    if type(node) in native_types:
+        return repr(node)  # the hashes of -1 and -2 are equal
+    if node.is_component_type():
+        return node.parent_component().name, node.index()
+    return (type(node), *map(_shape, node.args)) if node.is_expression_type() else str(node)
