@@ -117,7 +117,7 @@ def attach(
     )
     data = _settings(network, settings or {}, new_lots, problems)
     lot_table = Table(new_lots.drop(columns=["x", "y", "walk_limit"]), tables["lots"].source)
-    combined = {
+    combined: dict[str, Table | pd.DataFrame] = {
         "links": _extended(_stack(network.links, made), tables["links"], "links", problems),
         "lots": _extended(network.lots, lot_table, "lots", problems),
         "demand": _extended(_through_traffic(network, data), tables["demand"], "demand", problems),

@@ -64,14 +64,17 @@ class Scenario:
         place: Callable[[str], str] = str,
         heard: tuple[str, ...] = (),
     ) -> None:
-        tables = {}
+        tables: dict[str, Table] = {}
         for name, table in given.items():
             with problems.gathering():
-                frame = pd.DataFrame() if table is None and name not in REQUIRED_TABLES else table
-                is_parsed = isinstance(frame, Table)
-                tables[name] = frame if is_parsed else parse_table(frame, TABLES[name], name, problems)
+                if table is None and name in REQUIRED_TABLES:
+                    raise InputError(f"{name} must be a pandas DataFrame, not None")
+                frame = pd.DataFrame() if table is None else table
+                tables[name] = (
+                    frame if isinstance(frame, Table) else parse_table(frame, TABLES[name], name, problems)
+                )
         validation.check_tables(tables, problems)
-        self._tables: dict[str, Table] = tables
+        self._tables = tables
         self._table_notices = tuple(problems.notices)
         self._digests: dict[str, str] = {}  # shared by the scenarios that share these tables
         self._column = tables["demand"].frame["permits"].to_numpy() if "demand" in tables else np.empty(0)
