@@ -3,6 +3,8 @@
 Run `python run_experiments.py`, or add --help for its options. Copy this file to start a study of your own.
 """
 
+from functools import partial
+
 from parkpermit.experiments import compare, run_batch, study, sweep
 from parkpermit.scenarios import load
 from parkpermit.surrogate import frontier, optimize
@@ -20,15 +22,17 @@ def main(options: study.Options) -> None:
     comparison = compare(scenario)
 
     # Tables 4 and 5: the paper's search, and ours. Then the fairest allocation if people take turns.
-    kriging = {goal: optimize(scenario, goal, "kriging", budget, progress=True) for goal in OBJECTIVES}
+    kriging = {
+        goal: optimize(scenario, goal, "kriging", budget, progress=True, extras=False) for goal in OBJECTIVES
+    }
     exchange = {goal: optimize(scenario, goal, "exchange", short_budget) for goal in OBJECTIVES}
     taking_turns = scenario.with_settings({"equity.sharing": "rotating"})
     rotating = optimize(taking_turns, "equity", "exchange", short_budget)
 
     # Figures 5 and 6: the best allocation of each number of permits.
-    search = {"method": "exchange", "budget": short_budget, "verify": False, "extras": False}
+    quick_sweep = partial(sweep, method="exchange", budget=short_budget, verify=False, extras=False)
     sweeps = {
-        goal: sweep(scenario, "policy.permits", PERMITS, goal, progress=True, **search) for goal in OBJECTIVES
+        goal: quick_sweep(scenario, "policy.permits", PERMITS, goal, progress=True) for goal in OBJECTIVES
     }
     trade_off = frontier(scenario, budget=short_budget, progress=True)
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from parkpermit.experiments.comparison import Comparison
 from parkpermit.experiments.report_tables import POLICY_NAMES, Found, equity_label, objective_label
@@ -195,7 +195,7 @@ def sweep_figure(sweeps: Sweep | Mapping[str, Sweep]) -> CaptionedFigure:
         places, joined = _steps_axis(ax, first)
         order = np.argsort(places, kind="stable")
         for number, (label, one) in enumerate(named.items()):
-            look = style.series(number, marker=len(places) <= 40 or not joined) | (
+            look: dict[str, Any] = style.series(number, marker=len(places) <= 40 or not joined) | (
                 {} if joined else {"linestyle": ""}
             )
             values = one.table[name].to_numpy(float)[order]
@@ -203,7 +203,7 @@ def sweep_figure(sweeps: Sweep | Mapping[str, Sweep]) -> CaptionedFigure:
                 places[order], values, label=literal(label), fillstyle="none" if number else "full", **look
             )
         ax.set_ylabel(titles[name])
-        grouped_digits(ax)
+        style.tidy_y_axis(ax)
     if len(named) > 1:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=len(named))
     return figure
@@ -227,15 +227,6 @@ def _steps_axis(ax: Axes, sweep: Sweep) -> tuple[np.ndarray, bool]:
     return places, numbers
 
 
-def grouped_digits(ax: Axes) -> None:
-    """Thousands separators on the y axis, once it is drawn; and no magnifying of rounding noise."""
-    low, high = ax.get_ylim()
-    if high - low < 1e-5 * abs(high):
-        ax.set_ylim(high - 0.01 * abs(high), high + 0.01 * abs(high))
-    if max(abs(low), abs(high)) >= 1000:
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:z,.12g}".replace("-", "\N{MINUS SIGN}")))
-
-
 @styled()
 def allocations_figure(sweeps: Sweep | Mapping[str, Sweep]) -> CaptionedFigure:
     """Each group's share of holders along re-optimised sweeps."""
@@ -253,7 +244,7 @@ def allocations_figure(sweeps: Sweep | Mapping[str, Sweep]) -> CaptionedFigure:
             sizes[sizes.index.isin(sizes.nlargest(_MOST_GROUPS).index)].items()
         ):
             shares = permits[:, rows.index[rows["group"] == group]].sum(axis=1) / users
-            look = style.series(number, marker=True) | ({} if joined else {"linestyle": ""})
+            look: dict[str, Any] = style.series(number, marker=True) | ({} if joined else {"linestyle": ""})
             ax.plot(places[order], shares[order], label=literal(group), **look)
         ax.set_ylim(-0.04, 1.04)
         ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -265,12 +256,13 @@ def allocations_figure(sweeps: Sweep | Mapping[str, Sweep]) -> CaptionedFigure:
 @styled()
 def frontier_figure(frame: pd.DataFrame, scenario: Scenario | None = None) -> CaptionedFigure:
     """`frame` is what `frontier` returns; the scenario gives the axes their measure and currency."""
-    caption = "Equity against welfare: the allocations found that no other found beats on both."
+    caption = "Equity against welfare. Each dot is an allocation that no other one found beats on both."
     figure = new_figure(caption)
     ax, points = figure.subplots(), frame.sort_values("equity")
-    ax.plot(points["equity"], points["welfare"], **style.series(0, marker=True))
+    ax.step(points["equity"], points["welfare"], where="post", color=style.LIGHT_GREY, linewidth=0.8)
+    ax.plot(points["equity"], points["welfare"], "o", color=style.BLUE)
     measure = literal(equity_label(scenario), 40) if scenario else "Inequity"
     ax.set(xlabel=f"{measure} (lower is fairer)", ylabel=in_money("Welfare", scenario))
     ax.xaxis.set_major_locator(MaxNLocator(5))
-    grouped_digits(ax)
+    style.tidy_y_axis(ax)
     return figure

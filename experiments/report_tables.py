@@ -62,7 +62,7 @@ def describe(found: Found) -> str:
     if isinstance(found, Sweep):
         return f"A sweep over {found.key}" + (f", optimising {found.objective}" if found.objective else "")
     if isinstance(found, SearchResult):
-        return f"The best allocation for {found.objective} that {found.method} found in {found.evaluations} solves"
+        return f"The best allocation found for {found.objective}: {found.method}, {found.evaluations} solves"
     return f"The equilibrium under the policy '{found.policy}'" + ", in a changed model" * found.changed
 
 
@@ -86,14 +86,20 @@ def tables_of(found: Found) -> dict[str, Table]:
         own = {"baselines": _baselines_table(found), "allocations": _allocations_table(found)}
         return own | tables_of(found.result)
     if isinstance(found, Comparison):
-        note = "Welfare and the change in revenue are against no sharing. " + why_missing(found.results)
+        note = (
+            "Welfare and the change in revenue are against no sharing. A dash: no value, as where there are "
+            f"no such lots, people or market. {why_undefined(found.results)}"
+        )
         table = found.formatted().rename(columns=POLICY_NAMES)
         return {"comparison": Table("The three policies", table, note, exact=found.table)}
     exact = pd.Series(measures_of(found, None), name="value", dtype=float).rename_axis("measure")
-    shown = [key for key in exact.index if pd.notna(exact[key]) or key in _reasons(found)]
+    reasons = _reasons(found)
+    shown = [key for key in exact.index if pd.notna(exact[key]) or key in reasons]
+    if equity_label(found.scenario) == "Gini of cost":
+        shown.remove("equity")
     cells = {label_of(key, found): formatted(exact[key], ROWS[key].decimals) for key in shown}
     frame = pd.Series(cells, name="Value").rename_axis("Measure").to_frame()
-    note = "Welfare is against no sharing. " + why_missing({"": found})
+    note = "Welfare is against no sharing. " + why_undefined({"": found})
     tables = {"measures": Table(POLICY_NAMES[found.policy], frame, note, exact=exact.to_frame())}
     return tables | ({"gains": gains_table(found)} if found.welfare and len(found.classes) else {})
 
@@ -108,7 +114,7 @@ def _reasons(result: Result) -> dict[str, str]:
     return reasons
 
 
-def why_missing(results: Mapping[str, Result]) -> str:
+def why_undefined(results: Mapping[str, Result]) -> str:
     sentences = []
     for name, result in results.items():
         reasons = _reasons(result)
@@ -116,8 +122,7 @@ def why_missing(results: Mapping[str, Result]) -> str:
             labels = "; ".join(label_of(key, result) for key in reasons if reasons[key] == reason)
             under = f" under '{name}'" if name else ""
             sentences.append(f"Undefined{under}: {labels}. Reason: {reason.rstrip('.')}.")
-    other = f"{'Any other' if sentences else 'A'} dash: there are no such lots, people or market."
-    return " ".join(sentences if "" in results else [*sentences, other])
+    return " ".join(sentences)
 
 
 def gains_table(result: Result) -> Table:
@@ -129,7 +134,10 @@ def gains_table(result: Result) -> Table:
 
 def _baselines_table(found: SearchResult) -> Table:
     best = {name: getattr(found.result, name) for name in ("equity", "welfare", "permit_price")}
-    rows = [{"rule": "best found", "value": found.value} | best, *found.baselines.to_dict("records")]
+    rows: list[Any] = [
+        {"rule": "best found", "value": found.value} | best,
+        *found.baselines.to_dict("records"),
+    ]
     own = {} if found.objective in best else {"value": found.objective}
     names = {"rule": "Allocation"} | own | {key: headings(found.scenario)[key] for key in best}
     notes = [

@@ -108,13 +108,15 @@ def show(frame: pd.DataFrame, title: str = "", note: str = "") -> None:
     )
     console = Console(highlight=False)
     columns = [[str(name), *column] for name, column in text.items()]
-    least = [
-        max(cells.cell_len(word) for cell in column for word in [*cell.split(), ""]) for column in columns
+    words = [[word for cell in column for word in cell.split()] for column in columns]
+    least = [max(map(cells.cell_len, column), default=0) for column in words]
+    unfolded = [
+        max([fewest, *map(cells.cell_len, column[1:])]) for fewest, column in zip(least, columns, strict=True)
     ]
-    widths = [max(map(cells.cell_len, column)) for column in columns]
-    gaps = 2 * len(columns) - 2
-    while sum(widths) + gaps > console.width and widths != least:
-        widths[max(range(len(widths)), key=lambda at: widths[at] - least[at])] -= 1
+    widths, gaps = [max(map(cells.cell_len, column)) for column in columns], 2 * len(columns) - 2
+    for floor in (unfolded, least):  # headings are folded before cells are
+        while sum(widths) + gaps > console.width and widths != floor:
+            widths[max(enumerate(floor), key=lambda pair: widths[pair[0]] - pair[1])[0]] -= 1
     for name, width, numeric in zip(text.columns, widths, numeric_columns(text), strict=True):
         grid.add_column(Text(name), justify="right" if numeric else "left", width=width, overflow="fold")
     for row in text.itertuples(index=False):

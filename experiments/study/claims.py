@@ -53,7 +53,8 @@ def _verdict(holds: bool, *evidence: float | np.ndarray) -> str:
 
 def policy_claims(table: pd.DataFrame) -> Iterator[Claim]:
     """`table` is a comparison's."""
-    none, booking, permits = table.loc["street_occupancy_with_overflow"]
+    rows = dict(zip(table.index, table.to_numpy(float), strict=True))
+    none, booking, permits = rows["street_occupancy_with_overflow"]
     yield Claim(
         "Sharing relieves street parking",
         _verdict(below(booking, none) and below(permits, none), none, booking, permits),
@@ -61,19 +62,19 @@ def policy_claims(table: pd.DataFrame) -> Iterator[Claim]:
         f"{none:.2f} with no sharing, {booking:.2f} under booking, {permits:.2f} under permits",
     )
     for claim, rule, row, sign, form in (
-        ("welfare", "Welfare is higher", table.loc["welfare"], 1, ",.0f"),
+        ("welfare", "Welfare is higher", rows["welfare"], 1, ",.0f"),
         (
             "welfare, if lost revenue counts (our test)",
             "Welfare plus the change in revenue is higher",
-            table.loc["welfare"] + table.loc["revenue_change"],
+            rows["welfare"] + rows["revenue_change"],
             1,
             ",.0f",
         ),
-        ("equity", "The Gini of cost is lower", table.loc["gini"], -1, ".3f"),
+        ("equity", "The Gini of cost is lower", rows["gini"], -1, ".3f"),
         (
             "equity, by the paper's measure",
             "Gini-within of benefit is lower",
-            table.loc["gini_within_of_benefit"],
+            rows["gini_within_of_benefit"],
             -1,
             ".3f",
         ),
@@ -105,16 +106,24 @@ def sweep_claims(equity: pd.DataFrame, welfare: pd.DataFrame) -> Iterator[Claim]
         yield Claim(
             claim,
             _verdict(rises(sign * values), values),
-            f"Optimised for {objective}, it ends {'higher' if sign > 0 else 'lower'} and no step goes against that",
+            f"Optimised for {objective}, it ends {'higher' if sign > 0 else 'lower'}; no step goes back",
             f"{values[0]:{form}} at {permits[0]:,} permits, {values[-1]:{form}} at {permits[-1]:,}",
         )
     values = equity["equity"].to_numpy(float)
-    marks = dict.fromkeys([0, int(np.nan_to_num(values, nan=np.inf).argmin()), len(values) - 1])
+    lowest = int(np.nan_to_num(values, nan=np.inf).argmin())
+    marks = sorted({0, int(values[: lowest + 1].argmax()), lowest, len(values) - 1})
+    evidence = ", ".join(f"{values[at]:.3f} at {permits[at]:,}" for at in marks)
     yield Claim(
-        "The Gini is U-shaped in the number of permits",
+        "The Gini is lowest at a middling number of permits",
+        _verdict(below(values[lowest], values[[0, -1]].min()), values),
+        "Optimised for equity, its lowest point is below both ends",
+        evidence,
+    )
+    yield Claim(
+        "The Gini is U-shaped",
         _verdict(u_shaped(values), values),
-        "Optimised for equity, it falls to a lowest point between the ends, then rises",
-        ", ".join(f"{values[at]:.3f} at {permits[at]:,}" for at in marks),
+        "Optimised for equity, it only falls before that point, and only rises after it",
+        evidence,
     )
 
 
@@ -141,7 +150,8 @@ def kriging_claim(claim: str, quality: str, scores: pd.DataFrame) -> Claim:
     return Claim(
         claim,
         FAILS if FAILS in verdicts else UNDECIDED if UNDECIDED in verdicts else HOLDS,
-        f"Seed by seed it is {quality} than each, by a sign test at {SIGNIFICANCE:.0%}; it fails if either is {quality}",
+        f"Seed by seed it is {quality} than each, by a one-sided sign test at {SIGNIFICANCE:.0%}. The claim "
+        f"fails if either is {quality} by that test",
         "; ".join(
             f"won {wins} and lost {lost} against {METHOD_NAMES[r]}" for r, (_, wins, lost) in tests.items()
         ),
@@ -167,8 +177,9 @@ def claims_table(findings: Findings) -> Table:
         ),
     ]
     note = (
-        "The verdicts are about our reconstruction, not about the paper's own network. Outside the sign tests, "
-        f"a difference under {MARGIN:.0%} counts as none. Undecided: a value is missing, or the replications do not tell."
+        "The verdicts are about our reconstruction, not about the paper's own network. Outside the sign "
+        f"tests, a difference under {MARGIN:.0%} counts as none. Undecided: a value is missing, or the "
+        "replications do not tell."
     )
     return Table(
         "The paper's claims on the reconstruction", pd.DataFrame(claims).rename(columns=str.capitalize), note

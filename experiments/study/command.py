@@ -38,7 +38,8 @@ class Options:
         size = f"Replications of each search: {self.replications}, with at most {self.budget} solves in each."
         if self.replications >= published.REPLICATIONS and self.budget >= published.BUDGET:
             return size
-        return f"{size} That is less than the paper's {published.REPLICATIONS} of {published.BUDGET}, which --full runs."
+        paper = f"{published.REPLICATIONS} of {published.BUDGET}"
+        return f"{size} That is less than the paper's {paper}, which --full runs."
 
 
 def _count(text: str) -> int:

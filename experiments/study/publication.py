@@ -1,7 +1,5 @@
 """Lays the findings out: in the terminal, and as a report with its tables and figures."""
 
-from pathlib import Path
-
 from parkpermit.experiments import figures
 from parkpermit.experiments.cli.terminal import say
 from parkpermit.experiments.report import Report, Section
@@ -15,8 +13,8 @@ from parkpermit.experiments.tables import show
 from parkpermit.scenarios import storage
 
 _RECONSTRUCTION = (
-    "The paper does not publish its network. Spaces, demand, permits, values of time and fees are the paper's; "
-    "the streets and times are synthetic. This is a reconstruction, not a reproduction."
+    "The paper does not publish its network. Spaces, demand, permits, values of time and fees are the "
+    "paper's; the streets and times are synthetic. This is a reconstruction, not a reproduction."
 )
 _IN_THE_TERMINAL = ("table3", "table4", "table5", "allocations", "searches")
 

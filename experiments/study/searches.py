@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from parkpermit.experiments.figures import CaptionedFigure, grouped_digits, lettered, new_figure
+from parkpermit.experiments.figures import CaptionedFigure, lettered, new_figure
 from parkpermit.experiments.report_tables import headings
 from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings
 from parkpermit.solvers.plots import style
@@ -16,8 +16,9 @@ from parkpermit.solvers.plots import style
 def searches_figure(findings: Findings, batch: Path) -> CaptionedFigure:
     """`batch` is the folder that holds the runs."""
     caption = (
-        f"The searches over {findings.runs['seed'].nunique()} replications, for welfare (top) and for equity (bottom). "
-        "Lines are medians and bands the middle half; each dot is a run, and a bar their median."
+        f"The searches over {findings.runs['seed'].nunique()} replications, for welfare (top) and equity "
+        "(bottom). Lines are medians, and end where the search does; bands hold the middle half of the runs. "
+        "Each dot is a run, and each bar a median."
     )
     figure = new_figure(caption, style.PAGE, 4.8)
     grid = figure.subplots(len(SIGNS), 3, width_ratios=(1.35, 1, 1))
@@ -31,8 +32,8 @@ def searches_figure(findings: Findings, batch: Path) -> CaptionedFigure:
             low, median, high = (
                 pd.concat(bests, axis=1).ffill().quantile([0.25, 0.5, 0.75], axis=1).to_numpy()
             )
-            solves, look = np.arange(1, len(median) + 1), style.series(number)
-            course.plot(solves, median, label=_name(method), **look)
+            solves, look = np.arange(1, len(median) + 1), style.series(number, marker=True)
+            course.plot(solves, median, label=_name(method), markevery=[-1], **look)
             course.fill_between(solves, low, high, color=look["color"], alpha=0.15, linewidth=0)
         label = style.literal(headings(findings.scenario)[objective])
         course.set(xlabel="Equilibrium solves", ylabel=label)
@@ -40,7 +41,7 @@ def searches_figure(findings: Findings, batch: Path) -> CaptionedFigure:
         _dots(times, findings.by_seed(objective, "search_seconds"), "Seconds for one search")
         times.set_ylim(0, 1.05 * times.get_ylim()[1])
         for ax in (course, ends):
-            grouped_digits(ax)
+            style.tidy_y_axis(ax)
     figure.legend(
         *grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, handlelength=3
     )

@@ -4,7 +4,7 @@ import pandas as pd
 
 from parkpermit.experiments.comparison import Comparison
 from parkpermit.experiments.measures import ROWS, formatted
-from parkpermit.experiments.report_tables import equity_label, headings, why_missing, with_currency
+from parkpermit.experiments.report_tables import equity_label, headings, why_undefined, with_currency
 from parkpermit.experiments.study import published
 from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings, carless
 from parkpermit.experiments.tables import Table
@@ -12,29 +12,50 @@ from parkpermit.scenarios import ParkPermitError, Scenario
 from parkpermit.solvers import Result, solve
 
 _KEYS = ["origin", "destination", "group"]
-_UNPUBLISHED = ["street_occupancy", "overflow_cars", "revenue_change", "gini", "gini_within"]
+# Short enough for a terminal of 80 columns.
+_TABLE_3_LABELS = {
+    "street_occupancy": "Street occupancy",
+    "street_occupancy_with_overflow": "Street, with overflow",
+    "garage_occupancy": "Garage occupancy",
+    "booked_occupancy": "Booked lots' occupancy",
+    "overflow_cars": "Cars in the distant lot",
+    "shared_spaces": "Spaces shared",
+    "internal_transit_share": "Internal people on subway",
+    "car_owner_transit_share": "Car owners on subway",
+    "car_owner_cruise_share": "Car owners cruising",
+    "welfare_external": "Welfare, external",
+    "welfare_internal": "Welfare, internal",
+    "welfare": "Welfare, all",
+    "revenue_change": "Change in revenue",
+    "gini": "Gini of cost",
+    "gini_within": "Gini-within of cost",
+    "gini_within_of_benefit": "Gini-within of benefit",
+    "price": "Fee or permit price",
+}
 
 
 def table_3(comparison: Comparison) -> Table:
-    keys = [key for key in ROWS if key in published.TABLE_3 or key in _UNPUBLISHED]
+    keys, scenario = list(_TABLE_3_LABELS), comparison.scenario
     ours = comparison.table.loc[keys]
     theirs = pd.DataFrame.from_dict(published.TABLE_3, "index", float, list(ours)).reindex(keys)
     sources = {"ours": ours, "paper": theirs}
-    exact = pd.DataFrame({f"{policy} {who}": sources[who][policy] for policy in ours for who in sources})
+    exact = pd.DataFrame({f"{policy}_{who}": sources[who][policy] for policy in ours for who in sources})
+    labels = [
+        with_currency(text, scenario) if ROWS[key].money else text for key, text in _TABLE_3_LABELS.items()
+    ]
     text = pd.DataFrame(
-        [[formatted(value, ROWS[key].decimals) for value in exact.loc[key]] for key in keys],
-        pd.Index([comparison.labels[key] for key in keys], name="Measure"),
-        [name.capitalize() for name in exact.columns.astype(str)],
+        [[formatted(value, ROWS[key].decimals) for value in exact.loc[key].to_numpy()] for key in keys],
+        pd.Index(labels, name="Measure"),
+        [f"{str(policy).capitalize()} ({who})" for policy in ours for who in sources],
     )
     note = (
-        "The price and the shared spaces under permits, and the car owners' shares there, were fitted. Our welfare "
-        "and benefits are against no sharing; the paper does not give its baseline, so their levels do not compare. "
-        "A dash in the paper's columns: not published. "
+        "Under permits the price, the spaces shared and the car owners' two shares were fitted. Our welfare "
+        "and benefits are against no sharing; the paper does not give its baseline, so their levels do not "
+        "compare. The paper's Gini is gini-within of benefit. A dash: not published, or no such price. "
     )
-    exact = exact.rename_axis("measure").rename(columns=lambda name: name.replace(" ", "_"))
     title = "Table 3. The three policies: the reconstruction (ours) and the paper"
     return Table(
-        title, text, note + why_missing(comparison.results).replace("A dash", "Any other dash"), exact
+        title, text, (note + why_undefined(comparison.results)).strip(), exact.rename_axis("measure")
     )
 
 
@@ -50,7 +71,7 @@ def allocation_table(number: int, objective: str, findings: Findings) -> Table:
     wide.index = pd.Index([" ".join(pair) for pair in wide.index], name="Trip")
     wide.loc["Sum"] = wide.sum(min_count=1)
     wide.columns = pd.Index(
-        [f"{g} people" if c == "users" else c.capitalize() for g, c in wide.columns.tolist()]
+        [f"{g} people" if c == "users" else c.capitalize() for g in groups for c in exact.columns]
     )
     ends = [
         f"{name} reaches {found.value:,.{4 if objective == 'equity' else 0}f} at a price of "
@@ -59,7 +80,8 @@ def allocation_table(number: int, objective: str, findings: Findings) -> Table:
     ]
     note = (
         f"Each group's people, then how many of them get a permit. {headings(findings.scenario)[objective]}: "
-        f"{'; '.join(ends)}. The paper reports {published.OPTIMA[objective]}, on its own network and by its own measure."
+        f"{'; '.join(ends)}. The paper reports {published.OPTIMA[objective]}, on its own network and by "
+        "its own measure."
     )
     title = f"Table {number}. Permits allocated for {objective}: the reconstruction and the paper"
     return Table(title, wide, note, exact)
@@ -115,9 +137,9 @@ def allocations_compared(findings: Findings) -> Table:
 
 
 def rotation_finding(findings: Findings) -> str:
-    unshared = findings.comparison.results.get("none")
+    unshared = findings.comparison.table["none"]["equity"]
     return (
-        f"{equity_label(findings.scenario)}: {formatted(unshared and unshared.equity, 3)} with no sharing, "
+        f"{equity_label(findings.scenario)}: {formatted(unshared, 3)} with no sharing, "
         f"{findings.best('equity').value:.3f} under the fairest fixed allocation found, and "
         f"{findings.rotating.value:.3f} if the people of each demand row take turns with its permits."
     )
@@ -126,7 +148,7 @@ def rotation_finding(findings: Findings) -> str:
 def searches_table(findings: Findings) -> Table:
     rows = []
     for objective, sign in SIGNS.items():
-        decimals = 4 if objective == "equity" else 1
+        decimals = 4 if objective == "equity" else 2
         solves, seconds = (findings.by_seed(objective, c).median() for c in ("evaluations", "search_seconds"))
         for method, values in findings.by_seed(objective).items():
             worst, best = sorted([values.min(), values.max()])[::sign]
@@ -143,8 +165,8 @@ def searches_table(findings: Findings) -> Table:
             rows.append((row | ends | effort, row | ends | effort | rounded))
     exact, text = (pd.DataFrame(list(side)) for side in zip(*rows, strict=True))
     note = (
-        f"Equity is the {equity_label(findings.scenario)}; {with_currency('welfare', findings.scenario)} is against "
-        "no sharing. Solves and seconds are medians."
+        f"Equity is the {equity_label(findings.scenario)}; {with_currency('welfare', findings.scenario)} is "
+        "against no sharing. Solves and seconds are medians."
     )
     return Table("The searches over replications", text, note, exact)
 

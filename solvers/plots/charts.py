@@ -118,5 +118,6 @@ def search_history(
         ax.step(solves, history["best"], where="post", markevery=[-1], label=literal(label), **look)
     ax.set(xlabel="Equilibrium solves", ylabel=literal(objective[:1].upper() + objective[1:], 48), xlim=0)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    style.tidy_y_axis(ax)
     ax.legend()
     return ax

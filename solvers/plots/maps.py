@@ -69,9 +69,8 @@ def network_map(result: "Result", ax: Axes | None = None, *, key: bool = True) -
 
 
 def load_key(beside: list[Axes], **placing: Any) -> None:
-    figure = beside[0].figure
-    label = "Volume / capacity of roads,\noccupancy of lots"
-    bar = figure.colorbar(_load_scale(), ax=beside, extend="max", **{"shrink": 0.7, "label": label} | placing)
+    placing = {"shrink": 0.7, "label": "Volume / capacity of roads,\noccupancy of lots"} | placing
+    bar = beside[0].figure.colorbar(_load_scale(), ax=beside, extend="max", **placing)
     bar.outline.set_linewidth(0.4)
 
 
@@ -81,11 +80,15 @@ def district_map(scenario: Scenario, ax: Axes | None = None) -> Axes:
     links, lots, demand, layout = scenario.links, scenario.lots, scenario.demand, layout_of(scenario)
     ax = _frame(ax, layout)
     fineness = min(1.0, 18 / len(links) ** 0.5)
-    walks = {"colors": "#DDDDDD", "linewidths": 0.5 * fineness, "zorder": 0}
+    walks = {"colors": "#D0D0D0", "linewidths": 0.5 * fineness, "zorder": 0}
     _lines(ax, _segments(layout, links[links["mode"] == "walk"]), "Walk", **walks)
     roads = {"colors": "#888888", "linewidths": max(fineness, 0.25)}
     _lines(ax, _segments(layout, links[links["mode"] == "road"]), "Road", **roads)
     _transit(ax, layout, links, 1.5 * fineness)
+
+    if len(rides := links[links["mode"] == "transit"]):
+        x, y = layout.at(pd.concat([rides["from"], rides["to"]]).drop_duplicates()).T
+        ax.scatter(x, y, 14 * fineness, "white", edgecolors=style.BLUE, label="Stop", zorder=2)
 
     internal = demand["group"].map({name: group.internal for name, group in scenario.settings.groups.items()})
     sites = demand.loc[internal.astype(bool), "destination"]
@@ -184,7 +187,7 @@ def _name_points(ax: Axes, names: list[str], points: Floats) -> None:
     for name, at, pixel in zip(names, points, pixels, strict=True):
         look: dict[str, Any] = {"ha": "center", "va": "center", "size": 6.5, "bbox": backing}
         label = ax.annotate(name, at, (0, 0), textcoords="offset points", in_layout=False, **look)
-        half = label.get_window_extent().size / 2
+        half = np.array(label.get_window_extent().size) / 2
         offsets = sides * (half + 5 * point)
         boxes = [Bbox([pixel + offset - half, pixel + offset + half]) for offset in offsets]
         best = int(np.argmin([box.count_overlaps(taken) for box in boxes]))

@@ -1,5 +1,6 @@
 """One look for every figure: sized for a journal's columns, and readable without colour."""
 
+import re
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.ticker import ScalarFormatter
 
 from parkpermit.scenarios import Scenario
 
@@ -91,6 +93,21 @@ def literal(name: object, longest: int = 32) -> str:
 def in_money(label: str, scenario: Scenario | None) -> str:
     currency = scenario.settings.currency if scenario else None
     return f"{label} ({literal(currency or 'currency units')})"
+
+
+class _GroupedDigits(ScalarFormatter):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return re.sub(r"(?<![.\d])\d{4,}", lambda whole: f"{int(whole[0]):,}", super().__call__(x, pos))
+
+
+def tidy_y_axis(ax: Axes) -> None:
+    """For axes that are drawn: thousands separators, and no magnifying of rounding noise."""
+    low, high = ax.get_ylim()
+    if high - low < 1e-7 * abs(high):
+        ax.set_ylim(high - 0.01 * abs(high), high + 0.01 * abs(high))
+    formatter = _GroupedDigits(useOffset=False)
+    formatter.set_powerlimits((-5, 9))
+    ax.yaxis.set_major_formatter(formatter)
 
 
 def explain(ax: Axes, reason: str) -> Axes:

@@ -1,0 +1,97 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import run_experiments
+from parkpermit.experiments import study
+from parkpermit.experiments.study import claims, published
+from parkpermit.experiments.study.claims import FAILS, HOLDS, UNDECIDED
+from parkpermit.experiments.study.command import parse_options
+
+
+def test_the_published_allocations_have_the_papers_sums():
+    for objective, sums in (("equity", [1510, 1090]), ("welfare", [1795, 805])):
+        assert published.allocation(objective).groupby("group").sum().tolist() == sums
+    assert published.allocation("equity")["o1", "d3", "carless"] == 23
+
+
+@pytest.mark.parametrize(
+    ("values", "rises", "u_shaped"),
+    [
+        ([1, 2, 3, 3], True, False),
+        ([3, 2, 1], False, False),
+        ([3, 1, 2], False, True),
+        ([2, 3, 1, 4], False, False),
+        ([1, 1.001, 1.002], False, False),
+        ([0, 100, 99.9, 200], True, False),
+    ],
+)
+def test_shapes(values, rises, u_shaped):
+    assert (claims.rises(np.array(values)), claims.u_shaped(np.array(values))) == (rises, u_shaped)
+
+
+@pytest.mark.parametrize(
+    ("rbf", "verdict"),
+    [
+        ([0] * 5, HOLDS),  # 1/32
+        ([0] * 4 + [1], UNDECIDED),  # the tie leaves 1/16
+        ([0] * 6 + [2] * 2, UNDECIDED),  # 37/256
+        ([0] * 7 + [2], HOLDS),  # 9/256
+        ([2] * 5, FAILS),
+    ],
+)
+def test_the_sign_test(rbf, verdict):
+    assert claims.kriging_claim("", "", pd.DataFrame({"rbf": rbf, "kriging": 1, "ga": 0})).verdict == verdict
+
+
+def test_policy_verdicts_follow_the_figures():
+    rows = {
+        "street_occupancy_with_overflow": [2, 1, 2.5],
+        "welfare": [0, 10, 20],
+        "revenue_change": [0, 0, -15],
+        "gini": [0.2, 0.2, 0.1],
+        "gini_within_of_benefit": [0, np.nan, 0.1],
+    }
+    verdicts = [claim.verdict for claim in claims.policy_claims(pd.DataFrame(rows).T)]
+    assert verdicts == [FAILS, HOLDS, FAILS, HOLDS, UNDECIDED]
+
+
+def test_options(tmp_path, capsys):
+    full = parse_options(["--full"])
+    assert (full.replications, full.budget) == (100, 600)
+    assert "less than the paper's" not in str(full)
+    assert "less than the paper's" in str(parse_options([]))
+    with pytest.raises(SystemExit, match="2"):
+        parse_options(["--budget", "0"])
+    (tmp_path / "file").touch()
+    assert study.run(run_experiments.main, ["--out", str(tmp_path / "file")]) == 2
+    assert "is a file" in capsys.readouterr().err
+
+
+def test_the_whole_study_at_a_small_size(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(run_experiments, "PERMITS", [2400, 2600, 2800])
+    monkeypatch.setenv("COLUMNS", "80")
+    arguments = ["--budget", "4", "--replications", "1", "--jobs", "1", "--out", str(tmp_path)]
+    assert study.run(run_experiments.main, arguments) == 0
+    out = capsys.readouterr().out
+    assert all(f"Table {number}." in out for number in (3, 4, 5))
+    assert max(len(line) for line in out.splitlines() if str(tmp_path) not in line) <= 80
+
+    def table(name, index):
+        return pd.read_csv(tmp_path / f"tables/{name}.csv", index_col=index)
+
+    price = table("table3", "measure").loc["price"]
+    assert price["permits_paper"] == 11.96
+    assert price["permits_ours"] == pytest.approx(11.96, abs=0.01)
+    for name in ("table4", "table5"):
+        assert table(name, "group")[["kriging", "exchange", "paper"]].sum().tolist() == [2600] * 3
+    assert table("allocations", "Allocation").loc["The paper's Table 4", "Permits of the carless"] == 1090
+    verdicts = table("claims", "Claim")["Verdict"]
+    assert verdicts["The price falls with more permits"] == HOLDS
+    assert verdicts["Kriging beats RBF and GA on welfare"] == UNDECIDED
+    assert all(
+        (tmp_path / f"figures/figure{n}.{form}").exists() for n in range(2, 7) for form in ("pdf", "png")
+    )
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.count("<img") == 8
+    assert "a reconstruction, not a reproduction" in page
