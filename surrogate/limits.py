@@ -17,6 +17,7 @@ Range = tuple[int | None, int | None]
 Limits = Mapping[Key, Range] | Iterable[str]
 
 ROW_NAMES = ["origin", "destination", "group"]
+_PLENTY = 10**15
 _FORMS = "write GROUP=LEAST:MOST or ORIGIN,DESTINATION,GROUP=LEAST:MOST, with whole numbers or blanks"
 
 
@@ -49,7 +50,7 @@ def space_of(model: AllocationModel, limits: list[tuple[Key, Range]]) -> Space:
     by_group: dict[str, tuple[int, int]] = {}
     for key, (least, most) in limits:
         rows = _matching(demand, key)
-        low, high = min(least or 0, model.total + 1), model.total if most is None else min(most, model.total)
+        low, high = min(least or 0, _PLENTY), _PLENTY if most is None else min(most, _PLENTY)
         if isinstance(key, str):
             earlier = by_group.get(key, (low, high))
             by_group[key] = max(low, earlier[0]), min(high, earlier[1])

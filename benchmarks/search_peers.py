@@ -1,0 +1,74 @@
+"""Two public optimisers on our problem, with our repair step: `pip install pySOT six pymoo`."""
+
+import warnings
+
+import numpy as np
+
+from parkpermit.scenarios import Scenario
+from parkpermit.surrogate.design import initial_points
+from parkpermit.surrogate.evaluation import Evaluator
+from parkpermit.surrogate.ledger import Ledger
+from parkpermit.surrogate.limits import space_of
+from parkpermit.surrogate.objectives import objective_of
+
+
+class BlackBox:
+    def __init__(self, scenario: Scenario, objective: str, budget: int) -> None:
+        evaluator = Evaluator(scenario, objective_of(objective))
+        self.given, self.space = evaluator.model.given, space_of(evaluator.model, [])
+        self.ledger = Ledger(evaluator, budget)
+
+    def loss(self, point: np.ndarray) -> float:
+        repaired = self.space.repair(point)[0]
+        self.ledger.evaluate([repaired])
+        return self.ledger.loss(self.ledger.aside(repaired))
+
+
+def dycors(box: BlackBox, seed: int) -> None:
+    """As its manual sets it up: one point at a time, a cubic surface, and its own initial design."""
+    from poap.controller import SerialController
+    from pySOT.experimental_design import SymmetricLatinHypercube
+    from pySOT.optimization_problems import OptimizationProblem
+    from pySOT.strategy import DYCORSStrategy
+    from pySOT.surrogate import RBFInterpolant
+
+    space, problem = box.space, OptimizationProblem()
+    problem.dim, problem.lb, problem.ub = space.size, space.lower + 0.0, space.upper + 0.0
+    problem.int_var, problem.cont_var = np.arange(space.size), np.array([], int)
+    np.random.seed(seed)
+    controller = SerialController(box.loss)
+    controller.strategy = DYCORSStrategy(
+        max_evals=box.ledger.budget,
+        opt_prob=problem,
+        exp_design=SymmetricLatinHypercube(space.size, 2 * (space.size + 1)),
+        surrogate=RBFInterpolant(space.size, problem.lb, problem.ub),
+        extra_points=box.given[None] + 0.0,
+        extra_vals=np.full((1, 1), np.nan),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        controller.run()
+
+
+def genetic(box: BlackBox, seed: int) -> None:
+    """Its default operators, from the same 20 points as our methods."""
+    from pymoo.algorithms.soo.nonconvex.ga import GA
+    from pymoo.core.problem import ElementwiseProblem
+    from pymoo.core.repair import Repair
+    from pymoo.optimize import minimize
+
+    class Allocation(ElementwiseProblem):
+        def _evaluate(self, point, out, *args, **kwargs):
+            out["F"] = box.loss(point) if box.ledger.left else np.inf
+
+    class OurRepair(Repair):
+        def _do(self, problem, points, **kwargs):
+            return box.space.repair(points) + 0.0
+
+    start = initial_points(box.space, box.given, seed) + 0.0
+    algorithm = GA(pop_size=len(start), sampling=start, repair=OurRepair(), eliminate_duplicates=True)
+    problem = Allocation(n_var=box.space.size, n_obj=1, xl=box.space.lower, xu=box.space.upper)
+    minimize(problem, algorithm, ("n_eval", box.ledger.budget), seed=seed)
+
+
+PEERS = {"pySOT-DYCORS": dycors, "pymoo-GA": genetic}
