@@ -22,6 +22,7 @@ WEIGHTS = {"ChicagoSketch": {"toll_weight": 0.02, "distance_weight": 0.04}}
 # The network, its routes, its scale per minute, and the largest relative difference allowed on any link.
 RUNS = (
     ("SiouxFalls", "efficient", 1, None),
+    ("SiouxFalls", "efficient", 50, None),
     ("SiouxFalls", "all", 1, None),
     ("SiouxFalls", "all", 5, None),
     ("SiouxFalls", "all", 50, 0.005),
@@ -30,6 +31,7 @@ RUNS = (
     ("Anaheim", "all", 50, None),
     ("ChicagoSketch", "efficient", 1, None),
     ("ChicagoSketch", "efficient", 5, None),
+    ("ChicagoSketch", "all", 50, None),
 )
 HEADER = (
     "network",
@@ -74,8 +76,8 @@ def compared(
     return (
         *start,
         f"{result.residual:.0e}",
-        f"{100 * gap.sum() / theirs.sum():.2g}%",
-        f"{gap.max():,.4g}",
+        f"{100 * gap.sum() / theirs.sum():.2f}%",
+        f"{gap.max():,.1f}",
         f"{total_cost(scenario, ours) / total_cost(scenario, theirs) - 1:+.2%}",
         ""
         if target is None
@@ -97,17 +99,10 @@ def rows(data: Path) -> Iterator[tuple]:
         flow = published(data / f"tntp/{name}_flow.tntp")[0]
         yield compared(network(name, routes, scale), "user equilibrium", flow, target)
     lima = import_gmns(data / "gmns/lima", length_unit="foot")
-    sample = data / "gmns/lima/link_performance.csv"
-    if sample.exists():
-        volumes = pd.read_csv(sample, dtype=str, index_col=False).dropna(subset="to_node_id")
-        by_link = (
-            volumes["volume"].astype(float).groupby([volumes["from_node_id"], volumes["to_node_id"]]).sum()
-        )
-        theirs = by_link.reindex(
-            pd.MultiIndex.from_frame(lima.links[["from", "to"]]), fill_value=0
-        ).to_numpy()
-        for scale in (1, 10):
-            yield compared(lima.with_settings({"choice.route_scale": scale}), "DTALite's sample", theirs)
+    if (sample := data / "gmns/lima/linkflow.csv").exists():
+        theirs = pd.read_csv(sample)["matrix_tot"].fillna(0).to_numpy()  # in the order of link.csv
+        for scale in (1, 50):
+            yield compared(lima.with_settings({"choice.route_scale": scale}), "AequilibraE", theirs)
     else:
         yield compared(lima, "nothing", None)
 

@@ -21,6 +21,7 @@ SUFFIXES = (".csv", ".xlsx")
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 50
 _BATCH = 20_000
+_END = "\x04"  # a last line of our own, which only an unclosed quote can swallow
 _REMARKS = ("#", "```")
 _SPLIT_NUMBER = re.compile(r"(^|,)[0-9]+,[0-9]+(\.[0-9]+)?,")
 
@@ -139,14 +140,14 @@ def _lines(text: str, name: str) -> Iterator[str]:
 
 
 def _split(text: str, separator: str, name: str) -> Iterator[Row]:
-    reader = csv.reader(_lines(text, name), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(chain(_lines(text, name), [_END]), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
             # An unclosed quote swallows the rows below it, which would otherwise vanish without a word.
             if reader.line_num > line and _swallows_rows(cells, separator):
                 raise csv.Error
-            if any(cells):
+            if any(cells) and cells != [_END]:
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error:
@@ -157,7 +158,7 @@ def _split(text: str, separator: str, name: str) -> Iterator[Row]:
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:
     below = [part for cell in cells for part in cell.split("\n")[1:]]
-    return any(part.count(separator) >= max(len(cells) - 2, 2) for part in below)
+    return any(part == _END or part.count(separator) >= max(len(cells) - 2, 2) for part in below)
 
 
 def _gather(rows: Iterator[Row], width: int, name: str, most: int, separator: str) -> tuple[NDArray, NDArray]:

@@ -21,7 +21,7 @@ from parkpermit.scenarios.notices import announce
 from parkpermit.scenarios.permits import allocation_in_force
 from parkpermit.scenarios.problems import Problems
 from parkpermit.scenarios.schema import REQUIRED_TABLES, SETTINGS_FILE, TABLES
-from parkpermit.scenarios.settings import Settings, override, parse_settings
+from parkpermit.scenarios.settings import Group, Settings, override, parse_settings
 from parkpermit.scenarios.storage import refuse_overwrite, staged_folder, write_table, write_text
 
 
@@ -86,6 +86,7 @@ class Scenario:
         problems: Problems,
         place: Callable[[str], str],
         heard: tuple[str, ...],
+        checked_groups: Mapping[str, Group] | None = None,
     ) -> None:
         """Check the settings against the tables, and put the allocation in force."""
         settings, demand = None, self._tables.get("demand")
@@ -94,14 +95,10 @@ class Scenario:
                 settings = parse_settings(given if given is not None else {}, place)
         if settings:
             validation.check_needs(settings, self._tables, place, problems)
-        groups = settings.groups if settings else given.get("groups") if isinstance(given, Mapping) else None
-        if demand and groups and isinstance(groups, Mapping):
-            validation.check_groups(demand, [clean_name(str(name)) for name in groups], problems)
-            with suppress(InputError):  # told already; sound groups suffice to check the permits
-                known = settings or parse_settings({"groups": groups})
-                self._room = validation.permit_room(demand.frame, known)
-                validation.check_permits(demand, self._column, self._room, known, problems)
-                validation.check_total(demand, self._room, known, place, problems)
+        if demand and not (settings and settings.groups == checked_groups):
+            self._check_groups(demand, settings or given, problems)
+        if demand and settings:
+            validation.check_total(demand, self._room, settings, place, problems)
         problems.raise_errors()
         assert settings and demand
         self._settings = settings
@@ -110,6 +107,16 @@ class Scenario:
         )
         self._notices = (*self._table_notices, *scaled)
         announce(notice for notice in self._notices if notice not in heard)
+
+    def _check_groups(self, demand: Table, given: object, problems: Problems) -> None:
+        """As far as the groups allow, even if other settings are wrong."""
+        groups = given.get("groups") if isinstance(given, Mapping) else getattr(given, "groups", None)
+        if groups and isinstance(groups, Mapping):
+            validation.check_groups(demand, [clean_name(str(name)) for name in groups], problems)
+            with suppress(InputError):  # what is wrong with the groups themselves is told already
+                known = parse_settings({"groups": groups})
+                self._room = validation.permit_room(demand.frame, known)
+                validation.check_permits(demand, self._column, self._room, known, problems)
 
     @property
     def settings(self) -> Settings:
@@ -165,7 +172,8 @@ class Scenario:
     def with_settings(self, changes: Mapping[str, object]) -> Self:
         """A new scenario with dotted keys set, such as `{"policy.permits": 2400}`."""
         changed = self._copy()
-        changed._settle(override(self._settings.as_dict(), changes), Problems(), str, self._notices)
+        settings = override(self._settings.as_dict(), changes)
+        changed._settle(settings, Problems(), str, self._notices, self._settings.groups)
         return changed
 
     def with_permits(self, permits: ArrayLike) -> Self:

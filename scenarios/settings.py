@@ -30,6 +30,11 @@ def _number(value: object) -> object:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _count(value: object) -> object:
+    thousands = isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", value.strip())
+    return _number(thousands[0].replace(",", "") if thousands else value)  # a count has no decimals
+
+
 def _word(value: object) -> object:
     return clean_name(value).lower() if isinstance(value, str) else value
 
@@ -66,8 +71,10 @@ class _FrozenDict(dict):
 
 _LARGEST = limits.LARGEST_NUMBER
 Amount = Annotated[float, Field(ge=0, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)]
-Positive = Annotated[float, Field(gt=0, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)]
-Count = Annotated[int, Field(ge=0, le=limits.LARGEST_COUNT), BeforeValidator(_number)]
+Positive = Annotated[
+    float, Field(gt=1 / _LARGEST, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)
+]
+Count = Annotated[int, Field(ge=0, le=limits.LARGEST_COUNT), BeforeValidator(_count)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Label = Annotated[str, BeforeValidator(_label)]
 Word = BeforeValidator(_word)
@@ -239,6 +246,8 @@ def _explain(detail: Any, place: Callable[[str], str]) -> str:
         return f"{place(key)}: {quoted(value)} is not known; {suggest(str(value), choices)}"
     if kind == "model_type":
         return f"{place(key)}: {quoted(value)} should be a section; write [{key}] with its keys below"
+    if kind == "greater_than":
+        return f"{place(key)}: {quoted(value)} must be above 0; correct it"
     if kind == "int_from_float":
         return f"{place(key)}: {quoted(value)} is not a whole number; round it"
     return f"{place(key)}: {quoted(value)} " + re.sub("^(Input|Value error,) ", "", detail["msg"])

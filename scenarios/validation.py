@@ -167,7 +167,7 @@ def check_needs(
     if settings.policy.kind == "booking":
         for key in ("policy.booking_fee", "policy.shared_spaces"):
             need(key, "the booking policy needs it")
-    if "lots" in tables:
+    if "lots" in tables and None in (settings.search.eta, settings.search.power):
         lots = tables["lots"].frame
         for row in np.flatnonzero(lots["kind"].isin(PUBLIC_KINDS) & (lots["spaces"] > 0))[:1]:
             for key in ("search.eta", "search.power"):
@@ -181,8 +181,8 @@ def check_needs(
         "cruise_scale": lambda modes: "cruise" in modes,
     }
     for scale, used_by in uses.items():
-        if getattr(settings.choice, scale) is None:
-            groups = [name for name, group in settings.groups.items() if used_by(group.modes)]
+        groups = [name for name, group in settings.groups.items() if used_by(group.modes)]
+        if groups and getattr(settings.choice, scale) is None:
             for row in np.flatnonzero(demand.frame["group"].isin(groups) & demand.frame[scale].isna())[:1]:
                 need(f"choice.{scale}", f"{demand.source.place(row)} needs it")
 

@@ -25,9 +25,7 @@ def register(app: typer.Typer) -> None:
     importers.command("tntp")(tntp)
     importers.command("gmns")(gmns)
     app.command("init")(init)
-    app.add_typer(
-        importers, name="import", help="Make a scenario of through traffic from a TNTP or GMNS network."
-    )
+    app.add_typer(importers, name="import", help="Make a scenario from a TNTP or GMNS network.")
     app.command("attach")(attach)
 
 
@@ -62,7 +60,7 @@ def tntp(
     sets: Sets = None,
     as_json: AsJson = False,
 ) -> None:
-    """Import a network of the Transportation Networks for Research collection."""
+    """Import a network of the TNTP collection."""
     from parkpermit.scenarios import import_tntp
 
     def make() -> "Scenario":
@@ -139,7 +137,10 @@ def attach(
     sets: Sets = None,
     as_json: AsJson = False,
 ) -> None:
-    """Turn a road network into a parking study: join the lots, make walk links, mark the cruising zone."""
+    """Turn a road network into a parking study.
+
+    Joins the lots to the roads, makes the walk links, and marks the cruising zone.
+    """
     from parkpermit import scenarios
     from parkpermit.scenarios.notices import announce
     from parkpermit.scenarios.settings import dotted_keys

@@ -81,6 +81,7 @@ def test_encodings(corner, encoding, name):
             b'a,b,road,"1,5",\na,b,road,1.5\na,b,road,"1,200"\n',
             "line 4, column 'minutes': '1,200' is ambiguous",
         ),
+        (b'a,b,road,1,,"2\nb,a\n', "line 2: a quote"),
         (b"a,b,road,1_0\n", "not a number"),
         (b'a,b,road,"1,20,0"\n', "not a number"),
     ],

@@ -100,6 +100,15 @@ def test_long_lists_are_capped_with_a_count():
     assert len(found) == 11 and found[-1] == "links, column 'minutes': 490 more with the same problem"
 
 
+def test_a_changed_group_is_checked_against_the_rows():
+    scenario = case("corner")
+    assert "is external" in problems_of(lambda: scenario.with_settings({"groups.carless.internal": False}))[0]
+    assert "not a group" in problems_of(lambda: scenario.with_settings({"groups.external": None}))[0]
+    assert (
+        scenario.with_settings({"groups.external.internal": True}).with_permits([0, 0, 5]).total_permits == 5
+    )
+
+
 def test_more_permits_than_internal_people():
     (problem,) = problems_of(lambda: case("corner", policy__permits=151))
     assert "151 permits are more than the 150 internal people (demand.csv lines: 2, 3)" in problem
@@ -195,6 +204,7 @@ def test_with_permits():
         ("policy.permits=80", lambda s: s.policy.permits, 80),
         ("policy.kind = Booking", lambda s: s.policy.kind, "booking"),
         ("policy.holders_may_cruise=yes", lambda s: s.policy.holders_may_cruise, True),
+        ("policy.shared_spaces=1,200", lambda s: s.policy.shared_spaces, 1200),
         ("name=2030-01-01", lambda s: s.name, "2030-01-01"),
         ("groups.external.modes=booked,cruise", lambda s: s.groups["external"].modes, ("booked", "cruise")),
         ('groups.external.modes=["cruise"]', lambda s: s.groups["external"].modes, ("cruise",)),
