@@ -34,8 +34,13 @@ def save(found: Any, folder: str | PathLike[str], report: bool = False) -> None:
     with storage.staged_folder(out, guard=storage.refuse_scenario_folder) as staging:
         found.write(staging)
         if report:
+            from parkpermit.experiments.report import write_for_people
+
             try:
-                _write_for_people(found, staging)
+                if hasattr(found, "write_for_people"):
+                    found.write_for_people(staging)
+                else:
+                    write_for_people(found, staging)
             except (InputError, OSError):
                 raise
             except Exception as error:  # a figure that cannot be drawn must not cost a long search
@@ -49,14 +54,6 @@ def save(found: Any, folder: str | PathLike[str], report: bool = False) -> None:
     _remove_superseded(out, {name: digest for name, digest in earlier.items() if name not in files})
     if fault:
         raise fault
-
-
-def _write_for_people(found: Any, folder: Path) -> None:
-    from parkpermit.experiments import figures, report, tables
-
-    report.write_report(found, folder / "report.html")
-    for name, figure in figures.figures_of(found).items():
-        figures.save_figure(figure, folder / "figures" / name)
 
 
 def _manifest(out: Path) -> dict[str, str]:

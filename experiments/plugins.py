@@ -3,7 +3,7 @@
 import sys
 import traceback
 from dataclasses import dataclass
-from importlib.util import decode_source, find_spec
+from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 
@@ -19,17 +19,14 @@ class Plugin:
 _active: tuple[Plugin, ...] = ()
 
 
-def find_plugin(name: str | Path, beside: Path = Path()) -> Plugin:
-    """A Python file, or else an installed module."""
+def read_plugin(name: str | Path, beside: Path = Path()) -> Plugin:
     path = beside / Path(name).expanduser()
     try:
-        if not path.is_file() and path.suffix != ".py" and (spec := find_spec(str(name))) and spec.origin:
-            path = Path(spec.origin)
         return Plugin(path.name, decode_source(path.read_bytes()))
-    except (OSError, ImportError, SyntaxError, ValueError) as error:
+    except (OSError, SyntaxError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(
-            f"The plugin '{name}' cannot be read ({reason}); give a Python file, or an installed module"
+            f"The plugin {path} cannot be read ({reason}); give the path of a Python file"
         ) from None
 
 

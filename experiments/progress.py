@@ -6,7 +6,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 
+from parkpermit.scenarios.notices import logger
+
 _SECONDS_BETWEEN_LINES = 10.0
+
+
+@contextmanager
+def unannounced() -> Iterator[None]:
+    """Each run's notices are in its summary; a thousand of them on the screen would hide the progress."""
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """One setting through a range of values, with the allocation as given or re-optimised at each step."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal, DecimalException
 from functools import cached_property
@@ -12,9 +12,9 @@ import pandas as pd
 
 from parkpermit.experiments import outputs
 from parkpermit.experiments.failures import CONVERGED, failure_summary, one_error
-from parkpermit.experiments.progress import counting
+from parkpermit.experiments.progress import counting, unannounced
 from parkpermit.models import CostFunctions
-from parkpermit.scenarios import InputError, ParkPermitError, Scenario, storage
+from parkpermit.scenarios import InputError, ParkPermitError, Scenario, load, storage
 from parkpermit.scenarios.notices import announce
 from parkpermit.scenarios.problems import Problems, quoted
 from parkpermit.scenarios.settings import override, parse_settings, parse_value
@@ -140,31 +140,47 @@ def sweep(
     """Solves the scenario at each value of one setting. Raises only if no step has a result.
 
     values: a list, or text such as "2000:3000:100" or "none,permits".
-    objective: re-optimise the allocation at each step; `search` then goes to `optimize`.
+    objective: re-optimise the allocation at each step; `search` then goes to `optimize`, and its
+        `checkpoint` is a folder.
     """
     listed = parse_values(values) if isinstance(values, str) else [storage.plain(v) for v in values]
     _require_well_formed(scenario, key, listed)
     settings = solver if isinstance(solver, SolverSettings) else SolverSettings(solver)
     if objective is None and search:
         raise InputError(f"{', '.join(search)}: only a search uses this; give an objective too")
-    if objective is None:
-        _note_if_unread(scenario, key)
-    elif formulation not in (None, REDUCED) or settings != SolverSettings() or functions:
-        raise InputError(f"A search solves by '{REDUCED}' with its own settings; leave the solver's out")
+    if objective is not None and key == "policy.kind":
+        raise InputError("A search is always under the policy 'permits'; sweep policy.kind with no objective")
+    _note_if_unread(key, "permits" if objective else scenario.settings.policy.kind)
+    formulation = formulation or (None if settings.name else REDUCED)
+    checkpoints = search.pop("checkpoint", None)
 
-    def step(changed: Scenario) -> "Result | SearchResult":
+    def step(value: object) -> "Result | SearchResult":
+        with unannounced():  # that the permits are scaled is what a sweep over their number asks for
+            changed = scenario.with_settings({key: value})
+        if key != "policy.permits":
+            announce(notice for notice in changed.notices if notice not in scenario.notices)
         if objective is None:
-            default = None if settings.name else REDUCED
-            return solve(changed, formulation or default, settings, functions=functions)
+            return solve(changed, formulation, settings, functions=functions)
         from parkpermit.surrogate import optimize
 
-        return optimize(changed, objective, **search)
+        how: dict[str, Any] = {"formulation": formulation, "solver": settings, "functions": functions}
+        if checkpoints is not None:
+            how["checkpoint"] = Path(checkpoints, f"{changed.fingerprint[:16]}.json")
+        with unannounced():  # a search's remarks mean nothing without their step
+            best = optimize(changed, objective, **how, **{"extras": False} | search)
+        announce(
+            [
+                *best.result.notices,
+                *(f"{key}={value}: {n}" for n in best.notices if n not in best.result.notices),
+            ]
+        )
+        return best
 
     steps: list[Result | SearchResult | ParkPermitError] = []
     with counting("Steps", len(listed), progress) as advance:
         for value in listed:
             try:
-                steps.append(step(scenario.with_settings({key: value})))
+                steps.append(step(value))
             except ParkPermitError as error:
                 steps.append(error.with_traceback(None))
             advance()
@@ -174,11 +190,21 @@ def sweep(
     return swept
 
 
+def load_for(scenario: str | Path, settings: Mapping[str, object], first: Mapping[str, object]) -> Scenario:
+    """The scenario that a sweep or a batch starts from. Their `first` values may supply a setting it lacks."""
+    try:
+        return load(scenario, settings)
+    except InputError:
+        return load(scenario, {**settings, **first})
+
+
 def parse_values(text: str) -> list[object]:
     """`START:STOP:STEP`, with STOP included if a step lands on it, or `A,B,C`."""
     if ":" not in text:
         listed = parse_value(f"[{text}]")  # as TOML first, for values that hold commas themselves
-        return listed if isinstance(listed, list) else [parse_value(part) for part in text.split(",")]
+        return (
+            listed if isinstance(listed, list) and listed else [parse_value(part) for part in text.split(",")]
+        )
     try:  # decimal arithmetic, in which three steps of 0.1 are 0.3
         start, stop, step = (Decimal(part.strip()) for part in text.split(":"))
         count = int((stop - start) // step) + 1 if (stop - start) * step >= 0 and step.is_finite() else 0
@@ -205,7 +231,6 @@ def _require_well_formed(scenario: Scenario, key: str, values: list[object]) -> 
         raise InputError(list(dict.fromkeys(problems.errors))[:10])
 
 
-def _note_if_unread(scenario: Scenario, key: str) -> None:
-    kind = scenario.settings.policy.kind
+def _note_if_unread(key: str, kind: str) -> None:
     if (reader := _POLICY_THAT_READS.get(key, kind)) != kind:
         announce([f"{key} has no effect under the policy '{kind}'; set policy.kind to '{reader}'."])

@@ -39,7 +39,7 @@ Plugins = Annotated[
     Option(
         "--plugin",
         metavar="FILE",
-        help="A Python file or module that registers your own measures, formulations or methods. Repeatable.",
+        help="A Python file that registers your own measures, formulations or methods. Repeatable.",
     ),
 ]
 Formulation = Annotated[
@@ -72,14 +72,18 @@ def load_scenario(
     from parkpermit.scenarios import load
 
     load_plugins(plugins)
-    return load(name, assignments(sets) | ({} if policy is None else {"policy.kind": policy}))
+    return load(name, settings_from(sets, policy))
+
+
+def settings_from(sets: Sequence[str] | None, policy: str | None) -> dict[str, object]:
+    return assignments(sets) | ({} if policy is None else {"policy.kind": policy})
 
 
 def load_plugins(names: Sequence[str] | None) -> None:
     if names:
-        from parkpermit.experiments.plugins import activate, find_plugin
+        from parkpermit.experiments.plugins import activate, read_plugin
 
-        activate(tuple(map(find_plugin, names)))
+        activate(tuple(map(read_plugin, names)))
 
 
 def solver_settings(

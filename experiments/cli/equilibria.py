@@ -1,5 +1,6 @@
 """The commands `check`, `solve` and `compare`."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import typer
@@ -32,7 +33,8 @@ def check(
     from parkpermit.scenarios.settings import POLICIES
 
     with common.working():
-        loaded = common.load_scenario(scenario, sets, plugins, policy)
+        common.load_plugins(plugins)
+        loaded = _loaded(scenario, common.settings_from(sets, policy))
         findings = {kind: _diagnosed(loaded, kind) for kind in POLICIES}
     own = findings[loaded.settings.policy.kind]
     if isinstance(own, ValueError):  # bad input, so nothing can be said of equilibria
@@ -59,6 +61,26 @@ def check(
     (say_json if as_json else views.show_check)(summary)
     if isinstance(own, Exception):
         raise own
+
+
+def _loaded(name: str, settings: dict[str, object]) -> "Scenario":
+    """Loading does not know the registered measures, so an unknown one is added to its problems here."""
+    from parkpermit.models.equity import measure_named
+    from parkpermit.scenarios import InputError, load
+    from parkpermit.scenarios.folders import locate
+    from parkpermit.scenarios.problems import Problems
+    from parkpermit.scenarios.schema import SETTINGS_FILE
+    from parkpermit.scenarios.settings import override
+    from parkpermit.scenarios.settings_file import read_toml
+
+    problems = Problems()
+    with problems.gathering():
+        return load(name, settings)
+    with suppress(InputError, LookupError, TypeError):  # it is not set, or its fault is already listed
+        measure = override(read_toml(locate(name) / SETTINGS_FILE, []).data, settings)["equity"]["measure"]
+        with problems.gathering():
+            measure_named(str(measure).strip())
+    raise InputError(problems.errors)
 
 
 def _diagnosed(scenario: "Scenario", policy: str) -> "tuple[str, ...] | ParkPermitError":

@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 from parkpermit.experiments.cli.terminal import say, say_pairs
 
 if TYPE_CHECKING:
-    from parkpermit.experiments import Comparison
+    from parkpermit.experiments import Comparison, Sweep
     from parkpermit.solvers import Result
+    from parkpermit.surrogate import SearchResult
+
+_MOST_ROWS = 40
 
 
 def show_check(summary: Mapping[str, Any]) -> None:
@@ -55,6 +58,35 @@ def show_comparison(comparison: "Comparison") -> None:
     ways = " and ".join(dict.fromkeys(map(_how, results)))
     say("Welfare and the change in revenue are against 'none'. A dash is no value.")
     say(f"Solved as {ways}: largest residual {max(result.residual for result in results):.1e}.")
+
+
+def show_search(best: "SearchResult") -> None:
+    from parkpermit.experiments.report_tables import describe, tables_of
+    from parkpermit.experiments.tables import show
+
+    tables = tables_of(best)
+    say(f"{best.scenario.settings.name}. {describe(best)}.\n")
+    if len(allocations := best.allocations) <= _MOST_ROWS:
+        wanted = ["origin", "destination", "group", "users", "as given", "best", "rotation"]
+        show(allocations[[name for name in wanted if name in allocations]], "Permits of each internal row")
+    else:
+        by_group = allocations.drop(columns=["origin", "destination"]).groupby("group", sort=False).sum()
+        show(by_group.filter(["users", "as given", "best", "rotation"]), "Permits of each group")
+    say()
+    tables["baselines"].show()
+    say(
+        f"Solved as {_how(best.result)}, in {best.search_seconds:.1f} s. Second solve: {best.verification['status']}."
+    )
+
+
+def show_sweep(swept: "Sweep") -> None:
+    from parkpermit.experiments.tables import show
+
+    # Steps as typed, for rounding could make two of them look the same; spaces let a heading fold.
+    table = swept.headlines().assign(**{swept.key: list(map(str, swept.values))})
+    table.columns = [swept.key, *(name.replace("_", " ") for name in table.columns[1:])]
+    optimised = f", with the allocation optimised for {swept.objective}" if swept.objective else ""
+    show(table, f"{swept.scenario.settings.name}{optimised}")
 
 
 def _how(result: "Result") -> str:

@@ -1,0 +1,87 @@
+"""Runs on this machine: in this process, or in joblib's pool of worker processes."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from itertools import islice
+
+from parkpermit.experiments.batch.store import Store
+from parkpermit.experiments.batch.work import Job, Run, perform, record_failure
+from parkpermit.scenarios import SolverError
+
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+WORKER_DIED = "The worker died during this run, perhaps for lack of memory. Use fewer jobs, or more memory."
+
+
+def run_locally(job: Job, runs: Iterator[Run], store: Store, jobs: int) -> Generator[str, None, None]:
+    """Yields each run's name once its folder has landed."""
+    if jobs == 1:
+        for run in runs:
+            perform(job, run, store)
+            yield run.name
+        return
+    while suspects := (yield from _pooled(job, runs, store, jobs)):
+        # A worker's death breaks the pool. Alone in one of its own, the run that caused it shows itself.
+        for run in suspects:
+            if store.is_finished(run.name):
+                yield run.name
+            elif (yield from _pooled(job, iter([run]), store, 1)):
+                with store.landing(run.name) as folder:
+                    record_failure(folder, job, run, SolverError(WORKER_DIED))
+                yield run.name
+
+
+def _pooled(job: Job, runs: Iterator[Run], store: Store, jobs: int) -> Generator[str, None, list[Run]]:
+    """Ends with the runs that were under way when a worker died, if one did."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(
+        jobs, initializer=_end_with_parent, initargs=(os.getpid(),), env=dict.fromkeys(_THREAD_LIMITS, "1")
+    )
+    under_way: dict[Future, Run] = {}
+    unsent: list[Run] = []
+    try:
+        with _deaf_to_interrupts():
+            pool.submit(int)  # starts the workers
+        # Only a few runs are handed out ahead, so memory does not grow with the batch.
+        while (unsent := list(islice(runs, 2 * jobs - len(under_way)))) or under_way:
+            while unsent:
+                future = pool.submit(perform, job, unsent[0], store)
+                under_way[future] = unsent.pop(0)
+            for future in wait(under_way, return_when=FIRST_COMPLETED).done:
+                future.result()
+                yield under_way.pop(future).name
+    except BrokenExecutor:
+        return [*under_way.values(), *unsent]
+    finally:
+        pool.shutdown(kill_workers=True)
+    return []
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Workers started meanwhile inherit this, and so leave Ctrl-C to the batch instead of each reporting it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _end_with_parent(parent: int) -> None:
+    """A killed batch cannot stop its workers, so they watch for it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,45 @@
+"""The command `run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from parkpermit.experiments.cli import common
+from parkpermit.experiments.cli.terminal import say, say_json
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)
+
+
+def run(
+    batch: Annotated[Path, Argument(metavar="BATCH.toml", help="A command, its options and a grid.")],
+    out: Annotated[Path, Option("--out", metavar="DIR", help="Holds runs.csv and each run's own folder.")],
+    jobs: Annotated[int, Option(metavar="N", help="Worker processes here; -1 for one on each core.")] = 1,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler's workers.")
+    ] = None,
+    sets: common.Sets = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Run a grid of solves or searches from one file.
+
+    Start it again with the same --out to resume: finished runs are kept, and failed or changed ones redone.
+    """
+    from parkpermit.experiments import run_batch
+    from parkpermit.experiments.failures import CONVERGED
+
+    with common.working(out):
+        table = run_batch(batch, out, jobs, scheduler, settings=common.assignments(sets), progress=True)
+    failed = table[table["status"] != CONVERGED]
+    converged = len(table) - len(failed)
+    if as_json:
+        status = "partial" if len(failed) else CONVERGED
+        counts = {"converged": converged, "failed": len(failed)}
+        say_json({"format": 1, "status": status, **counts, "runs": table.to_dict("records")})
+    else:
+        say(f"{converged:,} of {len(table):,} runs converged. Their table is {out / 'runs.csv'}")
+    reasons = {f"run {number}": why for number, why in zip(failed["run"], failed["reason"], strict=True)}
+    common.end_with_failures(reasons, len(table), "runs")

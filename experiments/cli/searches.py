@@ -1,0 +1,175 @@
+"""The commands `optimize`, `frontier` and `sweep`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from parkpermit.experiments.cli import common, views
+
+Method = Annotated[str | None, Option(metavar="NAME", help="kriging (the default), rbf, ga or exchange.")]
+Budget = Annotated[int | None, Option(metavar="N", help="The most solves in a search; 600 by default.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Of the search's random numbers; 0 by default.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Processes that share a search; -1 for every core.")]
+Limits = Annotated[
+    list[str] | None,
+    Option(
+        "--limit",
+        metavar="WHO=LEAST:MOST",
+        help="Permits of a group in all (carless=100:400), or of each row that matches "
+        "ORIGIN,DESTINATION,GROUP (*,*,carless=10:). Repeatable.",
+    ),
+]
+Verify = Annotated[
+    bool | None,
+    Option("--verify/--no-verify", help="Solve the best allocation once more, by Ipopt. On by default."),
+]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (optimize, frontier, sweep):
+        app.command()(command)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    """The rest keep the defaults of the function that takes them."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def optimize(
+    scenario: common.ScenarioName,
+    objective: Annotated[str, Option(metavar="NAME", help="equity or welfare.")] = "equity",
+    method: Method = None,
+    budget: Budget = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    limits: Limits = None,
+    checkpoint: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep finished solves here, and resume from them.")
+    ] = None,
+    verify: Verify = None,
+    sets: common.Sets = None,
+    formulation: common.Formulation = None,
+    solver: common.Solver = None,
+    solver_options: common.SolverOptions = None,
+    time_limit: common.TimeLimit = None,
+    tolerance: common.Tolerance = None,
+    solver_log: common.SolverLog = False,
+    plugins: common.Plugins = None,
+    out: common.Out = None,
+    report: common.Report = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Search for the best allocation of permits."""
+    from parkpermit import surrogate
+
+    search = _given(
+        method=method,
+        budget=budget,
+        seed=seed,
+        jobs=jobs,
+        limits=limits,
+        checkpoint=checkpoint,
+        verify=verify,
+    )
+    with common.working(out, report):
+        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
+        loaded = common.load_scenario(scenario, sets, plugins)
+        best = surrogate.optimize(
+            loaded, objective, formulation=formulation, solver=settings, progress=True, **search
+        )
+    common.deliver(best, views.show_search, out, as_json, report)
+
+
+def frontier(
+    scenario: common.ScenarioName,
+    points: Annotated[int | None, Option(metavar="N", help="The most allocations; 9 by default.")] = None,
+    budget: Annotated[int | None, Option(metavar="N", help="Solves for each point; 60 by default.")] = None,
+    limits: Limits = None,
+    sets: common.Sets = None,
+    formulation: common.Formulation = None,
+    solver: common.Solver = None,
+    solver_options: common.SolverOptions = None,
+    time_limit: common.TimeLimit = None,
+    tolerance: common.Tolerance = None,
+    solver_log: common.SolverLog = False,
+    plugins: common.Plugins = None,
+    out: common.Out = None,
+    report: common.Report = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Trace the trade-off between equity and welfare."""
+    from parkpermit import surrogate
+    from parkpermit.experiments.frontiers import Frontier
+
+    search = _given(points=points, budget=budget, limits=limits)
+    with common.working(out, report):
+        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
+        loaded = common.load_scenario(scenario, sets, plugins)
+        table = surrogate.frontier(loaded, formulation=formulation, solver=settings, progress=True, **search)
+    found = Frontier(loaded, table, search | {"formulation": formulation, "solver": vars(settings)})
+    common.deliver(found, lambda traced: traced.headlines().show(), out, as_json, report)
+
+
+def sweep(
+    scenario: common.ScenarioName,
+    over: Annotated[
+        list[str],
+        Option(metavar="KEY=VALUES", help="A setting, and START:STOP:STEP (with STOP) or A,B,C."),
+    ],
+    objective: Annotated[
+        str | None, Option(metavar="NAME", help="Re-optimise the allocation at each step: equity or welfare.")
+    ] = None,
+    method: Method = None,
+    budget: Budget = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    limits: Limits = None,
+    checkpoint: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep each search's solves here, and resume from them.")
+    ] = None,
+    verify: Verify = None,
+    policy: common.Policy = None,
+    sets: common.Sets = None,
+    formulation: common.Formulation = None,
+    solver: common.Solver = None,
+    solver_options: common.SolverOptions = None,
+    time_limit: common.TimeLimit = None,
+    tolerance: common.Tolerance = None,
+    solver_log: common.SolverLog = False,
+    plugins: common.Plugins = None,
+    out: common.Out = None,
+    report: common.Report = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Solve at each value of one setting."""
+    from parkpermit import experiments
+    from parkpermit.experiments.sweeps import load_for, parse_values
+    from parkpermit.scenarios import InputError
+
+    key, _, text = (part.strip() for part in over[0].partition("="))
+    if len(over) > 1 or not key or not text:
+        raise InputError(
+            "Give --over once, as KEY=START:STOP:STEP or KEY=A,B,C; for several settings, use `parkpermit run`"
+        )
+    search = _given(
+        method=method,
+        budget=budget,
+        seed=seed,
+        jobs=jobs,
+        limits=limits,
+        checkpoint=checkpoint,
+        verify=verify,
+    )
+    with common.working(out, report):
+        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
+        common.load_plugins(plugins)
+        values = parse_values(text)
+        loaded = load_for(scenario, common.settings_from(sets, policy), {key: values[0]})
+        swept = experiments.sweep(
+            loaded, key, values, objective, formulation=formulation, solver=settings, progress=True, **search
+        )
+    common.deliver(swept, views.show_sweep, out, as_json, report)
+    reasons = {step: str(error) for step, error in swept.failures.items()}
+    common.end_with_failures(reasons, len(swept.steps), "steps")
