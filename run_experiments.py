@@ -30,7 +30,7 @@ def main(options: study.Options) -> None:
     rotating = optimize(taking_turns, "equity", "exchange", short_budget)
 
     # Figures 5 and 6: the best allocation of each number of permits.
-    quick_sweep = partial(sweep, method="exchange", budget=short_budget, verify=False, extras=False)
+    quick_sweep = partial(sweep, method="exchange", budget=short_budget, verify=False)
     sweeps = {
         goal: quick_sweep(scenario, "policy.permits", PERMITS, goal, progress=True) for goal in OBJECTIVES
     }
@@ -40,7 +40,7 @@ def main(options: study.Options) -> None:
     batch = {
         "scenario": scenario,
         "command": "optimize",
-        "options": {"budget": budget, "verify": False},
+        "options": {"budget": budget, "verify": False, "extras": False},
         "grid": {"seed": range(options.replications), "objective": OBJECTIVES, "method": METHODS},
     }
     runs = run_batch(batch, options.batch, options.jobs, progress=True)

@@ -23,6 +23,8 @@ from parkpermit.solvers import Result, plots
 from parkpermit.solvers.plots import maps, style
 from parkpermit.solvers.plots.style import COLUMN, PAGE, in_money, literal, styled
 
+__all__ = ["district_figure", "figures_of", "frontier_figure", "save_figure", "sweep_figure"]
+
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 _MOST_GROUPS = 6
 
@@ -177,7 +179,7 @@ def sweep_figure(sweeps: Sweep | Mapping[str, Sweep]) -> CaptionedFigure:
         "equity": literal(equity_label(first.scenario, first.key), 40),
         "welfare": in_money("Welfare", first.scenario),
         "permit_price": in_money("Permit price", first.scenario),
-        "booking_shadow_price": in_money("Shadow price of a shared space", first.scenario),
+        "booking_shadow_price": in_money("Shadow price of a\nshared space", first.scenario),
         "revenue": in_money("Revenue", first.scenario),
     }
     shown = [name for name in titles if any(one.table[name].notna().any() for one in named.values())]
@@ -187,7 +189,11 @@ def sweep_figure(sweeps: Sweep | Mapping[str, Sweep]) -> CaptionedFigure:
     )
     columns = min(len(shown), 3 if len(shown) != 4 else 2)
     rows = -(-len(shown) // columns)
-    figure = new_figure(f"Results against {first.key}.{again}{gaps}", min(PAGE, COLUMN * columns), 2.3 * rows)
+    figure = new_figure(
+        f"Results at each value of the setting {first.key}.{again}{gaps}",
+        min(PAGE, COLUMN * columns),
+        2.3 * rows,
+    )
     panels = lettered(
         [figure.add_subplot(rows, columns, at + 1) for at in range(len(shown))], [""] * len(shown)
     )
@@ -223,6 +229,7 @@ def _steps_axis(ax: Axes, sweep: Sweep) -> tuple[np.ndarray, bool]:
     else:
         slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(places) > 3 else {}
         ax.set_xticks(places, [literal(value, 16) for value in sweep.values], **slant)
+        ax.set_xlim(-0.5, len(places) - 0.5)
     ax.update_datalim([(places.min(), 0), (places.max(), 0)], updatey=False)  # failed steps leave their room
     return places, numbers
 

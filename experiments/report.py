@@ -16,6 +16,8 @@ from parkpermit.experiments.report_tables import Found
 from parkpermit.experiments.tables import Table, as_text, numeric_columns, write_latex
 from parkpermit.scenarios import storage
 
+__all__ = ["write_report"]
+
 _PIXELS_PER_INCH = 125
 
 
@@ -57,7 +59,7 @@ class Report:
                 save_figure(figure, folder / "figures" / name)
             for name, table in ({} if section.folded else section.tables).items():
                 storage.write_table(table.for_csv(), folder / "tables" / f"{name}.csv")
-                write_latex(table.frame, folder / "tables" / f"{name}.tex", table.title)
+                write_latex(table.frame, folder / "tables" / f"{name}.tex", f"{table.title}. {table.note}")
 
 
 def report_of(found: Found) -> Report:

@@ -35,7 +35,9 @@ def equity_label(scenario: Scenario, varied: str = "") -> str:
     equity = scenario.settings.equity
     if varied in ("equity.measure", "equity.basis", "equity.sharing"):
         return "Inequity"
-    label = f"{equity.measure.capitalize()} of {equity.basis}" + ", rotating" * (equity.sharing == "rotating")
+    label = f"{equity.measure[:1].upper()}{equity.measure[1:]} of {equity.basis}" + ", rotating" * (
+        equity.sharing == "rotating"
+    )
     return with_currency(label, scenario) if equity.measure == "kolm" else label
 
 
@@ -129,7 +131,7 @@ def gains_table(result: Result) -> Table:
     table = gains(result.classes)
     table.columns = pd.Index(["Group", "Holds a permit", "People", "Mean benefit", "Lowest", "Highest"])
     note = with_currency("Benefit per person", result.scenario) + "; lowest and highest are over demand rows."
-    return _first_rows("Who gains and who loses", table, note)
+    return _first_rows(f"Who gains and who loses under '{result.policy}'", table, note)
 
 
 def _baselines_table(found: SearchResult) -> Table:
@@ -146,11 +148,10 @@ def _baselines_table(found: SearchResult) -> Table:
         if isinstance(row.get("reason"), str) and row["reason"]
     ]
     notes.append(
-        "It is not proven that no allocation does better than the best found."
+        "The best found is not proven to be the best of all."
         if found.bound is None
         else f"Proven: no allocation does better than {found.bound:.6g}."
     )
-    notes += [str(found.rotation)] if found.rotation else []
     table = pd.DataFrame(rows)[list(names)].rename(columns=names)
     return Table("The best allocation beside the usual rules", table, " ".join(notes))
 

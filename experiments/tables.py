@@ -11,6 +11,8 @@ import pandas as pd
 
 from parkpermit.scenarios import storage
 
+__all__ = ["show", "to_latex", "write_latex"]
+
 MISSING = "-"
 _NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?%?")
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -153,7 +155,7 @@ def _latex_heading(name: str, numeric: bool) -> str:
     return r"\begin{tabular}[b]{@{}r@{}}" + r"\\".join(map(escape_latex, lines)) + r"\end{tabular}"
 
 
-def to_latex(frame: pd.DataFrame, title: str = "") -> str:
+def to_latex(frame: pd.DataFrame, comment: str = "") -> str:
     """A booktabs table to `\\input`; a longtable if it would not fit on a page."""
     text = as_text(frame)
     numeric, long = numeric_columns(text), len(text) > _ROWS_ON_A_PAGE
@@ -179,9 +181,10 @@ def to_latex(frame: pd.DataFrame, title: str = "") -> str:
             rf"\end{{{environment}}}",
         ]
     )
-    comments = [_visible(title)] * bool(title) + [rf"Needs \usepackage{{booktabs{',longtable' * long}}}."]
+    needs = rf"Needs \usepackage{{booktabs{',longtable' * long}}}."
+    comments = [*textwrap.wrap(_visible(comment), 100), needs]
     return "".join(f"% {c}\n" for c in comments) + _UNICODE_MACRO * (r"\unicodetext{" in body) + body + "\n"
 
 
-def write_latex(frame: pd.DataFrame, path: str | PathLike[str], title: str = "") -> None:
-    storage.write_text(Path(path), to_latex(frame, title))
+def write_latex(frame: pd.DataFrame, path: str | PathLike[str], comment: str = "") -> None:
+    storage.write_text(Path(path), to_latex(frame, comment))

@@ -37,6 +37,7 @@ def searches_figure(findings: Findings, batch: Path) -> CaptionedFigure:
             course.fill_between(solves, low, high, color=look["color"], alpha=0.15, linewidth=0)
         label = style.literal(headings(findings.scenario)[objective])
         course.set(xlabel="Equilibrium solves", ylabel=label)
+        course.locator_params("x", integer=True)
         _dots(ends, findings.by_seed(objective), label)
         _dots(times, findings.by_seed(objective, "search_seconds"), "Seconds for one search")
         times.set_ylim(0, 1.05 * times.get_ylim()[1])

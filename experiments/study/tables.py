@@ -71,7 +71,7 @@ def allocation_table(number: int, objective: str, findings: Findings) -> Table:
     wide.index = pd.Index([" ".join(pair) for pair in wide.index], name="Trip")
     wide.loc["Sum"] = wide.sum(min_count=1)
     wide.columns = pd.Index(
-        [f"{g} people" if c == "users" else c.capitalize() for g in groups for c in exact.columns]
+        [name for group in groups for name in (f"{group!s} people", "Kriging", "Exchange", "Paper")]
     )
     ends = [
         f"{name} reaches {found.value:,.{4 if objective == 'equity' else 0}f} at a price of "

@@ -28,7 +28,7 @@ def lorenz_curves(results: "Result | Mapping[str, Result]", ax: Axes | None = No
     if isinstance(results, Mapping):
         curves: dict[str, tuple[Result, str | None]] = {str(k): (one, None) for k, one in results.items()}
     elif results.policy == "permits":
-        curves = {"Fixed permits": (results, "fixed"), "Rotating permits": (results, "rotating")}
+        curves = {"Fixed permits": (results, "fixed"), "The same, rotating": (results, "rotating")}
     else:
         curves = {results.policy: (results, None)}
     reasons, basis = {}, ""

@@ -25,6 +25,10 @@ class Layout:
     def at(self, names: pd.Series) -> Floats:
         return self.points[self.names.get_indexer(pd.Index(names))]
 
+    def of_only(self, names: pd.Series) -> "Layout":
+        kept = self.names.isin(names)
+        return Layout(self.names[kept], self.points[kept], self.schematic)
+
 
 def layout_of(scenario: Scenario) -> Layout:
     nodes, links = scenario.nodes, scenario.links

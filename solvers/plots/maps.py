@@ -38,13 +38,15 @@ def network_map(result: "Result", ax: Axes | None = None, *, key: bool = True) -
     """Roads by volume over capacity, as wide as their flow; lots by occupancy."""
     scenario, links, lots = result.scenario, result.links, result.lots
     layout = layout_of(scenario)
+    roads = links[links["mode"] == "road"].sort_values("vc", na_position="first")
+    if layout.schematic and len(roads):  # transit would float beside the roads, at no true place
+        layout, links = layout.of_only(pd.concat([roads["from"], roads["to"], lots["lot"]])), roads
     ax = _frame(ax, layout)
     fineness = min(1.0, 18 / len(links) ** 0.5)
-    roads = links[links["mode"] == "road"].sort_values("vc", na_position="first")
     limited = roads["vc"].notna().to_numpy()
     segments = _keeping_right(_segments(layout, roads), layout, fineness)
     share = roads["flow"].to_numpy() / max(roads["flow"].max(), 1e-9)
-    widths = np.maximum(fineness * (0.8 + 2.0 * share), 0.3)
+    widths = np.maximum(fineness * (0.8 + 2.0 * share), 0.45)
     _transit(ax, layout, links, fineness)
     free = {"colors": style.LIGHT_GREY, "linewidths": 0.7 * fineness}
     _lines(ax, segments[~limited], "Road with no capacity set", **free)
@@ -58,7 +60,7 @@ def network_map(result: "Result", ax: Axes | None = None, *, key: bool = True) -
             colours[some["occupancy"].isna().to_numpy()] = 1.0  # white: closed, or with no limit
             _marks(ax, layout.at(some["lot"]), "", marker, size, colours)
             _marks(ax, np.empty((0, 2)), label, marker, 22, "white")
-    if len(overflow := lots[lots["kind"] == "overflow"]) <= 3:
+    if len(overflow := lots[(lots["kind"] == "overflow") & (lots["parked"] > 0.5)]) <= 3:
         for point, cars in zip(layout.at(overflow["lot"]), overflow["parked"], strict=True):
             side = "right" if point[0] > layout.points[:, 0].mean() else "left"
             ax.annotate(f"{cars:,.0f} cars", point, (0, 5), textcoords="offset points", ha=side, fontsize=7)
@@ -69,8 +71,8 @@ def network_map(result: "Result", ax: Axes | None = None, *, key: bool = True) -
 
 
 def load_key(beside: list[Axes], **placing: Any) -> None:
-    placing = {"shrink": 0.7, "label": "Volume / capacity of roads,\noccupancy of lots"} | placing
-    bar = beside[0].figure.colorbar(_load_scale(), ax=beside, extend="max", **placing)
+    usual: dict[str, Any] = {"shrink": 0.7, "label": "Volume / capacity of roads,\noccupancy of lots"}
+    bar = beside[0].figure.colorbar(_load_scale(), ax=beside, extend="max", **usual | placing)
     bar.outline.set_linewidth(0.4)
 
 

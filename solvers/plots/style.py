@@ -54,6 +54,8 @@ def _settings() -> Any:
         "lines.linewidth": 1.3,
         "lines.markersize": 3.5,
         "figure.constrained_layout.use": True,
+        "figure.constrained_layout.hspace": 0.06,
+        "figure.constrained_layout.wspace": 0.05,
         "text.usetex": False,
         "text.parse_math": True,  # `literal` relies on it
         "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
