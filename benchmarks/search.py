@@ -75,6 +75,11 @@ def target_rows(runs: dict[str, list[np.ndarray]], objective: str) -> list[objec
     ]
 
 
+def city_folder() -> Path | None:
+    folder = Path(os.environ.get("PARKPERMIT_DATA", ""), "cases", "anaheim-parking")
+    return folder if folder.is_dir() else None
+
+
 def city_rows(folder: Path) -> Iterator[list[object]]:
     for objective, sign in SIGNS.items():
         found = optimize(load(folder), objective, "exchange", EXCHANGE_BUDGET, verify=False)
@@ -111,9 +116,8 @@ def main() -> None:
     columns = ["kriging no worse than peers", "within 1% of the best Gini", "every exchange run is best"]
     print_table(["scenario", "objective", *columns, "Kriging or RBF"], targets)
 
-    city = Path(os.environ.get("PARKPERMIT_DATA", ""), "cases", "anaheim-parking")
     print()
-    if city.is_dir():
+    if city := city_folder():
         rules = ["as given", "pro rata", "car owners first", "carless first"]
         print_table(["anaheim-parking", "exchange", "solves", *rules, "beats every rule"], city_rows(city))
     else:

@@ -12,7 +12,8 @@ from parkpermit.surrogate.space import Space
 def baseline_rules(model: AllocationModel, space: Space) -> dict[str, Ints]:
     """Each rule's allocation, repaired where it breaks a limit. A car owner's group has a mode by car."""
     ranks = name_ranks(model.scenario.demand)[model.rows]
-    drives = model.problem.network.rows.modes[model.rows][:, [BOOKED, CRUISE, DRIVE]].any(axis=1)
+    modes = model.problem.network.rows.modes[model.rows]
+    drives = modes[:, BOOKED] | modes[:, CRUISE] | modes[:, DRIVE]
 
     def shared(rows: Flags, total: int) -> Ints:
         return apportion(model.users * rows, total, model.room * rows, ranks)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from parkpermit.models.arrays import Floats, Ints
+from parkpermit.models.arrays import Ints
 from parkpermit.surrogate.frozen import Forecast
 from parkpermit.surrogate.space import Space, moved
 
 _MOST_SWEEPS = 200
 
 
-def better(loss: float | Floats, than: float) -> np.bool_:
+def better(loss: float, than: float) -> bool:
     """By more than rounding."""
-    return np.less(loss, than - 1e-10 * abs(than) - 1e-14 if np.isfinite(than) else than)
+    return loss < than - 1e-10 * abs(than) - 1e-14
 
 
 def descend(forecast: Forecast, space: Space, point: Ints, breadth: int) -> Ints:
@@ -31,9 +31,9 @@ def descend(forecast: Forecast, space: Space, point: Ints, breadth: int) -> Ints
     return point
 
 
-def neighbours(forecast: Forecast, space: Space, point: Ints, breadth: int) -> Ints:
-    """The most promising points that are one transfer away, as large as it can be."""
-    return moved(point, *_promising(forecast, space, point, int(space.width.max()), breadth))
+def neighbours(forecast: Forecast, space: Space, point: Ints, step: int, breadth: int) -> Ints:
+    """The most promising points that are one transfer of up to `step` permits away."""
+    return moved(point, *_promising(forecast, space, point, step, breadth))
 
 
 def _sweep(forecast: Forecast, space: Space, point: Ints, step: int, breadth: int) -> Ints:
@@ -42,8 +42,10 @@ def _sweep(forecast: Forecast, space: Space, point: Ints, step: int, breadth: in
     if not len(giver):
         return point
     loss, losses = forecast(point[None])[0], forecast(moved(point, giver, taker, amount))
-    spent = np.zeros(space.size, bool)
-    for move in np.argsort(losses, kind="stable")[: better(losses, loss).sum()]:
+    spent, before = np.zeros(space.size, bool), loss
+    for move in np.argsort(losses, kind="stable"):
+        if not better(losses[move], before):
+            break
         if spent[giver[move]] or spent[taker[move]]:
             continue
         pair = giver[[move]], taker[[move]]

@@ -88,16 +88,17 @@ class Evaluator:
             result = self.result(permits)
         except (NoEquilibriumError, SolverError) as error:
             return Evaluation(permits, FAILED, str(error))
-        scores = {each: _score(each.function, result) for each in {self.objective, EQUITY, WELFARE}}
-        value, status, reason = scores[self.objective]
+        equity, welfare = _score(EQUITY.function, result), _score(WELFARE.function, result)
+        own = equity if self.objective == EQUITY else _score(self.objective.function, result)
+        value, status, reason = own
         price = math.nan if result.permit_price is None else result.permit_price
         return Evaluation(
             permits,
             status,
             reason,
             value,
-            scores[EQUITY][0],
-            scores[WELFARE][0],
+            equity[0],
+            welfare[0],
             price,
             result.equilibrium.accounts.cost[self.model.rows] if self.feedback_on else None,
             self._feedback(EQUITY, result.equilibrium),
@@ -107,7 +108,8 @@ class Evaluator:
     def _feedback(self, objective: Objective, equilibrium: Equilibrium) -> Floats | None:
         if objective not in self.feedback_on:
             return None
-        accounts, effect = equilibrium.accounts, np.zeros(len(equilibrium.problem.users))
+        accounts = equilibrium.accounts
+        effect: Floats = np.zeros(len(accounts.users))
         if not self.independent and accounts.permit_price is not None:
             with suppress(UndefinedMeasure):
                 weights = -accounts.users if objective == WELFARE else _frozen_equity_gradient(accounts)[1]

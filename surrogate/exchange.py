@@ -5,6 +5,7 @@ An allocation moves the equilibrium only a little, so one solve forecasts all ot
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from parkpermit.surrogate.programs import best_rotation
 from parkpermit.surrogate.space import Space
 from parkpermit.surrogate.vertices import best_vertices
 
-_RUNNERS_UP = 6  # solved in each round, since the forecast can misjudge a near tie
+_RUNNERS_UP = 5  # solved in each round, far and near, since the forecast can misjudge a near tie
 _WORTH_A_ROUND = 1e-7  # relative gain
 
 
@@ -135,16 +136,17 @@ class Exchange:
 
     def _try_runners_up(self, optima: Ints) -> None:
         at = self._best
-        forecast = self._forecast(at)
-        near = neighbours(forecast, self._space, at.permits, self._breadth)
-        candidates = _ranked(forecast, np.vstack([optima, near]))
-        losses = np.append(forecast(at.permits[None]), forecast(candidates))
-        # Points that the forecast cannot tell apart differ only between rows that are alike.
-        distinct = [better(min(pair), max(pair)) for pair in zip(losses, losses[1:], strict=False)]
-        worthwhile = np.array(distinct) & (losses[1:] < NO_VALUE)
-        self._ledger.evaluate(
-            [point for point in candidates[worthwhile] if point not in self._ledger][:_RUNNERS_UP]
+        forecast, widest = self._forecast(at), int(self._space.width.max())
+        near, far = (
+            neighbours(forecast, self._space, at.permits, step, self._breadth) for step in (1, widest)
         )
+        for points in (np.vstack([optima, far]), near):
+            candidates = _ranked(forecast, np.vstack([at.permits, points]))
+            losses = forecast(candidates)
+            # Points that the forecast cannot tell apart differ only between rows that are alike.
+            distinct = np.array([True, *(better(low, high) for low, high in pairwise(losses))])
+            worthwhile = candidates[distinct & (losses < NO_VALUE)]
+            self._ledger.evaluate([point for point in worthwhile if point not in self._ledger][:_RUNNERS_UP])
 
 
 def _ranked(forecast: Forecast, points: Ints) -> Ints:

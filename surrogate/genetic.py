@@ -14,7 +14,8 @@ class Genetic:
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
-        self._points, self._losses = np.empty((0, space.size), np.int64), np.empty(0)
+        self._points: Ints = np.empty((0, space.size), np.int64)
+        self._losses: Floats = np.empty(0)
 
     def tell(self, points: Ints, losses: Floats) -> None:
         points, losses = np.vstack([self._points[:ELITE], points]), np.append(self._losses[:ELITE], losses)

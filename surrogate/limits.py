@@ -17,6 +17,7 @@ Range = tuple[int | None, int | None]
 Limits = Mapping[Key, Range] | Iterable[str]
 
 ROW_NAMES = ["origin", "destination", "group"]
+MOST_ROWS = 3000  # searches hold arrays with an entry for each pair of rows
 _PLENTY = 10**15
 _FORMS = "write GROUP=LEAST:MOST or ORIGIN,DESTINATION,GROUP=LEAST:MOST, with whole numbers or blanks"
 
@@ -45,6 +46,11 @@ def space_of(model: AllocationModel, limits: list[tuple[Key, Range]]) -> Space:
     """Raises `InputError` unless some allocation keeps all the limits."""
     if not len(model.rows):
         raise InputError("No demand row belongs to an internal group, so there is nobody to give permits to.")
+    if len(model.rows) > MOST_ROWS:
+        raise InputError(
+            f"There are {len(model.rows):,} internal demand rows, and a search takes at most {MOST_ROWS:,}; "
+            "merge origins into larger zones."
+        )
     demand = model.scenario.demand.iloc[model.rows]
     lower, upper = np.zeros(len(demand), np.int64), model.room.astype(np.int64)
     by_group: dict[str, tuple[int, int]] = {}

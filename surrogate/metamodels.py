@@ -1,5 +1,6 @@
 """The paper's metamodel search (section 6), with a Kriging or a radial basis surface."""
 
+import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -17,6 +18,7 @@ _SURFACE_WEIGHTS = (1.0, 0.95, 0.8, 1.0, 0.95, 0.5, 1.0, 0.95, 0.8, 0.3)  # w_R 
 _NUGGET = 1e-6  # of the losses' variance: keeps nearly identical points from making a singular matrix
 _REFIT_AFTER = 1.5  # the length scales are fitted again when the sample has grown by this factor
 _LIKELIHOOD_POINTS, _LIKELIHOOD_STEPS = 150, 25
+_LIKELIHOOD_ENTRIES = 4_000_000  # of its gradient, which has one for each row and pair of points
 
 
 class Metamodel(ABC):
@@ -95,7 +97,8 @@ class Kriging(Metamodel):
 
         if len(points) >= _REFIT_AFTER * self._fitted_at:
             # The likelihood's cost grows with the cube of the sample, so a large one is thinned.
-            sample = self._rng.permutation(len(points))[:_LIKELIHOOD_POINTS]
+            most = min(_LIKELIHOOD_POINTS, math.isqrt(_LIKELIHOOD_ENTRIES // self._space.size))
+            sample = self._rng.permutation(len(points))[:most]
             process = GaussianProcessRegressor(self._kernel, alpha=_NUGGET, optimizer=_a_few_steps)
             with warnings.catch_warnings():
                 warnings.simplefilter(

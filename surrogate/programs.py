@@ -31,10 +31,10 @@ def best_rotation(frozen: FrozenEquity, space: Space, whole: bool = True) -> Opt
     if space.size > MOST_ROWS:
         return None
     program = _Program(frozen, space)
-    relaxed = [found for sign in (1, -1) if (found := program.fractional(sign))]
+    relaxed = list(filter(None, map(program.fractional, (1, -1))))
     if not relaxed:
         return None
-    bound, fractional = min(relaxed, key=lambda found: found[0])
+    bound, fractional = min(relaxed, key=lambda each: each[0])
     permits = descend(frozen, space, space.repair(fractional)[0], breadth=400)
     gini = frozen(permits[None])[0]
     while whole and space.size <= MOST_ROWS_WHOLE and bound < gini < NO_VALUE:

@@ -36,10 +36,13 @@ def require_a_value(ledger: Ledger) -> None:
         raise error(
             f"All {count} evaluations of '{objective.name}' failed. The first: {ledger.history[0].reason}"
         )
-    raise InputError(
-        f"The objective '{objective.name}' is undefined for all {count} allocations tried: {undefined[0].reason}. "
-        + (_working_measures(ledger.evaluator) if objective.built_in else "")
-    )
+    message = f"The objective '{objective.name}' is undefined for all {count} allocations tried: "
+    message += f"{undefined[0].reason}."
+    if objective.built_in:
+        message += f" {_working_measures(ledger.evaluator)}"
+        if not ledger.evaluator.feedback_on:
+            message += " Or try method 'exchange', which steers toward allocations that have a value."
+    raise InputError(message)
 
 
 def _working_measures(evaluator: Evaluator) -> str:
@@ -65,12 +68,13 @@ def remarks_on(ledger: Ledger, exhausted: bool, rules: Mapping[str, Evaluation])
     if ledger.reused:
         yield f"{ledger.reused} of the {len(history)} evaluations came from the checkpoint."
     if exhausted and len(history) == 1:
-        yield f"There is only one allocation of {ledger.evaluator.model.total} permits, so there is nothing to choose."
+        yield f"There is only one allocation of {ledger.evaluator.model.total} permits: nothing to choose."
     elif exhausted:
         yield f"There are only {len(history)} allocations, and all were tried."
     for status, what in ((FAILED, "failed"), (UNDEFINED, f"have no value for '{objective.name}'")):
         if some := [each for each in history if each.status == status]:
-            yield f"{len(some)} of the {len(history)} evaluations {what}, and rank last. The first: {some[0].reason}"
+            share = f"{len(some)} of the {len(history)} evaluations"
+            yield f"{share} {what}, and rank last. The first: {some[0].reason}"
 
     values = [each.value for each in history if each.status == OK]
     noise = _ROUNDING * max(map(abs, values))

@@ -88,7 +88,7 @@ class SearchResult:
     def plot_history(self, ax: "Axes | None" = None) -> Any:
         from parkpermit.solvers.plots import search_history
 
-        return search_history({self.method: self.history}, ax=ax)
+        return search_history({self.method: self.history}, ax=ax, objective=self.objective)
 
     def __repr__(self) -> str:
         rotation = f", rotation_gini={self.rotation.gini:.6g}" if self.rotation else ""

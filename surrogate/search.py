@@ -1,5 +1,6 @@
 """From a scenario to its best allocation, by any method."""
 
+import math
 import os
 import time
 from collections.abc import Callable, Mapping
@@ -95,15 +96,18 @@ def optimize(
 
     verification: Mapping[str, Any] = {"status": "skipped", "reason": "it was not asked for"}
     closing = list(remarks_on(ledger, exhausted, rules))
-    if bound is not None and bound >= best.value - _MEETS * max(best.value, 1):
-        bound = best.value
-        closing.append("This allocation is proven optimal: no other is fairer by this measure.")
+    if bound is not None and math.isclose(bound, best.value, rel_tol=_MEETS, abs_tol=_MEETS):
+        bound, allowed = best.value, " within the limits" * bool(ranges)
+        closing.append(f"This allocation is proven optimal: no other{allowed} is fairer by this measure.")
+    elif bound is not None and bound > best.value:  # the solves were too rough for the proof
+        bound = None
     if verify and (verification := verify_result(result, functions))["status"] != "agrees":
         closing.append(f"The best allocation has no second solve to confirm it: {verification['reason']}")
     closing += [str(rotation)] if rotation else []
     announce(closing)
 
-    allocations = {"best": best, **rules, **({"rotation": rotation} if rotation else {})}
+    allocations = {label: each.permits for label, each in {"best": best, **rules}.items()}
+    allocations |= {"rotation": rotation.permits} if rotation else {}
     names = model.scenario.demand.iloc[model.rows][[*ROW_NAMES, "users"]]
     return SearchResult(
         result=result,
@@ -118,7 +122,7 @@ def optimize(
         search_seconds=seconds,
         history=_history(ledger),
         baselines=_baselines(rules),
-        allocations=names.assign(**{label: each.permits for label, each in allocations.items()}),
+        allocations=names.assign(**allocations),
         rotation=rotation,
         verification=verification,
         notices=(*opening, *closing),

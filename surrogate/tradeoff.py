@@ -31,7 +31,7 @@ def frontier(
     solver: str | SolverSettings | None = None,
     functions: CostFunctions | None = None,
 ) -> pd.DataFrame:
-    """Up to `points` allocations from the fairest found to that of most welfare, in `budget` solves each.
+    """Up to `points` allocations from the fairest found to that of most welfare; `budget` solves a search.
 
     Each is the fairest that `exchange` finds above a floor on welfare, so hollows in the frontier are kept,
     which a weighted sum would skip. None is beaten on both counts by any allocation that was solved.
@@ -42,7 +42,7 @@ def frontier(
     space = space_of(evaluator.model, ranges)
     require_benefits(evaluator, WELFARE)
     announce(evaluator.model.problem.notices)
-    ledger = Ledger(evaluator, points * budget)
+    ledger = Ledger(evaluator, (points + 1) * budget)
     noise = _ROUNDING * abs(evaluator.model.reference.accounts.total_cost)
 
     def search(objective: Objective, floor: Floor | None = None) -> None:
@@ -65,10 +65,7 @@ def frontier(
         if most - least > noise:
             slope = (fairest_above(most).equity - fairest_above(least).equity) / (most - least)
             for level in levels[1:]:
-                ledger.budget = points * budget
-                if ledger.left:
-                    budget = min(budget, ledger.left)
-                    search(EQUITY, Floor(level - noise / 2, _STEEPNESS * slope))
+                search(EQUITY, Floor(level - noise / 2, _STEEPNESS * slope))
     # A later search may have moved an end of the frontier.
     ends = floors()
     chosen = list(dict.fromkeys(map(fairest_above, [ends[0], *levels[1:-1], ends[-1]])))

@@ -1,4 +1,4 @@
-"""The best allocation, solved once more by a formulation and a solver that share no iteration with the first."""
+"""The best allocation, solved once more by another formulation and solver."""
 
 from typing import Any
 
@@ -44,7 +44,7 @@ def _compared(first: Result, second: Result) -> dict[str, Any]:
     if flow > _FLOW_TOLERANCE * tolerance or max(cost, price) > money:
         raise SolverError(
             f"Formulations '{first.formulation}' and '{second.formulation}' disagree on the best allocation: "
-            f"by {flow:.3g} people on a link, {cost:.3g} in a class's cost and {price:.3g} in the permit price. "
+            f"by {flow:.3g} people on a link, {cost:.3g} in a class's cost and {price:.3g} in the price. "
             "Both pass the check, so the scenario may have more than one equilibrium. Try a tighter "
             "tolerance, or turn verification off to take the first answer."
         )

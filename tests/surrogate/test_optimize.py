@@ -110,7 +110,7 @@ def test_undefined_allocations_rank_last():
 
 
 def test_an_objective_that_is_never_defined_names_those_that_are():
-    with pytest.raises(InputError, match="undefined for all 25 .* work: gini, gini-within, kolm"):
+    with pytest.raises(InputError, match=r"undefined for all 25 .* work: gini, gini-within, kolm"):
         search(case("grid", equity__measure="theil", equity__basis="benefit", policy__permits=100), budget=25)
 
 
@@ -119,7 +119,7 @@ def test_welfare_is_refused_at_once_without_an_equilibrium_to_compare_with():
     scenario = corner.replace(
         lots=corner.lots.assign(spaces=np.where(corner.lots["kind"] == "booked", 200, 20))
     )
-    with pytest.raises(InputError, match="undefined for every allocation.*without sharing"):
+    with pytest.raises(InputError, match=r"undefined for every allocation.*without sharing"):
         search(scenario, "welfare")
     assert search(scenario, budget=5, extras=True).result.welfare is None
 
