@@ -41,7 +41,7 @@ def activate(plugins: tuple[Plugin, ...]) -> None:
 
 
 def _execute(plugin: Plugin) -> None:
-    # Dataclasses need the module listed while it runs. Unlisted, its functions reach other processes by value.
+    # Dataclasses need the module listed as it runs. Once unlisted, its functions are pickled by value.
     module = sys.modules["parkpermit_plugin"] = ModuleType("parkpermit_plugin")
     try:
         exec(compile(plugin.source, plugin.file_name, "exec"), vars(module))

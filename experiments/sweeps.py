@@ -191,7 +191,7 @@ def sweep(
 
 
 def load_for(scenario: str | Path, settings: Mapping[str, object], first: Mapping[str, object]) -> Scenario:
-    """The scenario that a sweep or a batch starts from. Their `first` values may supply a setting it lacks."""
+    """What a sweep or a batch starts from. Their `first` values may supply a setting that it lacks."""
     try:
         return load(scenario, settings)
     except InputError:

@@ -31,18 +31,18 @@ Options = dict[str, object]
 _IPOPT: Options = {
     "tol": 1e-9,
     "max_iter": 300,
-    "mu_strategy": "adaptive",
+    "mu_strategy": "monotone",
     "bound_relax_factor": 0.0,
     "nlp_scaling_method": "none",
 }
-_CAUTIOUS: Options = {"mu_strategy": "monotone", "nlp_scaling_method": "gradient-based", "max_iter": 1000}
-_FAR: Options = {"mu_strategy": "monotone", "max_iter": 100}
+# Where cars fill every space exactly, the limits leave no interior unless they are relaxed a little.
+_BOLD: Options = {"mu_strategy": "adaptive", "bound_relax_factor": 1e-11}
+_CAUTIOUS: Options = {"bound_relax_factor": 1e-9, "nlp_scaling_method": "gradient-based", "max_iter": 1000}
+_FAR: Options = {"max_iter": 100}
 _NEAR: Options = {
-    "mu_strategy": "monotone",
     "mu_init": 1e-9,
     "bound_push": 1e-14,
     "slack_bound_push": 1e-14,
-    "bound_mult_init_method": "mu-based",
 }
 _WARM: Options = {
     "warm_start_init_point": "yes",
@@ -76,7 +76,7 @@ def solve_model(model: Model, settings: SolverSettings) -> tuple[Problem, str, S
     original, added = original_of(model), added_constraints(model)
     effort, backend = Effort(settings), find_backend(settings.name or "ipopt")
     read = partial(tolled_solution, added=added) if added else solution_of
-    solution = _solve(model, backend, effort, read, given=True)
+    solution = _solve(model, backend, effort, read, given=original.has_new_start(model))
     if added and solution.added_residual > settings.tolerance and "infeasible" in effort.status.lower():
         raise SolverError(
             f"Solver '{backend.name}' found no flows that meet the added constraints: the nearest miss one by "
@@ -115,7 +115,7 @@ def _starts(model: Model, backend: Backend, effort: Effort, given: bool) -> Iter
     """Puts each start into the model in turn, and yields its name and the options that suit it."""
     problem = model.layout.problem
     if model.component("logsum") is None:  # a convex program, which any start will do for
-        yield "given" if given else "free flow", {}
+        yield "given" if given else "free flow", _BOLD
         start_at_free_flow(model)
         yield "free flow", _CAUTIOUS
         return

@@ -25,9 +25,11 @@ def connected(address: str) -> Iterator["Client"]:
         from distributed import Client
     except ImportError:
         raise InputError("A scheduler needs Dask; install it with: pip install 'parkpermit[dask]'") from None
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)  # it logs a traceback for each error that we put into words
+    levels = {
+        logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))
+    }
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)  # they log a traceback for each error that we put into words
     try:
         try:
             client = Client(address, timeout=_SECONDS_TO_CONNECT)
@@ -42,7 +44,8 @@ def connected(address: str) -> Iterator["Client"]:
             with suppress(OSError):
                 client.close()
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def run_on_cluster(
@@ -106,6 +109,6 @@ def _answering() -> Iterator[None]:
         yield
     except Exception as error:  # Dask has many kinds for a broken connection, and they change
         raise SolverError(
-            f"The Dask scheduler was lost ({type(error).__name__}: {error}). Finished runs are kept; "
+            f"The Dask scheduler was lost ({type(error).__name__}). Finished runs are kept; "
             "start the batch again to do the rest."
         ) from error

@@ -64,7 +64,7 @@ def _pooled(job: Job, runs: Iterator[Run], store: Store, jobs: int) -> Generator
 
 @contextmanager
 def _deaf_to_interrupts() -> Iterator[None]:
-    """Workers started meanwhile inherit this, and so leave Ctrl-C to the batch instead of each reporting it."""
+    """Workers started meanwhile inherit this, so that each does not report a Ctrl-C."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -116,4 +116,5 @@ def _explain(command: str, detail: Any) -> str:
     owner = next((name for name, options in COMMANDS.items() if key in options.model_fields), None)
     if owner:
         return f"it is an option of '{owner}', not of '{command}'; take it out, or change the command"
-    return f"unknown key; {suggest(key, COMMANDS[command].model_fields)} (a setting is named as in policy.permits)"
+    nearest = suggest(key, COMMANDS[command].model_fields)
+    return f"unknown key; {nearest} (a setting is named with its section, as in policy.permits)"

@@ -151,7 +151,7 @@ def sweep(
     key, _, text = (part.strip() for part in over[0].partition("="))
     if len(over) > 1 or not key or not text:
         raise InputError(
-            "Give --over once, as KEY=START:STOP:STEP or KEY=A,B,C; for several settings, use `parkpermit run`"
+            "Give --over once, as KEY=START:STOP:STEP or KEY=A,B,C; `parkpermit run` varies several keys"
         )
     search = _given(
         method=method,

@@ -74,9 +74,8 @@ def show_search(best: "SearchResult") -> None:
         show(by_group.filter(["users", "as given", "best", "rotation"]), "Permits of each group")
     say()
     tables["baselines"].show()
-    say(
-        f"Solved as {_how(best.result)}, in {best.search_seconds:.1f} s. Second solve: {best.verification['status']}."
-    )
+    second = best.verification["status"]
+    say(f"Solved as {_how(best.result)}, in {best.search_seconds:.1f} s. A second solve: {second}.")
 
 
 def show_sweep(swept: "Sweep") -> None:

@@ -19,13 +19,17 @@ _INERT = (pyo.Set, pyo.RangeSet, pyo.Block, pyo.Suffix)
 class Original:
     formulation: str
     parts: dict[str, int]  # a digest of each variable, constraint and so on, by its name
+    start: int  # a digest of the variables' values
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
     @classmethod
     def of(cls, model: Model, formulation: str) -> Self:
-        return cls(formulation, {name: digest for name, digest, _ in _parts(model)})
+        return cls(formulation, {name: digest for name, digest, _ in _parts(model)}, _start(model))
+
+    def has_new_start(self, model: Model) -> bool:
+        return _start(model) != self.start
 
     def changes(self, model: Model) -> tuple[list[Any], list[str]]:
         """The parts that were added, and the names of those that were altered, deactivated or removed."""
@@ -42,6 +46,10 @@ def original_of(model: Model) -> Original:
     if not isinstance(getattr(model, "original", None), Original):
         raise InputError("This Pyomo model did not come from build(), so its answer cannot be checked.")
     return model.original
+
+
+def _start(model: Model) -> int:
+    return hash(tuple(variable.value for variable in model.component_data_objects(pyo.Var)))
 
 
 def _parts(model: Model) -> Iterator[tuple[str, int, Any]]:

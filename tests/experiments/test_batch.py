@@ -49,7 +49,8 @@ def test_each_combination_is_a_row_and_a_folder(tmp_path):
 def test_every_problem_is_listed_before_anything_is_written(tmp_path):
     (tmp_path / "b.toml").write_text(
         f"scenario = '{CORNER}'\ncommand = 'solve'\nbudget = 3\n[options]\ntolerance = -1\n"
-        "[grid]\n'policy.permit' = [1]\nformulation = ['reduced', 'convx']\nseed = [1]\nroads.bpr_power = []\n"
+        "[grid]\n'policy.permit' = [1]\nformulation = ['reduced', 'convx']\n"
+        "seed = [1]\nroads.bpr_power = []\n"
     )
     with pytest.raises(InputError) as raised:
         run_batch(tmp_path / "b.toml", tmp_path / "out")
@@ -197,7 +198,8 @@ def test_a_kill_in_the_middle_of_writing_leaves_nothing_half_done(tmp_path, rena
     """Every file lands by a rename, so the batch kills itself just before one."""
     (batch, _), out = steered_batch(tmp_path, runs=2), tmp_path / "out"
     script = (
-        "import itertools, os, sys\nfrom parkpermit.experiments import run_batch\ncount = itertools.count(1)\n"
+        "import itertools, os, sys\nfrom parkpermit.experiments import run_batch\n"
+        "count = itertools.count(1)\n"
         f"sys.addaudithook(lambda event, _: event == 'os.rename' and next(count) == {rename} "
         "and os.kill(os.getpid(), 9))\nrun_batch(*sys.argv[1:])"
     )

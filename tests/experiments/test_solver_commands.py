@@ -1,0 +1,120 @@
+"""The commands `solvers`, `export` and `table`."""
+
+import json
+import math
+import re
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from parkpermit.experiments.cli import main
+from parkpermit.solvers.backends.discovery import find_backend
+from parkpermit.solvers.export import export
+from tests.cases import DATA, case, expected
+
+CORNER = str(DATA / "corner")
+
+
+def solved_elsewhere(path):
+    """The duals and values, by name, that the pounce executable finds with its own default options."""
+    pytest.importorskip("pyomo_pounce")
+    subprocess.run([find_backend("pounce").source, path, "-AMPL"], check=True, capture_output=True)
+    rows, columns = (path.with_suffix(suffix).read_text("utf-8").splitlines() for suffix in (".row", ".col"))
+    lines = path.with_suffix(".sol").read_text().splitlines()
+    end = next(number for number, line in enumerate(lines) if line.startswith("objno"))
+    assert int(lines[end].split()[2]) < 100
+    names = rows[:-1] + columns  # the last row is the objective
+    return dict(zip(names, map(float, lines[end - len(names) : end]), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("name", "formulation"),
+    [("corner", "convex"), ("corner", "complementarity"), ("corner", "gap"), ("grid-mixed", "convex")],
+)
+def test_an_exported_model_gives_the_same_price_elsewhere(name, formulation, tmp_path):
+    path = tmp_path / "新 folder" / "model.nl"
+    assert main(["export", str(DATA / name), str(path), "--formulation", formulation]) == 0
+    found, want = solved_elsewhere(path), expected(name, "permits")
+    price = -found["permit_market"] if formulation == "convex" else found["permit_price"]
+    assert price == pytest.approx(want["permit_price"], abs=1e-4)
+    first = case(name).links.iloc[0]
+    assert found[f"link_flow[{first['from']},{first['to']}]"] == pytest.approx(want["link_flows"][0], abs=0.01)
+
+
+def renamed(names):
+    scenario = case("corner")
+    tables = {table: getattr(scenario, table).replace(names) for table in ("links", "lots", "demand", "nodes")}
+    return scenario.replace(**tables)
+
+
+AWKWARD = {"a": "A", "b": "a", "kerb": "路边 & 'x', 5%", "deck": "déck" + "-long" * 20, "far": "two\nlines"}
+
+
+def test_awkward_names_in_an_nl_file(tmp_path):
+    export(renamed(AWKWARD), tmp_path / "model.nl")
+    price = -solved_elsewhere(tmp_path / "model.nl")["permit_market"]
+    assert price == pytest.approx(expected("corner", "permits")["permit_price"], abs=1e-4)
+
+
+@pytest.mark.parametrize("formulation", ["convex", "complementarity", "gap"])
+def test_a_gams_file_has_legal_names_and_equations_that_hold(formulation, tmp_path):
+    (path,) = export(renamed(AWKWARD), tmp_path / "model.gms", formulation)
+    text = path.read_text("ascii")
+    declared = " ".join(re.findall(r"^(?:EQUATIONS|(?:POSITIVE )?VARIABLES)\n(.*?);", text, re.M | re.S)).split()
+    assert len({name.lower() for name in declared}) == len(declared)
+    assert all(re.fullmatch(r"[A-Za-z]\w{0,62}", name) for name in declared)
+    assert {"link_flow_home_A", "flow_conservation_cruise_to_shop_home"} <= set(declared)
+
+    values = {name: float(value) for name, value in re.findall(r"^(\w+)\.l = (.*);", text, re.M)}
+    known = {"log": math.log, "exp": math.exp, "power": pow, **values}
+    equations = re.findall(r"^(\w+)\.\. (.*?) =([elg])= (.*?);", text, re.M | re.S)
+    assert len(equations) > 50 and "USING nlp" in text
+    for name, left, sense, right in equations:
+        if left != "GAMS_OBJECTIVE":
+            excess = eval(f"({left}) - ({right})", dict(known))
+            assert {"e": abs(excess), "l": excess, "g": -excess}[sense] < 1e-5, name
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code"),
+    [
+        (["model.lp"], 2),
+        (["model.nl", "--formulation", "reduced"], 2),
+        (["model.nl", "--solver", "newton"], 2),
+        (["model.nl", "--solver-option", "max_iter=1"], 4),
+    ],
+)
+def test_an_export_that_fails_writes_nothing(arguments, code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["export", CORNER, *arguments]) == code
+    assert not list(Path().iterdir())
+
+
+def test_solvers_says_what_is_in_use(capsys):
+    assert main(["solvers", "--json"]) == 0
+    found = {solver["name"]: solver for solver in json.loads(capsys.readouterr().out)["solvers"]}
+    assert found["ipopt"]["source"] == find_backend("ipopt").source
+    assert found["ipopt"]["solves"][:3] == ["convex", "complementarity", "gap"]
+    assert found["newton"]["solves"] == ["reduced"]
+    assert main(["solvers"]) == 0 and "in use" in capsys.readouterr().out
+
+
+def test_the_table_of_formulations_by_solvers(tmp_path, capfd):
+    assert main(["table", CORNER, "--out", str(tmp_path), "--json"]) == 0
+    rows, table = json.loads(capfd.readouterr().out)["rows"], pd.read_csv(tmp_path / "solvers.csv")
+    assert set(table["formulation"]) == {"convex", "complementarity", "gap", "reduced"} and len(rows) == len(table)
+    assert table["price"].to_numpy() == pytest.approx(expected("corner", "permits")["permit_price"], abs=1e-4)
+    assert (table[["variables", "constraints", "iterations", "seconds"]] > 0).all(axis=None)
+    assert table["residual"].max() < 1e-3
+    assert re.search(r"reduced & newton & 10 & .* & 12\.0882", (tmp_path / "solvers.tex").read_text())
+
+
+def test_a_pair_that_fails_is_a_row_with_its_reason(tmp_path, capsys):
+    solvers = ["--solver", "no_such_solver", "--solver", "ipopt"]
+    assert main(["table", CORNER, "--formulation", "convex", *solvers, "--out", str(tmp_path)]) == 5
+    table = pd.read_csv(tmp_path / "solvers.csv")
+    assert table["status"].tolist() == ["failed", "converged"] and "not installed" in table["reason"][0]
+    assert "failed" in capsys.readouterr().out
+    assert main(["table", CORNER, "--formulation", "convex", "--solver", "newton"]) == 2
