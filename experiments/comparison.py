@@ -50,7 +50,7 @@ class Comparison:
         equity = self.scenario.settings.equity
         repeats_gini = (equity.measure, equity.basis, equity.sharing) == ("gini", "cost", "fixed")
         rows = {
-            label: [formatted(value, ROWS[key].decimals) for value in self.table.loc[key]]
+            label: [formatted(value, ROWS[key].decimals) for value in self.table.loc[key].to_numpy()]
             for key, label in self.labels.items()
             if not (key == "equity" and repeats_gini)
         }

@@ -8,15 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from parkpermit.experiments.progress import counting
 from parkpermit.experiments.tables import write_latex
 from parkpermit.models.diagnosis import require_known_measure
-from parkpermit.models.formulations import algebraic_formulations
+from parkpermit.models.formulations import REDUCED, algebraic_formulations, require_known_formulation
 from parkpermit.models.problem import compile_problem
 from parkpermit.scenarios import Scenario, storage
-from parkpermit.scenarios.errors import InputError, SolverError, suggest
+from parkpermit.scenarios.errors import InputError, SolverError
+from parkpermit.scenarios.progress import counting
 from parkpermit.solvers import SolverSettings, solve
-from parkpermit.solvers.dispatch import NEWTON, REDUCED
+from parkpermit.solvers.settings import NEWTON, can_solve
 
 _COUNTS = ("variables", "constraints", "iterations")
 _COLUMNS = ("formulation", "solver", "status", *_COUNTS, "seconds", "residual", "price", "start", "reason")
@@ -86,18 +86,17 @@ def solver_table(
 
 
 def _pairs(formulations: Sequence[str], solvers: Sequence[str]) -> list[tuple[str, str]]:
-    known = [*algebraic_formulations(), REDUCED]
-    if unknown := [name for name in formulations if name not in known]:
-        raise InputError(f"Formulation '{name}' is not known; {suggest(name, known)}" for name in unknown)
+    for name in formulations:
+        require_known_formulation(name)
     if not solvers:
         from parkpermit.solvers.backends.discovery import survey
 
         solvers = [*(backend.name for backend in survey()), NEWTON]
     pairs = [
         (formulation, solver)
-        for formulation in dict.fromkeys(formulations or known)
+        for formulation in dict.fromkeys(formulations or [*algebraic_formulations(), REDUCED])
         for solver in dict.fromkeys(solvers)
-        if (formulation == REDUCED) == (solver == NEWTON)
+        if can_solve(solver, formulation)
     ]
     if not pairs:
         raise InputError(

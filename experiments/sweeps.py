@@ -12,14 +12,15 @@ import pandas as pd
 
 from parkpermit.experiments import outputs
 from parkpermit.experiments.failures import CONVERGED, failure_summary, one_error
-from parkpermit.experiments.progress import counting, unannounced
 from parkpermit.models import CostFunctions
+from parkpermit.models.formulations import REDUCED
 from parkpermit.scenarios import InputError, ParkPermitError, Scenario, load, storage
-from parkpermit.scenarios.notices import announce
+from parkpermit.scenarios.notices import announce, unannounced
 from parkpermit.scenarios.problems import Problems, quoted
+from parkpermit.scenarios.progress import counting
 from parkpermit.scenarios.settings import override, parse_settings, parse_value
 from parkpermit.solvers import Result, SolverSettings, solve
-from parkpermit.solvers.dispatch import REDUCED
+from parkpermit.solvers.settings import paired
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -145,13 +146,12 @@ def sweep(
     """
     listed = parse_values(values) if isinstance(values, str) else [storage.plain(v) for v in values]
     _require_well_formed(scenario, key, listed)
-    settings = solver if isinstance(solver, SolverSettings) else SolverSettings(solver)
+    formulation, settings = paired(formulation, solver, REDUCED)
     if objective is None and search:
         raise InputError(f"{', '.join(search)}: only a search uses this; give an objective too")
     if objective is not None and key == "policy.kind":
         raise InputError("A search is always under the policy 'permits'; sweep policy.kind with no objective")
     _note_if_unread(key, "permits" if objective else scenario.settings.policy.kind)
-    formulation = formulation or (None if settings.name else REDUCED)
     checkpoints = search.pop("checkpoint", None)
 
     def step(value: object) -> "Result | SearchResult":
@@ -164,10 +164,11 @@ def sweep(
         from parkpermit.surrogate import optimize
 
         how: dict[str, Any] = {"formulation": formulation, "solver": settings, "functions": functions}
+        how |= {"extras": False} | search
         if checkpoints is not None:
             how["checkpoint"] = Path(checkpoints, f"{changed.fingerprint[:16]}.json")
         with unannounced():  # a search's remarks mean nothing without their step
-            best = optimize(changed, objective, **how, **{"extras": False} | search)
+            best = optimize(changed, objective, **how)
         announce(
             [
                 *best.result.notices,

@@ -38,7 +38,11 @@ class Cycles:
         """The logsums of the layer's states and the chances of its arcs, given their costs and scales."""
         backwards = refilled(self._backwards, cost[self._backwards_arc])
         # Measured from the cheapest route, every sum of weights is at least 1: nothing underflows.
-        least = csgraph.dijkstra(backwards, indices=self.size)
+        search = csgraph.bellman_ford if cost.min() < 0 else csgraph.dijkstra  # a toll may be a subsidy
+        try:
+            least = search(backwards, indices=self.size)
+        except csgraph.NegativeCycleError:
+            raise EndlessCircling from None
         weight = np.exp(-scale[self.tail] * (cost + least[self.head] - least[self.tail]))
         kind = _DenseSolver if self.width <= _MOST_DENSE_NODES else _SparseSolver
         solver = kind(self, weight[self.inner])

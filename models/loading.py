@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parkpermit.models.arrays import Floats
+from parkpermit.models.arrays import Floats, totals
 from parkpermit.models.chain import Chain
 from parkpermit.models.cycles import Cycles, CycleSolver
 from parkpermit.models.graphs import refilled
@@ -62,7 +62,7 @@ class Loading:
         ahead = np.zeros(chain.states)
         if self._cycles:
             states, arcs, _, tail = chain.cyclic
-            ahead[states] = self._cycles.gather(np.bincount(tail, self.chance[arcs] * reward[arcs]))
+            ahead[states] = self._cycles.gather(totals(tail, self.chance[arcs] * reward[arcs], 0))
             reward[arcs] = ahead[chain.tail[arcs]] - reward[arcs] - ahead[chain.head[arcs]]
         for states, arcs, _, tail in chain.layers:
             onward = reward[arcs] + ahead[chain.head[arcs]]

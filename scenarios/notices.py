@@ -1,7 +1,8 @@
 """Notices: things worth knowing that are no error. They go to the `parkpermit` logger."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 logger = logging.getLogger("parkpermit")
 
@@ -9,3 +10,13 @@ logger = logging.getLogger("parkpermit")
 def announce(notices: Iterable[str]) -> None:
     for notice in notices:
         logger.warning("%s", notice)
+
+
+@contextmanager
+def unannounced() -> Iterator[None]:
+    """For work that is done many times over, whose notices are given once or kept with its results."""
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled

@@ -64,25 +64,25 @@ def solve_formulation(
 def solved_model(
     problem: Problem, formulation: str, settings: SolverSettings, start: Solution | None = None
 ) -> tuple[Model, Solution]:
-    effort, backend = Effort(settings), find_backend(settings.name or "ipopt")
+    effort, backend = Effort(settings), find_backend(str(settings.name))
     model = formulate(problem, formulation)
     if start is not None:
         start_at(model, problem.levels_of(start))
     return model, _solve(model, backend, effort, solution_of, given=start is not None)
 
 
-def solve_model(model: Model, settings: SolverSettings) -> tuple[Problem, str, Solution]:
+def solve_model(model: Model, settings: SolverSettings) -> Solution:
     """Solves a model from `build`, from its own values, and leaves the answer and the duals in it."""
     original, added = original_of(model), added_constraints(model)
-    effort, backend = Effort(settings), find_backend(settings.name or "ipopt")
+    effort, backend = Effort(settings), find_backend(str(settings.name))
     read = partial(tolled_solution, added=added) if added else solution_of
     solution = _solve(model, backend, effort, read, given=original.has_new_start(model))
     if added and solution.added_residual > settings.tolerance and "infeasible" in effort.status.lower():
         raise SolverError(
-            f"Solver '{backend.name}' found no flows that meet the added constraints: the nearest miss one by "
-            f"{solution.added_residual:.3g} (its own status: {effort.status}). Loosen them."
+            f"Solver '{backend.name}' found no flows that meet the added constraints: the nearest miss one "
+            f"by {solution.added_residual:.3g} (its own status: {effort.status}). Loosen them."
         )
-    return model.layout.problem, original.formulation, solution
+    return solution
 
 
 def _solve(

@@ -61,7 +61,7 @@ def settle(
     warm: Mapping[str, object],
     effort: Effort,
 ) -> float:
-    """Runs the correction rounds from the model's values, and returns the residual of those that it leaves."""
+    """Runs the correction rounds from the model's values, and returns the residual of those it leaves."""
     problem, tolerance = model.layout.problem, effort.settings.tolerance
     mixer, best, best_round = _Anderson(), np.inf, 0
     for number in range(_MOST_ROUNDS):

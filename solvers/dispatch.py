@@ -9,6 +9,7 @@ import numpy as np
 from parkpermit.models.arrays import Floats
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.diagnosis import require_known_measure
+from parkpermit.models.formulations import REDUCED
 from parkpermit.models.problem import Problem, compile_problem
 from parkpermit.models.solution import Solution
 from parkpermit.scenarios import Scenario
@@ -17,9 +18,8 @@ from parkpermit.scenarios.notices import announce
 from parkpermit.solvers.check import Equilibrium, check
 from parkpermit.solvers.newton import solve_reduced
 from parkpermit.solvers.result import Result
-from parkpermit.solvers.settings import SolverSettings
+from parkpermit.solvers.settings import NEWTON, SolverSettings, paired
 
-REDUCED, NEWTON = "reduced", "newton"
 MOST_ARCS_FOR_CONVEX_BY_DEFAULT = 20_000
 
 
@@ -40,11 +40,7 @@ def solve(
     Raises `InputError`, `NoEquilibriumError` or `SolverError`.
     """
     began = time.perf_counter()
-    settings = (
-        solver
-        if isinstance(solver, SolverSettings)
-        else SolverSettings(None if solver is None else str(solver))
-    )
+    settings = SolverSettings.of(solver)
     earlier = None if start is None else start.equilibrium
     if isinstance(scenario, Scenario):
         require_known_measure(scenario)
@@ -54,7 +50,8 @@ def solve(
             else None
         )
         problem = reused or compile_problem(scenario, functions)
-        formulation, settings = _choose(problem, formulation, settings)
+        very_large = len(problem.chain.tail) > MOST_ARCS_FOR_CONVEX_BY_DEFAULT
+        formulation, settings = paired(formulation, settings, REDUCED if very_large else "convex")
         solution = _run(problem, formulation, settings, earlier)
     else:
         if not hasattr(scenario, "component_objects"):
@@ -65,10 +62,11 @@ def solve(
             raise InputError(
                 "A model already has its formulation, start and functions: give them to build()."
             )
+        from parkpermit.models.formulations.original import original_of
         from parkpermit.solvers.algebraic import solve_model
 
-        settings, reused = replace(settings, name=settings.name or "ipopt"), None
-        problem, formulation, solution = solve_model(scenario, settings)
+        formulation, settings = paired(original_of(scenario).formulation, settings)
+        solution, problem, reused = solve_model(scenario, settings), scenario.layout.problem, None
     equilibrium = check(problem, solution, settings.tolerance, str(settings.name))
     seconds = time.perf_counter() - began
 
@@ -109,23 +107,6 @@ def _reusable(
     if earlier is None or earlier.problem.delays.functions != (functions or CostFunctions()):
         return None
     return earlier.problem.reallocated(scenario)
-
-
-def _choose(
-    problem: Problem, formulation: str | None, settings: SolverSettings
-) -> tuple[str, SolverSettings]:
-    if formulation is None:
-        very_large = len(problem.chain.tail) > MOST_ARCS_FOR_CONVEX_BY_DEFAULT
-        formulation = (
-            REDUCED if settings.name == NEWTON or (very_large and settings.name is None) else "convex"
-        )
-    name = settings.name or (NEWTON if formulation == REDUCED else "ipopt")
-    if (formulation == REDUCED) != (name == NEWTON):
-        raise InputError(
-            f"Solver '{name}' cannot solve formulation '{formulation}': '{NEWTON}' solves '{REDUCED}', and "
-            "the other solvers the Pyomo formulations. Name only one of the two."
-        )
-    return formulation, replace(settings, name=name)
 
 
 def _run(problem: Problem, formulation: str, settings: SolverSettings, start: Equilibrium | None) -> Solution:

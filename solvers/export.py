@@ -16,7 +16,7 @@ from parkpermit.scenarios import Scenario, storage
 from parkpermit.scenarios.errors import InputError
 from parkpermit.scenarios.notices import announce
 from parkpermit.solvers.check import check
-from parkpermit.solvers.settings import SolverSettings
+from parkpermit.solvers.settings import SolverSettings, paired
 
 _LONGEST_GAMS_NAME = 63
 
@@ -40,12 +40,12 @@ def export(
     from parkpermit.solvers.algebraic import solved_model
     from parkpermit.solvers.backends.smoothing import smoothed, start_slacks
 
-    settings = solver if isinstance(solver, SolverSettings) else SolverSettings(solver)
+    formulation, settings = paired(formulation, solver)
     require_known_measure(scenario)
     problem = compile_problem(scenario, functions)
     announce(problem.notices)
     model, solution = solved_model(problem, formulation, settings)
-    check(problem, solution, settings.tolerance, settings.name or "ipopt")
+    check(problem, solution, settings.tolerance, str(settings.name))
     if not model.layout.arcs:
         raise InputError("Nobody travels in this scenario, so there is no model to export. Add some users.")
     with smoothed(model) as solvable:

@@ -95,12 +95,12 @@ def _of_welfare(equilibrium: Equilibrium) -> Derivative:
 
 
 def _of_equity(equilibrium: Equilibrium) -> Derivative:
-    by_holders, by_cost = _frozen_equity_gradient(equilibrium.accounts)
+    by_holders, by_cost = frozen_equity_gradient(equilibrium.accounts)
     through_costs = _of_costs(equilibrium, by_cost)
     return Derivative(through_costs.holders + by_holders, through_costs.limit)
 
 
-def _frozen_equity_gradient(accounts: Accounts) -> tuple[Floats, Floats]:
+def frozen_equity_gradient(accounts: Accounts) -> tuple[Floats, Floats]:
     """In each row's holders and each class's cost. A measure is any function, so this is by differences."""
     measure, users, cost = accounts.problem.scenario.settings.equity.measure, accounts.users, accounts.cost
     people = accounts.people()

@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
+from parkpermit.models.formulations import REDUCED, require_known_formulation
 from parkpermit.scenarios.errors import InputError
+
+NEWTON = "newton"
 
 
 @dataclass(frozen=True)
@@ -30,3 +34,28 @@ class SolverSettings:
                 continue
             if not isinstance(value, int | float) or not 0 < value < math.inf:
                 raise InputError(f"The solver's {key} is {value!r}; give a number above 0.")
+
+    @classmethod
+    def of(cls, solver: "str | Self | None") -> Self:
+        return solver if isinstance(solver, cls) else cls(None if solver is None else str(solver))
+
+
+def can_solve(solver: str, formulation: str) -> bool:
+    return (formulation == REDUCED) == (solver == NEWTON)
+
+
+def paired(
+    formulation: str | None, solver: str | SolverSettings | None, default: str = "convex"
+) -> tuple[str, SolverSettings]:
+    """A formulation and a named solver for it. Either implies the other, and with neither it is `default`."""
+    settings = SolverSettings.of(solver)
+    if formulation is None:
+        formulation = {None: default, NEWTON: REDUCED}.get(settings.name, "convex")
+    require_known_formulation(formulation)
+    name = settings.name or (NEWTON if formulation == REDUCED else "ipopt")
+    if not can_solve(name, formulation):
+        raise InputError(
+            f"Solver '{name}' cannot solve formulation '{formulation}': '{NEWTON}' solves '{REDUCED}', and "
+            "the other solvers the Pyomo formulations. Name only one of the two."
+        )
+    return formulation, replace(settings, name=name)

@@ -1,9 +1,8 @@
 """From one allocation to its record: solve, check, and score."""
 
-import logging
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,15 +10,16 @@ import numpy as np
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.equity import MEASURES, UndefinedMeasure, measure_named
+from parkpermit.models.formulations import REDUCED
 from parkpermit.models.network import CRUISE
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError
-from parkpermit.scenarios.notices import logger
+from parkpermit.scenarios.notices import unannounced
 from parkpermit.solvers import Result, SolverSettings, solve
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.solvers.check import Equilibrium
-from parkpermit.solvers.dispatch import NEWTON, REDUCED
-from parkpermit.solvers.sensitivity import _frozen_equity_gradient, feedback
+from parkpermit.solvers.sensitivity import feedback, frozen_equity_gradient
+from parkpermit.solvers.settings import paired
 from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
 
 OK, UNDEFINED, FAILED = "ok", "undefined", "failed"
@@ -58,11 +58,8 @@ class Evaluator:
         if not isinstance(scenario, Scenario):
             raise InputError(f"Cannot search {scenario!r}: give a scenario, from load().")
         self.objective, self.functions, self.feedback_on = objective, functions, feedback_on
-        self.settings = (
-            solver if isinstance(solver, SolverSettings) else SolverSettings(solver and str(solver))
-        )
-        self.formulation = formulation or (REDUCED if self.settings.name in (None, NEWTON) else "convex")
-        self.reduced = self.formulation == REDUCED and self.settings.name in (None, NEWTON)
+        self.formulation, self.settings = paired(formulation, solver, REDUCED)
+        self.reduced = self.formulation == REDUCED
         self.model = AllocationModel(scenario, functions, self.settings if self.reduced else None)
         self.measure = measure_named(scenario.settings.equity.measure)
 
@@ -78,7 +75,7 @@ class Evaluator:
         column = np.zeros(len(self.model.problem.users), int)
         column[self.model.rows] = permits
         scenario = self.model.scenario.with_permits(column)
-        with without_notices():
+        with unannounced():
             return solve(scenario, self.formulation, self.settings, functions=self.functions)
 
     def __call__(self, permits: Ints) -> Evaluation:
@@ -112,7 +109,7 @@ class Evaluator:
         effect: Floats = np.zeros(len(accounts.users))
         if not self.independent and accounts.permit_price is not None:
             with suppress(UndefinedMeasure):
-                weights = -accounts.users if objective == WELFARE else _frozen_equity_gradient(accounts)[1]
+                weights = -accounts.users if objective == WELFARE else frozen_equity_gradient(accounts)[1]
                 effect = feedback(equilibrium, np.nan_to_num(weights))
         return np.nan_to_num(effect[self.model.rows])
 
@@ -127,17 +124,3 @@ def _score(function: Callable[[Result], float | None], result: Result) -> tuple[
         named = "" if isinstance(error, ParkPermitError) else f"{type(error).__name__}: "
         return math.nan, FAILED, f"{named}{error}"
     return (value, OK, "") if math.isfinite(value) else (math.nan, UNDEFINED, "it gave no finite number")
-
-
-@contextmanager
-def without_notices() -> Iterator[None]:
-    """Every solve of one scenario has the same notices, and the search gives them once."""
-
-    def drop(_: logging.LogRecord) -> bool:
-        return False
-
-    logger.addFilter(drop)
-    try:
-        yield
-    finally:
-        logger.removeFilter(drop)

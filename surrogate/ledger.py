@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from parkpermit.models.arrays import Ints
+from parkpermit.scenarios.progress import counting
 from parkpermit.surrogate.checkpoint import Checkpoint
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
 
@@ -67,7 +68,7 @@ class Ledger:
     @contextmanager
     def running(self, label: str, progress: bool) -> Iterator[None]:
         # One numerical thread here and in every worker, so that rounding does not depend on `jobs`.
-        with threadpool_limits(1), _progress_bar(label, self.budget, progress) as self._advance:
+        with threadpool_limits(1), counting(label, self.budget, progress) as self._advance:
             try:
                 yield
             finally:
@@ -102,24 +103,3 @@ def key_of(point: Ints) -> bytes:
 def _evaluate_all(evaluator: Evaluator, points: Ints) -> list[Evaluation]:
     with threadpool_limits(1):
         return [evaluator(point) for point in points]
-
-
-@contextmanager
-def _progress_bar(label: str, total: int, shown: bool) -> Iterator[Callable[[], None]]:
-    if not shown:
-        yield lambda: None
-        return
-    from rich import progress as bars
-    from rich.console import Console
-
-    columns = (
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        bars.TextColumn("solves"),
-        bars.TimeRemainingColumn(elapsed_when_finished=True),
-    )
-    with bars.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda: bar.advance(task)
-        bar.update(task, total=bar.tasks[0].completed)  # a search may end before its budget does

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from parkpermit.models.costs import CostFunctions
-from parkpermit.models.formulations import fits
+from parkpermit.models.formulations import REDUCED, fits
 from parkpermit.scenarios.errors import SolverError
+from parkpermit.scenarios.notices import unannounced
 from parkpermit.solvers import Result, SolverSettings, solve
-from parkpermit.solvers.dispatch import REDUCED
-from parkpermit.surrogate.evaluation import without_notices
 
 # As multiples of the residual's tolerance: in people, and in shares of the mean cost.
 _FLOW_TOLERANCE, _MONEY_TOLERANCE = 100.0, 0.1
@@ -23,7 +22,7 @@ def verify_result(result: Result, functions: CostFunctions | None) -> dict[str, 
     settings = SolverSettings(tolerance=result.solver_settings.tolerance)
     for start in (None, result):
         try:
-            with without_notices():
+            with unannounced():
                 second = solve(result.scenario, other, settings, start=start, functions=functions)
         except SolverError as error:
             reason = str(error)

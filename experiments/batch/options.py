@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from parkpermit.models.diagnosis import require_known_measure
-from parkpermit.models.formulations import algebraic_formulations
+from parkpermit.models.formulations import require_known_formulation
 from parkpermit.scenarios import InputError, NoEquilibriumError, Scenario, Settings, SolverError
 from parkpermit.scenarios.errors import suggest
 from parkpermit.scenarios.problems import quoted
 from parkpermit.solvers import Result, SolverSettings, solve
-from parkpermit.solvers.dispatch import REDUCED
 
 if TYPE_CHECKING:
     from parkpermit.surrogate import SearchResult
@@ -35,9 +34,8 @@ class SolveOptions(BaseModel):
 
     def check(self) -> None:
         """Refuses a name that nothing is registered under."""
-        known = [*algebraic_formulations(), REDUCED]
-        if self.formulation is not None and self.formulation not in known:
-            raise InputError(f"{quoted(self.formulation)} is not known; {suggest(self.formulation, known)}")
+        if self.formulation is not None:
+            require_known_formulation(self.formulation)
 
     def check_on(self, scenario: Scenario) -> None:
         """Refuses what this scenario cannot take."""

@@ -14,12 +14,11 @@ from typing import Any
 
 from parkpermit.experiments.batch.options import COMMANDS, is_setting, options_in, settings_in
 from parkpermit.experiments.plugins import Plugin, activate, read_plugin
-from parkpermit.experiments.progress import unannounced
 from parkpermit.experiments.sweeps import load_for, parse_values
 from parkpermit.scenarios import InputError, Scenario, storage
 from parkpermit.scenarios.errors import suggest
 from parkpermit.scenarios.folders import BUNDLED, bundled_names
-from parkpermit.scenarios.notices import announce
+from parkpermit.scenarios.notices import announce, unannounced
 from parkpermit.scenarios.problems import Problems, quoted
 from parkpermit.scenarios.schema import SETTINGS_FILE
 from parkpermit.scenarios.settings import override, parse_settings

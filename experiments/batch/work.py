@@ -22,8 +22,8 @@ from parkpermit.experiments.batch.store import INPUTS, Store, seal
 from parkpermit.experiments.failures import explained, failure_summary
 from parkpermit.experiments.outputs import scalars
 from parkpermit.experiments.plugins import Plugin, activate
-from parkpermit.experiments.progress import unannounced
 from parkpermit.scenarios import InputError, ParkPermitError, Scenario, storage
+from parkpermit.scenarios.notices import unannounced
 from parkpermit.solvers.result import RESULT_FORMAT
 
 _ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have threads, and Pyomo is not safe among them

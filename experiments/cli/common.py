@@ -1,8 +1,10 @@
 """The options that commands share, and the steps before and after their work."""
 
+import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -87,16 +89,38 @@ def load_plugins(names: Sequence[str] | None) -> None:
 
 
 def solver_settings(
-    name: str | None,
-    options: Sequence[str] | None = None,
-    time_limit: float | None = None,
-    tolerance: float | None = None,
-    log: bool = False,
+    solver: Solver = None,
+    solver_options: SolverOptions = None,
+    time_limit: TimeLimit = None,
+    tolerance: Tolerance = None,
+    solver_log: SolverLog = False,
 ) -> "SolverSettings":
     from parkpermit.solvers import SolverSettings
 
     tolerance = SolverSettings.tolerance if tolerance is None else tolerance
-    return SolverSettings(name, assignments(options), time_limit, tolerance, log)
+    return SolverSettings(solver, assignments(solver_options), time_limit, tolerance, solver_log)
+
+
+def options(**groups: Callable[..., object]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Shares options among commands: a named parameter gives way to those of the function that makes it."""
+    members = {name: inspect.signature(make).parameters for name, make in groups.items()}
+
+    def expand(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def expanded(**given: Any) -> None:
+            made = {name: groups[name](**{key: given.pop(key) for key in members[name]}) for name in groups}
+            command(**given, **made)
+
+        parameters = [
+            member.replace(kind=member.KEYWORD_ONLY)
+            for name, own in inspect.signature(command).parameters.items()
+            for member in members.get(name, {name: own}).values()
+        ]
+        vars(expanded)["__signature__"] = inspect.Signature(parameters)
+        expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return expanded
+
+    return expand
 
 
 @contextmanager

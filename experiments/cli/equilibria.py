@@ -10,6 +10,7 @@ from parkpermit.experiments.cli.terminal import say_json
 
 if TYPE_CHECKING:
     from parkpermit.scenarios import ParkPermitError, Scenario
+    from parkpermit.solvers import SolverSettings
 
 
 def register(app: typer.Typer) -> None:
@@ -103,16 +104,14 @@ def _diagnosed(scenario: "Scenario", policy: str) -> "tuple[str, ...] | ParkPerm
     return InputError(problems.errors) if problems.errors else notices
 
 
+@common.options(settings=common.solver_settings)
 def solve(
+    *,
     scenario: common.ScenarioName,
     policy: common.Policy = None,
     sets: common.Sets = None,
     formulation: common.Formulation = None,
-    solver: common.Solver = None,
-    solver_options: common.SolverOptions = None,
-    time_limit: common.TimeLimit = None,
-    tolerance: common.Tolerance = None,
-    solver_log: common.SolverLog = False,
+    settings: "SolverSettings",
     plugins: common.Plugins = None,
     out: common.Out = None,
     report: common.Report = None,
@@ -122,20 +121,17 @@ def solve(
     from parkpermit import solvers
 
     with common.working(out, report):
-        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
         result = solvers.solve(common.load_scenario(scenario, sets, plugins, policy), formulation, settings)
     common.deliver(result, views.show_result, out, as_json, bool(report))
 
 
+@common.options(settings=common.solver_settings)
 def compare(
+    *,
     scenario: common.ScenarioName,
     sets: common.Sets = None,
     formulation: common.Formulation = None,
-    solver: common.Solver = None,
-    solver_options: common.SolverOptions = None,
-    time_limit: common.TimeLimit = None,
-    tolerance: common.Tolerance = None,
-    solver_log: common.SolverLog = False,
+    settings: "SolverSettings",
     plugins: common.Plugins = None,
     out: common.Out = None,
     report: common.Report = None,
@@ -145,7 +141,6 @@ def compare(
     from parkpermit import experiments
 
     with common.working(out, report):
-        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
         compared = experiments.compare(common.load_scenario(scenario, sets, plugins), formulation, settings)
     common.deliver(compared, views.show_comparison, out, as_json, report)
     reasons = {policy: str(error) for policy, error in compared.failures.items()}

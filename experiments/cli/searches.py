@@ -1,12 +1,15 @@
 """The commands `optimize`, `frontier` and `sweep`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
 from parkpermit.experiments.cli import common, views
+
+if TYPE_CHECKING:
+    from parkpermit.solvers import SolverSettings
 
 Method = Annotated[str | None, Option(metavar="NAME", help="kriging (the default), rbf, ga or exchange.")]
 Budget = Annotated[int | None, Option(metavar="N", help="The most solves in a search; 600 by default.")]
@@ -37,25 +40,29 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def optimize(
-    scenario: common.ScenarioName,
-    objective: Annotated[str, Option(metavar="NAME", help="equity or welfare.")] = "equity",
+def _search_options(
     method: Method = None,
     budget: Budget = None,
     seed: Seed = None,
     jobs: Jobs = None,
     limits: Limits = None,
+    verify: Verify = None,
+) -> dict[str, Any]:
+    return _given(method=method, budget=budget, seed=seed, jobs=jobs, limits=limits, verify=verify)
+
+
+@common.options(search=_search_options, settings=common.solver_settings)
+def optimize(
+    *,
+    scenario: common.ScenarioName,
+    objective: Annotated[str, Option(metavar="NAME", help="equity or welfare.")] = "equity",
+    search: dict[str, Any],
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Keep finished solves here, and resume from them.")
     ] = None,
-    verify: Verify = None,
     sets: common.Sets = None,
     formulation: common.Formulation = None,
-    solver: common.Solver = None,
-    solver_options: common.SolverOptions = None,
-    time_limit: common.TimeLimit = None,
-    tolerance: common.Tolerance = None,
-    solver_log: common.SolverLog = False,
+    settings: "SolverSettings",
     plugins: common.Plugins = None,
     out: common.Out = None,
     report: common.Report = None,
@@ -64,17 +71,8 @@ def optimize(
     """Search for the best allocation of permits."""
     from parkpermit import surrogate
 
-    search = _given(
-        method=method,
-        budget=budget,
-        seed=seed,
-        jobs=jobs,
-        limits=limits,
-        checkpoint=checkpoint,
-        verify=verify,
-    )
+    search |= _given(checkpoint=checkpoint)
     with common.working(out, report):
-        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
         loaded = common.load_scenario(scenario, sets, plugins)
         best = surrogate.optimize(
             loaded, objective, formulation=formulation, solver=settings, progress=True, **search
@@ -82,18 +80,16 @@ def optimize(
     common.deliver(best, views.show_search, out, as_json, report)
 
 
+@common.options(settings=common.solver_settings)
 def frontier(
+    *,
     scenario: common.ScenarioName,
     points: Annotated[int | None, Option(metavar="N", help="The most allocations; 9 by default.")] = None,
     budget: Annotated[int | None, Option(metavar="N", help="Solves for each point; 60 by default.")] = None,
     limits: Limits = None,
     sets: common.Sets = None,
     formulation: common.Formulation = None,
-    solver: common.Solver = None,
-    solver_options: common.SolverOptions = None,
-    time_limit: common.TimeLimit = None,
-    tolerance: common.Tolerance = None,
-    solver_log: common.SolverLog = False,
+    settings: "SolverSettings",
     plugins: common.Plugins = None,
     out: common.Out = None,
     report: common.Report = None,
@@ -105,14 +101,15 @@ def frontier(
 
     search = _given(points=points, budget=budget, limits=limits)
     with common.working(out, report):
-        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
         loaded = common.load_scenario(scenario, sets, plugins)
         table = surrogate.frontier(loaded, formulation=formulation, solver=settings, progress=True, **search)
     found = Frontier(loaded, table, search | {"formulation": formulation, "solver": vars(settings)})
     common.deliver(found, lambda traced: traced.headlines().show(), out, as_json, report)
 
 
+@common.options(search=_search_options, settings=common.solver_settings)
 def sweep(
+    *,
     scenario: common.ScenarioName,
     over: Annotated[
         list[str],
@@ -121,23 +118,14 @@ def sweep(
     objective: Annotated[
         str | None, Option(metavar="NAME", help="Re-optimise the allocation at each step: equity or welfare.")
     ] = None,
-    method: Method = None,
-    budget: Budget = None,
-    seed: Seed = None,
-    jobs: Jobs = None,
-    limits: Limits = None,
+    search: dict[str, Any],
     checkpoint: Annotated[
         Path | None, Option(metavar="DIR", help="Keep each search's solves here, and resume from them.")
     ] = None,
-    verify: Verify = None,
     policy: common.Policy = None,
     sets: common.Sets = None,
     formulation: common.Formulation = None,
-    solver: common.Solver = None,
-    solver_options: common.SolverOptions = None,
-    time_limit: common.TimeLimit = None,
-    tolerance: common.Tolerance = None,
-    solver_log: common.SolverLog = False,
+    settings: "SolverSettings",
     plugins: common.Plugins = None,
     out: common.Out = None,
     report: common.Report = None,
@@ -153,17 +141,8 @@ def sweep(
         raise InputError(
             "Give --over once, as KEY=START:STOP:STEP or KEY=A,B,C; `parkpermit run` varies several keys"
         )
-    search = _given(
-        method=method,
-        budget=budget,
-        seed=seed,
-        jobs=jobs,
-        limits=limits,
-        checkpoint=checkpoint,
-        verify=verify,
-    )
+    search |= _given(checkpoint=checkpoint)
     with common.working(out, report):
-        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
         common.load_plugins(plugins)
         values = parse_values(text)
         loaded = load_for(scenario, common.settings_from(sets, policy), {key: values[0]})

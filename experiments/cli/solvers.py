@@ -1,13 +1,16 @@
 """The commands `solvers`, `export` and `table`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 from parkpermit.experiments.cli import common
 from parkpermit.experiments.cli.terminal import say, say_json, say_pairs, tell
+
+if TYPE_CHECKING:
+    from parkpermit.solvers import SolverSettings
 
 
 def register(app: typer.Typer) -> None:
@@ -17,9 +20,9 @@ def register(app: typer.Typer) -> None:
 
 def solvers(plugins: common.Plugins = None, as_json: common.AsJson = False) -> None:
     """Show the solvers found, where, and what each can solve."""
-    from parkpermit.models.formulations import algebraic_formulations
+    from parkpermit.models.formulations import REDUCED, algebraic_formulations
     from parkpermit.solvers.backends.discovery import HOW_TO_GET, survey
-    from parkpermit.solvers.dispatch import NEWTON, REDUCED
+    from parkpermit.solvers.settings import NEWTON
 
     with common.working():
         common.load_plugins(plugins)
@@ -37,7 +40,9 @@ def solvers(plugins: common.Plugins = None, as_json: common.AsJson = False) -> N
     say("--solver also takes any other name that Pyomo knows, or the path of an AMPL-style executable.")
 
 
+@common.options(settings=common.solver_settings)
 def export(
+    *,
     scenario: common.ScenarioName,
     file: Annotated[Path, Argument(metavar="FILE", help="The file to write: NAME.nl or NAME.gms.")],
     policy: common.Policy = None,
@@ -45,11 +50,7 @@ def export(
     formulation: Annotated[
         str, Option("--formulation", metavar="NAME", help="convex, complementarity or gap.")
     ] = "convex",
-    solver: common.Solver = None,
-    solver_options: common.SolverOptions = None,
-    time_limit: common.TimeLimit = None,
-    tolerance: common.Tolerance = None,
-    solver_log: common.SolverLog = False,
+    settings: "SolverSettings",
     plugins: common.Plugins = None,
     as_json: common.AsJson = False,
 ) -> None:
@@ -61,7 +62,6 @@ def export(
     from parkpermit.solvers.export import export as write_model
 
     with common.working():
-        settings = common.solver_settings(solver, solver_options, time_limit, tolerance, solver_log)
         files = write_model(
             common.load_scenario(scenario, sets, plugins, policy), file, formulation, settings
         )
@@ -90,7 +90,7 @@ def table(
 ) -> None:
     """Tabulate formulations by solvers on one scenario.
 
-    Shows variables, constraints, iterations, seconds, residual and price. --out gets the table as CSV and LaTeX.
+    Shows variables, constraints, iterations, seconds, residual and price. --out gets CSV and LaTeX.
     """
     from parkpermit.experiments.solver_table import solver_table
     from parkpermit.experiments.tables import show

@@ -15,6 +15,8 @@ __all__ = ["build", "register_formulation"]
 Model: TypeAlias = Any  # a Pyomo ConcreteModel
 Builder: TypeAlias = Callable[[Problem], Model]
 
+REDUCED = "reduced"  # the one formulation that is no Pyomo model
+
 # The most flow variables of each of our formulations. A registered one is held to the limit of `convex`.
 MOST_FLOWS = {"convex": 250_000, "complementarity": 50_000, "gap": 50_000}
 
@@ -40,7 +42,7 @@ def register_formulation(name: str, builder: Builder) -> None:
     `builder(problem)` returns a Pyomo model that it began with `flows.flow_model(problem)`. Its prices are
     the variables of `conditions.add_prices` if it has them, and else the duals of `flows.add_limits`.
     """
-    if name in (*MOST_FLOWS, "reduced"):
+    if name in (*MOST_FLOWS, REDUCED):
         raise InputError(f"'{name}' is one of the package's own formulations. Choose another name.")
     if not (isinstance(name, str) and name and callable(builder)):
         raise InputError("Give register_formulation a name, and a function from a problem to a Pyomo model.")
@@ -51,17 +53,20 @@ def algebraic_formulations() -> list[str]:
     return [*MOST_FLOWS, *_registered]
 
 
+def require_known_formulation(name: str) -> None:
+    if name not in (known := [*algebraic_formulations(), REDUCED]):
+        raise InputError(f"Formulation '{name}' is not known; {suggest(str(name), known)}")
+
+
 def fits(problem: Problem, formulation: str) -> bool:
     """Whether the algebraic model is within its limit."""
     return int(problem.live_arcs.sum()) <= _most_flows(formulation)
 
 
 def formulate(problem: Problem, formulation: str) -> Model:
-    if formulation == "reduced":
+    require_known_formulation(formulation)
+    if formulation == REDUCED:
         raise InputError(f"'reduced' is no Pyomo model; use one of: {', '.join(algebraic_formulations())}.")
-    if formulation not in algebraic_formulations():
-        known = [*algebraic_formulations(), "reduced"]
-        raise InputError(f"Formulation '{formulation}' is not known; {suggest(str(formulation), known)}")
     if not fits(problem, formulation):
         raise InputError(
             f"The '{formulation}' model would have {int(problem.live_arcs.sum()):,} flow variables, and its "

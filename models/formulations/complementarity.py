@@ -37,7 +37,7 @@ def add_point_flows(model: Model) -> None:
 
 
 def add_logit_choice(model: Model) -> None:
-    """chance = exp(-scale * (c + V[head] - V[tail]));  x = X * chance (A7);  a point's chances sum to 1 (A10).
+    """chance = exp(-scale * (c + V[head] - V[tail]));  x = X * chance (A7);  the chances sum to 1 (A10).
 
     The last is stated as a logarithm, which is nearly linear in V and holds however few people pass.
     """
@@ -56,7 +56,11 @@ def add_logit_choice(model: Model) -> None:
 
 
 def add_markets(model: Model) -> None:
-    """0 <= lot_price  _|_  parked <= spaces (27, 28);  0 <= permit_price  _|_  bookings <= permits (A27, A28)."""
+    """Each price is 0 unless its limit binds:
+
+    0 <= lot_price     _|_  parked <= spaces      (27, 28)
+    0 <= permit_price  _|_  bookings <= permits   (A27, A28)
+    """
     layout = model.layout
     model.lot_limit = Complementarity(
         model.limited_lots,

@@ -91,7 +91,7 @@ def add_limits(model: Model) -> None:
 
 
 def _add_link_flows(model: Model) -> None:
-    """link_flow[i, j] = the sum of x over the arcs on that link (18). A link that nobody can use is fixed at 0."""
+    """link_flow[i, j] = the sum of x over the arcs on that link (18). It is fixed at 0 if there are none."""
     on_link = defaultdict(list)
     for key, flow in arc_flows(model).items():
         on_link[model.layout.arcs[key].link].append(flow)

@@ -102,7 +102,8 @@ def _executable(name: str) -> Backend:
     path = Path(name).expanduser().absolute()
     if not (path.is_file() and os.access(path, os.X_OK)):
         raise SolverError(
-            f"Solver '{name}' is not an executable file. Give the path of an AMPL-style solver. {_found_here()}"
+            f"Solver '{name}' is not an executable file. Give the path of an AMPL-style solver. "
+            f"{_found_here()}"
         )
     runs, said = _probe(path)
     is_ipopt = runs and any(family in said.lower() for family in ("ipopt", "pounce"))

@@ -1,7 +1,10 @@
 """The Ipopt in CasADi's wheel, as a Pyomo solver: `SolverFactory("ipopt_embedded")`."""
 
+import io
 import re
 from collections.abc import Mapping
+from contextlib import redirect_stdout
+from importlib.metadata import version
 from typing import Any, Self
 
 import casadi
@@ -17,6 +20,7 @@ from parkpermit.solvers.backends.backend import Run
 from parkpermit.solvers.backends.translation import Translation
 
 EMBEDDED = "ipopt_embedded"
+_CASADI = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 _CONDITIONS = {
     "Solve_Succeeded": TerminationCondition.optimal,
     "Solved_To_Acceptable_Level": TerminationCondition.optimal,
@@ -70,7 +74,7 @@ class EmbeddedSession:
 
 
 def embedded_source() -> str:
-    return f"embedded in CasADi {casadi.__version__}"
+    return f"embedded in CasADi {version('casadi')}"
 
 
 class Program:
@@ -129,24 +133,35 @@ class Program:
         return results
 
     def _solver(self, options: Mapping[str, object], tee: bool) -> Any:
-        ipopt = {"sb": "yes", **options} | ({} if tee else {"print_level": 0})
+        ipopt: dict[str, Any] = {"sb": "yes", **options} | ({} if tee else {"print_level": 0})
         key = repr(ipopt)
         if key not in self._solvers:
-            own = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
             try:
                 solver = casadi.nlpsol(
-                    "nlp", "ipopt", self._nlp, {"ipopt": ipopt, **own, **self._derivatives}
+                    "nlp", "ipopt", self._nlp, {"ipopt": ipopt, **_CASADI, **self._derivatives}
                 )
             except RuntimeError as error:
+                refused = [f"{name}={value}" for name, value in options.items() if _refuses(name, value)]
                 raise InputError(
-                    f"Ipopt refused its options: {_last_line(error)} Their names and values are at "
-                    "https://coin-or.github.io/Ipopt/OPTIONS.html"
+                    f"Ipopt refused {', '.join(refused) or 'its options'}: {_last_line(error)} "
+                    "Its options are listed at https://coin-or.github.io/Ipopt/OPTIONS.html"
                 ) from None
             for option, function in (("grad_f", "nlp_grad_f"), ("hess_lag", "nlp_hess_l")):
                 if solver.has_function(function):
                     self._derivatives[option] = solver.get_function(function)
             self._solvers[key] = solver
         return self._solvers[key]
+
+
+def _refuses(name: str, value: Any) -> bool:
+    """Ipopt's error does not always say which option is at fault."""
+    x = casadi.SX.sym("x")
+    try:
+        with redirect_stdout(io.StringIO()):
+            casadi.nlpsol("trial", "ipopt", {"x": x, "f": x * x}, {"ipopt": {name: value}})
+    except RuntimeError:
+        return True
+    return False
 
 
 def _bounds(pairs: Any) -> tuple[Any, Any]:

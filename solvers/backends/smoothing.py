@@ -12,7 +12,7 @@ from parkpermit.scenarios.errors import InputError
 
 @contextmanager
 def smoothed(model: Model) -> Iterator[Model]:
-    """The model itself if it is a smooth program; else a copy that is one, whose values it gets at the end."""
+    """The model itself if it is a smooth program; else a smooth copy, whose values it gets at the end."""
     if _active(model, pyo.Objective) and not _active(model, Complementarity):
         yield model
         return

@@ -40,12 +40,16 @@ def test_an_exported_model_gives_the_same_price_elsewhere(name, formulation, tmp
     price = -found["permit_market"] if formulation == "convex" else found["permit_price"]
     assert price == pytest.approx(want["permit_price"], abs=1e-4)
     first = case(name).links.iloc[0]
-    assert found[f"link_flow[{first['from']},{first['to']}]"] == pytest.approx(want["link_flows"][0], abs=0.01)
+    assert found[f"link_flow[{first['from']},{first['to']}]"] == pytest.approx(
+        want["link_flows"][0], abs=0.01
+    )
 
 
 def renamed(names):
     scenario = case("corner")
-    tables = {table: getattr(scenario, table).replace(names) for table in ("links", "lots", "demand", "nodes")}
+    tables = {
+        table: getattr(scenario, table).replace(names) for table in ("links", "lots", "demand", "nodes")
+    }
     return scenario.replace(**tables)
 
 
@@ -62,7 +66,9 @@ def test_awkward_names_in_an_nl_file(tmp_path):
 def test_a_gams_file_has_legal_names_and_equations_that_hold(formulation, tmp_path):
     (path,) = export(renamed(AWKWARD), tmp_path / "model.gms", formulation)
     text = path.read_text("ascii")
-    declared = " ".join(re.findall(r"^(?:EQUATIONS|(?:POSITIVE )?VARIABLES)\n(.*?);", text, re.M | re.S)).split()
+    declared = " ".join(
+        re.findall(r"^(?:EQUATIONS|(?:POSITIVE )?VARIABLES)\n(.*?);", text, re.M | re.S)
+    ).split()
     assert len({name.lower() for name in declared}) == len(declared)
     assert all(re.fullmatch(r"[A-Za-z]\w{0,62}", name) for name in declared)
     assert {"link_flow_home_A", "flow_conservation_cruise_to_shop_home"} <= set(declared)
@@ -104,7 +110,8 @@ def test_solvers_says_what_is_in_use(capsys):
 def test_the_table_of_formulations_by_solvers(tmp_path, capfd):
     assert main(["table", CORNER, "--out", str(tmp_path), "--json"]) == 0
     rows, table = json.loads(capfd.readouterr().out)["rows"], pd.read_csv(tmp_path / "solvers.csv")
-    assert set(table["formulation"]) == {"convex", "complementarity", "gap", "reduced"} and len(rows) == len(table)
+    assert set(table["formulation"]) == {"convex", "complementarity", "gap", "reduced"}
+    assert len(rows) == len(table)
     assert table["price"].to_numpy() == pytest.approx(expected("corner", "permits")["permit_price"], abs=1e-4)
     assert (table[["variables", "constraints", "iterations", "seconds"]] > 0).all(axis=None)
     assert table["residual"].max() < 1e-3

@@ -89,7 +89,8 @@ def test_awkward_paths_and_two_runs_in_one_folder(tmp_path, monkeypatch, pounce)
     path = script(folder / "my 求解器", f'exec {pounce} "$@"')
     code = (
         "import sys; from parkpermit.scenarios import load; from parkpermit.solvers import solve;"
-        "print(solve(load(sys.argv[1], {'policy.permits': int(sys.argv[2])}), solver=sys.argv[3]).permit_price)"
+        "scenario = load(sys.argv[1], {'policy.permits': int(sys.argv[2])});"
+        "print(solve(scenario, solver=sys.argv[3]).permit_price)"
     )
     case("corner").save(folder / "corner")
 
@@ -106,8 +107,8 @@ def test_awkward_paths_and_two_runs_in_one_folder(tmp_path, monkeypatch, pounce)
 
 @scripts
 def test_an_ampl_solver_that_is_no_ipopt_gets_only_the_users_options(tmp_path, pounce):
-    body = f'[ "$1" = -v ] && echo "Other 1.0 ASL(20190605)" && exit; echo "$@" >> "$0.calls"; exec {pounce} "$@"'
-    path = script(tmp_path / "other", body)
+    version = '[ "$1" = -v ] && echo "Other 1.0 ASL(20190605)" && exit'
+    path = script(tmp_path / "other", f'{version}; echo "$@" >> "$0.calls"; exec {pounce} "$@"')
     assert_expected(solve(case("corner"), solver=SolverSettings(str(path), {"max_iter": 500})), "corner")
     calls = (tmp_path / "other.calls").read_text()
     assert "max_iter=500" in calls and "mu_strategy" not in calls
@@ -116,7 +117,11 @@ def test_an_ampl_solver_that_is_no_ipopt_gets_only_the_users_options(tmp_path, p
 @scripts
 @pytest.mark.parametrize(
     ("body", "message"),
-    [("echo 'licence expired'; exit 3", "licence expired"), ("exit 0", "Solver"), ("exec sleep 60", "time limit")],
+    [
+        ("echo 'licence expired'; exit 3", "licence expired"),
+        ("exit 0", "Solver"),
+        ("exec sleep 60", "time limit"),
+    ],
 )
 def test_a_solver_that_fails_or_hangs(tmp_path, monkeypatch, capfd, body, message):
     path = script(tmp_path / "solver", f'[ "$1" = -v ] && echo "Other 1.0 ASL" && exit; {body}')
@@ -145,7 +150,9 @@ def test_the_residual_decides_whatever_the_solver_says():
     assert_expected(result, "corner")
 
 
-@pytest.mark.parametrize("options", [{"max_itre": 5}, {"max_iter": "many"}, {"mu_strategy": "clever"}, {"tol": -1}])
+@pytest.mark.parametrize(
+    "options", [{"max_itre": 5}, {"max_iter": "many"}, {"mu_strategy": "clever"}, {"tol": -1}]
+)
 def test_a_wrong_option_is_named(options, capfd):
     with pytest.raises(InputError, match=next(iter(options))):
         solve(case("corner"), solver=SolverSettings("ipopt_embedded", options))

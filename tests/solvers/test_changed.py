@@ -13,7 +13,12 @@ from parkpermit.solvers import solve
 from parkpermit.solvers.backends.discovery import survey
 from tests.cases import assert_expected, case, edited, small
 
-TWO_ROADS = [("home", "a", "road", 4), ("a", "shop", "road", 6), ("home", "b", "road", 5), ("b", "shop", "road", 6)]
+TWO_ROADS = [
+    ("home", "a", "road", 4),
+    ("a", "shop", "road", 6),
+    ("home", "b", "road", 5),
+    ("b", "shop", "road", 6),
+]
 
 
 def two_roads():
@@ -39,22 +44,26 @@ def test_the_toll_that_holds_a_logit_to_a_cap(rule, cars, solver):
     result = solve(model, solver=solver)
     assert result.changed and result.summary()["changed_model"]
     assert result.links["flow"][0] == pytest.approx(cars, abs=1e-4)
-    assert result.links["toll"].tolist() == pytest.approx([1 + math.log((100 - cars) / cars), 0, 0, 0], abs=1e-5)
+    assert result.links["toll"].tolist() == pytest.approx(
+        [1 + math.log((100 - cars) / cars), 0, 0, 0], abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("value_of_time", [20, 45])
 def test_the_dual_charged_as_a_fare_gives_the_same_flows(value_of_time):
     scenario = case("corner", groups__external__value_of_time=value_of_time)
     model = build(scenario)
-    model.cap = pyo.Constraint(expr=model.visits["kerb"] <= 21)
+    most = 0.8 * solve(scenario, "reduced").lots["visits"][1]
+    model.cap = pyo.Constraint(expr=model.visits["kerb"] <= most)
     capped = solve(model)
     toll = -model.dual[model.cap]
-    assert toll > 0.1 and capped.lots["visits"][1] == pytest.approx(21, abs=1e-4)
+    assert toll > 0.1 and capped.lots["visits"][1] == pytest.approx(most, abs=1e-4)
     tolled = solve(edited(scenario, "links", "to == 'kerb'", fare=toll), "reduced")
     assert capped.links["flow"].tolist() == pytest.approx(tolled.links["flow"].tolist(), abs=1e-3)
     assert capped.permit_price == pytest.approx(tolled.permit_price, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("error:Graph has negative weights")
 def test_a_subsidy_inside_the_cruising_zone():
     model = build(case("corner"))
     model.floor = pyo.Constraint(expr=model.link_flow["a", "kerb"] >= 70)
@@ -117,7 +126,10 @@ def add(name, make):
         (add("goal", lambda m: pyo.Objective(expr=m.visits["kerb"])), "goal is no constraint"),
         (add("cap", lambda m: pyo.Constraint(expr=sum(m.lot_flow.values()) <= 500)), "cap uses lot_flow"),
         (
-            add("either", lambda m: Complementarity(expr=complements(m.visits["kerb"] >= 0, m.visits["far"] >= 0))),
+            add(
+                "either",
+                lambda m: Complementarity(expr=complements(m.visits["kerb"] >= 0, m.visits["far"] >= 0)),
+            ),
             "either is no constraint",
         ),
     ],

@@ -86,7 +86,8 @@ def test_a_disturbed_model_comes_back_by_itself(formulation):
     model.permit_price.value = 16
     result = solve(model)
     statistics = result.statistics
-    assert (statistics["start"], statistics["start_iterations"]) == ("given", 0) and statistics["iterations"] > 5
+    assert (statistics["start"], statistics["start_iterations"]) == ("given", 0)
+    assert statistics["iterations"] > 5
     assert_expected(result, "corner")
     assert model.permit_price.value == pytest.approx(result.permit_price, abs=1e-6)
 
@@ -148,14 +149,16 @@ def test_curves_follow_their_functions_and_integrals_their_curves(functions):
     for number, curve in enumerate(curves_of(problem, list(range(len(delays))))):
         for use in (0.1, 0.6, 1.0, 2.0):
             load = use * curve.size
-            assert curve.minutes(load) == pytest.approx(delays.minutes(use * delays.size)[number], rel=0.1)
+            exact, when_full = (delays.minutes(x * delays.size)[number] for x in (use, 1.0))
+            # The fit weighs its errors by the larger of the two; corrections remove what is left.
+            assert curve.minutes(load) == pytest.approx(exact, abs=0.1 * max(exact, when_full))
             slope = (curve.integral(load + 1e-3) - curve.integral(load - 1e-3)) / 2e-3
             assert slope == pytest.approx(curve.minutes(load), rel=1e-6)
 
 
 @pytest.mark.parametrize("formulation", ALGEBRAIC)
 def test_a_model_too_large_is_refused_before_it_is_built(formulation, monkeypatch):
-    scenario = grid_district(70, 70, origins=12, sites=8)
+    scenario = grid_district(100, 100, origins=12, sites=8)
     monkeypatch.delattr("parkpermit.models.formulations.flows.Layout")
     limit = f"{formulations.MOST_FLOWS[formulation]:,}"
     for attempt in (build, solve):

@@ -6,19 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 
-from parkpermit.scenarios.notices import logger
-
 _SECONDS_BETWEEN_LINES = 10.0
-
-
-@contextmanager
-def unannounced() -> Iterator[None]:
-    """Each run's notices are in its summary; a thousand of them on the screen would hide the progress."""
-    was_disabled, logger.disabled = logger.disabled, True
-    try:
-        yield
-    finally:
-        logger.disabled = was_disabled
 
 
 @contextmanager
@@ -32,13 +20,14 @@ def counting(what: str, total: int, shown: bool) -> Iterator[Callable[[], None]]
 
         columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
         with progress.Progress(
-            what,
+            progress.TextColumn("{task.description}", markup=False),
             *columns,
             "left",
             console=Console(stderr=True),
             refresh_per_second=2,
             speed_estimate_period=24 * 3600,  # one run can outlast the default of 30 s
             transient=True,
+            redirect_stdout=False,
         ) as bar:
             task = bar.add_task(what, total=total)
             yield lambda: bar.advance(task)
