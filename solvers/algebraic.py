@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from parkpermit.models.formulations import Model, formulate
+from parkpermit.models.formulations import Model, formulate, require_buildable
 from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.values import (
     size_of,
@@ -64,6 +64,7 @@ def solve_formulation(
 def solved_model(
     problem: Problem, formulation: str, settings: SolverSettings, start: Solution | None = None
 ) -> tuple[Model, Solution]:
+    require_buildable(problem, formulation)
     effort, backend = Effort(settings), find_backend(str(settings.name))
     model = formulate(problem, formulation)
     if start is not None:

@@ -18,7 +18,7 @@ Builder: TypeAlias = Callable[[Problem], Model]
 REDUCED = "reduced"  # the one formulation that is no Pyomo model
 
 # The most flow variables of each of our formulations. A registered one is held to the limit of `convex`.
-MOST_FLOWS = {"convex": 250_000, "complementarity": 50_000, "gap": 50_000}
+MOST_FLOWS = {"convex": 150_000, "complementarity": 50_000, "gap": 50_000}
 
 _registered: dict[str, Builder] = {}
 
@@ -63,7 +63,7 @@ def fits(problem: Problem, formulation: str) -> bool:
     return int(problem.live_arcs.sum()) <= _most_flows(formulation)
 
 
-def formulate(problem: Problem, formulation: str) -> Model:
+def require_buildable(problem: Problem, formulation: str) -> None:
     require_known_formulation(formulation)
     if formulation == REDUCED:
         raise InputError(f"'reduced' is no Pyomo model; use one of: {', '.join(algebraic_formulations())}.")
@@ -73,6 +73,10 @@ def formulate(problem: Problem, formulation: str) -> Model:
             f"limit is {_most_flows(formulation):,}. Use formulation 'reduced', which solves the same "
             "equilibrium without them."
         )
+
+
+def formulate(problem: Problem, formulation: str) -> Model:
+    require_buildable(problem, formulation)
     builder = _registered.get(formulation) or import_module(f"{__name__}.{formulation}").formulate
     model = builder(problem)
     if not hasattr(model, "layout"):

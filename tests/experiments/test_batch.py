@@ -58,7 +58,7 @@ def test_every_problem_is_listed_before_anything_is_written(tmp_path):
         "b.toml line 3, budget: unknown key; put it under",
         "line 5, options.tolerance: '-1' should be greater than 0",
         "line 7, grid.policy.permit: unknown key; did you mean 'policy.permits'",
-        "line 8, grid.formulation: 'convx' is not known; did you mean 'convex'",
+        "line 8, grid.formulation: Formulation 'convx' is not known; did you mean 'convex'",
         "line 9, grid.seed: it is an option of 'optimize'",
         "line 10, grid.roads.bpr_power: the list is empty",
     ):

@@ -149,9 +149,11 @@ def test_curves_follow_their_functions_and_integrals_their_curves(functions):
     for number, curve in enumerate(curves_of(problem, list(range(len(delays))))):
         for use in (0.1, 0.6, 1.0, 2.0):
             load = use * curve.size
-            exact, when_full = (delays.minutes(x * delays.size)[number] for x in (use, 1.0))
-            # The fit weighs its errors by the larger of the two; corrections remove what is left.
-            assert curve.minutes(load) == pytest.approx(exact, abs=0.1 * max(exact, when_full))
+            assert curve.minutes(1.01 * load) >= curve.minutes(load)  # so the program is convex
+            if not functions.replaced():  # a kink has no close fit, and is left to the corrections
+                assert curve.minutes(load) == pytest.approx(
+                    delays.minutes(use * delays.size)[number], rel=0.1
+                )
             slope = (curve.integral(load + 1e-3) - curve.integral(load - 1e-3)) / 2e-3
             assert slope == pytest.approx(curve.minutes(load), rel=1e-6)
 
