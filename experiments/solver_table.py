@@ -18,6 +18,8 @@ from parkpermit.scenarios.progress import counting
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.settings import NEWTON, can_solve
 
+__all__ = ["SolverTable", "solver_table"]
+
 _COUNTS = ("variables", "constraints", "iterations")
 _COLUMNS = ("formulation", "solver", "status", *_COUNTS, "seconds", "residual", "price", "start", "reason")
 

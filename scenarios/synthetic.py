@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import product
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ def grid_district(
             links += [(way_in, lot, "road", 0.5, np.nan, 0), (lot, way_out, "road", 1.0, np.nan, 0)]
     for site, sort in product(range(sites), ("campus", "shop")):
         place = f"{sort}{site}"
-        near = [lot for lot, *_ in lots[1:] if lot[-len(str(site)) :] == str(site) or rng.random() < 0.5]
+        near = [lot for lot, *_ in lots[1:] if lot.lstrip(ascii_lowercase) == str(site) or rng.random() < 0.5]
         links += [(lot, place, "walk", rng.uniform(2, 10), np.nan, 0) for lot in near]
         links += [
             ("far", place, "walk", 25, np.nan, 0),

@@ -18,6 +18,8 @@ from parkpermit.scenarios.notices import announce
 from parkpermit.solvers.check import check
 from parkpermit.solvers.settings import SolverSettings, paired
 
+__all__ = ["export"]
+
 _LONGEST_GAMS_NAME = 63
 
 
@@ -91,9 +93,8 @@ def _gams(model: Model) -> str:
             c for c in unicodedata.normalize("NFKD", component.name) if not unicodedata.combining(c)
         )
         plain = re.sub(r"[^\x00-\x7f]", lambda found: f"u{ord(found[0]):x}", plain)
-        name = "_".join(re.findall("[A-Za-z0-9]+", plain))[
-            : _LONGEST_GAMS_NAME - 12
-        ]  # room for a number and _hi
+        room = _LONGEST_GAMS_NAME - 12  # less a number and _hi
+        name = "_".join(re.findall("[A-Za-z0-9]+", plain))[:room]
         taken[name.lower()] += 1
         return name if taken[name.lower()] == 1 else f"{name}__{taken[name.lower()]}"
 

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RESULT_FORMAT = 1
+# Raised only by a release that corrects results: stored runs and checkpoints are then done again.
+MODEL_REVISION = 1
 _HEADLINES = ("permit_price", "booking_shadow_price", "total_cost", "revenue", "welfare", "gini", "equity")
 
 

@@ -8,7 +8,6 @@ import hashlib
 import json
 import math
 from dataclasses import fields
-from importlib import metadata
 from os import PathLike
 from pathlib import Path
 from types import CodeType
@@ -18,6 +17,7 @@ import numpy as np
 
 from parkpermit.scenarios import storage
 from parkpermit.scenarios.errors import InputError
+from parkpermit.solvers.result import MODEL_REVISION
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
 
 CHECKPOINT_FORMAT = 1
@@ -29,10 +29,11 @@ class Checkpoint:
         self.path, self.notices = Path(path), list[str]()
         functions = [evaluator.objective.function, evaluator.measure]
         functions += vars(evaluator.functions).values() if evaluator.functions else []
-        functions = [function for function in functions if function is not None]
-        self._key = _key_of(evaluator, functions)
+        foreign = [
+            f for f in functions if f and not str(getattr(f, "__module__", "")).startswith("parkpermit.")
+        ]
+        self._key = _key_of(evaluator, foreign)
         self.evaluations = self._read()
-        foreign = any(not str(getattr(f, "__module__", "")).startswith("parkpermit.") for f in functions)
         if foreign and not _still_true(self.evaluations, evaluator):
             self.evaluations = self._discard("was made with functions that gave other values")
         self._lines = [_encode(evaluation) for evaluation in self.evaluations]
@@ -82,7 +83,7 @@ def _key_of(evaluator: Evaluator, functions: list[Any]) -> str:
     """Everything that an evaluation depends on. Method, seed, budget and limits only choose among them."""
     settings = evaluator.settings
     parts = (
-        metadata.version("parkpermit"),
+        MODEL_REVISION,
         evaluator.model.scenario.fingerprint,
         [objective.name for objective in (evaluator.objective, *evaluator.feedback_on)],
         [(getattr(f, "__qualname__", ""), _code_of(getattr(f, "__code__", None))) for f in functions],

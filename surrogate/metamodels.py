@@ -101,9 +101,8 @@ class Kriging(Metamodel):
             sample = self._rng.permutation(len(points))[:most]
             process = GaussianProcessRegressor(self._kernel, alpha=_NUGGET, optimizer=_a_few_steps)
             with warnings.catch_warnings():
-                warnings.simplefilter(
-                    "ignore", ConvergenceWarning
-                )  # a row without effect has no finite scale
+                # A row without effect has no finite scale.
+                warnings.simplefilter("ignore", ConvergenceWarning)
                 self._kernel = process.fit(points[sample], losses[sample]).kernel_
             self._fitted_at = len(points)
         process = GaussianProcessRegressor(self._kernel, alpha=_NUGGET, optimizer=None)

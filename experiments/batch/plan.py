@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.metadata import version
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -23,6 +22,7 @@ from parkpermit.scenarios.problems import Problems, quoted
 from parkpermit.scenarios.schema import SETTINGS_FILE
 from parkpermit.scenarios.settings import override, parse_settings
 from parkpermit.scenarios.settings_file import read_toml
+from parkpermit.solvers.result import MODEL_REVISION
 
 BATCH_FORMAT = 1
 MOST_RUNS = 100_000
@@ -194,7 +194,7 @@ def _name_runs(
     where: Place,
 ) -> list[str]:
     """Checks each combination against the scenario's tables on the way."""
-    code = digest(version("parkpermit"), command, [plugin.source for plugin in plugins])
+    code = digest(MODEL_REVISION, command, [plugin.source for plugin in plugins])
     problems, names = Problems(), []
     fingerprints: dict[str, str] = {}
     for point in _points(grid):
@@ -205,7 +205,7 @@ def _name_runs(
                 changed = scenario.with_settings(settings)
                 options.check_on(changed)
                 fingerprints[seen] = changed.fingerprint
-            names.append(digest(code, fingerprints[seen], options.model_dump()))
+            names.append(digest(code, fingerprints[seen], options.model_dump(exclude_defaults=True)))
         except InputError as error:
             for problem in error.problems:
                 key, _, fault = problem.partition(": ")

@@ -21,6 +21,8 @@ from parkpermit.models.formulations.layout import Key
 from parkpermit.models.formulations.values import start_at_free_flow
 from parkpermit.models.problem import Problem
 
+__all__ = ["congestion", "corrections", "entropy", "fixed_costs", "formulate"]
+
 
 def formulate(problem: Problem) -> Model:
     model = flow_model(problem)

@@ -12,6 +12,8 @@ from parkpermit.models.formulations import Model
 from parkpermit.models.formulations.layout import Key, Layout
 from parkpermit.models.problem import Problem
 
+__all__ = ["add_flow_conservation", "add_limits", "arc_flows", "flow_model"]
+
 # Added to every flow under a logarithm. Solvers let a variable pass its bound, Ipopt by 1e-8.
 TRACE = 2e-8
 
