@@ -50,7 +50,7 @@ def converges(scenario: Scenario, formulation: str, start: str) -> bool:
         result = solve(started(scenario, formulation, start), solver=SolverSettings(time_limit=60))
     except SolverError:
         return False
-    return result.statistics["start"] == ("convex" if start == STARTS[0] else "given")
+    return str(result.statistics["start"]).startswith("convex" if start == STARTS[0] else "given")
 
 
 def rows(districts: int) -> Iterator[list[str]]:

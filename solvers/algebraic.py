@@ -121,7 +121,12 @@ def _starts(model: Model, backend: Backend, effort: Effort, given: bool) -> Iter
         yield "free flow", _CAUTIOUS
         return
     if given:
+        levels = problem.levels_of(solution_of(model))
         yield "given", _FAR
+        # An error in a logsum is multiplied by the scale under an exponential; loads and prices bear more.
+        if np.isfinite(levels).all():
+            start_at(model, levels)
+            yield "given loads and prices", _FAR
     convex = formulate(problem, "convex")
     if np.isfinite(problem.levels_of(_solve(convex, backend, effort, solution_of, given=False))).all():
         start_from_convex(model, convex)

@@ -75,19 +75,20 @@ def test_sioux_falls_gives_the_flows_of_ngev_mte():
     assert result.links["flow"].tolist() == pytest.approx(theirs.tolist(), rel=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("formulation", ["complementarity", "gap"])
-def test_a_disturbed_model_comes_back_by_itself(formulation):
+def test_a_disturbed_model_comes_back_by_itself(formulation, seed):
     model = build(case("corner"), formulation)
     solve(model)
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     for variable in model.component_data_objects(pyo.Var):
         if not variable.fixed:
             variable.value *= rng.uniform(0.9, 1.1)
     model.permit_price.value = 16
     result = solve(model)
     statistics = result.statistics
-    assert (statistics["start"], statistics["start_iterations"]) == ("given", 0)
-    assert statistics["iterations"] > 5
+    assert statistics["start"].startswith("given")
+    assert statistics["iterations"] - statistics["start_iterations"] > 5
     assert_expected(result, "corner")
     assert model.permit_price.value == pytest.approx(result.permit_price, abs=1e-6)
 
