@@ -36,9 +36,10 @@ def ngev_mte(clone: Path, scenario: Scenario, exact: np.ndarray, accuracy: float
         assignment = Primal(
             graph,
             line_search=LineSearch("PL", 1e-3),
+            beta=[0.15, 4.0],
             threshold=[accuracy, 1.0, 1.0, 1.0],
             m_min=0,
-            m_max=5000,
+            m_max=500,
             ref_data={"flow": exact, "cost": links["minutes"]},
         )
         assignment.solve(LogitMCA(graph, syntax="Logit", theta=1.0))

@@ -75,6 +75,8 @@ def grid_rows() -> Iterator[Row]:
         f"2 s, 1 GB: {verdict(convex <= 2 and memory < 1024)}",
     )
     yield ratio_row("grid, cold", median_seconds(lambda: solve(grid, "reduced"), 21), "`convex`", convex, 10)
+    own = [float(np.median([solve(grid, name).seconds for _ in range(7)])) for name in ("reduced", "convex")]
+    yield ratio_row("the same, less the solve without sharing", own[0], "`convex`", own[1], 10)
 
     rng, start = np.random.default_rng(0), solve(grid, "reduced")
     room = grid.demand["users"].to_numpy(int) * (grid.demand["group"] != "external").to_numpy()
