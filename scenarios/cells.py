@@ -44,7 +44,10 @@ class Readings(NamedTuple):
 def number_readings(text: str, money: bool = False) -> Readings:
     if type(text) is NumberCell:
         return Readings(float(text), float(text))
-    if not _PLAIN.fullmatch(text):
+    plain = _PLAIN.fullmatch(text)
+    if plain and len(plain[1] or "") != len(".000"):  # the usual case: the point cannot set off thousands
+        return Readings(value := float(text), NAN if plain[1] else value)
+    if not plain:
         text = unicodedata.normalize("NFKC", clean_name(text)) if not re.search("[²³¹]", text) else ""
         text = text.replace("\u2212", "-").replace("\u2019", "'").removeprefix("'")
         text = _MONEY.sub("", text) if money else text

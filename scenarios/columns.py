@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import chain
 from pathlib import Path
 from typing import Literal
 
@@ -157,8 +158,8 @@ class _Numbers:
             self.codes, self.texts, self.blank = np.arange(len(cells)), None, np.isnan(self.point)
         else:
             self.codes, texts = _distinct_texts(cells)
-            readings = [number_readings(text, column.kind == "money") for text in texts]
-            self.point, self.comma = np.array(readings).T
+            readings = (number_readings(text, column.kind == "money") for text in texts)
+            self.point, self.comma = np.fromiter(chain.from_iterable(readings), float).reshape(-1, 2).T
             self.texts, self.blank = texts, np.array([not clean_name(text) for text in texts])
         has_point, has_comma = ~np.isnan(self.point), ~np.isnan(self.comma)
         self.twofold = has_point & has_comma & (self.point != self.comma)

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from array import array
 from collections.abc import Collection, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -20,7 +21,7 @@ from parkpermit.scenarios.workbook import sheet_rows
 SUFFIXES = (".csv", ".xlsx")
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 50
-_BATCH = 20_000
+_BATCH = 500  # rows: more would outlive the garbage collector's young generation, and slow it
 _END = "\x04"  # a last line of our own, which only an unclosed quote can swallow
 _REMARKS = ("#", "```")
 _SPLIT_NUMBER = re.compile(r"(^|,)[0-9]+,[0-9]+(\.[0-9]+)?,")
@@ -163,7 +164,7 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
 
 def _gather(rows: Iterator[Row], width: int, name: str, most: int, separator: str) -> tuple[NDArray, NDArray]:
     """The cells and line numbers of the rows, read a batch at a time with one copy of each distinct text."""
-    blocks, numbers = [np.empty((0, width), dtype=object)], []
+    blocks, numbers = [np.empty((0, width), dtype=object)], array("q")
     too_long, maybe_split, padded = [], [], 0
     while batch := list(islice(rows, _BATCH)):
         for line, cells in batch:
