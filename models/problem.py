@@ -115,6 +115,11 @@ class Problem:
         problem._require_a_place_for_everyone()
         return problem
 
+    def unshared(self) -> "Problem":
+        """The same scenario under the policy `none`. Raises as `compile_problem` does."""
+        scenario = self.scenario.with_settings({"policy.kind": "none"})
+        return _compile(scenario, self.network, self.delays.functions, any_allocation=False)
+
     def _require_a_place_for_everyone(self) -> None:
         diagnosis.require_routes(self.scenario, self.network, self.policy, self.chain, self.users)
         require_enough_spaces(self.outcomes, self.users, self.limits)
@@ -127,7 +132,12 @@ def compile_problem(
 
     With `any_allocation`, non-holders keep their cruising even in rows where everybody holds a permit.
     """
-    network = compile_network(scenario)
+    return _compile(scenario, compile_network(scenario), functions, any_allocation)
+
+
+def _compile(
+    scenario: Scenario, network: Network, functions: CostFunctions | None, any_allocation: bool
+) -> Problem:
     if not len(network.rows.users):
         raise InputError("demand.csv has no rows. Add who travels: origin, destination, group and users.")
     policy = policy_of(scenario, network.rows)

@@ -85,9 +85,7 @@ def baseline_cost(equilibrium: Equilibrium, formulation: str, settings: SolverSe
     if problem.policy.kind == "none" and equilibrium.solution.link_toll is None:
         return equilibrium.accounts.cost[:, 0]
     try:
-        unshared = compile_problem(
-            problem.scenario.with_settings({"policy.kind": "none"}), problem.delays.functions
-        )
+        unshared = problem.unshared()
     except (NoEquilibriumError, InputError) as error:
         return f"the scenario has no equilibrium without sharing. {error}"
     attempts = [(REDUCED, SolverSettings(NEWTON, tolerance=settings.tolerance))]
