@@ -21,7 +21,6 @@ SEARCHES = """
 scenario = "yu2025"
 command = "optimize"
 [options]
-budget = 120
 verify = false
 [grid]
 seed = "1:{runs}:1"
@@ -64,29 +63,35 @@ def small_solves(runs: int) -> str:
     return SMALL_SOLVES.format(scenario=CASES / "corner", last=20 + runs / 100)
 
 
+def pairs(batch: str) -> list[tuple[Measured, Measured]]:
+    """One worker and then two, three times over, from the least gain to the most."""
+    measured = [(measure(batch, 1), measure(batch, 2)) for _ in range(3)]
+    return sorted(measured, key=lambda pair: pair[0].seconds / pair[1].seconds)
+
+
+def throughput_row(work: str, measured: list[tuple[Measured, Measured]]) -> tuple[str, str, str, str]:
+    least, median, most = (one.seconds / two.seconds for one, two in measured)
+    return (
+        f"{work}: one worker, two workers",
+        ", ".join(f"{each.seconds:.1f} s" for each in measured[1]),
+        f"{median:.2f} (of three, from {least:.2f} to {most:.2f})",
+        f"at least 1.7: {verdict(median >= 1.7)}",
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000, help="small solves")
-    parser.add_argument("--searches", type=int, default=16)
+    parser.add_argument("--searches", type=int, default=12)
     given = parser.parse_args()
     runs, fewer = given.runs, given.runs // 5
-    few, one, two = measure(small_solves(fewer)), measure(small_solves(runs)), measure(small_solves(runs), 2)
-    alone, paired = (measure(SEARCHES.format(runs=given.searches), jobs) for jobs in (1, 2))
+    small, searches = pairs(small_solves(runs)), pairs(SEARCHES.format(runs=given.searches))
+    few, one = measure(small_solves(fewer)), small[1][0]
 
     outside, growth = 1 - one.inside / one.seconds, one.megabytes / few.megabytes
     rows = [
-        (
-            f"{work}: one worker, two workers",
-            f"{first.seconds:.1f} s, {second.seconds:.1f} s",
-            f"{first.seconds / second.seconds:.2f}",
-            f"at least 1.7: {verdict(first.seconds >= 1.7 * second.seconds)}",
-        )
-        for work, first, second in (
-            (f"{runs:,} small solves", one, two),
-            (f"{given.searches} searches on yu2025", alone, paired),
-        )
-    ]
-    rows += [
+        throughput_row(f"{runs:,} small solves", small),
+        throughput_row(f"{given.searches} searches of 600 solves on yu2025", searches),
         (
             f"{runs:,} small solves, one worker: outside the runs, in all",
             f"{one.seconds - one.inside:.1f} s, {one.seconds:.1f} s",
