@@ -21,7 +21,7 @@ from parkpermit.scenarios.notices import announce
 from parkpermit.scenarios.permits import allocation_in_force
 from parkpermit.scenarios.problems import Problems
 from parkpermit.scenarios.schema import REQUIRED_TABLES, SETTINGS_FILE, TABLES
-from parkpermit.scenarios.settings import Group, Settings, override, parse_settings
+from parkpermit.scenarios.settings import Settings, override, parse_settings
 from parkpermit.scenarios.storage import refuse_overwrite, staged_folder, write_table, write_text
 
 
@@ -86,7 +86,7 @@ class Scenario:
         problems: Problems,
         place: Callable[[str], str],
         heard: tuple[str, ...],
-        checked_groups: Mapping[str, Group] | None = None,
+        checked_groups: Mapping[str, bool] | None = None,
     ) -> None:
         """Check the settings against the tables, and put the allocation in force."""
         settings, demand = None, self._tables.get("demand")
@@ -95,7 +95,7 @@ class Scenario:
                 settings = parse_settings(given if given is not None else {}, place)
         if settings:
             validation.check_needs(settings, self._tables, place, problems)
-        if demand and not (settings and settings.groups == checked_groups):
+        if demand and not (settings and _internal(settings) == checked_groups):
             self._check_groups(demand, settings or given, problems)
         if demand and settings:
             validation.check_total(demand, self._room, settings, place, problems)
@@ -173,7 +173,7 @@ class Scenario:
         """A new scenario with dotted keys set, such as `{"policy.permits": 2400}`."""
         changed = self._copy()
         settings = override(self._settings.as_dict(), changes)
-        changed._settle(settings, Problems(), str, self._notices, self._settings.groups)
+        changed._settle(settings, Problems(), str, self._notices, _internal(self._settings))
         return changed
 
     def with_permits(self, permits: ArrayLike) -> Self:
@@ -280,6 +280,11 @@ class Scenario:
             f"<Scenario {self._settings.name!r}: {links:,} links, {lots:,} lots, {rows:,} demand rows, "
             f"policy {self._settings.policy.kind}>"
         )
+
+
+def _internal(settings: Settings) -> dict[str, bool]:
+    """All that the check of the demand's groups and permits depends on."""
+    return {name: group.internal for name, group in settings.groups.items()}
 
 
 def _bytes_of(numbers: NDArray[np.float64]) -> bytes:

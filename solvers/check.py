@@ -8,12 +8,14 @@ import numpy as np
 from parkpermit.models.accounts import Accounts
 from parkpermit.models.arrays import Floats
 from parkpermit.models.cycles import EndlessCircling
+from parkpermit.models.formulations import REDUCED, fits
 from parkpermit.models.loading import Loading
 from parkpermit.models.prices import settle_prices
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Solution
 from parkpermit.scenarios.errors import SolverError
 from parkpermit.solvers.response import Response, response_at
+from parkpermit.solvers.settings import NEWTON
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +74,11 @@ def check(problem: Problem, solution: Solution, tolerance: float, solver: str) -
         return measured
     found = "costs that are not finite" if measured is None else f"a residual of {measured.residual:.3g}"
     status = solution.statistics.get("solver_status", "unknown")
-    other = "formulation 'convex'" if solver == "newton" else "formulation 'reduced'"
+    other = "convex" if solver == NEWTON else REDUCED
+    advice = f", or try formulation '{other}'" * (other == REDUCED or fits(problem, other))
     raise SolverError(
         f"Solver '{solver}' did not reach an equilibrium: its answer has {found}, and the tolerance is "
-        f"{tolerance:g} (its own status: {status}). Allow it more iterations or time, or try {other}."
+        f"{tolerance:g} (its own status: {status}). Allow it more iterations or time{advice}."
     )
 
 

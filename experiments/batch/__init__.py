@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from parkpermit.experiments.batch.cluster import connected, run_on_cluster
-from parkpermit.experiments.batch.local import run_locally
+from parkpermit.experiments.batch.local import Workers
 from parkpermit.experiments.batch.plan import Plan, read_plan
 from parkpermit.experiments.batch.store import RUNS, Store
 from parkpermit.experiments.batch.work import Job, Run
@@ -47,9 +47,10 @@ def run_batch(
     if scheduler is not None and jobs != 1:
         raise InputError("Give jobs or a scheduler, not both: on a cluster every worker is used")
     require_usable(Path(out))
-    plan, store = read_plan(batch, settings or {}), Store(Path(out))
-    job = Job.of(plan)
     with ExitStack() as stack:
+        workers = stack.enter_context(closing(Workers(jobs)))
+        plan, store = read_plan(batch, settings or {}, workers.start), Store(Path(out))
+        job = Job.of(plan)
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         try:
             stack.enter_context(store.opened())
@@ -59,9 +60,7 @@ def run_batch(
             store.write_table(plan, pending)  # at once: an earlier batch's table would now mislead
             runs = _runs(plan, set(pending))
             landed = (
-                run_locally(job, runs, store, _workers(jobs, len(pending)))
-                if client is None
-                else run_on_cluster(job, runs, store, client)
+                workers.run(job, runs, store) if client is None else run_on_cluster(job, runs, store, client)
             )
             try:
                 with closing(landed):
@@ -71,15 +70,6 @@ def run_batch(
         except OSError as error:
             raise explained(error) from error
     return table
-
-
-def _workers(jobs: int, runs: int) -> int:
-    """Even one run goes to a worker if several were asked for, so that its crash is a row."""
-    if jobs == -1:
-        from joblib import cpu_count
-
-        jobs = cpu_count()
-    return min(jobs, max(runs, 2)) if runs else 1
 
 
 def _runs(plan: Plan, wanted: set[str]) -> Iterator[Run]:

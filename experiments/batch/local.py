@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
+from typing import Any
 
 from parkpermit.experiments.batch.store import Store
 from parkpermit.experiments.batch.work import Job, Run, perform, record_failure
@@ -17,49 +18,75 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 WORKER_DIED = "The worker died during this run, perhaps for lack of memory. Use fewer jobs, or more memory."
 
 
-def run_locally(job: Job, runs: Iterator[Run], store: Store, jobs: int) -> Generator[str, None, None]:
-    """Yields each run's name once its folder has landed."""
-    if jobs == 1:
-        for run in runs:
-            perform(job, run, store)
-            yield run.name
-        return
-    while suspects := (yield from _pooled(job, runs, store, jobs)):
-        # A worker's death breaks the pool. Alone in one of its own, the run that caused it shows itself.
-        for run in suspects:
-            if store.is_finished(run.name):
+class Workers:
+    """If several are asked for, even one run goes to a worker, so that its crash is a row."""
+
+    def __init__(self, jobs: int) -> None:
+        self._jobs, self._in_process = jobs, jobs == 1
+        self._pool: Any = None
+
+    def start(self, runs: int) -> None:
+        """Ahead of the first run, so that they load their libraries while the batch is being checked."""
+        if not self._in_process:
+            from joblib import cpu_count
+
+            self._jobs = min(cpu_count() if self._jobs == -1 else self._jobs, runs)
+            self._pool = _started_pool(self._jobs)
+
+    def close(self) -> None:
+        pool, self._pool = self._pool, None
+        if pool is not None:
+            pool.shutdown(kill_workers=True)
+
+    def run(self, job: Job, runs: Iterator[Run], store: Store) -> Generator[str, None, None]:
+        """Yields each run's name once its folder has landed."""
+        if self._in_process:
+            for run in runs:
+                perform(job, run, store)
                 yield run.name
-            elif (yield from _pooled(job, iter([run]), store, 1)):
-                with store.landing(run.name) as folder:
-                    record_failure(folder, job, run, SolverError(WORKER_DIED))
-                yield run.name
+            return
+        while suspects := (yield from self._pooled(job, runs, store, self._jobs)):
+            # A worker's death breaks the pool. Alone in one of its own, the run that caused it shows itself.
+            for run in suspects:
+                if store.is_finished(run.name):
+                    yield run.name
+                elif (yield from self._pooled(job, iter([run]), store, 1)):
+                    with store.landing(run.name) as folder:
+                        record_failure(folder, job, run, SolverError(WORKER_DIED))
+                    yield run.name
+
+    def _pooled(
+        self, job: Job, runs: Iterator[Run], store: Store, jobs: int
+    ) -> Generator[str, None, list[Run]]:
+        """Ends with the runs that were under way when a worker died, if one did."""
+        under_way: dict[Future, Run] = {}
+        unsent: list[Run] = []
+        try:
+            self._pool = self._pool or _started_pool(jobs)
+            # Only a few runs are handed out ahead, so memory does not grow with the batch.
+            while (unsent := list(islice(runs, 2 * jobs - len(under_way)))) or under_way:
+                while unsent:
+                    future = self._pool.submit(perform, job, unsent[0], store)
+                    under_way[future] = unsent.pop(0)
+                for future in wait(under_way, return_when=FIRST_COMPLETED).done:
+                    future.result()
+                    yield under_way.pop(future).name
+        except BrokenExecutor:
+            return [*under_way.values(), *unsent]
+        finally:
+            self.close()
+        return []
 
 
-def _pooled(job: Job, runs: Iterator[Run], store: Store, jobs: int) -> Generator[str, None, list[Run]]:
-    """Ends with the runs that were under way when a worker died, if one did."""
+def _started_pool(jobs: int) -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(
         jobs, initializer=_end_with_parent, initargs=(os.getpid(),), env=dict.fromkeys(_THREAD_LIMITS, "1")
     )
-    under_way: dict[Future, Run] = {}
-    unsent: list[Run] = []
-    try:
-        with _deaf_to_interrupts():
-            pool.submit(int)  # starts the workers
-        # Only a few runs are handed out ahead, so memory does not grow with the batch.
-        while (unsent := list(islice(runs, 2 * jobs - len(under_way)))) or under_way:
-            while unsent:
-                future = pool.submit(perform, job, unsent[0], store)
-                under_way[future] = unsent.pop(0)
-            for future in wait(under_way, return_when=FIRST_COMPLETED).done:
-                future.result()
-                yield under_way.pop(future).name
-    except BrokenExecutor:
-        return [*under_way.values(), *unsent]
-    finally:
-        pool.shutdown(kill_workers=True)
-    return []
+    with _deaf_to_interrupts():
+        pool.submit(int)  # starts the workers
+    return pool
 
 
 @contextmanager

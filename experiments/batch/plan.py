@@ -50,8 +50,15 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def read_plan(batch: str | PathLike[str] | Mapping[str, Any], settings: Mapping[str, object]) -> Plan:
-    """`settings` change the scenario as the file's own options do, and come before them."""
+def read_plan(
+    batch: str | PathLike[str] | Mapping[str, Any],
+    settings: Mapping[str, object],
+    prepare: Callable[[int], None],
+) -> Plan:
+    """`settings` change the scenario as the file's own options do, and come before them.
+
+    `prepare` gets the number of runs before the slow part, in which each combination is checked.
+    """
     data, home, place = _contents(batch)
     if data.get("format", BATCH_FORMAT) != BATCH_FORMAT:
         raise InputError(
@@ -87,6 +94,7 @@ def read_plan(batch: str | PathLike[str] | Mapping[str, Any], settings: Mapping[
                 _check_alone(key, value, command, scenario)
     _raise_distinct(problems)
     assert scenario is not None
+    prepare(math.prod(map(len, grid.values())))
     with unannounced():
         names = _name_runs(scenario, command, plugins, fixed, grid, where)
     return Plan(scenario, command, plugins, fixed, grid, names)

@@ -44,7 +44,8 @@ def sign_test(lead: pd.Series) -> tuple[str, int, int]:
     def telling(count: int) -> bool:
         return bool(binom.sf(count - 1, wins + losses, 0.5) < SIGNIFICANCE)
 
-    return HOLDS if telling(wins) else FAILS if telling(losses) else UNDECIDED, wins, losses
+    never_ahead = not wins and 0.5 ** lead.count() < SIGNIFICANCE  # ties too can refute
+    return HOLDS if telling(wins) else FAILS if telling(losses) or never_ahead else UNDECIDED, wins, losses
 
 
 def _verdict(holds: bool, *evidence: float | np.ndarray) -> str:
@@ -151,7 +152,7 @@ def kriging_claim(claim: str, quality: str, scores: pd.DataFrame) -> Claim:
         claim,
         FAILS if FAILS in verdicts else UNDECIDED if UNDECIDED in verdicts else HOLDS,
         f"Seed by seed it is {quality} than each, by a one-sided sign test at {SIGNIFICANCE:.0%}. The claim "
-        f"fails if either is {quality} by that test",
+        f"fails if either is {quality} by that test, or if it is never ahead of one in five seeds or more",
         "; ".join(
             f"won {wins} and lost {lost} against {METHOD_NAMES[r]}" for r, (_, wins, lost) in tests.items()
         ),

@@ -12,7 +12,7 @@ from parkpermit.experiments.study import published
 from parkpermit.scenarios import ParkPermitError
 from parkpermit.scenarios.notices import logger
 
-DEFAULT_REPLICATIONS = 8
+DEFAULT_REPLICATIONS = 16
 _INTERRUPTED = 130
 
 
