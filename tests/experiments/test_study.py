@@ -38,6 +38,8 @@ def test_shapes(values, rises, u_shaped):
         ([0] * 6 + [2] * 2, UNDECIDED),  # 37/256
         ([0] * 7 + [2], HOLDS),  # 9/256
         ([2] * 5, FAILS),
+        ([1] * 5, FAILS),  # never ahead
+        ([1] * 4, UNDECIDED),
     ],
 )
 def test_the_sign_test(rbf, verdict):
