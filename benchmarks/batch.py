@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -63,6 +64,12 @@ def small_solves(runs: int) -> str:
     return SMALL_SOLVES.format(scenario=CASES / "corner", last=20 + runs / 100)
 
 
+def side_by_side(batch: str) -> float:
+    """The seconds of two separate batches at once: what the machine's two cores give with no pool at all."""
+    with ThreadPoolExecutor(2) as pool:
+        return max(each.seconds for each in pool.map(measure, [batch, batch]))
+
+
 def pairs(batch: str) -> list[tuple[Measured, Measured]]:
     """One worker and then two, three times over, from the least gain to the most."""
     measured = [(measure(batch, 1), measure(batch, 2)) for _ in range(3)]
@@ -89,8 +96,10 @@ def main() -> None:
     few, one = measure(small_solves(fewer)), small[1][0]
 
     outside, growth = 1 - one.inside / one.seconds, one.megabytes / few.megabytes
+    halves = side_by_side(small_solves(runs // 2))
     rows = [
         throughput_row(f"{runs:,} small solves", small),
+        ("the same as two separate processes", f"{halves:.1f} s", f"{one.seconds / halves:.2f}", ""),
         throughput_row(f"{given.searches} searches of 600 solves on yu2025", searches),
         (
             f"{runs:,} small solves, one worker: outside the runs, in all",

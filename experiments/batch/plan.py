@@ -20,7 +20,7 @@ from parkpermit.scenarios.folders import BUNDLED, bundled_names
 from parkpermit.scenarios.notices import announce, unannounced
 from parkpermit.scenarios.problems import Problems, quoted
 from parkpermit.scenarios.schema import SETTINGS_FILE
-from parkpermit.scenarios.settings import override, parse_settings
+from parkpermit.scenarios.settings import dotted_keys, override, parse_settings
 from parkpermit.scenarios.settings_file import read_toml
 from parkpermit.solvers.result import MODEL_REVISION
 
@@ -134,15 +134,8 @@ def _section(data: Mapping[str, Any], name: str, place: Place, problems: Problem
     if not isinstance(section := data.get(name, {}), Mapping):
         problems.errors.append(f"{place(name)}: it should be a section; write [{name}] with its keys below")
         return {}
-
-    def flat(prefix: str, table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-        for key, value in table.items():
-            if isinstance(value, Mapping):
-                yield from flat(f"{prefix}{key}.", value)
-            else:
-                yield f"{prefix}{key}", storage.plain(list(value) if isinstance(value, range) else value)
-
-    return dict(flat("", section))
+    flat = dotted_keys(section)
+    return {key: storage.plain(list(v) if isinstance(v, range) else v) for key, v in flat.items()}
 
 
 def _grid(section: dict[str, Any], place: Place, problems: Problems) -> dict[str, list[Any]]:
