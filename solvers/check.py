@@ -1,6 +1,6 @@
 """The one path from any solver's answer to an equilibrium, by the model's exact functions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from parkpermit.models.prices import settle_prices
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Solution
 from parkpermit.scenarios.errors import SolverError
+from parkpermit.solvers.flat_prices import FlatPrices
 from parkpermit.solvers.response import Response, response_at
 from parkpermit.solvers.settings import NEWTON
 
@@ -27,6 +28,7 @@ class Equilibrium:
     arc_flow: Floats
     residual: float
     baseline: Floats | str = "the scenario has not been solved without sharing"
+    notices: tuple[str, ...] = ()
 
     @cached_property
     def accounts(self) -> Accounts:
@@ -45,6 +47,7 @@ class Equilibrium:
             self.arc_flow,
             self.residual,
             self.baseline,
+            self.notices,
         )
 
 
@@ -55,9 +58,17 @@ def _restore(
     arc_flow: Floats,
     residual: float,
     baseline: Floats | str,
+    notices: tuple[str, ...],
 ) -> Equilibrium:
     return Equilibrium(
-        problem, solution, levels, problem.load(levels, solution.link_toll), arc_flow, residual, baseline
+        problem,
+        solution,
+        levels,
+        problem.load(levels, solution.link_toll),
+        arc_flow,
+        residual,
+        baseline,
+        notices,
     )
 
 
@@ -71,7 +82,7 @@ def check(problem: Problem, solution: Solution, tolerance: float, solver: str) -
     """Raises `SolverError` unless the solution is an equilibrium, whatever its solver said of it."""
     measured = _measure(problem, solution, tolerance)
     if measured is not None and measured.residual <= tolerance:
-        return measured
+        return _with_flat_prices_fixed(measured, tolerance)
     found = "costs that are not finite" if measured is None else f"a residual of {measured.residual:.3g}"
     status = solution.statistics.get("solver_status", "unknown")
     other = "convex" if solver == NEWTON else REDUCED
@@ -80,6 +91,22 @@ def check(problem: Problem, solution: Solution, tolerance: float, solver: str) -
         f"Solver '{solver}' did not reach an equilibrium: its answer has {found}, and the tolerance is "
         f"{tolerance:g} (its own status: {status}). Allow it more iterations or time{advice}."
     )
+
+
+def _with_flat_prices_fixed(found: Equilibrium, tolerance: float) -> Equilibrium:
+    problem, solution = found.problem, found.solution
+
+    def flat_at(at: Equilibrium) -> FlatPrices:
+        return FlatPrices(problem, at.levels, at.loading, at.arc_flow, solution.link_toll, tolerance)
+
+    flat = flat_at(found)
+    if len(flat.directions):
+        with np.errstate(all="ignore"):
+            prices = problem.solution_at(flat.balanced(), solution.link_flow)
+        moved = replace(solution, lot_price=prices.lot_price, market_price=prices.market_price)
+        if (again := _measure(problem, moved, tolerance)) and again.residual <= tolerance:
+            found, flat = again, flat_at(again)
+    return replace(found, notices=tuple(flat.notices()))
 
 
 def _measure(problem: Problem, solution: Solution, tolerance: float) -> Equilibrium | None:

@@ -72,7 +72,7 @@ def solve(
 
     baseline = earlier.baseline if earlier and reused else baseline_cost(equilibrium, formulation, settings)
     result = Result(replace(equilibrium, baseline=baseline), formulation, settings, seconds)
-    announce(() if reused else result.notices)
+    announce(equilibrium.notices if reused else result.notices)
     return result
 
 

@@ -67,7 +67,7 @@ class Result:
     def notices(self) -> tuple[str, ...]:
         baseline = self.equilibrium.baseline
         missing = [f"Benefits and welfare are undefined: {baseline}"] if isinstance(baseline, str) else []
-        return (*self.equilibrium.problem.notices, *missing)
+        return (*self.equilibrium.problem.notices, *self.equilibrium.notices, *missing)
 
     @property
     def permit_price(self) -> float | None:

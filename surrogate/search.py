@@ -95,7 +95,7 @@ def optimize(
         rotation = rotation_beside(result, evaluator, space) if rotates else None
 
     verification: Mapping[str, Any] = {"status": "skipped", "reason": "it was not asked for"}
-    closing = list(remarks_on(ledger, exhausted, rules))
+    closing = [*result.equilibrium.notices, *remarks_on(ledger, exhausted, rules)]
     if bound is not None and math.isclose(bound, best.value, rel_tol=_MEETS, abs_tol=_MEETS):
         bound, allowed = best.value, " within the limits" * bool(ranges)
         closing.append(f"This allocation is proven optimal: no other{allowed} is fairer by this measure.")
