@@ -2,14 +2,18 @@
 
 import hashlib
 import json
+import shutil
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from parkpermit.scenarios import InputError, storage
+from parkpermit.scenarios.errors import some_of
+from parkpermit.scenarios.notices import announce
 from parkpermit.solvers import Result
 
 _MANIFEST, _MANIFEST_FORMAT = ".parkpermit-files.json", 1
@@ -49,9 +53,15 @@ def save(found: Any, folder: str | PathLike[str], report: bool = False) -> None:
         for inner in filter(Path.is_dir, paths):
             storage.refuse_scenario_folder(out / inner.relative_to(staging))
         files = {path.relative_to(staging).as_posix(): _digest(path) for path in paths if path.is_file()}
+        kept = _keep_foreign(out, staging, files, earlier)
         if report or earlier or not isinstance(found, Result):
             storage.write_json(staging / _MANIFEST, {"format": _MANIFEST_FORMAT, "files": files})
-    _remove_superseded(out, {name: digest for name, digest in earlier.items() if name not in files})
+    if kept:
+        announce([f"{out} held your own files of the same names; they are now {some_of(kept)}."])
+    if gone := _remove_superseded(
+        out, {name: digest for name, digest in earlier.items() if name not in files}
+    ):
+        announce([f"The earlier result in {out} is replaced, and its other files removed: {some_of(gone)}."])
     if fault:
         raise fault
 
@@ -65,14 +75,40 @@ def _manifest(out: Path) -> dict[str, str]:
     return {}
 
 
-def _remove_superseded(out: Path, files: Mapping[str, str]) -> None:
+def _keep_foreign(
+    out: Path, staging: Path, files: Mapping[str, str], earlier: Mapping[str, str]
+) -> list[str]:
+    """Copies, under new names, the files about to be replaced that a user wrote or has edited."""
+    unlisted: tuple[str, ...] = ()  # a plain result has no manifest
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if "input_hash" in json.loads((out / "summary.json").read_bytes()):
+            unlisted = ("summary.json", "links.csv", "lots.csv", "classes.csv")
+    kept = []
+    for name, digest in files.items():
+        path = Path(name)
+        if (
+            name not in unlisted
+            and (out / name).is_file()
+            and _digest(out / name) not in (digest, earlier.get(name))
+        ):
+            copies = (path.with_stem(f"{path.stem}-kept-{number}") for number in count(1))
+            copy = next(copy for copy in copies if not (out / copy).exists())
+            shutil.copy2(out / name, staging / copy)
+            kept.append(copy.as_posix())
+    return kept
+
+
+def _remove_superseded(out: Path, files: Mapping[str, str]) -> list[str]:
     """An old report beside new numbers would mislead. A file that its user has edited stays."""
+    removed = []
     for name, digest in files.items():
         path = out / name
         with suppress(OSError):
             if out.resolve() in path.resolve().parents and _digest(path) == digest:
                 path.unlink()
+                removed.append(name)
                 path.parent.rmdir()  # only if that was its last file
+    return removed
 
 
 def _digest(path: Path) -> str:

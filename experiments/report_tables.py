@@ -70,12 +70,18 @@ def describe(found: Found) -> str:
 
 def notices_of(found: Found) -> list[str]:
     """The input's and the solver's notices, and each failure with its reason."""
-    parts: list[Any] = [found]
-    if isinstance(found, Comparison | Sweep):
-        parts = list(found.results.values() if isinstance(found, Comparison) else found.steps)
+    parts: list[tuple[str, Any]] = [("", found)]
+    if isinstance(found, Comparison):
+        parts = [(f"Under '{policy}'", result) for policy, result in found.results.items()]
+    elif isinstance(found, Sweep):
+        parts = [
+            (f"{found.key}={value}", step) for value, step in zip(found.values, found.steps, strict=True)
+        ]
+    said = [(name, part.summary()["notices"]) for name, part in parts if not isinstance(part, Exception)]
     failures = found.failures if isinstance(found, Comparison | Sweep) else {}
     heard = [f"No result for {name}: {error}" for name, error in failures.items()]
-    heard += [n for part in parts if not isinstance(part, Exception) for n in part.summary()["notices"]]
+    for name, notices in said:  # what does not hold for every part names its own
+        heard += [n if all(n in others for _, others in said) else f"{name}: {n}" for n in notices]
     distinct = list(dict.fromkeys(heard))
     return distinct[:12] + [f"{len(distinct) - 12} more notices are in summary.json."] * (len(distinct) > 12)
 

@@ -137,15 +137,21 @@ class Delays:
             return np.where(farther <= far * (1 + 1e-8), farther, np.inf)
 
     def _require_rising(self) -> None:
-        with np.errstate(all="ignore"):
-            samples = [self.minutes(share * self.size) for share in np.linspace(0, 3, 31)]
+        names = " or ".join(f"{key}={name}" for key, name in self.functions.replaced().items())
+        remedy = "Take an array of loads and the roads or lots, and return an array of minutes, with NumPy."
+        try:
+            with np.errstate(all="ignore"):
+                samples = [self.minutes(share * self.size) for share in np.linspace(0, 3, 31)]
+        except Exception as error:  # the user's own code
+            raise InputError(f"{names} failed ({type(error).__name__}: {error}). {remedy}") from error
         if any(sample.shape != self.size.shape for sample in samples):
             fault = "does not return one value for each road or lot"
         elif not np.isfinite(samples).all() or np.min(samples, initial=0) < 0:
             fault = "gives a negative or non-finite time between 0 and 3 times capacity"
+            remedy = "A solver passes through such loads: continue it in a straight line before its pole."
         elif (np.diff(samples, axis=0) < -1e-9).any():
             fault = "gives a time that falls as use grows"
+            remedy = "Return minutes that never fall."
         else:
             return
-        names = " or ".join(f"{key}={name}" for key, name in self.functions.replaced().items())
-        raise InputError(f"{names} {fault}. Return minutes, elementwise, that never fall with use.")
+        raise InputError(f"{names} {fault}. {remedy}")

@@ -124,7 +124,15 @@ def inequity(name: str, people: People) -> float:
         raise UndefinedMeasure("there are no internal people")
     if np.ptp(people.values) <= people.noise:
         return 0.0
-    value = float(measure(people))
+    try:
+        value = float(measure(people))
+    except UndefinedMeasure:
+        raise
+    except Exception as error:  # the user's own code
+        raise InputError(
+            f"The measure '{name}' failed ({type(error).__name__}: {error}). It must take the people, and "
+            "return one number."
+        ) from error
     if not np.isfinite(value):
         raise UndefinedMeasure(f"'{name}' is not finite for these values")
     return value

@@ -42,7 +42,7 @@ def require_enough_spaces(outcomes: Outcomes, users: Floats, limits: Floats) -> 
             f"No equilibrium: {shortfall:,.6g} more spaces are needed. "
             f"{_who(outcomes, users, used[crowded])} have no other mode, and can use only "
             f"{_limit_names(outcomes, limits, blocking)}. "
-            "Add spaces, an overflow lot with no limit, or another mode."
+            f"{_remedy(outcomes, users, used[crowded])}"
         )
 
     # Every option gets the same least flow, the last variable, and more on top.
@@ -54,8 +54,18 @@ def require_enough_spaces(outcomes: Outcomes, users: Floats, limits: Floats) -> 
         raise NoEquilibriumError(
             f"No equilibrium: among {_who(outcomes, users, used[captive])}, those with no other choice "
             f"exactly fill {_limit_names(outcomes, limits, blocking)}, and no finite price keeps the rest "
-            "out. Add at least 1 space or permit, an overflow lot with no limit, or another mode."
+            f"out. {_remedy(outcomes, users, used[captive])}"
         )
+
+
+def _remedy(outcomes: Outcomes, users: Floats, menus: Ints) -> str:
+    stuck = (users > 0) & np.isin(outcomes.menus[1], menus)
+    if (stuck[:, 1] & outcomes.resources.network.rows.modes[:, CRUISE]).any():
+        return (
+            "Permit holders may not cruise, so those without transit must book, and cannot sell. Give them "
+            "transit, or set policy.holders_may_cruise = true; or add spaces where those are short."
+        )
+    return "Add spaces or permits, an overflow lot with no limit, or another mode."
 
 
 def _competitors(crowded: Flags, menu: Ints, taken: sparse.csr_array, flow: Floats, full: Flags) -> Flags:

@@ -87,6 +87,8 @@ def attach(
         roads = RoadMap.of(network, coordinates, problems)
     problems.raise_errors()
 
+    if tables["lots"].frame["spaces"].isna().all():
+        problems.notices.append(f"{tables['lots'].source.name} gives no spaces, so no lot has a limit")
     new_lots, places, homes = (tables[name].frame for name in _PLACES)
     lot_roads, home_roads = (
         roads.join(tables[name], _PLACES[name], road_limit, problems) for name in ("lots", "origins")

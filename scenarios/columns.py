@@ -1,5 +1,6 @@
 """Turns a table of text, or a user's DataFrame, into typed columns, noting every cell that does not fit."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -27,6 +28,7 @@ class Column:
     choices: tuple[str, ...] = ()
     hint: str = ""
     aliases: tuple[str, ...] = ()
+    mistaken: tuple[str, ...] = ()  # what people call it by mistake: asked about, and never read
 
     @property
     def numeric(self) -> bool:
@@ -97,6 +99,7 @@ def _match_header(
             continue
         near = get_close_matches(column.name, keys, n=1, cutoff=0.8)
         near += [key for key in keys if key.startswith((column.name + "_(", column.name + "_["))]
+        near += [key for key in keys if {column.name, *column.mistaken} & set(re.findall("[a-z]+", key))]
         guess = f"if {quoted(keys[near[0]])} is meant, rename it" if near else ""
         if column.required and len(given.columns):
             remedy = guess or f"add it to the header, which has: {some_of(map(quoted, given.columns))}"

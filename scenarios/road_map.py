@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from parkpermit.scenarios import geometry
 from parkpermit.scenarios.columns import Table
@@ -21,6 +21,7 @@ _BELIEVABLE_KMH = {"degree": (2, 200), "metre": (3, 90), "foot": (40, 130)}
 @dataclass(frozen=True)
 class RoadMap:
     unit: str
+    stretch: float  # of the projection: metres on the map for each on the ground
     names: NDArray[np.object_]
     points: NDArray[np.float64]
     joinable: NDArray[np.bool_]
@@ -64,10 +65,12 @@ class RoadMap:
             raise InputError(
                 "the network's x and y are no longitude and latitude; give another --coordinates"
             )
-        return cls(unit, names.to_numpy(), geometry.positions(nodes["x"], nodes["y"], unit), joinable)
+        points = geometry.positions(nodes["x"], nodes["y"], unit)
+        stretch = _stretch(unit, geometry.distances(points[tails], points[heads]), roads, problems)
+        return cls(unit, stretch, names.to_numpy(), points / stretch, joinable)
 
     def locate(self, places: pd.DataFrame) -> NDArray[np.float64]:
-        return geometry.positions(places["x"], places["y"], self.unit)
+        return geometry.positions(places["x"], places["y"], self.unit) / self.stretch
 
     def join(self, places: Table, column: str, limit: float, problems: Problems) -> pd.DataFrame:
         """A link to each place from its nearest junction, with its length in metres."""
@@ -75,7 +78,7 @@ class RoadMap:
 
         frame, tree = places.frame, KDTree(self.points[self.joinable])
         metres, nearest = tree.query(self.locate(frame))
-        swapped = tree.query(geometry.positions(frame["y"], frame["x"], self.unit))[0] <= limit
+        swapped = tree.query(self.locate(frame.rename(columns={"x": "y", "y": "x"})))[0] <= limit
 
         def why(row: int) -> str:
             remedy = "give it the network's coordinate system, or raise --road-limit"
@@ -96,19 +99,39 @@ class RoadMap:
         return within
 
 
+def _lengths(roads: pd.DataFrame) -> ArrayLike:
+    return pd.to_numeric(roads["metres"], errors="coerce") if "metres" in roads else np.zeros(len(roads))
+
+
+def _stretch(unit: str, straight: NDArray, roads: pd.DataFrame, problems: Problems) -> float:
+    """No road is shorter than the line between its ends. Where most are, the map is not to scale."""
+    stretch = median_ratio(straight, _lengths(roads))
+    if stretch > 3 or stretch < 0.4:
+        raise InputError(
+            f"with x and y in the unit {unit}, the median road's ends lie {stretch:.3g} times its length "
+            "apart; give another --coordinates"
+        )
+    if unit == "degree" or not stretch > 1.05:
+        return 1.0
+    problems.notices.append(
+        f"x and y make roads {stretch:.2f} times their stated length, as Web Mercator does; "
+        "distances were divided by that"
+    )
+    return stretch
+
+
 def _implied_unit(
     nodes: pd.DataFrame, roads: pd.DataFrame, tails: NDArray, heads: NDArray, problems: Problems
 ) -> str:
     """The one unit under which the roads have their stated lengths or, failing that, a believable speed."""
     units = _UNITS if geometry.could_be_degrees(nodes["x"], nodes["y"]) else _UNITS[1:]
-    stated = pd.to_numeric(roads["metres"], errors="coerce") if "metres" in roads else np.zeros(len(roads))
     by_length, by_speed = {}, {}
     for unit in units:
         points = geometry.positions(nodes["x"], nodes["y"], unit)
         straight = geometry.distances(points[tails], points[heads])
         kmh = median_ratio(straight, roads["minutes"]) / METRES_A_MINUTE["km/h"]
         slowest, fastest = _BELIEVABLE_KMH.get(unit, (1, 0))
-        if geometry.fits_straight_line(median_ratio(stated, straight)):
+        if geometry.fits_straight_line(median_ratio(_lengths(roads), straight)):
             by_length[unit] = kmh
         if slowest <= kmh <= fastest:
             by_speed[unit] = kmh

@@ -7,6 +7,8 @@ LINK_MODES = ("road", "transit", "walk")
 PUBLIC_KINDS = ("street", "garage", "overflow")
 LOT_KINDS = ("booked", *PUBLIC_KINDS)
 _DEFAULT = "leave it blank for the scenario's value"
+_MONEY = ("price", "cost", "charge", "tariff")
+_SPACES = ("capacity", "cap", "size", "places", "stalls", "spots", "bays", "slots")
 
 TABLES = {
     "links": (
@@ -14,24 +16,24 @@ TABLES = {
         Column("to", "name", required=True),
         Column("mode", "choice", required=True, choices=LINK_MODES),
         Column("minutes", "amount", required=True),
-        Column("capacity", "positive", hint="leave it blank for an uncongested link"),
-        Column("fare", "money", blank=0),
+        Column("capacity", "positive", hint="leave it blank for an uncongested link", mistaken=("cap",)),
+        Column("fare", "money", blank=0, mistaken=(*_MONEY, "fee", "toll")),
         Column("bpr_alpha", "amount", hint=_DEFAULT),
         Column("bpr_power", "amount", hint=_DEFAULT),
     ),
     "lots": (
         Column("lot", "name", required=True),
         Column("kind", "choice", required=True, choices=LOT_KINDS),
-        Column("spaces", "count", hint="leave it blank for no limit"),
-        Column("fee", "money", blank=0),
-        Column("search_minutes", "amount", blank=0),
+        Column("spaces", "count", hint="leave it blank for no limit", mistaken=_SPACES),
+        Column("fee", "money", blank=0, mistaken=(*_MONEY, "fare", "rate")),
+        Column("search_minutes", "amount", blank=0, mistaken=("search", "minutes", "time")),
     ),
     "demand": (
         Column("origin", "name", required=True),
         Column("destination", "name", required=True),
         Column("group", "name", required=True),
         Column("users", "amount", required=True),
-        Column("permits", "count"),
+        Column("permits", "count", mistaken=("holders", "allocation")),
         Column("mode_scale", "positive", hint=_DEFAULT),
         Column("route_scale", "positive", hint=_DEFAULT),
         Column("cruise_scale", "positive", hint=_DEFAULT),

@@ -164,7 +164,7 @@ def parse_value(text: str) -> object:
 def parse_assignment(text: str) -> tuple[str, object]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(f"{quoted(text)} is not KEY=VALUE; write it like policy.permits=2400")
+        raise InputError(f"{quoted(text)} is not KEY=VALUE; write a name, an equals sign and a value")
     return key.strip(), parse_value(value)
 
 

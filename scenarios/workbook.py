@@ -1,5 +1,6 @@
 """The rows of an .xlsx workbook's table, as text."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -31,9 +32,8 @@ def sheet_rows(
             book = _open(path, files, values=True)
             title = _best_sheet(book, path, fit, notices)
             formulas = repeat(()) if calculated else _cells(_open(path, files, values=False)[title])
-            for line, (values, written) in enumerate(
-                zip(_cells(book[title]), formulas, strict=False), start=1
-            ):
+            rows = _filled_down(_cells(book[title]), _merged(path, book[title]))
+            for line, (values, written) in enumerate(zip(rows, formulas, strict=False), start=1):
                 limits.refuse_above(line, _SHEET_ROWS, "rows", path.name)
                 if any(
                     value is None and text is not None for value, text in zip(values, written, strict=False)
@@ -77,6 +77,34 @@ def _best_sheet(book: Any, path: Path, fit: Callable[[list[str]], int], notices:
 def _cells(sheet: Any, last: int | None = None) -> Iterator[tuple[object, ...]]:
     sheet.reset_dimensions()  # some writers state a wrong size
     return sheet.iter_rows(max_row=last, values_only=True)
+
+
+def _merged(path: Path, sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """By first row, the first column and last row of each merged range. A read-only sheet lists none."""
+    from openpyxl.utils import range_boundaries
+
+    with zipfile.ZipFile(path) as archive:
+        xml = archive.read(sheet._worksheet_path)
+    ranges: dict[int, list[tuple[int, int]]] = {}
+    for name in re.findall(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml):
+        column, first, _, last = range_boundaries(name.decode())
+        ranges.setdefault(first, []).append((column - 1, last))
+    return ranges
+
+
+def _filled_down(
+    rows: Iterator[tuple[object, ...]], merged: dict[int, list[tuple[int, int]]]
+) -> Iterator[tuple[object, ...]]:
+    """A cell merged over several rows shows its value in each, and stores it in the first."""
+    carried: list[tuple[int, int, object]] = []
+    for line, row in enumerate(rows, start=1):
+        carried = [each for each in carried if each[1] >= line]
+        values = list(row)
+        for column, _, value in carried:
+            values += [None] * (column + 1 - len(values))
+            values[column] = value
+        carried += [(column, last, row[column]) for column, last in merged.get(line, ()) if column < len(row)]
+        yield tuple(values)
 
 
 def _texts(values: tuple[object, ...]) -> list[str]:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from parkpermit.models.formulations import Model, formulate, require_buildable
+from parkpermit.models.formulations import Model, formulate
 from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.values import (
     size_of,
@@ -58,18 +58,11 @@ def solve_formulation(
     problem: Problem, formulation: str, settings: SolverSettings, start: Solution | None
 ) -> Solution:
     """The last point reached, converged or not: the caller checks it."""
-    return solved_model(problem, formulation, settings, start)[1]
-
-
-def solved_model(
-    problem: Problem, formulation: str, settings: SolverSettings, start: Solution | None = None
-) -> tuple[Model, Solution]:
-    require_buildable(problem, formulation)
     effort, backend = Effort(settings), find_backend(str(settings.name))
     model = formulate(problem, formulation)
     if start is not None:
         start_at(model, problem.levels_of(start))
-    return model, _solve(model, backend, effort, solution_of, given=start is not None)
+    return _solve(model, backend, effort, solution_of, given=start is not None)
 
 
 def solve_model(model: Model, settings: SolverSettings) -> Solution:

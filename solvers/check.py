@@ -1,5 +1,6 @@
 """The one path from any solver's answer to an equilibrium, by the model's exact functions."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -83,14 +84,22 @@ def check(problem: Problem, solution: Solution, tolerance: float, solver: str) -
     measured = _measure(problem, solution, tolerance)
     if measured is not None and measured.residual <= tolerance:
         return _with_flat_prices_fixed(measured, tolerance)
-    found = "costs that are not finite" if measured is None else f"a residual of {measured.residual:.3g}"
-    status = solution.statistics.get("solver_status", "unknown")
+    status = str(solution.statistics.get("solver_status", "unknown"))
+    found = "no usable answer" if measured is None else f"a residual of {measured.residual:.3g}"
     other = "convex" if solver == NEWTON else REDUCED
-    advice = f", or try formulation '{other}'" * (other == REDUCED or fits(problem, other))
+    alternative = f", or try formulation '{other}'" * (other == REDUCED or fits(problem, other))
     raise SolverError(
-        f"Solver '{solver}' did not reach an equilibrium: its answer has {found}, and the tolerance is "
-        f"{tolerance:g} (its own status: {status}). Allow it more iterations or time{advice}."
+        f"Solver '{solver}' did not reach an equilibrium: it gave {found}, and the tolerance is "
+        f"{tolerance:g} (its own status: {status}). {_remedy(status.lower())}{alternative}."
     )
+
+
+def _remedy(status: str) -> str:
+    if "option" in status:
+        return "Check the solver options that you gave"
+    if re.search("limit|max|exceeded", status):
+        return "Allow it more iterations or time"
+    return "Check your solver options and tolerance, and any formulation of your own"
 
 
 def _with_flat_prices_fixed(found: Equilibrium, tolerance: float) -> Equilibrium:

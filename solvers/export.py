@@ -9,14 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from parkpermit.models.costs import CostFunctions
-from parkpermit.models.diagnosis import require_known_measure
-from parkpermit.models.formulations import Model
-from parkpermit.models.problem import compile_problem
+from parkpermit.models.formulations import Model, build
 from parkpermit.scenarios import Scenario, storage
 from parkpermit.scenarios.errors import InputError
-from parkpermit.scenarios.notices import announce
-from parkpermit.solvers.check import check
-from parkpermit.solvers.settings import SolverSettings, paired
+from parkpermit.solvers.dispatch import solve
+from parkpermit.solvers.settings import SolverSettings
 
 __all__ = ["export"]
 
@@ -24,7 +21,7 @@ _LONGEST_GAMS_NAME = 63
 
 
 def export(
-    scenario: Scenario,
+    scenario: Scenario | Model,
     path: str | PathLike[str],
     formulation: str = "convex",
     solver: str | SolverSettings | None = None,
@@ -34,20 +31,15 @@ def export(
     """Writes the model as `.gms`, or as `.nl` with its names in `.col` and `.row`; returns the files.
 
     The model is solved and checked first, so that the file holds the corrections that make it exact.
-    Its variables start at that equilibrium.
+    Its variables start at that equilibrium. A model from `build` may stand in for the scenario.
     """
     path = Path(path)
     if path.suffix.lower() not in (".nl", ".gms") or path.is_dir():
         raise InputError(f"Cannot export to {path}: name a file that ends in .nl or .gms.")
-    from parkpermit.solvers.algebraic import solved_model
     from parkpermit.solvers.backends.smoothing import smoothed, start_slacks
 
-    formulation, settings = paired(formulation, solver)
-    require_known_measure(scenario)
-    problem = compile_problem(scenario, functions)
-    announce(problem.notices)
-    model, solution = solved_model(problem, formulation, settings)
-    check(problem, solution, settings.tolerance, str(settings.name))
+    model = scenario.clone() if hasattr(scenario, "clone") else build(scenario, formulation, functions)
+    solve(model, solver=solver)
     if not model.layout.arcs:
         raise InputError("Nobody travels in this scenario, so there is no model to export. Add some users.")
     with smoothed(model) as solvable:

@@ -10,11 +10,10 @@ from itertools import combinations
 
 import numpy as np
 
-from parkpermit.models.arrays import Floats, Ints
+from parkpermit.models.arrays import Flags, Floats, Ints
 from parkpermit.models.cycles import EndlessCircling
 from parkpermit.models.loading import Loading
 from parkpermit.models.problem import Problem
-from parkpermit.scenarios.errors import some_of
 
 _FLAT = 0.05  # people: the variance of use along a direction of prices
 _MOST_ENTRIES = 30_000_000  # arcs times full limits
@@ -35,7 +34,8 @@ class FlatPrices:
         tolerance: float,
     ) -> None:
         self._problem, self._levels, self._toll = problem, levels, toll
-        self._loading, self._flow, self._tolerance = loading, flow, tolerance
+        self._loading, self._tolerance = loading, tolerance
+        self._flow = np.maximum(flow, 0.0)  # rounding leaves some just below 0
         resources = problem.resources
         slack = problem.limits - resources.use(flow)[resources.prices]
         self._full = resources.prices.start + np.flatnonzero(slack <= tolerance)
@@ -61,11 +61,6 @@ class FlatPrices:
 
     def notices(self) -> Iterator[str]:
         problem = self._problem
-        names = [
-            f"the shadow price of '{problem.network.names[node]}'"
-            for node in problem.network.lots.node[problem.resources.limited_lots]
-        ]
-        names.append("the permit price" if problem.policy.tradable else "the shadow price of a shared space")
         loose = np.zeros(problem.resources.count, bool)
         for line in self.directions:
             spill = self._spill(self._loading, line)[1]
@@ -74,15 +69,23 @@ class FlatPrices:
                 loose |= line != 0
         if loose.any():
             yield (
-                f"Flows barely depend on {some_of(names[i] for i in np.flatnonzero(loose[problem.resources.prices])[::-1])}: "
-                "people fill the limits almost exactly. One person or space more could move such a price far, "
-                "and with it costs and equity; try that before you rely on them."
+                f"Flows barely depend on {self._named(loose)}: people fill limits almost exactly. "
+                "One person or space more could move these prices far, and with them costs and equity."
             )
         if self._toll is not None and self._toll_is_loose(self._toll):
             yield (
                 "Other tolls would give the same flows, as when an added constraint repeats a limit or closes "
                 "a link. The tolls are then one choice of many, and so may be the prices, costs and equity."
             )
+
+    def _named(self, chosen: Flags) -> str:
+        problem, resources = self._problem, self._problem.resources
+        lots = resources.limited_lots[chosen[resources.prices][: len(resources.limited_lots)]]
+        market = "the permit price" if problem.policy.tradable else "the shadow price of a shared space"
+        names = [market] if resources.has_market and chosen[-1] else []
+        if len(lots):
+            names.append(f"the shadow prices of {problem.network.named(problem.network.lots.node[lots])}")
+        return " and ".join(names)
 
     def _surprises(self) -> Floats:
         """[arc, full limit]: the change in expected use on taking the arc, times the root of its flow."""
@@ -93,7 +96,7 @@ class FlatPrices:
         arc, limit = np.nonzero(uses)
         ahead = np.zeros((chain.states, len(self._full)))
         np.add.at(ahead, (chain.tail[arc], limit), self._loading.chance[arc])
-        ahead = self._loading.accumulate(ahead)
+        self._loading.accumulate(ahead)
         return np.sqrt(self._flow)[:, None] * (uses + ahead[chain.head] - ahead[chain.tail])
 
     def _flat_directions(self) -> Ints:
@@ -131,7 +134,8 @@ class FlatPrices:
             except EndlessCircling:
                 return np.nan
             surplus, spill = self._spill(loading, line)
-            terms = np.append(spill * loading.flows(self._problem.arrivals), surplus)
+            flow = np.maximum(loading.flows(self._problem.arrivals), 0.0) * self._problem.live_arcs
+            terms = np.append(spill * flow, surplus)
             return float(np.log(terms[terms > 0].sum() + _TINY) - np.log(_TINY - terms[terms < 0].sum()))
 
         sign, unit = np.sign(imbalance(0.0)), 1 / self._loading.scale.max()

@@ -1,7 +1,7 @@
 """Derivatives of an equilibrium in the allocation and in the number of permits, by the adjoint method."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,9 @@ import pandas as pd
 from parkpermit.models.accounts import Accounts
 from parkpermit.models.arrays import Floats
 from parkpermit.models.equity import UndefinedMeasure, inequity
+from parkpermit.models.problem import compile_problem
 from parkpermit.scenarios.errors import InputError
-from parkpermit.solvers.check import Equilibrium
+from parkpermit.solvers.check import Equilibrium, check
 from parkpermit.solvers.response import slopes
 
 
@@ -45,6 +46,13 @@ def sensitivities(equilibrium: Equilibrium) -> Sensitivities:
     if accounts.permit_price is None or equilibrium.solution.link_toll is not None:
         raise InputError(
             "Sensitivities need an unchanged model under policy 'permits', with at least 1 permit."
+        )
+    if not problem.users[problem.network.rows.internal, 0].all():
+        # A row of holders alone was compiled without the cruising that its first non-holder would have.
+        problem = compile_problem(problem.scenario, problem.delays.functions, any_allocation=True)
+        tolerance = 2 * max(equilibrium.residual, 1e-4)
+        equilibrium = replace(
+            check(problem, equilibrium.solution, tolerance, "given"), baseline=equilibrium.baseline
         )
     price = np.zeros(problem.resources.count)
     price[-1] = 1.0

@@ -88,7 +88,8 @@ def remarks_on(ledger: Ledger, exhausted: bool, rules: Mapping[str, Evaluation])
     elif rules:
         rule = min(rules, key=lambda rule: ledger.loss(rules[rule]))
         if ledger.loss(rules[rule]) < ledger.loss(best) - noise:
+            other = ", or use exchange" * (objective.built_in and not ledger.evaluator.feedback_on)
             yield (
                 f"The rule '{rule}' does better than this search: {rules[rule].value:.7g} against "
-                f"{best.value:.7g}. Give it a larger budget{', or use exchange' * objective.built_in}."
+                f"{best.value:.7g}. Give it a larger budget{other}."
             )

@@ -25,10 +25,13 @@ class Rotation:
     welfare: float | None
 
     def __str__(self) -> str:
-        fixed = "" if self.fixed_gini is None else f", against {self.fixed_gini:.3f} with these permits fixed"
+        fixed = (
+            "" if self.fixed_gini is None else f", against {self.fixed_gini:.3f} for the best fixed one found"
+        )
         return (
-            f"If each row's people took turns with its permits, the Gini of {self.basis} could be "
-            f'{self.gini:.3f}{fixed}. Set equity.sharing = "rotating" to search for that.'
+            f"If each row's people took turns with its permits, another allocation would give a Gini of "
+            f"{self.basis} of {self.gini:.3f}{fixed}. "
+            'To search under that rule, set equity.sharing = "rotating".'
         )
 
 

@@ -76,6 +76,8 @@ def optimize(
     require_benefits(evaluator, goal)
     kept = None if checkpoint is None else Checkpoint(checkpoint, evaluator)
     opening = [*model.problem.notices, *(kept.notices if kept else ())]
+    if (kind := scenario.settings.policy.kind) != "permits":
+        opening.append(f"The search is under the policy 'permits', not the scenario's own '{kind}'.")
     if not space.holds(model.given):
         opening.append("The scenario's own allocation breaks the limits, so it was moved within them.")
     announce(opening)

@@ -179,6 +179,8 @@ def _check_alone(key: str, value: Any, command: str, scenario: Scenario | None) 
     if not is_setting(key):
         if command in COMMANDS:
             options_in(command, {key: value}).check()
+    elif command == "optimize" and settings_in({key: value}).get("policy.kind", "permits") != "permits":
+        raise InputError("a search is always under the policy 'permits'; take the other policies out")
     elif scenario is not None:
         try:
             parse_settings(override(scenario.settings.as_dict(), settings_in({key: value})))
@@ -210,7 +212,9 @@ def _name_runs(
         except InputError as error:
             for problem in error.problems:
                 key, _, fault = problem.partition(": ")
-                problems.errors.append(f"{where(key)}: {fault}" if key in choices else problem)
+                if key not in choices:
+                    key, fault = "limits" if "limit" in problem and "limits" in choices else "", problem
+                problems.errors.append(f"{where(key)}: {fault}" if key else fault)
             if len(set(problems.errors)) >= _MOST_PROBLEMS:
                 break
     _raise_distinct(problems)

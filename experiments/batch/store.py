@@ -31,6 +31,8 @@ class Store:
         """One batch at a time has the folder. The system frees the lock if its holder is killed."""
         from filelock import FileLock, Timeout
 
+        if (self.out / TABLE).exists() and not (self.out / INPUTS).is_dir():
+            raise InputError(f"{self.out} holds a {TABLE} that no batch wrote; give another folder")
         for name in (RUNS, INPUTS):
             (self.out / name).mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.out / ".parkpermit-runs.lock")

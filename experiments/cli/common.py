@@ -78,7 +78,12 @@ def load_scenario(
 
 
 def settings_from(sets: Sequence[str] | None, policy: str | None) -> dict[str, object]:
-    return assignments(sets) | ({} if policy is None else {"policy.kind": policy})
+    from parkpermit.scenarios import InputError
+
+    settings = assignments(sets)
+    if policy is not None and settings.setdefault("policy.kind", policy) != policy:
+        raise InputError("--policy and --set policy.kind name different policies; give only one of them")
+    return settings
 
 
 def load_plugins(names: Sequence[str] | None) -> None:

@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 from collections.abc import Iterator
+from difflib import get_close_matches
 from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -35,7 +36,9 @@ def find_backend(name: str) -> Backend:
         return _executable(name)
     if backend := _plug_in(name):
         return backend
-    remedy = HOW_TO_GET.get(name, "Install it and put its executable on PATH, or give the executable's path")
+    remedy = HOW_TO_GET.get(name, "If it solves nonlinear programs, put it on PATH, or give its path")
+    if near := get_close_matches(name, ["ipopt", "pounce", "newton"], n=1, cutoff=0.75):
+        remedy = remedy if near[0] == name else f"If you meant '{near[0]}', write that"
     raise SolverError(f"Solver '{name}' is not installed. {remedy}. {_found_here()}")
 
 

@@ -1,5 +1,8 @@
 """The network as it is given, and with an equilibrium's congestion and occupancy on it."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,7 +32,7 @@ _LOTS = {
 }
 _LOAD_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.07, 0.95, 256)))
 _HIGHEST_LOAD = 1.2  # the same on every map, so that maps can be compared
-_MOST_LABELS = 45
+_MOST_LABELS, _MOST_LOTS_NAMED = 45, 12
 _MOST_LINKS_AS_VECTORS = 4000
 
 
@@ -41,10 +44,10 @@ def network_map(result: "Result", ax: Axes | None = None, *, key: bool = True) -
     roads = links[links["mode"] == "road"].sort_values("vc", na_position="first")
     if layout.schematic and len(roads):  # transit would float beside the roads, at no true place
         layout, links = layout.of_only(pd.concat([roads["from"], roads["to"], lots["lot"]])), roads
-    ax = _frame(ax, layout)
-    fineness = min(1.0, 18 / len(links) ** 0.5)
+    view = _view(scenario, layout)
+    ax, fineness = _frame(ax, layout, view), _fineness(layout.at(links["from"]), view)
     limited = roads["vc"].notna().to_numpy()
-    segments = _keeping_right(_segments(layout, roads), layout, fineness)
+    segments = _keeping_right(_segments(layout, roads), view, fineness)
     share = roads["flow"].to_numpy() / max(roads["flow"].max(), 1e-9)
     widths = np.maximum(fineness * (0.8 + 2.0 * share), 0.45)
     _transit(ax, layout, links, fineness)
@@ -62,11 +65,14 @@ def network_map(result: "Result", ax: Axes | None = None, *, key: bool = True) -
             _marks(ax, np.empty((0, 2)), label, marker, 22, "white")
     if len(overflow := lots[(lots["kind"] == "overflow") & (lots["parked"] > 0.5)]) <= 3:
         for point, cars in zip(layout.at(overflow["lot"]), overflow["parked"], strict=True):
-            side = "right" if point[0] > layout.points[:, 0].mean() else "left"
+            side = "right" if point[0] > view[:, 0].mean() else "left"
             ax.annotate(f"{cars:,.0f} cars", point, (0, 5), textcoords="offset points", ha=side, fontsize=7)
     if key:
         load_key([ax])
         _legend(ax)
+        if len(lots) <= _MOST_LOTS_NAMED:
+            named = lots.loc[lots["kind"] != "overflow", "lot"]
+            _name_points(ax, [literal(name, 16) for name in named], layout.at(named))
     return ax
 
 
@@ -80,8 +86,8 @@ def load_key(beside: list[Axes], **placing: Any) -> None:
 def district_map(scenario: Scenario, ax: Axes | None = None) -> Axes:
     """Roads, transit, lots, origins and destinations, named where they are few."""
     links, lots, demand, layout = scenario.links, scenario.lots, scenario.demand, layout_of(scenario)
-    ax = _frame(ax, layout)
-    fineness = min(1.0, 18 / len(links) ** 0.5)
+    view = _view(scenario, layout)
+    ax, fineness = _frame(ax, layout, view), _fineness(layout.at(links["from"]), view)
     walks = {"colors": "#D0D0D0", "linewidths": 0.5 * fineness, "zorder": 0}
     _lines(ax, _segments(layout, links[links["mode"] == "walk"]), "Walk", **walks)
     roads = {"colors": "#888888", "linewidths": max(fineness, 0.25)}
@@ -114,11 +120,29 @@ def district_map(scenario: Scenario, ax: Axes | None = None) -> Axes:
 
 def map_height(scenario: Scenario, width: float) -> float:
     """Inches, for a map of that width."""
-    return _height(layout_of(scenario), width)
+    return _height(_view(scenario, layout_of(scenario)), width)
 
 
-def _height(layout: Layout, width: float) -> float:
-    across, up = np.ptp(layout.points, axis=0)
+def _view(scenario: Scenario, layout: Layout) -> Floats:
+    """The two corners of what is shown: everything, or the lots' surroundings if those would be a speck."""
+    whole = np.array([layout.points.min(axis=0), layout.points.max(axis=0)])
+    near = scenario.lots.query("kind != 'overflow'")["lot"]
+    if layout.schematic or len(near) < 2:
+        return whole
+    points, extent = layout.at(near), np.ptp(whole, axis=0).max()
+    spread = np.ptp(points, axis=0).max()
+    if not 0 < spread < 0.1 * extent:
+        return whole
+    return (points.min(axis=0) + points.max(axis=0)) / 2 + spread * np.array([[-2, -1.4], [2, 1.4]])
+
+
+def _fineness(link_starts: Floats, view: Floats) -> float:
+    shown = ((link_starts >= view[0]) & (link_starts <= view[1])).all(axis=1).sum()
+    return min(1.0, 18 / max(shown, 1) ** 0.5)
+
+
+def _height(view: Floats, width: float) -> float:
+    across, up = np.ptp(view, axis=0)
     return width * float(np.clip(up / max(across, 1e-12), 0.35, 1.0))
 
 
@@ -126,9 +150,9 @@ def _load_scale() -> ScalarMappable:
     return ScalarMappable(Normalize(0, _HIGHEST_LOAD), _LOAD_COLOURS)
 
 
-def _frame(ax: Axes | None, layout: Layout) -> Axes:
-    ax = style.axes_or_new(ax, style.PAGE, _height(layout, 0.8 * style.PAGE) + 0.7)
-    low, high = layout.points.min(axis=0), layout.points.max(axis=0)
+def _frame(ax: Axes | None, layout: Layout, view: Floats) -> Axes:
+    ax = style.axes_or_new(ax, style.PAGE, _height(view, 0.8 * style.PAGE) + 0.7)
+    low, high = view
     margin = np.maximum(0.05 * (high - low).max(), (0.2 * (high - low).max() - (high - low)) / 2)
     ax.set(xlim=(low[0] - margin[0], high[0] + margin[0]), ylim=(low[1] - margin[1], high[1] + margin[1]))
     ax.set_aspect("equal")
@@ -142,11 +166,11 @@ def _segments(layout: Layout, links: pd.DataFrame) -> Floats:
     return np.stack([layout.at(links["from"]), layout.at(links["to"])], axis=1)
 
 
-def _keeping_right(segments: Floats, layout: Layout, fineness: float) -> Floats:
+def _keeping_right(segments: Floats, view: Floats, fineness: float) -> Floats:
     """Moves each link to its right, so that both directions of a street show."""
     along = segments[:, 1] - segments[:, 0]
     right = along[:, ::-1] * (1, -1) / np.maximum(np.hypot(*along.T), 1e-12)[:, None]
-    return segments + (0.005 * fineness * np.ptp(layout.points, axis=0).max() * right)[:, None]
+    return segments + (0.005 * fineness * np.ptp(view, axis=0).max() * right)[:, None]
 
 
 def _transit(ax: Axes, layout: Layout, links: pd.DataFrame, width: float) -> None:
@@ -177,6 +201,15 @@ def _legend(ax: Axes) -> None:
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, columnspacing=1.2)
 
 
+@contextmanager
+def _whatever_the_font() -> Iterator[None]:
+    """Saving the figure says in words if characters are missing."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+@_whatever_the_font()
 def _name_points(ax: Axes, names: list[str], points: Floats) -> None:
     """Puts each name on the side of its point where it covers least."""
     figure = ax.figure.figure
@@ -187,6 +220,8 @@ def _name_points(ax: Axes, names: list[str], points: Floats) -> None:
     sides = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)])
     backing = {"boxstyle": "round,pad=0.08", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
     for name, at, pixel in zip(names, points, pixels, strict=True):
+        if not ax.bbox.contains(*pixel):
+            continue
         look: dict[str, Any] = {"ha": "center", "va": "center", "size": 6.5, "bbox": backing}
         label = ax.annotate(name, at, (0, 0), textcoords="offset points", in_layout=False, **look)
         half = np.array(label.get_window_extent().size) / 2

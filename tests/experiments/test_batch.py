@@ -231,3 +231,16 @@ def test_two_batches_at_once_in_one_folder_do_each_run_once(tmp_path):
             assert (first.wait(60), second.wait(60)) == (0, 0)
     assert len(list(control.glob("began-*"))) == 3
     assert results_in(out)["equity"].tolist() == ["1.0", "2.0", "3.0"]
+
+
+def test_a_search_is_not_listed_under_another_policy(tmp_path):
+    batch = {"scenario": CORNER, "command": "optimize", "grid": {"policy": ["permits", "booking"]}}
+    with pytest.raises(InputError, match=r"grid\.policy: a search is always under"):
+        run_batch(batch, tmp_path / "out")
+
+
+def test_a_table_that_no_batch_wrote_is_left_alone(tmp_path):
+    (tmp_path / "runs.csv").write_text("mine")
+    with pytest.raises(InputError, match="no batch wrote"):
+        run_batch({"scenario": CORNER, "command": "solve"}, tmp_path)
+    assert (tmp_path / "runs.csv").read_text() == "mine"

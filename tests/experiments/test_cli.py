@@ -279,3 +279,11 @@ def test_nothing_heavy_is_imported_without_need(tmp_path, words, unwanted):
     script = "import sys\nfrom parkpermit.experiments.cli import main\nassert not main()\nprint(*sys.modules)"
     printed = subprocess.check_output([sys.executable, "-c", script, *words], text=True, cwd=tmp_path)
     assert not set(printed.splitlines()[-1].split()) & set(unwanted.split())
+
+
+def test_a_users_own_files_are_kept_and_removals_are_told(tmp_path, capsys):
+    (tmp_path / "history.csv").write_text("mine")
+    for command, options in (("optimize", SEARCH), ("optimize", SEARCH), ("solve", QUICK), ("solve", QUICK)):
+        assert main([command, str(CORNER), *options, "--no-report", "--out", str(tmp_path)]) == 0
+    assert [(p.name, p.read_text()) for p in tmp_path.glob("*kept*")] == [("history-kept-1.csv", "mine")]
+    assert "removed: allocations.csv" in capsys.readouterr().err

@@ -128,3 +128,12 @@ def test_a_character_that_no_font_has_is_a_notice(tmp_path, caplog):
     figures.save_figure(figure, tmp_path / "v1.2")
     assert "No installed font" in caplog.text
     assert sorted(path.name for path in tmp_path.iterdir()) == ["v1.2.pdf", "v1.2.png"]
+
+
+def test_a_notice_of_one_step_names_it(tmp_path):
+    how = {"method": "exchange", "verify": False}
+    write_report(
+        sweep(case("corner"), "policy.holders_may_cruise", [False, True], "equity", **how), tmp_path / "r"
+    )
+    page = (tmp_path / "r").read_text("utf-8")
+    assert page.count("proven optimal") == page.count("=True: This allocation is proven optimal") == 1

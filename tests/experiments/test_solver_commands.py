@@ -7,9 +7,12 @@ import subprocess
 from pathlib import Path
 
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 from parkpermit.experiments.cli import main
+from parkpermit.models import build
+from parkpermit.solvers import solve
 from parkpermit.solvers.backends.discovery import find_backend
 from parkpermit.solvers.export import export
 from tests.cases import DATA, case, expected
@@ -125,3 +128,11 @@ def test_a_pair_that_fails_is_a_row_with_its_reason(tmp_path, capsys):
     assert table["status"].tolist() == ["failed", "converged"] and "not installed" in table["reason"][0]
     assert "failed" in capsys.readouterr().out
     assert main(["table", CORNER, "--formulation", "convex", "--solver", "newton"]) == 2
+
+
+def test_a_model_with_an_added_constraint_is_exported(tmp_path):
+    model = build(case("corner"))
+    model.cap = pyo.Constraint(expr=model.visits["kerb"] <= 21)
+    export(model, tmp_path / "model.nl")
+    solve(model)
+    assert solved_elsewhere(tmp_path / "model.nl")["cap"] == pytest.approx(model.dual[model.cap], abs=1e-4)

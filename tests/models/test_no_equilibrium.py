@@ -149,3 +149,10 @@ def test_a_model_past_the_size_limit_is_refused_before_it_is_built():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 50 * 2**20
+
+
+def test_holders_who_cannot_sell_are_told_what_would_help():
+    scenario = case("corner", groups__car_owner__modes=["booked", "cruise"]).with_permits([0, 50, 0])
+    with pytest.raises(NoEquilibriumError, match="holders_may_cruise"):
+        diagnose(scenario)
+    assert solve(scenario.with_settings({"policy.holders_may_cruise": True}), "reduced").permit_price > 0

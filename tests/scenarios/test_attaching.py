@@ -144,3 +144,18 @@ def test_the_commands(tmp_path, monkeypatch, capsys, edit):
     assert main([*command.split(), "spoilt"]) == 2
     assert "people.csv line 11, column 'destination'" in capsys.readouterr().err
     assert not (tmp_path / "spoilt").exists()
+
+
+def test_a_stretched_map_is_scaled_to_the_roads_lengths(monkeypatch):
+    monkeypatch.setitem(MAPS, "mercator", lambda east, north: (1e6 + 1.5 * east, 6e6 + 1.5 * north))
+
+    def walk(unit, **options):
+        roads = street(unit)
+        lots, places = table("lot kind", [("yard", "booked", 800, 100)], unit), [("shop", 1100, 500)]
+        roads = roads.replace(links=roads.links.assign(metres=400))
+        links = attach(roads, lots, table("destination", places, unit), walk_limit=550, **options).links
+        return links.query("mode == 'walk'")["metres"].item()
+
+    assert walk("mercator") == pytest.approx(1.3 * 500)
+    with pytest.raises(InputError, match="give another --coordinates"):
+        walk("degree", coordinates="metre")

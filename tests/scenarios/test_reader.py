@@ -185,3 +185,21 @@ def test_an_archive_that_is_no_workbook(corner):
         archive.writestr("content.xml", "<a/>")
     with pytest.raises(InputError, match="not a readable workbook"):
         load(corner)
+
+
+def test_a_cell_merged_over_rows_counts_in_each(corner):
+    lots = pd.read_csv(corner / "lots.csv")
+    (corner / "lots.csv").unlink()
+    lots.to_excel(corner / "lots.xlsx", index=False)
+    book = openpyxl.load_workbook(corner / "lots.xlsx")
+    book.active.merge_cells("D3:D4")
+    book.save(corner / "lots.xlsx")
+    assert load(corner).lots["fee"].tolist() == [0, 8, 8, 10]
+
+
+@pytest.mark.parametrize(
+    ("name", "typed"), [("spaces", "Capacity"), ("spaces", "no. of spaces"), ("fee", "price")]
+)
+def test_a_column_under_another_name_is_asked_about(corner, edit, name, typed):
+    edit(corner / "lots.csv", name, typed)
+    assert any(f"no column '{name}'" in notice and typed in notice for notice in load(corner).notices)

@@ -176,3 +176,10 @@ def test_a_registered_formulation_is_solved_and_checked(registry):
         solve(case("corner"), "empty")
     with pytest.raises(InputError, match="package's own"):
         register_formulation("reduced", wrong)
+
+
+@pytest.mark.parametrize(("most", "loose"), [(100, True), (95, False)])
+def test_a_constraint_that_repeats_the_market_is_pointed_out(most, loose):
+    model = build(case("corner"))
+    model.cap = pyo.Constraint(expr=model.parked["staff"] <= most)
+    assert any("Other tolls" in notice for notice in solve(model).notices) == loose

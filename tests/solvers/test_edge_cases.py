@@ -203,3 +203,29 @@ def test_rows_in_another_order_and_nodes_renamed(formulation):
 def test_nobody_travels(formulation):
     result = solve(small([("a", "b", "road", 1, 10)], [("a", "b", "guests", 0)]), formulation)
     assert flows(result).tolist() == [0] and result.total_cost == 0 and result.gini is None
+
+
+@pytest.mark.parametrize("scale", [1, 5, 30])
+def test_a_lot_that_its_natural_users_fill_exactly(formulation, scale):
+    """The yard saves 50 people 20 each, and 200 others 4. The few who leave it equal the few who come."""
+    roads = [("a", "yard", 1), ("a", "far", 21), ("b", "yard", 1), ("b", "far", 5)]
+    links = [(tail, head, "road", minutes) for tail, head, minutes in roads]
+    links += [(lot, "office", "walk", 1) for lot in ("yard", "far")]
+    demand = [("a", "office", "staff", 50), ("b", "office", "staff", 200)]
+    lots = [("yard", "booked", 50), ("far", "booked")]
+    result = solve(small(links, demand, lots, modes=("booked",), choice__route_scale=scale), formulation)
+    assert shadow_prices(result)["yard"] == pytest.approx(12 + math.log(200 / 50) / (2 * scale), abs=1e-3)
+    assert any("barely depend on the shadow prices of 'yard'" in n for n in result.notices) == (scale > 1)
+
+
+@pytest.mark.parametrize("policy", [{"policy__permits": 50}, {"policy__kind": "booking"}])
+def test_a_market_that_is_filled_exactly_has_one_price(formulation, policy):
+    scenario = case(
+        "corner", **policy, choice__mode_scale=10, choice__route_scale=10, choice__cruise_scale=10
+    )
+    ours, other = (
+        solve(scenario, formulation),
+        solve(scenario, "convex" if formulation == "reduced" else "reduced"),
+    )
+    assert ours.equilibrium.levels[-4:] == pytest.approx(other.equilibrium.levels[-4:], abs=1e-5)
+    assert ours.gini == pytest.approx(other.gini, abs=1e-6)

@@ -175,3 +175,11 @@ def test_a_model_too_large_is_refused_before_it_is_built(formulation, monkeypatc
 def test_a_formulation_that_cannot_be_built(formulation, message):
     with pytest.raises(InputError, match=message):
         build(case("corner"), formulation)
+
+
+@pytest.mark.parametrize(
+    "minutes", [lambda flow, roads: 5.0, lambda flow: flow, lambda flow, roads: float(flow)]
+)
+def test_a_function_that_cannot_be_used_is_named(minutes):
+    with pytest.raises(InputError, match=r"road_minutes=.*return an array"):
+        solve(case("corner"), functions=CostFunctions(road_minutes=minutes))

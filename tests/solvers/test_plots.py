@@ -86,3 +86,11 @@ def test_a_large_network_takes_few_artists_and_is_rasterised():
     ax = plots.district_map(grid_district(40, 40, origins=60))
     assert len(ax.get_children()) < 40
     assert any(drawn.get_rasterized() for drawn in ax.collections)
+
+
+def test_a_small_study_area_fills_the_map():
+    scenario = case("corner")
+    nodes = scenario.nodes.assign(x=range(len(scenario.nodes)), y=0.0)
+    nodes.loc[nodes["node"] == "home", ["x", "y"]] = -1000, 1000
+    low, high = plots.network_map(solve(scenario.replace(nodes=nodes), "reduced")).get_xlim()
+    assert -50 < low < 3 and 6 < high < 50

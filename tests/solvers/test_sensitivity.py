@@ -85,3 +85,11 @@ def test_the_jacobian_of_the_loading(dense):
     )
     assert response.fall(rise) == pytest.approx((more - less) / 2, rel=1e-4, abs=1e-9)
     assert change @ response.fall(rise) == pytest.approx(rise @ response.fall(change, transposed=True))
+
+
+@pytest.mark.parametrize("formulation", ["reduced", "convex"])
+def test_a_row_in_which_everybody_holds_a_permit(formulation):
+    before, after = (solve(case("corner").with_permits([10 + n, 90 - n, 0]), formulation) for n in (0, 1))
+    slopes = before.sensitivities().allocation["welfare"]
+    assert after.welfare - before.welfare == pytest.approx(slopes[0] - slopes[1], rel=0.01)
+    assert slopes[0] - slopes[1] < -0.5
