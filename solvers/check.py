@@ -19,6 +19,8 @@ from parkpermit.solvers.flat_prices import FlatPrices
 from parkpermit.solvers.response import Response, response_at
 from parkpermit.solvers.settings import NEWTON
 
+_MOST_BALANCINGS = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
@@ -109,12 +111,17 @@ def _with_flat_prices_fixed(found: Equilibrium, tolerance: float) -> Equilibrium
         return FlatPrices(problem, at.levels, at.loading, at.arc_flow, solution.link_toll, tolerance)
 
     flat = flat_at(found)
-    if len(flat.directions):
+    for _ in range(_MOST_BALANCINGS if len(flat.directions) else 0):  # a move can show further directions
         with np.errstate(all="ignore"):
             prices = problem.solution_at(flat.balanced(), solution.link_flow)
         moved = replace(solution, lot_price=prices.lot_price, market_price=prices.market_price)
-        if (again := _measure(problem, moved, tolerance)) and again.residual <= tolerance:
-            found, flat = again, flat_at(again)
+        again = _measure(problem, moved, tolerance)
+        if again is None or again.residual > tolerance:
+            break
+        settled = np.allclose(again.levels, found.levels, rtol=1e-6, atol=0)
+        found, flat = again, flat_at(again)
+        if settled:
+            break
     return replace(found, notices=tuple(flat.notices()))
 
 

@@ -74,8 +74,8 @@ class FlatPrices:
             )
         if self._toll is not None and self._toll_is_loose(self._toll):
             yield (
-                "Other tolls would give the same flows, as when an added constraint repeats a limit or closes "
-                "a link. The tolls are then one choice of many, and so may be the prices, costs and equity."
+                "Other tolls would give the same flows, as when an added constraint repeats a limit or "
+                "closes a link. These tolls are one choice of many, and so may be prices, costs and equity."
             )
 
     def _named(self, chosen: Flags) -> str:
@@ -101,14 +101,15 @@ class FlatPrices:
 
     def _flat_directions(self) -> Ints:
         covariance = self._surprise.T @ self._surprise
-        variances, vectors = np.linalg.eigh(covariance)
-        basis = vectors[:, variances < _FLAT].T
-        for row in range(len(basis)):  # to echelon form, in which such directions are whole numbers
-            pivot = np.abs(basis[row]).argmax()
-            own = basis[row] / basis[row, pivot]
-            basis -= np.outer(basis[:, pivot], own)
-            basis[row] = own
-        whole = np.round(basis)
+        if not (np.linalg.eigvalsh(covariance) < _FLAT).any():
+            return np.zeros((0, self._problem.resources.count), int)
+        _, deviations, vectors = np.linalg.svd(np.linalg.qr(self._surprise, "r"))
+        deviations = np.append(deviations, np.zeros(len(vectors) - len(deviations)))
+        # A sum of flat directions can be far flatter still, so each step down gets a basis of its own.
+        flat = np.flatnonzero(deviations**2 < _FLAT)
+        steps = [at for at in flat if at == flat[0] or deviations[at] < 0.3 * deviations[at - 1]]
+        found = [line for at in steps for line in _whole_basis(vectors[at:])]
+        whole = np.unique(np.reshape(found, (-1, len(vectors))), axis=0)
         whole = whole[((whole @ covariance) * whole).sum(axis=1) < _FLAT * np.abs(whole).sum(axis=1)]
         directions = np.zeros((len(whole), self._problem.resources.count), int)
         directions[:, self._full] = whole
@@ -162,3 +163,14 @@ class FlatPrices:
         surprise = np.sqrt(self._flow) * (paid + ahead[chain.head] - ahead[chain.tail])
         left = surprise - self._surprise @ np.linalg.lstsq(self._surprise, surprise, rcond=1e-9)[0]
         return bool(left @ left < self._tolerance)
+
+
+def _whole_basis(vectors: Floats) -> Floats:
+    """By echelon form, in which the directions along which prices drift are whole numbers."""
+    basis = vectors.copy()
+    for row in range(len(basis)):
+        pivot = np.abs(basis[row]).argmax()
+        own = basis[row] / basis[row, pivot]
+        basis -= np.outer(basis[:, pivot], own)
+        basis[row] = own
+    return np.round(basis)
