@@ -80,8 +80,8 @@ def notices_of(found: Found) -> list[str]:
     said = [(name, part.summary()["notices"]) for name, part in parts if not isinstance(part, Exception)]
     failures = found.failures if isinstance(found, Comparison | Sweep) else {}
     heard = [f"No result for {name}: {error}" for name, error in failures.items()]
-    for name, notices in said:  # what does not hold for every part names its own
-        heard += [n if all(n in others for _, others in said) else f"{name}: {n}" for n in notices]
+    common = set.intersection(*(set(notices) for _, notices in said))  # any other names its own part
+    heard += [n if n in common else f"{name}: {n}" for name, notices in said for n in notices]
     distinct = list(dict.fromkeys(heard))
     return distinct[:12] + [f"{len(distinct) - 12} more notices are in summary.json."] * (len(distinct) > 12)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from parkpermit.experiments.failures import CONVERGED, FAILED
 from parkpermit.experiments.tables import write_latex
 from parkpermit.models.diagnosis import require_known_measure
 from parkpermit.models.formulations import REDUCED, algebraic_formulations, require_known_formulation
@@ -36,14 +37,14 @@ class SolverTable:
 
     @property
     def failures(self) -> dict[str, str]:
-        failed = self.table[self.table["status"] != "converged"]
+        failed = self.table[self.table["status"] != CONVERGED]
         return dict(zip(failed["formulation"] + " by " + failed["solver"], failed["reason"], strict=True))
 
     def formatted(self) -> pd.DataFrame:
         shown = self.table.drop(columns=["status", "start", "reason"]).astype(object)
         for column, form in (("seconds", ".3f"), ("residual", ".1e"), ("price", ".4f")):
             shown[column] = [None if pd.isna(value) else format(value, form) for value in shown[column]]
-        shown.loc[self.table["status"] != "converged", "residual"] = "failed"
+        shown.loc[self.table["status"] != CONVERGED, "residual"] = FAILED
         return shown
 
     def summary(self) -> dict[str, Any]:
@@ -123,11 +124,11 @@ def _row(scenario: Scenario, formulation: str, settings: SolverSettings) -> dict
     try:
         result = solve(scenario, formulation, settings)
     except (SolverError, InputError) as error:  # an InputError here is a model too large
-        return {**pair, "status": "failed", "reason": str(error)}
+        return {**pair, "status": FAILED, "reason": str(error)}
     return {
         **pair,
         **{key: result.statistics.get(key) for key in (*_COUNTS, "start")},
-        "status": "converged",
+        "status": CONVERGED,
         "seconds": result.seconds,
         "residual": result.residual,
         "price": result.booking_shadow_price if result.permit_price is None else result.permit_price,

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from parkpermit.experiments.text import visible
 from parkpermit.scenarios import storage
 
 __all__ = ["show", "to_latex", "write_latex"]
 
 MISSING = "-"
 _NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?%?")
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _ROWS_ON_A_PAGE = 45
 _WIDEST_CELL = 48  # characters; a LaTeX column with a longer cell is folded
 
@@ -64,7 +64,7 @@ def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     frame = _with_index(frame)
     cells = {at: _column_text(column) for at, (_, column) in enumerate(frame.items())}
-    return pd.DataFrame(cells, dtype=object).set_axis([_visible(name) for name in frame.columns], axis=1)
+    return pd.DataFrame(cells, dtype=object).set_axis([_on_one_line(name) for name in frame.columns], axis=1)
 
 
 def _column_text(column: pd.Series) -> list[str]:
@@ -83,13 +83,13 @@ def _column_text(column: pd.Series) -> list[str]:
             return "yes" if value else "no"
         if isinstance(value, int | float):
             return format(value, "," if isinstance(value, int) else form)
-        return _visible(value)
+        return _on_one_line(value)
 
     return [text(value) for value in values]
 
 
-def _visible(value: object) -> str:
-    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], str(value).replace("\n", " "))
+def _on_one_line(value: object) -> str:
+    return visible(str(value).replace("\n", " "))
 
 
 def numeric_columns(text: pd.DataFrame) -> list[bool]:
@@ -124,10 +124,10 @@ def show(frame: pd.DataFrame, title: str = "", note: str = "") -> None:
     for row in text.itertuples(index=False):
         grid.add_row(*map(Text, row))
     if title:
-        console.print(Text(_visible(title), "bold"))
+        console.print(Text(_on_one_line(title), "bold"))
     Console(width=max(console.width, sum(widths) + gaps + 1)).print(grid)
     if note:
-        console.print(Text(_visible(note)))
+        console.print(Text(_on_one_line(note)))
 
 
 def escape_latex(text: str) -> str:
@@ -182,7 +182,7 @@ def to_latex(frame: pd.DataFrame, comment: str = "") -> str:
         ]
     )
     needs = rf"Needs \usepackage{{booktabs{',longtable' * long}}}."
-    comments = [*textwrap.wrap(_visible(comment), 100), needs]
+    comments = [*textwrap.wrap(_on_one_line(comment), 100), needs]
     return "".join(f"% {c}\n" for c in comments) + _UNICODE_MACRO * (r"\unicodetext{" in body) + body + "\n"
 
 

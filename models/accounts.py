@@ -7,9 +7,9 @@ import numpy as np
 from parkpermit.models.arrays import Floats
 from parkpermit.models.equity import People, UndefinedMeasure, inequity
 from parkpermit.models.loading import Loading
-from parkpermit.models.network import MODES
 from parkpermit.models.problem import Problem
 from parkpermit.scenarios.errors import InputError, suggest
+from parkpermit.scenarios.settings import MODES
 
 ROUNDING = 1e-6  # of the mean absolute cost
 

@@ -18,10 +18,11 @@ from scipy.sparse import csr_array
 
 from parkpermit.models.arrays import Flags, Floats, Ints
 from parkpermit.models.graphs import longest_path_levels
-from parkpermit.models.network import BOOKED, CRUISE, MODES, Network
+from parkpermit.models.network import BOOKED, CRUISE, Network
 from parkpermit.models.options import Options
 from parkpermit.models.policy import Policy
 from parkpermit.models.routes import Commodities, Routes
+from parkpermit.scenarios.settings import MODES
 
 
 class Layer(NamedTuple):

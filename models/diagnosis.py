@@ -6,12 +6,13 @@ from parkpermit.models.arrays import Flags, Floats
 from parkpermit.models.chain import Chain
 from parkpermit.models.equity import measure_named
 from parkpermit.models.graphs import reached_from
-from parkpermit.models.network import BOOKED, CRUISE, MODES, Network
+from parkpermit.models.network import BOOKED, CRUISE, Network
 from parkpermit.models.options import Options, booked_parking_links
 from parkpermit.models.policy import Policy
 from parkpermit.models.routes import Commodities, Routes, mode_links
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.errors import InputError, NoEquilibriumError
+from parkpermit.scenarios.settings import MODES
 
 _MOST_ROWS_EXPLAINED = 20
 

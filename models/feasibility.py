@@ -7,12 +7,12 @@ from scipy.sparse.linalg import splu
 
 from parkpermit.models.arrays import Flags, Floats, Ints, totals
 from parkpermit.models.cycles import Cycles
-from parkpermit.models.network import CRUISE, MODES
+from parkpermit.models.network import CRUISE
 from parkpermit.models.outcomes import UNLIMITED, Outcomes
 from parkpermit.models.resources import Resources
 from parkpermit.models.routes import Commodities
 from parkpermit.scenarios.errors import NoEquilibriumError, some_of
-from parkpermit.scenarios.settings import Settings
+from parkpermit.scenarios.settings import MODES, Settings
 
 _SLIVER = 1e-7  # people
 

@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from parkpermit.models.arrays import Flags, Floats, Ints
+from parkpermit.models.arrays import Flags, Floats, Ints, ranges
 
 
 def adjacency(tail: Ints, head: Ints, weight: Floats, size: int) -> csr_array:
@@ -46,7 +46,7 @@ def longest_path_levels(tail: Ints, head: Ints, size: int) -> Ints:
     while len(ready):
         level[ready] = depth
         first, count = incoming.indptr[ready], incoming.indptr[ready + 1] - incoming.indptr[ready]
-        tails = incoming.indices[np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())]
+        tails = incoming.indices[ranges(first, count)]
         np.subtract.at(waiting, tails, 1)
         ready = np.sort(tails[waiting[tails] == 0])
         ready, depth = ready[np.diff(ready, prepend=-1) > 0], depth + 1

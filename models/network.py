@@ -8,8 +8,8 @@ import pandas as pd
 from parkpermit.models.arrays import Flags, Floats, Ints
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.errors import some_of
+from parkpermit.scenarios.settings import MODES
 
-MODES = ("transit", "booked", "cruise", "drive")
 TRANSIT, BOOKED, CRUISE, DRIVE = range(len(MODES))
 
 

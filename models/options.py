@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parkpermit.models.arrays import Flags, Floats, Ints
+from parkpermit.models.arrays import Flags, Floats, Ints, ranges
 from parkpermit.models.network import BOOKED, CRUISE, Network
 from parkpermit.models.routes import Commodities, Routes, find_routes
 from parkpermit.scenarios.settings import Settings
@@ -48,7 +48,7 @@ def _candidates(network: Network, wanted: Flags) -> tuple[Ints, Ints, Ints]:
     ends, destination = network.links.head[walks], network.rows.destination[row]
     first = np.searchsorted(ends, destination)
     count = np.where(mode == BOOKED, np.searchsorted(ends, destination, side="right") - first, 1)
-    position = np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
+    position = ranges(first, count)
     row, mode = np.repeat(row, count), np.repeat(mode, count)
     return row, mode, np.where(mode == BOOKED, np.append(walks, -1)[position], -1)
 

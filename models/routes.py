@@ -6,9 +6,9 @@ import numpy as np
 
 from parkpermit.models.arrays import Flags, Floats, Ints
 from parkpermit.models.graphs import distance_to, reached_from
-from parkpermit.models.network import BOOKED, CRUISE, DRIVE, MODES, TRANSIT, Network
+from parkpermit.models.network import BOOKED, CRUISE, DRIVE, TRANSIT, Network
 from parkpermit.scenarios.errors import InputError
-from parkpermit.scenarios.settings import Settings
+from parkpermit.scenarios.settings import MODES, Settings
 
 LEAST_LINK_COST = 1e-6  # keeps zero-time connectors efficient
 NEARER_BY = 1e-9

@@ -4,8 +4,6 @@ import time
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from parkpermit.models.arrays import Floats
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.diagnosis import require_known_measure
@@ -119,6 +117,4 @@ def _run(problem: Problem, formulation: str, settings: SolverSettings, start: Eq
 
 def _same_links_and_lots(one: Problem, other: Problem) -> bool:
     first, second = one.network, other.network
-    return np.shape(first.links.tail) == np.shape(second.links.tail) and len(first.lots.node) == len(
-        second.lots.node
-    )
+    return (len(first.links.tail), len(first.lots.node)) == (len(second.links.tail), len(second.lots.node))

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from parkpermit.models.equity import People, UndefinedMeasure
-from parkpermit.models.network import MODES
 from parkpermit.scenarios import Scenario, storage
+from parkpermit.scenarios.settings import MODES
 from parkpermit.solvers import tables
 from parkpermit.solvers.check import Equilibrium
 from parkpermit.solvers.sensitivity import Sensitivities, sensitivities
@@ -185,8 +185,7 @@ class Result:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Writes summary.json, links.csv, lots.csv and classes.csv: all of them, or none."""
-        storage.refuse_scenario_folder(Path(folder))
-        with storage.staged_folder(Path(folder)) as staging:
+        with storage.staged_folder(Path(folder), guard=storage.refuse_scenario_folder) as staging:
             self.write(staging)
 
     def plot_network(self, ax: "Axes | None" = None) -> Any:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from parkpermit.models.network import MODES
+from parkpermit.scenarios.settings import MODES
 from parkpermit.solvers.check import Equilibrium
 
 

@@ -2,18 +2,13 @@
 
 import json
 import logging
-import re
 import shutil
 import sys
 import textwrap
 from collections.abc import Mapping
 from contextlib import suppress
 
-_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-
-
-def _visible(text: str) -> str:
-    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
+from parkpermit.experiments.text import visible
 
 
 def wrapped(text: str, indent: int = 2) -> str:
@@ -24,7 +19,7 @@ def wrapped(text: str, indent: int = 2) -> str:
         break_long_words=False,
         break_on_hyphens=False,
     )
-    return "\n".join(map(folder.fill, _visible(text).split("\n")))
+    return "\n".join(map(folder.fill, visible(text).split("\n")))
 
 
 def say(text: str = "") -> None:
@@ -35,7 +30,7 @@ def say(text: str = "") -> None:
 def tell(text: str) -> None:
     """To standard error, where a log keeps each message on one line for `grep`."""
     with suppress(OSError):  # that nobody listens is no reason to stop
-        print(wrapped(text) if sys.stderr.isatty() else _visible(text), file=sys.stderr, flush=True)
+        print(wrapped(text) if sys.stderr.isatty() else visible(text), file=sys.stderr, flush=True)
 
 
 def say_pairs(pairs: Mapping[str, str]) -> None:

@@ -63,7 +63,7 @@ def fits(problem: Problem, formulation: str) -> bool:
     return int(problem.live_arcs.sum()) <= _most_flows(formulation)
 
 
-def require_buildable(problem: Problem, formulation: str) -> None:
+def formulate(problem: Problem, formulation: str) -> Model:
     require_known_formulation(formulation)
     if formulation == REDUCED:
         raise InputError(f"'reduced' is no Pyomo model; use one of: {', '.join(algebraic_formulations())}.")
@@ -73,10 +73,6 @@ def require_buildable(problem: Problem, formulation: str) -> None:
             f"limit is {_most_flows(formulation):,}. Use formulation 'reduced', which solves the same "
             "equilibrium without them."
         )
-
-
-def formulate(problem: Problem, formulation: str) -> Model:
-    require_buildable(problem, formulation)
     builder = _registered.get(formulation) or import_module(f"{__name__}.{formulation}").formulate
     model = builder(problem)
     if not hasattr(model, "layout"):

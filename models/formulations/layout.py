@@ -18,8 +18,8 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from parkpermit.models.formulations.curves import curves_of
-from parkpermit.models.network import MODES
 from parkpermit.models.problem import Problem
+from parkpermit.scenarios.settings import MODES
 
 Key: TypeAlias = tuple[Any, ...]
 
