@@ -22,7 +22,7 @@ from benchmarks.timing import (
     verdict,
 )
 from parkpermit.scenarios import import_tntp, load
-from parkpermit.scenarios.storage import write_table, write_text
+from parkpermit.storage import write_table, write_text
 
 LINKS, ROWS, ZONES = 2950, 93_135, 387
 FEW_SECONDS, MOST_GROWTH = 3, 12

@@ -12,8 +12,8 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks.timing import print_table
+from parkpermit.errors import NoEquilibriumError, SolverError
 from parkpermit.models import diagnose
-from parkpermit.scenarios.errors import NoEquilibriumError, SolverError
 from parkpermit.scenarios.synthetic import random_district
 from parkpermit.solvers import SolverSettings, solve
 

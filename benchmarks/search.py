@@ -20,7 +20,7 @@ import numpy as np
 from benchmarks.search_peers import PEERS, BlackBox
 from benchmarks.timing import CASES, print_table, verdict
 from parkpermit.scenarios import Scenario, load
-from parkpermit.scenarios.storage import write_json
+from parkpermit.storage import write_json
 from parkpermit.surrogate import optimize
 
 BUDGET, EXCHANGE_BUDGET = 600, 60

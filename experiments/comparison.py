@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from parkpermit import storage
 from parkpermit.experiments import outputs
 from parkpermit.experiments.failures import CONVERGED, failure_summary, one_error
 from parkpermit.experiments.measures import ROWS, formatted, label_of, measures_of
 from parkpermit.models import CostFunctions
-from parkpermit.scenarios import InputError, ParkPermitError, Scenario, storage
+from parkpermit.scenarios import InputError, ParkPermitError, Scenario
 from parkpermit.scenarios.settings import POLICIES
 from parkpermit.solvers import Result, SolverSettings, solve
 
@@ -82,7 +83,7 @@ class Comparison:
 
     def plot(self) -> dict[str, "Figure"]:
         """The comparison's figures, by name."""
-        from parkpermit.experiments.figures import figures_of
+        from parkpermit.experiments.reports.figures import figures_of
 
         return figures_of(self)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from parkpermit.scenarios.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError, some_of
+from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError, some_of
 
 CONVERGED, FAILED = "converged", "failed"
 _MOST_LISTED = 10

@@ -8,10 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from parkpermit import storage
 from parkpermit.experiments.failures import CONVERGED
-from parkpermit.experiments.report_tables import headings
-from parkpermit.experiments.tables import Table
-from parkpermit.scenarios import Scenario, storage
+from parkpermit.experiments.reports.contents import headings
+from parkpermit.experiments.reports.tables import Table
+from parkpermit.scenarios import Scenario
 
 FRONTIER_FORMAT = 1
 
@@ -55,8 +56,8 @@ class Frontier:
         )
 
     def write_for_people(self, folder: Path) -> None:
-        from parkpermit.experiments.figures import frontier_figure
-        from parkpermit.experiments.report import Report, Section
+        from parkpermit.experiments.reports.figures import frontier_figure
+        from parkpermit.experiments.reports.page import Report, Section
 
         figures = {"frontier": frontier_figure(self.table, self.scenario)}
         section = Section("Results", tables={"frontier": self.headlines()}, figures=figures)

@@ -11,9 +11,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from parkpermit.scenarios import InputError, storage
-from parkpermit.scenarios.errors import some_of
-from parkpermit.scenarios.notices import announce
+from parkpermit import storage
+from parkpermit.errors import some_of
+from parkpermit.notices import announce
+from parkpermit.scenarios import InputError, guards
 from parkpermit.solvers import Result
 
 _MANIFEST, _MANIFEST_FORMAT = ".parkpermit-files.json", 1
@@ -21,7 +22,7 @@ _MANIFEST, _MANIFEST_FORMAT = ".parkpermit-files.json", 1
 
 def require_usable(out: Path) -> None:
     """Refuses, before any work, a folder that results could not or should not go into."""
-    storage.refuse_scenario_folder(out)
+    guards.refuse_scenario_folder(out)
     try:
         home = next(folder for folder in (out.resolve(), *out.resolve().parents) if folder.exists())
         with tempfile.TemporaryFile(dir=home):
@@ -35,10 +36,10 @@ def save(found: Any, folder: str | PathLike[str], report: bool = False) -> None:
     """`found` is a result of any kind. With `report` it gets its page, LaTeX tables and figures."""
     out, fault = Path(folder), None
     earlier = _manifest(out)
-    with storage.staged_folder(out, guard=storage.refuse_scenario_folder) as staging:
+    with storage.staged_folder(out, guard=guards.refuse_scenario_folder) as staging:
         found.write(staging)
         if report:
-            from parkpermit.experiments.report import write_for_people
+            from parkpermit.experiments.reports.page import write_for_people
 
             try:
                 if hasattr(found, "write_for_people"):
@@ -51,7 +52,7 @@ def save(found: Any, folder: str | PathLike[str], report: bool = False) -> None:
                 fault = error
         paths = sorted(staging.rglob("*"))
         for inner in filter(Path.is_dir, paths):
-            storage.refuse_scenario_folder(out / inner.relative_to(staging))
+            guards.refuse_scenario_folder(out / inner.relative_to(staging))
         files = {path.relative_to(staging).as_posix(): _digest(path) for path in paths if path.is_file()}
         kept = _keep_foreign(out, staging, files, earlier)
         if report or earlier or not isinstance(found, Result):

@@ -7,7 +7,7 @@ from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 
-from parkpermit.scenarios.errors import InputError
+from parkpermit.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,15 @@ from typing import Any
 
 import pandas as pd
 
+from parkpermit import storage
+from parkpermit.errors import InputError, SolverError
 from parkpermit.experiments.failures import CONVERGED, FAILED
-from parkpermit.experiments.tables import write_latex
-from parkpermit.models.diagnosis import require_known_measure
+from parkpermit.experiments.reports.tables import write_latex
+from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED, algebraic_formulations, require_known_formulation
 from parkpermit.models.problem import compile_problem
-from parkpermit.scenarios import Scenario, storage
-from parkpermit.scenarios.errors import InputError, SolverError
-from parkpermit.scenarios.progress import counting
+from parkpermit.progress import counting
+from parkpermit.scenarios import Scenario
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.settings import NEWTON, can_solve
 
@@ -92,7 +93,7 @@ def _pairs(formulations: Sequence[str], solvers: Sequence[str]) -> list[tuple[st
     for name in formulations:
         require_known_formulation(name)
     if not solvers:
-        from parkpermit.solvers.backends.discovery import survey
+        from parkpermit.solvers.algebraic.backends.discovery import survey
 
         solvers = [*(backend.name for backend in survey()), NEWTON]
     pairs = [
@@ -113,8 +114,8 @@ def _load_libraries() -> None:
     """So that the first row is not charged for the imports."""
     import scipy.optimize  # noqa: F401
 
-    from parkpermit.solvers.algebraic import solve_formulation  # noqa: F401
-    from parkpermit.solvers.backends.embedded import EmbeddedIpopt
+    from parkpermit.solvers.algebraic.backends.embedded import EmbeddedIpopt
+    from parkpermit.solvers.algebraic.starts import solve_formulation  # noqa: F401
 
     EmbeddedIpopt().available()
 

@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from parkpermit import storage
 from parkpermit.experiments import outputs
 from parkpermit.experiments.failures import CONVERGED, failure_summary, one_error
 from parkpermit.models import CostFunctions
 from parkpermit.models.formulations import REDUCED
-from parkpermit.scenarios import InputError, ParkPermitError, Scenario, load, storage
-from parkpermit.scenarios.notices import announce, unannounced
-from parkpermit.scenarios.problems import Problems, quoted
-from parkpermit.scenarios.progress import counting
+from parkpermit.notices import announce, unannounced
+from parkpermit.progress import counting
+from parkpermit.scenarios import InputError, ParkPermitError, Scenario, load
+from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.settings import override, parse_settings, parse_value
 from parkpermit.solvers import Result, SolverSettings, solve
 from parkpermit.solvers.settings import paired
@@ -114,7 +115,7 @@ class Sweep:
         outputs.save(self, folder, report)
 
     def plot(self) -> "Figure":
-        from parkpermit.experiments.figures import sweep_figure
+        from parkpermit.experiments.reports.figures import sweep_figure
 
         return sweep_figure(self)
 
@@ -224,7 +225,7 @@ def _require_well_formed(scenario: Scenario, key: str, values: list[object]) -> 
     """A mistyped key or value stops the sweep before it starts. One that the tables cannot bear is a row."""
     if not values:
         raise InputError(f"{key} has no values to sweep over; give at least one")
-    problems, base = Problems(), scenario.settings.as_dict()
+    problems, base = InputLog(), scenario.settings.as_dict()
     for value in values:
         with problems.gathering():
             parse_settings(override(base, {key: value}))

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from parkpermit.errors import InputError, suggest
 from parkpermit.models.arrays import Floats
+from parkpermit.models.choice.loading import Loading
 from parkpermit.models.equity import People, UndefinedMeasure, inequity
-from parkpermit.models.loading import Loading
 from parkpermit.models.problem import Problem
-from parkpermit.scenarios.errors import InputError, suggest
 from parkpermit.scenarios.settings import MODES
 
 ROUNDING = 1e-6  # of the mean absolute cost

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
+from parkpermit.errors import InputError
 from parkpermit.models.arrays import Floats
 from parkpermit.models.network import Network
-from parkpermit.scenarios.errors import InputError
 from parkpermit.scenarios.settings import Settings
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
+from parkpermit.errors import InputError, suggest
 from parkpermit.models.arrays import Flags, Floats
-from parkpermit.scenarios.errors import InputError, suggest
 
 
 class UndefinedMeasure(ArithmeticError):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from parkpermit.errors import some_of
 from parkpermit.models.arrays import Flags, Floats, Ints
 from parkpermit.scenarios import Scenario
-from parkpermit.scenarios.errors import some_of
 from parkpermit.scenarios.settings import MODES
 
 TRANSIT, BOOKED, CRUISE, DRIVE = range(len(MODES))

@@ -5,23 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from parkpermit.models import diagnosis
+from parkpermit.errors import InputError
 from parkpermit.models.arrays import Flags, Floats, Ints, totals
-from parkpermit.models.chain import Chain, build_chain
+from parkpermit.models.choice.alternatives import find_options
+from parkpermit.models.choice.chain import Chain, build_chain
+from parkpermit.models.choice.cycles import Cycles
+from parkpermit.models.choice.loading import Loading
+from parkpermit.models.choice.routes import Commodities
 from parkpermit.models.costs import CostFunctions, Delays
-from parkpermit.models.cycles import Cycles
-from parkpermit.models.feasibility import require_bounded_circling, require_enough_spaces
+from parkpermit.models.diagnosis import routes as diagnosis
+from parkpermit.models.diagnosis.feasibility import require_bounded_circling, require_enough_spaces
+from parkpermit.models.diagnosis.outcomes import Outcomes
 from parkpermit.models.graphs import reached_from
-from parkpermit.models.loading import Loading
 from parkpermit.models.network import BOOKED, CRUISE, Network, compile_network
-from parkpermit.models.options import find_options
-from parkpermit.models.outcomes import Outcomes
 from parkpermit.models.policy import Policy, policy_of
 from parkpermit.models.resources import Resources
-from parkpermit.models.routes import Commodities
 from parkpermit.models.solution import Solution
 from parkpermit.scenarios import Scenario
-from parkpermit.scenarios.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

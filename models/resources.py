@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from parkpermit.models.arrays import Floats, Ints, totals
-from parkpermit.models.chain import Chain
+from parkpermit.models.choice.chain import Chain
 from parkpermit.models.costs import Delays
 from parkpermit.models.network import TRANSIT, Network
 

@@ -1,8 +1,8 @@
 """The input: scenarios, their checks, and the ways to read, import and save them."""
 
-from parkpermit.scenarios.attaching import attach
-from parkpermit.scenarios.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError
+from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError
 from parkpermit.scenarios.folders import load
+from parkpermit.scenarios.importers.attaching import attach
 from parkpermit.scenarios.importers.gmns import import_gmns
 from parkpermit.scenarios.importers.tntp import import_tntp
 from parkpermit.scenarios.scenario import Scenario

@@ -7,15 +7,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from parkpermit.scenarios.columns import read_columns
-from parkpermit.scenarios.errors import InputError, suggest
-from parkpermit.scenarios.problems import Problems
-from parkpermit.scenarios.reader import find_files, find_table
+from parkpermit.errors import InputError, suggest
+from parkpermit.scenarios.guards import refuse_overwrite
+from parkpermit.scenarios.reading.columns import read_columns
+from parkpermit.scenarios.reading.files import find_files, find_table
+from parkpermit.scenarios.reading.log import InputLog
+from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.schema import REQUIRED_TABLES, SETTINGS_FILE, TABLES
 from parkpermit.scenarios.settings import override
-from parkpermit.scenarios.settings_file import read_toml
-from parkpermit.scenarios.storage import refuse_overwrite, staged_folder
+from parkpermit.storage import staged_folder
 
 BUNDLED = Path(__file__).parent / "bundled"
 
@@ -46,10 +47,10 @@ def locate(scenario: str | Path) -> Path:
 
 def load(scenario: str | Path, settings: Mapping[str, object] | None = None) -> Scenario:
     """Read and check a folder, or a bundled scenario by its name. `settings` overrides dotted keys."""
-    folder, changes, problems = locate(scenario), settings or {}, Problems()
+    folder, changes, log = locate(scenario), settings or {}, InputLog()
     data = toml = None
-    with problems.gathering():
-        toml = read_toml(find_files(folder, [SETTINGS_FILE])[0], problems.notices)
+    with log.gathering():
+        toml = read_toml(find_files(folder, [SETTINGS_FILE])[0], log.notices)
         data = override({"name": folder.resolve().name} | toml.data, changes)
 
     def place(key: str) -> str:
@@ -58,15 +59,15 @@ def load(scenario: str | Path, settings: Mapping[str, object] | None = None) -> 
 
     tables: dict[str, pd.DataFrame | None] = {}
     for name, columns in TABLES.items():
-        with problems.gathering():
+        with log.gathering():
             path = find_table(folder, name)
             if path is None:
-                _explain_absence(folder, name, problems)
-            tables[name] = read_columns(path, columns, problems) if path else None
-    return Scenario._assemble(data, tables, problems, place)
+                _explain_absence(folder, name, log)
+            tables[name] = read_columns(path, columns, log) if path else None
+    return Scenario._assemble(data, tables, log, place)
 
 
-def _explain_absence(folder: Path, name: str, problems: Problems) -> None:
+def _explain_absence(folder: Path, name: str, log: InputLog) -> None:
     endings = (".xls", ".ods", ".tsv", ".txt", ".csv.txt", ".csv.csv", ".csv.xlsx", ".csv.gz")
     strays = find_files(folder, [name + ending for ending in endings] + [f"{name.removesuffix('s')}.csv"])
     message = f"{folder} holds no {name}.csv or {name}.xlsx"
@@ -75,7 +76,7 @@ def _explain_absence(folder: Path, name: str, problems: Problems) -> None:
         header = ", ".join(column.name for column in TABLES[name] if column.required)
         raise InputError(f"{message}; {remedy or f'add one with the columns {header}'}")
     if strays:
-        problems.notices.append(f"{message}; {remedy}")
+        log.notices.append(f"{message}; {remedy}")
 
 
 def copy_bundled(name: str, out: str | Path) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from parkpermit.scenarios.errors import InputError
+from parkpermit.errors import InputError
 
 
 def apportion(

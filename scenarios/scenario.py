@@ -13,16 +13,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from parkpermit.errors import InputError
+from parkpermit.notices import announce
 from parkpermit.scenarios import validation
-from parkpermit.scenarios.cells import clean_name
-from parkpermit.scenarios.columns import Table, parse_table
-from parkpermit.scenarios.errors import InputError
-from parkpermit.scenarios.notices import announce
+from parkpermit.scenarios.guards import refuse_overwrite
 from parkpermit.scenarios.permits import allocation_in_force
-from parkpermit.scenarios.problems import Problems
+from parkpermit.scenarios.reading.cells import clean_name
+from parkpermit.scenarios.reading.columns import Table, parse_table
+from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.schema import REQUIRED_TABLES, SETTINGS_FILE, TABLES
 from parkpermit.scenarios.settings import Settings, override, parse_settings
-from parkpermit.scenarios.storage import refuse_overwrite, staged_folder, write_table, write_text
+from parkpermit.storage import staged_folder, write_table, write_text
 
 
 class Scenario:
@@ -41,65 +42,65 @@ class Scenario:
         nodes: pd.DataFrame | None = None,
     ) -> None:
         given = {"links": links, "lots": lots, "demand": demand, "nodes": nodes}
-        self._check(settings, given, Problems())
+        self._check(settings, given, InputLog())
 
     @classmethod
     def _assemble(
         cls,
         settings: Mapping[str, Any] | None,
         given: Mapping[str, pd.DataFrame | Table | None],
-        problems: Problems,
+        log: InputLog,
         place: Callable[[str], str] = str,
     ) -> Self:
         """For readers and importers: from what could be read, adding to the `problems` met on the way."""
         scenario = cls.__new__(cls)
-        scenario._check(settings, given, problems, place)
+        scenario._check(settings, given, log, place)
         return scenario
 
     def _check(
         self,
         settings: Mapping[str, Any] | Settings | None,
         given: Mapping[str, pd.DataFrame | Table | None],
-        problems: Problems,
+        log: InputLog,
         place: Callable[[str], str] = str,
         heard: tuple[str, ...] = (),
     ) -> None:
         tables: dict[str, Table] = {}
         for name, table in given.items():
-            with problems.gathering():
+            with log.gathering():
                 if table is None and name in REQUIRED_TABLES:
                     raise InputError(f"{name} must be a pandas DataFrame, not None")
                 frame = pd.DataFrame() if table is None else table
                 tables[name] = (
-                    frame if isinstance(frame, Table) else parse_table(frame, TABLES[name], name, problems)
+                    frame if isinstance(frame, Table) else parse_table(frame, TABLES[name], name, log)
                 )
-        validation.check_tables(tables, problems)
+        validation.check_tables(tables, log)
         self._tables = tables
-        self._table_notices = tuple(problems.notices)
+        self._table_notices = tuple(log.notices)
         self._digests: dict[str, str] = {}  # shared by the scenarios that share these tables
         self._column = tables["demand"].frame["permits"].to_numpy() if "demand" in tables else np.empty(0)
-        self._settle(settings, problems, place, heard)
+        self._settle(settings, log, place, heard)
 
     def _settle(
         self,
         given: Mapping[str, Any] | Settings | None,
-        problems: Problems,
+        log: InputLog,
         place: Callable[[str], str],
         heard: tuple[str, ...],
         checked_groups: Mapping[str, bool] | None = None,
     ) -> None:
         """Check the settings against the tables, and put the allocation in force."""
         settings, demand = None, self._tables.get("demand")
-        if given is not None or not problems.errors:
-            with problems.gathering():
+        if given is not None or not log.errors:
+            with log.gathering():
                 settings = parse_settings(given if given is not None else {}, place)
         if settings:
-            validation.check_needs(settings, self._tables, place, problems)
+            validation.check_needs(settings, self._tables, place, log)
         if demand and not (settings and _internal(settings) == checked_groups):
-            self._check_groups(demand, settings or given, problems)
+            self._check_groups(demand, settings or given, log)
         if demand and settings:
-            validation.check_total(demand, self._room, settings, place, problems)
-        problems.raise_errors()
+            validation.check_total(demand, self._room, settings, place, log)
+        log.raise_errors()
         assert settings and demand
         self._settings = settings
         self._permits, scaled = allocation_in_force(
@@ -108,15 +109,15 @@ class Scenario:
         self._notices = (*self._table_notices, *scaled)
         announce(notice for notice in self._notices if notice not in heard)
 
-    def _check_groups(self, demand: Table, given: object, problems: Problems) -> None:
+    def _check_groups(self, demand: Table, given: object, log: InputLog) -> None:
         """As far as the groups allow, even if other settings are wrong."""
         groups = given.get("groups") if isinstance(given, Mapping) else getattr(given, "groups", None)
         if groups and isinstance(groups, Mapping):
-            validation.check_groups(demand, [clean_name(str(name)) for name in groups], problems)
+            validation.check_groups(demand, [clean_name(str(name)) for name in groups], log)
             with suppress(InputError):  # what is wrong with the groups themselves is told already
                 known = parse_settings({"groups": groups})
                 self._room = validation.permit_room(demand.frame, known)
-                validation.check_permits(demand, self._column, self._room, known, problems)
+                validation.check_permits(demand, self._column, self._room, known, log)
 
     @property
     def settings(self) -> Settings:
@@ -173,7 +174,7 @@ class Scenario:
         """A new scenario with dotted keys set, such as `{"policy.permits": 2400}`."""
         changed = self._copy()
         settings = override(self._settings.as_dict(), changes)
-        changed._settle(settings, Problems(), str, self._notices, _internal(self._settings))
+        changed._settle(settings, InputLog(), str, self._notices, _internal(self._settings))
         return changed
 
     def with_permits(self, permits: ArrayLike) -> Self:
@@ -185,13 +186,11 @@ class Scenario:
         if column.shape != self._room.shape:
             raise InputError(f"give one number of permits for each of the {len(self._room)} demand rows")
         column[np.isnan(column)] = 0
-        problems, demand = Problems(), self._tables["demand"]
+        log, demand = InputLog(), self._tables["demand"]
         unfit = (column < 0) | (column != np.round(column))
-        problems.flag(
-            demand.source, "permits", unfit, lambda row: f"{column[row]:g} is not a whole number >= 0"
-        )
-        validation.check_permits(demand, column, self._room, self._settings, problems)
-        problems.raise_errors()
+        log.flag(demand.source, "permits", unfit, lambda row: f"{column[row]:g} is not a whole number >= 0")
+        validation.check_permits(demand, column, self._room, self._settings, log)
+        log.raise_errors()
         changed = self._copy()
         changed._column, changed._permits = column + 0.0, column.astype(np.int64)
         policy = self._settings.policy.model_copy(update={"permits": changed.total_permits})
@@ -214,7 +213,7 @@ class Scenario:
         given = {name: kept[name] if frame is None else frame for name, frame in new.items()}
         changed = self._copy()
         changed._check(
-            self._settings if settings is None else settings, given, Problems(), str, self._notices
+            self._settings if settings is None else settings, given, InputLog(), str, self._notices
         )
         return changed
 

@@ -1,6 +1,6 @@
 """The tables of a scenario and their columns."""
 
-from parkpermit.scenarios.columns import Column
+from parkpermit.scenarios.reading.columns import Column
 
 SETTINGS_FILE = "scenario.toml"
 LINK_MODES = ("road", "transit", "walk")

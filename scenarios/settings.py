@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal, NoReturn, get_args
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from parkpermit.scenarios import limits
-from parkpermit.scenarios.cells import FLAGS, clean_name, number_readings
-from parkpermit.scenarios.errors import InputError, suggest
-from parkpermit.scenarios.problems import quoted
+from parkpermit.errors import InputError, suggest
+from parkpermit.scenarios.reading import sizes
+from parkpermit.scenarios.reading.cells import FLAGS, clean_name, number_readings
+from parkpermit.scenarios.reading.log import quoted
 
 FORMAT = 1
 
@@ -69,12 +69,12 @@ class _FrozenDict(dict):
         return hash(frozenset(self.items()))
 
 
-_LARGEST = limits.LARGEST_NUMBER
+_LARGEST = sizes.LARGEST_NUMBER
 Amount = Annotated[float, Field(ge=0, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)]
 Positive = Annotated[
     float, Field(gt=1 / _LARGEST, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)
 ]
-Count = Annotated[int, Field(ge=0, le=limits.LARGEST_COUNT), BeforeValidator(_count)]
+Count = Annotated[int, Field(ge=0, le=sizes.LARGEST_COUNT), BeforeValidator(_count)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Label = Annotated[str, BeforeValidator(_label)]
 Word = BeforeValidator(_word)

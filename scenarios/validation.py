@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from parkpermit.scenarios.columns import Table
-from parkpermit.scenarios.errors import some_of, suggest
+from parkpermit.errors import some_of, suggest
 from parkpermit.scenarios.permits import whole_users
-from parkpermit.scenarios.problems import Problems, quoted
+from parkpermit.scenarios.reading.columns import Table
+from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.schema import PUBLIC_KINDS
 from parkpermit.scenarios.settings import Settings
 
@@ -22,41 +22,39 @@ def link_nodes(links: pd.DataFrame) -> pd.Index:
     return pd.Index(pd.unique(links[["from", "to"]].to_numpy(dtype=object).ravel()))
 
 
-def check_tables(tables: Mapping[str, Table], problems: Problems) -> None:
+def check_tables(tables: Mapping[str, Table], log: InputLog) -> None:
     """What must hold whatever the settings are. A table that could not be read is passed over."""
     if "links" in tables and tables["links"].frame.empty:
-        problems.errors.append(
-            f"{tables['links'].source.name} has no rows; a scenario needs at least one link"
-        )
+        log.errors.append(f"{tables['links'].source.name} has no rows; a scenario needs at least one link")
     for name, column in (("lots", "lot"), ("nodes", "node")):
         if name in tables:
-            check_unique(tables[name], column, problems)
+            check_unique(tables[name], column, log)
     if "demand" in tables:
-        _check_trips(tables["demand"], tables.get("lots"), problems)
+        _check_trips(tables["demand"], tables.get("lots"), log)
     if "links" not in tables or tables["links"].frame.empty:
         return
-    _check_links(tables["links"], problems)
+    _check_links(tables["links"], log)
     nodes = link_nodes(tables["links"].frame)
     for name, column in (("lots", "lot"), ("demand", "origin"), ("demand", "destination")):
         if name in tables:
-            check_known(tables[name], column, nodes, f"a node of {tables['links'].source.name}", problems)
+            check_known(tables[name], column, nodes, f"a node of {tables['links'].source.name}", log)
     if "nodes" in tables:
-        _check_listed_nodes(tables["nodes"], nodes, problems)
+        _check_listed_nodes(tables["nodes"], nodes, log)
     if {"nodes", "demand", "lots"} <= tables.keys():
-        _note_dead_ends(tables, problems)
+        _note_dead_ends(tables, log)
 
 
-def check_unique(table: Table, column: str, problems: Problems) -> None:
+def check_unique(table: Table, column: str, log: InputLog) -> None:
     names = table.frame[column]
 
     def why(row: int) -> str:
         first = table.source.place(int(np.argmax(names == names[row])))
         return f"{quoted(names[row])} is repeated from {first}; keep one row for it"
 
-    problems.flag(table.source, column, names.duplicated() & (names != ""), why)
+    log.flag(table.source, column, names.duplicated() & (names != ""), why)
 
 
-def check_known(table: Table, column: str, known: Collection[str], what: str, problems: Problems) -> None:
+def check_known(table: Table, column: str, known: Collection[str], what: str, log: InputLog) -> None:
     names = table.frame[column]
 
     def why(row: int) -> str:
@@ -65,51 +63,51 @@ def check_known(table: Table, column: str, known: Collection[str], what: str, pr
         )
         return f"{quoted(names[row])} is not {what}; {remedy}"
 
-    problems.flag(table.source, column, ~names.isin(known) & (names != ""), why)
+    log.flag(table.source, column, ~names.isin(known) & (names != ""), why)
 
 
-def _check_links(links: Table, problems: Problems) -> None:
+def _check_links(links: Table, log: InputLog) -> None:
     frame = links.frame
     loops = (frame["from"] == frame["to"]) & (frame["from"] != "")
-    problems.flag(links.source, "to", loops, "the link ends where it starts; remove it, or add a node midway")
+    log.flag(links.source, "to", loops, "the link ends where it starts; remove it, or add a node midway")
     unused = np.flatnonzero(frame["capacity"].notna() & frame["mode"].isin(["transit", "walk"]))
     if len(unused):
-        problems.notices.append(
+        log.notices.append(
             f"{links.source.place(unused[0])}: only roads congest, so the capacity of "
             f"{len(unused):,} transit or walk link(s) is not used"
         )
 
 
-def _check_trips(demand: Table, lots: Table | None, problems: Problems) -> None:
+def _check_trips(demand: Table, lots: Table | None, log: InputLog) -> None:
     frame = demand.frame
     same = (frame["origin"] == frame["destination"]) & (frame["origin"] != "")
-    problems.flag(demand.source, "destination", same, "it is the same as the origin; remove the row")
+    log.flag(demand.source, "destination", same, "it is the same as the origin; remove the row")
     for end in ("origin", "destination"):
         at_lot = frame[end].isin(lots.frame["lot"] if lots else []) & (frame[end] != "")
-        problems.flag(
+        log.flag(
             demand.source, end, at_lot, "it is a lot; give the place a node of its own, and link the two"
         )
     repeats = np.flatnonzero(frame.duplicated(["origin", "destination", "group"]))
     if len(repeats):
-        problems.notices.append(
+        log.notices.append(
             f"{demand.source.place(repeats[0])}: {len(repeats):,} row(s) repeat an earlier origin, "
             "destination and group; the users of every row count"
         )
 
 
-def _check_listed_nodes(listed: Table, nodes: pd.Index, problems: Problems) -> None:
+def _check_listed_nodes(listed: Table, nodes: pd.Index, log: InputLog) -> None:
     frame = listed.frame
     stray = ~frame["node"].isin(nodes) & (frame["node"] != "")
     if not stray.any():
         return
     if nodes.isin(frame["node"]).all() or (frame["through"] & frame["cruising"])[stray].all():
         names = some_of(map(quoted, frame["node"][stray]))
-        problems.notices.append(f"{listed.source.name} lists nodes that no link touches: {names}")
+        log.notices.append(f"{listed.source.name} lists nodes that no link touches: {names}")
     else:  # a misspelt name would leave the real node without its rule
-        check_known(listed, "node", nodes, "a node of any link", problems)
+        check_known(listed, "node", nodes, "a node of any link", log)
 
 
-def _note_dead_ends(tables: Mapping[str, Table], problems: Problems) -> None:
+def _note_dead_ends(tables: Mapping[str, Table], log: InputLog) -> None:
     """A misspelt name in a link makes a new node, and the link then leads nowhere."""
     links, demand = tables["links"].frame, tables["demand"].frame
     named = (
@@ -122,14 +120,14 @@ def _note_dead_ends(tables: Mapping[str, Table], problems: Problems) -> None:
     for end, other, verb in (("to", "from", "leaves"), ("from", "to", "enters")):
         rows = np.flatnonzero(~links[end].isin(links[other]) & ~links[end].isin(known))
         if len(rows):
-            problems.notices.append(
+            log.notices.append(
                 f"{tables['links'].source.place(rows[0])}: no link {verb} and no other table names "
                 f"{some_of(map(quoted, links[end][rows].unique()))}, a dead end; check the spelling"
             )
 
 
-def check_groups(demand: Table, groups: Collection[str], problems: Problems) -> None:
-    check_known(demand, "group", groups, "a group of the settings", problems)
+def check_groups(demand: Table, groups: Collection[str], log: InputLog) -> None:
+    check_known(demand, "group", groups, "a group of the settings", log)
 
 
 def permit_room(demand: pd.DataFrame, settings: Settings) -> NDArray[np.int64]:
@@ -139,7 +137,7 @@ def permit_room(demand: pd.DataFrame, settings: Settings) -> NDArray[np.int64]:
 
 
 def check_permits(
-    demand: Table, permits: NDArray, room: NDArray[np.int64], settings: Settings, problems: Problems
+    demand: Table, permits: NDArray, room: NDArray[np.int64], settings: Settings, log: InputLog
 ) -> None:
     over = permits > room
     if not over.any():
@@ -151,18 +149,18 @@ def check_permits(
             return f"the group {quoted(groups[row])} is external, and cannot hold permits; leave it blank"
         return f"{permits[row]:.0f} holders are more than its {users[row]:g} users; give {room[row]} or fewer"
 
-    problems.flag(demand.source, "permits", over & groups.isin(settings.groups) & users.notna(), why)
+    log.flag(demand.source, "permits", over & groups.isin(settings.groups) & users.notna(), why)
 
 
 def check_needs(
-    settings: Settings, tables: Mapping[str, Table], place: Callable[[str], str], problems: Problems
+    settings: Settings, tables: Mapping[str, Table], place: Callable[[str], str], log: InputLog
 ) -> None:
     """Settings that may be left out only while nothing uses them."""
 
     def need(key: str, reason: str) -> None:
         section, name = key.split(".")
         if getattr(getattr(settings, section), name) is None:
-            problems.errors.append(f"{place(key)}: it is missing, and {reason}; set {name} under [{section}]")
+            log.errors.append(f"{place(key)}: it is missing, and {reason}; set {name} under [{section}]")
 
     if settings.policy.kind == "booking":
         for key in ("policy.booking_fee", "policy.shared_spaces"):
@@ -192,14 +190,14 @@ def check_total(
     room: NDArray[np.int64],
     settings: Settings,
     place: Callable[[str], str],
-    problems: Problems,
+    log: InputLog,
 ) -> None:
     total, most = settings.policy.permits or 0, int(room.sum(dtype=float))
     frame = demand.frame
     # A row that was refused for another reason leaves the number of internal people unknown.
     if total > most and frame["users"].notna().all() and frame["group"].isin(settings.groups).all():
         rows = some_of(demand.source.labels[room > 0]) or "none"
-        problems.errors.append(
+        log.errors.append(
             f"{place('policy.permits')}: {total} permits are more than the {most} internal people "
             f"({demand.source.name} {demand.source.unit}s: {rows}); issue {most} or fewer"
         )

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from parkpermit.errors import InputError
 from parkpermit.models.arrays import Ints
 from parkpermit.models.costs import CostFunctions
-from parkpermit.models.diagnosis import require_known_measure
+from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED
 from parkpermit.models.problem import compile_problem
 from parkpermit.scenarios import Scenario
-from parkpermit.scenarios.errors import InputError
 from parkpermit.solvers.check import Equilibrium, check
 from parkpermit.solvers.dispatch import baseline_cost
-from parkpermit.solvers.newton import solve_reduced
+from parkpermit.solvers.newton.run import solve_reduced
 from parkpermit.solvers.result import Result
 from parkpermit.solvers.settings import NEWTON, SolverSettings
 

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
+from parkpermit.errors import SolverError
 from parkpermit.models.accounts import Accounts
 from parkpermit.models.arrays import Floats
-from parkpermit.models.cycles import EndlessCircling
+from parkpermit.models.choice.cycles import EndlessCircling
+from parkpermit.models.choice.loading import Loading
 from parkpermit.models.formulations import REDUCED, fits
-from parkpermit.models.loading import Loading
 from parkpermit.models.prices import settle_prices
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Solution
-from parkpermit.scenarios.errors import SolverError
 from parkpermit.solvers.flat_prices import FlatPrices
 from parkpermit.solvers.response import Response, response_at
 from parkpermit.solvers.settings import NEWTON

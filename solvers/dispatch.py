@@ -4,17 +4,17 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from parkpermit.errors import InputError, NoEquilibriumError, SolverError
 from parkpermit.models.arrays import Floats
 from parkpermit.models.costs import CostFunctions
-from parkpermit.models.diagnosis import require_known_measure
+from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED
 from parkpermit.models.problem import Problem, compile_problem
 from parkpermit.models.solution import Solution
+from parkpermit.notices import announce
 from parkpermit.scenarios import Scenario
-from parkpermit.scenarios.errors import InputError, NoEquilibriumError, SolverError
-from parkpermit.scenarios.notices import announce
 from parkpermit.solvers.check import Equilibrium, check
-from parkpermit.solvers.newton import solve_reduced
+from parkpermit.solvers.newton.run import solve_reduced
 from parkpermit.solvers.result import Result
 from parkpermit.solvers.settings import NEWTON, SolverSettings, paired
 
@@ -61,7 +61,7 @@ def solve(
                 "A model already has its formulation, start and functions: give them to build()."
             )
         from parkpermit.models.formulations.original import original_of
-        from parkpermit.solvers.algebraic import solve_model
+        from parkpermit.solvers.algebraic.starts import solve_model
 
         formulation, settings = paired(original_of(scenario).formulation, settings)
         solution, problem, reused = solve_model(scenario, settings), scenario.layout.problem, None
@@ -110,7 +110,7 @@ def _run(problem: Problem, formulation: str, settings: SolverSettings, start: Eq
         raise InputError("The start is a result on other links or lots. Leave it out.")
     if formulation == REDUCED:
         return solve_reduced(problem, settings, start)
-    from parkpermit.solvers.algebraic import solve_formulation
+    from parkpermit.solvers.algebraic.starts import solve_formulation
 
     return solve_formulation(problem, formulation, settings, None if start is None else start.solution)
 

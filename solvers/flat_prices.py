@@ -11,8 +11,8 @@ from itertools import combinations
 import numpy as np
 
 from parkpermit.models.arrays import Flags, Floats, Ints
-from parkpermit.models.cycles import EndlessCircling
-from parkpermit.models.loading import Loading
+from parkpermit.models.choice.cycles import EndlessCircling
+from parkpermit.models.choice.loading import Loading
 from parkpermit.models.problem import Problem
 
 _FLAT = 0.05  # people: the variance of use along a direction of prices

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from parkpermit.models.arrays import Flags, Floats, totals
+from parkpermit.models.choice.loading import Loading
 from parkpermit.models.graphs import refilled
-from parkpermit.models.loading import Loading
 from parkpermit.models.problem import Problem
 
 _MOST_DENSE_ENTRIES = 1_500_000  # states times resources

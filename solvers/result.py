@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from parkpermit import storage
 from parkpermit.models.equity import People, UndefinedMeasure
-from parkpermit.scenarios import Scenario, storage
+from parkpermit.scenarios import Scenario, guards
 from parkpermit.scenarios.settings import MODES
-from parkpermit.solvers import tables
+from parkpermit.solvers import frames
 from parkpermit.solvers.check import Equilibrium
 from parkpermit.solvers.sensitivity import Sensitivities, sensitivities
 from parkpermit.solvers.settings import SolverSettings
@@ -125,15 +126,15 @@ class Result:
 
     @cached_property
     def links(self) -> pd.DataFrame:
-        return tables.links_table(self.equilibrium)
+        return frames.links_table(self.equilibrium)
 
     @cached_property
     def lots(self) -> pd.DataFrame:
-        return tables.lots_table(self.equilibrium)
+        return frames.lots_table(self.equilibrium)
 
     @cached_property
     def classes(self) -> pd.DataFrame:
-        return tables.classes_table(self.equilibrium)
+        return frames.classes_table(self.equilibrium)
 
     def measure(
         self, name: str, basis: str | None = None, sharing: str | None = None, aversion: float | None = None
@@ -185,21 +186,21 @@ class Result:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Writes summary.json, links.csv, lots.csv and classes.csv: all of them, or none."""
-        with storage.staged_folder(Path(folder), guard=storage.refuse_scenario_folder) as staging:
+        with storage.staged_folder(Path(folder), guard=guards.refuse_scenario_folder) as staging:
             self.write(staging)
 
     def plot_network(self, ax: "Axes | None" = None) -> Any:
-        from parkpermit.solvers.plots import network_map
+        from parkpermit.experiments.reports.plots import network_map
 
         return network_map(self, ax=ax)
 
     def plot_lorenz(self, ax: "Axes | None" = None) -> Any:
-        from parkpermit.solvers.plots import lorenz_curves
+        from parkpermit.experiments.reports.plots import lorenz_curves
 
         return lorenz_curves(self, ax=ax)
 
     def plot_benefits(self, ax: "Axes | None" = None) -> Any:
-        from parkpermit.solvers.plots import benefit_bars
+        from parkpermit.experiments.reports.plots import benefit_bars
 
         return benefit_bars(self, ax=ax)
 

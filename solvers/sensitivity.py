@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from parkpermit.errors import InputError
 from parkpermit.models.accounts import Accounts
 from parkpermit.models.arrays import Floats
 from parkpermit.models.equity import UndefinedMeasure, inequity
 from parkpermit.models.problem import compile_problem
-from parkpermit.scenarios.errors import InputError
 from parkpermit.solvers.check import Equilibrium, check
 from parkpermit.solvers.response import slopes
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from parkpermit.errors import InputError
 from parkpermit.models.formulations import REDUCED, require_known_formulation
-from parkpermit.scenarios.errors import InputError
 
 NEWTON = "newton"
 

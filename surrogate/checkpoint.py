@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from parkpermit.scenarios import storage
-from parkpermit.scenarios.errors import InputError
+from parkpermit import storage
+from parkpermit.errors import InputError
 from parkpermit.solvers.result import MODEL_REVISION
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.equity import MEASURES, UndefinedMeasure, measure_named
 from parkpermit.models.formulations import REDUCED
 from parkpermit.models.network import CRUISE
+from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario
-from parkpermit.scenarios.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError
-from parkpermit.scenarios.notices import unannounced
 from parkpermit.solvers import Result, SolverSettings, solve
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.solvers.check import Equilibrium

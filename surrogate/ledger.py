@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from parkpermit.models.arrays import Ints
-from parkpermit.scenarios.progress import counting
+from parkpermit.progress import counting
 from parkpermit.surrogate.checkpoint import Checkpoint
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
 

@@ -7,8 +7,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from parkpermit.errors import InputError, suggest
 from parkpermit.models.arrays import Flags, Ints
-from parkpermit.scenarios.errors import InputError, suggest
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.surrogate.space import Space
 

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from parkpermit.errors import InputError, suggest
 from parkpermit.models.arrays import Floats, Ints
-from parkpermit.scenarios.errors import InputError, suggest
 from parkpermit.surrogate.design import Untried, initial_points
 from parkpermit.surrogate.evaluation import FAILED
 from parkpermit.surrogate.genetic import Genetic

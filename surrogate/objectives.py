@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from parkpermit.scenarios.errors import InputError, suggest
+from parkpermit.errors import InputError, suggest
 from parkpermit.solvers import Result
 
 

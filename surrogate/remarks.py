@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from parkpermit.errors import InputError, SolverError
 from parkpermit.models.equity import MEASURES, UndefinedMeasure
-from parkpermit.scenarios.errors import InputError, SolverError
 from parkpermit.surrogate.evaluation import FAILED, OK, UNDEFINED, Evaluation, Evaluator
 from parkpermit.surrogate.ledger import Ledger
 from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from parkpermit import storage
 from parkpermit.models.arrays import Ints
-from parkpermit.scenarios import Scenario, storage
+from parkpermit.scenarios import Scenario, guards
 from parkpermit.solvers import Result
 from parkpermit.surrogate.evaluation import SCALARS, Evaluation
 from parkpermit.surrogate.limits import Key, Range
@@ -82,11 +83,11 @@ class SearchResult:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Writes what `Result.save` does, and history, demand, baselines and allocations: all or none."""
-        with storage.staged_folder(Path(folder), guard=storage.refuse_scenario_folder) as staging:
+        with storage.staged_folder(Path(folder), guard=guards.refuse_scenario_folder) as staging:
             self.write(staging)
 
     def plot_history(self, ax: "Axes | None" = None) -> Any:
-        from parkpermit.solvers.plots import search_history
+        from parkpermit.experiments.reports.plots import search_history
 
         return search_history({self.method: self.history}, ax=ax, objective=self.objective)
 

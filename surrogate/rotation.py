@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parkpermit.errors import NoEquilibriumError, SolverError
 from parkpermit.models.arrays import Ints
-from parkpermit.scenarios.errors import NoEquilibriumError, SolverError
 from parkpermit.solvers import Result
-from parkpermit.surrogate.descent import descend
 from parkpermit.surrogate.evaluation import Evaluator
-from parkpermit.surrogate.frozen import FrozenEquity
-from parkpermit.surrogate.programs import best_rotation
+from parkpermit.surrogate.exchange.descent import descend
+from parkpermit.surrogate.exchange.frozen import FrozenEquity
+from parkpermit.surrogate.exchange.programs import best_rotation
 from parkpermit.surrogate.space import Space
 
 

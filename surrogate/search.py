@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from parkpermit.errors import InputError
 from parkpermit.models.costs import CostFunctions
+from parkpermit.notices import announce
 from parkpermit.scenarios import Scenario
-from parkpermit.scenarios.errors import InputError
-from parkpermit.scenarios.notices import announce
 from parkpermit.solvers import Result, SolverSettings
 from parkpermit.surrogate.baselines import baseline_rules
 from parkpermit.surrogate.checkpoint import Checkpoint
 from parkpermit.surrogate.evaluation import Evaluation, Evaluator
-from parkpermit.surrogate.exchange import Exchange
+from parkpermit.surrogate.exchange.search import Exchange
 from parkpermit.surrogate.ledger import Ledger
 from parkpermit.surrogate.limits import ROW_NAMES, Limits, listed, space_of
 from parkpermit.surrogate.methods import MethodFactory, ask_and_tell, method_of

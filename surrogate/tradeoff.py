@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.models.costs import CostFunctions
+from parkpermit.notices import announce
 from parkpermit.scenarios import Scenario
-from parkpermit.scenarios.notices import announce
 from parkpermit.solvers import SolverSettings
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
-from parkpermit.surrogate.exchange import Exchange, Floor
+from parkpermit.surrogate.exchange.search import Exchange, Floor
 from parkpermit.surrogate.ledger import Ledger
 from parkpermit.surrogate.limits import Limits, listed, space_of
 from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from parkpermit.errors import SolverError
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.formulations import REDUCED, fits
-from parkpermit.scenarios.errors import SolverError
-from parkpermit.scenarios.notices import unannounced
+from parkpermit.notices import unannounced
 from parkpermit.solvers import Result, SolverSettings, solve
 
 # As multiples of the residual's tolerance: in people, and in shares of the mean cost.

@@ -18,7 +18,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from parkpermit.scenarios import Scenario, storage
+from parkpermit import storage
+from parkpermit.scenarios import Scenario
 from parkpermit.solvers import solve
 
 Link = tuple[str, str, str, float, int | None, int | None]

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from PIL import Image
 
-from parkpermit.experiments import figures
+from parkpermit.experiments.reports import figures, plots
+from parkpermit.experiments.reports.plots import maps, style
 from parkpermit.scenarios import load
-from parkpermit.solvers import plots, solve
-from parkpermit.solvers.plots import maps, style
+from parkpermit.solvers import solve
 from parkpermit.surrogate import optimize
 
 IMAGES = Path(__file__).parents[1] / "docs/images"

@@ -16,9 +16,9 @@ from parkpermit.experiments.batch.store import RUNS, Store
 from parkpermit.experiments.batch.work import Job, Run
 from parkpermit.experiments.failures import explained
 from parkpermit.experiments.outputs import require_usable
+from parkpermit.notices import announce
+from parkpermit.progress import counting
 from parkpermit.scenarios import InputError
-from parkpermit.scenarios.notices import announce
-from parkpermit.scenarios.progress import counting
 
 __all__ = ["run_batch"]
 

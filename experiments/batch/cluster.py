@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from parkpermit.experiments.batch.local import WORKER_DIED
 from parkpermit.experiments.batch.store import Store
 from parkpermit.experiments.batch.work import Job, Run, perform_remotely, record_failure
+from parkpermit.notices import announce
 from parkpermit.scenarios import InputError, SolverError
-from parkpermit.scenarios.notices import announce
 
 if TYPE_CHECKING:
     from distributed import Client, Future

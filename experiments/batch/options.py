@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from parkpermit.models.diagnosis import require_known_measure
+from parkpermit.errors import suggest
+from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import require_known_formulation
 from parkpermit.scenarios import InputError, NoEquilibriumError, Scenario, Settings, SolverError
-from parkpermit.scenarios.errors import suggest
-from parkpermit.scenarios.problems import quoted
+from parkpermit.scenarios.reading.log import quoted
 from parkpermit.solvers import Result, SolverSettings, solve
 
 if TYPE_CHECKING:

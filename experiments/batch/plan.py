@@ -11,17 +11,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from parkpermit import storage
+from parkpermit.errors import suggest
 from parkpermit.experiments.batch.options import COMMANDS, is_setting, options_in, settings_in
 from parkpermit.experiments.plugins import Plugin, activate, read_plugin
 from parkpermit.experiments.sweeps import load_for, parse_values
-from parkpermit.scenarios import InputError, Scenario, storage
-from parkpermit.scenarios.errors import suggest
+from parkpermit.notices import announce, unannounced
+from parkpermit.scenarios import InputError, Scenario
 from parkpermit.scenarios.folders import BUNDLED, bundled_names
-from parkpermit.scenarios.notices import announce, unannounced
-from parkpermit.scenarios.problems import Problems, quoted
+from parkpermit.scenarios.reading.log import InputLog, quoted
+from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.schema import SETTINGS_FILE
 from parkpermit.scenarios.settings import dotted_keys, override, parse_settings
-from parkpermit.scenarios.settings_file import read_toml
 from parkpermit.solvers.result import MODEL_REVISION
 
 BATCH_FORMAT = 1
@@ -65,7 +66,7 @@ def read_plan(
             f"{place('format')}: this parkpermit reads format {BATCH_FORMAT}, not {data['format']}; "
             "upgrade parkpermit if the batch was written for a newer one"
         )
-    problems = Problems()
+    problems = InputLog()
     problems.errors += [f"{place(key)}: unknown key; {_home_of(key)}" for key in data if key not in _KEYS]
     command = str(data.get("command", ""))
     if command not in COMMANDS:
@@ -117,19 +118,19 @@ def _home_of(key: str) -> str:
 
 
 @contextmanager
-def _at(place: str, problems: Problems) -> Iterator[None]:
+def _at(place: str, problems: InputLog) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         problems.errors += [f"{place}: {problem}" for problem in error.problems]
 
 
-def _raise_distinct(problems: Problems) -> None:
+def _raise_distinct(problems: InputLog) -> None:
     if problems.errors:
         raise InputError(list(dict.fromkeys(problems.errors))[:_MOST_PROBLEMS])
 
 
-def _section(data: Mapping[str, Any], name: str, place: Place, problems: Problems) -> dict[str, Any]:
+def _section(data: Mapping[str, Any], name: str, place: Place, problems: InputLog) -> dict[str, Any]:
     """A section with dotted keys, whether or not they were written in quotes."""
     if not isinstance(section := data.get(name, {}), Mapping):
         problems.errors.append(f"{place(name)}: it should be a section; write [{name}] with its keys below")
@@ -138,7 +139,7 @@ def _section(data: Mapping[str, Any], name: str, place: Place, problems: Problem
     return {key: storage.plain(list(v) if isinstance(v, range) else v) for key, v in flat.items()}
 
 
-def _grid(section: dict[str, Any], place: Place, problems: Problems) -> dict[str, list[Any]]:
+def _grid(section: dict[str, Any], place: Place, problems: InputLog) -> dict[str, list[Any]]:
     grid = {}
     for key, given in section.items():
         with _at(place(f"grid.{key}"), problems):
@@ -198,7 +199,7 @@ def _name_runs(
 ) -> list[str]:
     """Checks each combination against the scenario's tables on the way."""
     code = digest(MODEL_REVISION, command, [plugin.source for plugin in plugins])
-    problems, names = Problems(), []
+    problems, names = InputLog(), []
     fingerprints: dict[str, str] = {}
     for point in _points(grid):
         choices = fixed | point

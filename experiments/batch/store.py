@@ -11,10 +11,11 @@ from typing import Any
 
 import pandas as pd
 
+from parkpermit import storage
 from parkpermit.experiments.batch.plan import Plan
 from parkpermit.experiments.failures import CONVERGED
-from parkpermit.scenarios import InputError, storage
-from parkpermit.scenarios.notices import announce
+from parkpermit.notices import announce
+from parkpermit.scenarios import InputError
 
 RECORD, RECORD_FORMAT = "run.json", 1
 RUNS, INPUTS, TABLE = "runs", "inputs", "runs.csv"

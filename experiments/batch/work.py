@@ -16,14 +16,15 @@ from typing import Any, NamedTuple, Self
 import tomli_w
 from threadpoolctl import ThreadpoolController
 
+from parkpermit import storage
 from parkpermit.experiments.batch.options import options_in, settings_in
 from parkpermit.experiments.batch.plan import BATCH_FORMAT, Plan, digest
 from parkpermit.experiments.batch.store import INPUTS, Store, seal
 from parkpermit.experiments.failures import explained, failure_summary
 from parkpermit.experiments.outputs import scalars
 from parkpermit.experiments.plugins import Plugin, activate
-from parkpermit.scenarios import InputError, ParkPermitError, Scenario, storage
-from parkpermit.scenarios.notices import unannounced
+from parkpermit.notices import unannounced
+from parkpermit.scenarios import InputError, ParkPermitError, Scenario
 from parkpermit.solvers.result import RESULT_FORMAT
 
 _ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have threads, and Pyomo is not safe among them

@@ -30,7 +30,7 @@ def check(
     Says too which of the three policies have an equilibrium. The exit code is that of the scenario's own.
     """
     from parkpermit.experiments.failures import failure_summary
-    from parkpermit.scenarios.notices import announce
+    from parkpermit.notices import announce
     from parkpermit.scenarios.settings import POLICIES
 
     with common.working():
@@ -69,12 +69,12 @@ def _loaded(name: str, settings: dict[str, object]) -> "Scenario":
     from parkpermit.models.equity import measure_named
     from parkpermit.scenarios import InputError, load
     from parkpermit.scenarios.folders import locate
-    from parkpermit.scenarios.problems import Problems
+    from parkpermit.scenarios.reading.log import InputLog
+    from parkpermit.scenarios.reading.settings_file import read_toml
     from parkpermit.scenarios.schema import SETTINGS_FILE
     from parkpermit.scenarios.settings import override
-    from parkpermit.scenarios.settings_file import read_toml
 
-    problems = Problems()
+    problems = InputLog()
     with problems.gathering():
         return load(name, settings)
     with suppress(InputError, LookupError, TypeError):  # it is not set, or its fault is already listed
@@ -87,11 +87,11 @@ def _loaded(name: str, settings: dict[str, object]) -> "Scenario":
 def _diagnosed(scenario: "Scenario", policy: str) -> "tuple[str, ...] | ParkPermitError":
     from parkpermit.experiments.comparison import under_policy
     from parkpermit.models import diagnose
-    from parkpermit.models.diagnosis import require_known_measure
+    from parkpermit.models.diagnosis.routes import require_known_measure
     from parkpermit.scenarios import InputError, NoEquilibriumError
-    from parkpermit.scenarios.problems import Problems
+    from parkpermit.scenarios.reading.log import InputLog
 
-    problems = Problems()
+    problems = InputLog()
     with problems.gathering():
         require_known_measure(scenario)
     if problems.errors:  # set it aside, so that it hides no other problem

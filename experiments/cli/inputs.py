@@ -142,9 +142,9 @@ def attach(
     Joins the lots to the roads, makes the walk links, and marks the cruising zone.
     """
     from parkpermit import scenarios
-    from parkpermit.scenarios.notices import announce
+    from parkpermit.notices import announce
+    from parkpermit.scenarios.reading.settings_file import read_toml
     from parkpermit.scenarios.settings import dotted_keys
-    from parkpermit.scenarios.settings_file import read_toml
 
     def make() -> "Scenario":
         notices: list[str] = []
@@ -168,7 +168,7 @@ def attach(
 
 
 def _save(make: Callable[[], "Scenario"], out: Path, as_json: bool) -> None:
-    from parkpermit.scenarios.storage import refuse_overwrite
+    from parkpermit.scenarios.guards import refuse_overwrite
 
     refuse_overwrite(out)  # before the work, which can be long
     scenario = make()

@@ -21,7 +21,7 @@ def register(app: typer.Typer) -> None:
 def solvers(plugins: common.Plugins = None, as_json: common.AsJson = False) -> None:
     """Show the solvers found, where, and what each can solve."""
     from parkpermit.models.formulations import REDUCED, algebraic_formulations
-    from parkpermit.solvers.backends.discovery import HOW_TO_GET, survey
+    from parkpermit.solvers.algebraic.backends.discovery import HOW_TO_GET, survey
     from parkpermit.solvers.settings import NEWTON
 
     with common.working():
@@ -59,7 +59,7 @@ def export(
     The model is solved first, so that the file holds the corrections that make it exact. The names of a .nl
     file's variables and constraints go beside it, in NAME.col and NAME.row.
     """
-    from parkpermit.solvers.export import export as write_model
+    from parkpermit.solvers.algebraic.export import export as write_model
 
     with common.working():
         files = write_model(
@@ -92,8 +92,8 @@ def table(
 
     Shows variables, constraints, iterations, seconds, residual and price. --out gets CSV and LaTeX.
     """
+    from parkpermit.experiments.reports.tables import show
     from parkpermit.experiments.solver_table import solver_table
-    from parkpermit.experiments.tables import show
 
     with common.working(out):
         settings = common.solver_settings(None, None, time_limit, tolerance, solver_log)

@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Mapping
 from contextlib import suppress
 
-from parkpermit.experiments.text import visible
+from parkpermit.text import visible
 
 
 def wrapped(text: str, indent: int = 2) -> str:
@@ -40,7 +40,7 @@ def say_pairs(pairs: Mapping[str, str]) -> None:
 
 
 def say_json(summary: Mapping[str, object]) -> None:
-    from parkpermit.scenarios.storage import plain
+    from parkpermit.storage import plain
 
     print(json.dumps(plain(summary), indent=2, allow_nan=False))
 

@@ -51,7 +51,7 @@ def show_result(result: "Result") -> None:
 
 
 def show_comparison(comparison: "Comparison") -> None:
-    from parkpermit.experiments.tables import show
+    from parkpermit.experiments.reports.tables import show
 
     show(comparison.formatted(), f"{comparison.scenario.settings.name}: the three policies")
     results = comparison.results.values()
@@ -61,8 +61,8 @@ def show_comparison(comparison: "Comparison") -> None:
 
 
 def show_search(best: "SearchResult") -> None:
-    from parkpermit.experiments.report_tables import describe, tables_of
-    from parkpermit.experiments.tables import show
+    from parkpermit.experiments.reports.contents import describe, tables_of
+    from parkpermit.experiments.reports.tables import show
 
     tables = tables_of(best)
     say(f"{best.scenario.settings.name}. {describe(best)}.\n")
@@ -79,7 +79,7 @@ def show_search(best: "SearchResult") -> None:
 
 
 def show_sweep(swept: "Sweep") -> None:
-    from parkpermit.experiments.tables import show
+    from parkpermit.experiments.reports.tables import show
 
     # Steps as typed, for rounding could make two of them look the same; spaces let a heading fold.
     table = swept.headlines().assign(**{swept.key: list(map(str, swept.values))})

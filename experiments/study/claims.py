@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from parkpermit.experiments.reports.tables import Table
 from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings, carless
-from parkpermit.experiments.tables import Table
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
 MARGIN = 0.01  # a smaller relative difference is no difference

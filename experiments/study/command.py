@@ -9,8 +9,8 @@ from parkpermit.experiments.cli.common import SOME_FAILED
 from parkpermit.experiments.cli.terminal import NoticePrinter, tell
 from parkpermit.experiments.outputs import require_usable
 from parkpermit.experiments.study import published
+from parkpermit.notices import logger
 from parkpermit.scenarios import ParkPermitError
-from parkpermit.scenarios.notices import logger
 
 DEFAULT_REPLICATIONS = 16
 _INTERRUPTED = 130

@@ -1,16 +1,17 @@
 """Lays the findings out: in the terminal, and as a report with its tables and figures."""
 
-from parkpermit.experiments import figures
+from parkpermit import storage
 from parkpermit.experiments.cli.terminal import say
-from parkpermit.experiments.report import Report, Section
-from parkpermit.experiments.report_tables import POLICY_NAMES, gains_table, notices_of, run_table
-from parkpermit.experiments.study import tables
+from parkpermit.experiments.reports import figures
+from parkpermit.experiments.reports.contents import POLICY_NAMES, gains_table, notices_of, run_table
+from parkpermit.experiments.reports.page import Report, Section
+from parkpermit.experiments.reports.tables import show
+from parkpermit.experiments.study import paper_tables
 from parkpermit.experiments.study.claims import claims_table
 from parkpermit.experiments.study.command import IncompleteError, Options
 from parkpermit.experiments.study.findings import Findings
 from parkpermit.experiments.study.searches import searches_figure
-from parkpermit.experiments.tables import show
-from parkpermit.scenarios import storage
+from parkpermit.scenarios import guards
 
 _RECONSTRUCTION = (
     "The paper does not publish its network. Spaces, demand, permits, values of time and fees are the "
@@ -29,7 +30,7 @@ def publish(findings: Findings, options: Options) -> None:
         sections,
         list(dict.fromkeys(notices)),
     )
-    with storage.staged_folder(options.out, guard=storage.refuse_scenario_folder) as staging:
+    with storage.staged_folder(options.out, guard=guards.refuse_scenario_folder) as staging:
         report.write(staging)
         findings.comparison.write(staging / "comparison")
         for objective in findings.kriging:
@@ -41,7 +42,7 @@ def publish(findings: Findings, options: Options) -> None:
         say()
     claims = named["claims"]
     show(claims.frame.drop(columns="Rule"), claims.title, f"{claims.note} The rules are in the report.")
-    say(f"\n{tables.rotation_finding(findings)}\n{_RECONSTRUCTION}\n{options}")
+    say(f"\n{paper_tables.rotation_finding(findings)}\n{_RECONSTRUCTION}\n{options}")
     say(f"Open {options.out / 'report.html'}. Beside it are tables/ (CSV, LaTeX) and figures/ (PDF, PNG).")
     if findings.failures:
         raise IncompleteError("\n".join(["These parts gave no result:", *findings.failures]))
@@ -73,22 +74,25 @@ def _sections(findings: Findings, options: Options) -> list[Section]:
         Section("District", figures={"figure2": numbered[2]}),
         Section(
             "Policies",
-            tables={"table3": tables.table_3(findings.comparison), "gains": gains_table(results["permits"])},
+            tables={
+                "table3": paper_tables.table_3(findings.comparison),
+                "gains": gains_table(results["permits"]),
+            },
             figures={"figure4": numbered[4], "benefits": figures.benefits_figure(sharing)},
         ),
         Section(
             "Allocations",
             tables={
-                "table4": tables.allocation_table(4, "equity", findings),
-                "table5": tables.allocation_table(5, "welfare", findings),
+                "table4": paper_tables.allocation_table(4, "equity", findings),
+                "table5": paper_tables.allocation_table(5, "welfare", findings),
             },
         ),
         Section(
             "Rotation and the frontier",
-            tables.rotation_finding(findings),
+            paper_tables.rotation_finding(findings),
             {
-                "allocations": tables.allocations_compared(findings),
-                "frontier": tables.frontier_table(findings),
+                "allocations": paper_tables.allocations_compared(findings),
+                "frontier": paper_tables.frontier_table(findings),
             },
             {
                 "lorenz": figures.lorenz_figure(unshared | given),
@@ -97,9 +101,11 @@ def _sections(findings: Findings, options: Options) -> list[Section]:
         ),
         Section(
             "Number of permits",
-            tables={"sweeps": tables.sweeps_table(findings)},
+            tables={"sweeps": paper_tables.sweeps_table(findings)},
             figures={"figure5": numbered[5], "figure6": numbered[6]},
         ),
-        Section("Searches", "", {"searches": tables.searches_table(findings)}, {"figure3": numbered[3]}),
+        Section(
+            "Searches", "", {"searches": paper_tables.searches_table(findings)}, {"figure3": numbered[3]}
+        ),
         Section("Details", tables={"run": run_table(results["permits"])}, folded=True),
     ]

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from parkpermit.experiments.figures import CaptionedFigure, lettered, new_figure
-from parkpermit.experiments.report_tables import headings
+from parkpermit.experiments.reports.contents import headings
+from parkpermit.experiments.reports.figures import CaptionedFigure, lettered, new_figure
+from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings
-from parkpermit.solvers.plots import style
 
 
 @style.styled()

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any, TypeAlias
 
+from parkpermit.errors import InputError, suggest
 from parkpermit.models.costs import CostFunctions
-from parkpermit.models.diagnosis import require_known_measure
+from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.problem import Problem, compile_problem
 from parkpermit.scenarios import Scenario
-from parkpermit.scenarios.errors import InputError, suggest
 
 __all__ = ["build", "register_formulation"]
 

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import native_types
 from pyomo.mpec import Complementarity
 
+from parkpermit.errors import InputError
 from parkpermit.models.formulations import Model
-from parkpermit.scenarios.errors import InputError
 
 _CORRECTIONS = ("last_minutes", "curve_error")  # every solve sets these itself
 _INERT = (pyo.Set, pyo.RangeSet, pyo.Block, pyo.Suffix)

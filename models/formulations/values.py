@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from parkpermit.errors import SolverError
 from parkpermit.models.arrays import Floats, totals
-from parkpermit.models.cycles import EndlessCircling
+from parkpermit.models.choice.cycles import EndlessCircling
+from parkpermit.models.choice.loading import Loading
 from parkpermit.models.formulations import Model
 from parkpermit.models.formulations.flows import TRACE, arc_flows
 from parkpermit.models.formulations.layout import Key
-from parkpermit.models.loading import Loading
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Solution
-from parkpermit.scenarios.errors import SolverError
 
 
 def start_at_free_flow(model: Model) -> None:

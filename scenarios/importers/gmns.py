@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from parkpermit.scenarios.columns import Column, Table, parse_table, read_columns
-from parkpermit.scenarios.errors import InputError, suggest
+from parkpermit.errors import InputError, suggest
 from parkpermit.scenarios.importers import gmns_links, gmns_zones
 from parkpermit.scenarios.importers.gmns_units import link_metres
 from parkpermit.scenarios.importers.traffic import check_weight, toll_minutes, traffic_scenario
-from parkpermit.scenarios.problems import Problems
-from parkpermit.scenarios.reader import find_table, header_key
+from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
+from parkpermit.scenarios.reading.files import find_table, header_key
+from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.schema import X_NAMES, Y_NAMES
 from parkpermit.scenarios.validation import check_known, check_unique
@@ -90,36 +90,36 @@ def import_gmns(
         raise InputError(
             f"--capacity-per '{capacity_per}' is not known; {suggest(capacity_per, _CAPACITIES)}"
         )
-    folder, problems = Path(folder), Problems()
+    folder, log = Path(folder), InputLog()
     cells, tables = {}, {}
     for name, columns in _TABLES.items():
-        with problems.gathering():
+        with log.gathering():
             path = Path(demand) if name == "demand" and demand is not None else find_table(folder, name)
             if path is None and name in ("node", "link"):
                 raise InputError(f"{folder} holds no {name}.csv; give the folder with node.csv and link.csv")
-            cells[name] = _read(path, columns, problems) if path else pd.DataFrame()
-            tables[name] = parse_table(cells[name], columns, name, problems)
+            cells[name] = _read(path, columns, log) if path else pd.DataFrame()
+            tables[name] = parse_table(cells[name], columns, name, log)
     if "config" in tables and len(tables["config"].frame) > 1:
-        problems.errors.append(f"{tables['config'].source.place(1)}: a second row of settings; keep only one")
+        log.errors.append(f"{tables['config'].source.place(1)}: a second row of settings; keep only one")
     if "node" in tables and "link" in tables:
-        _check_network(tables["node"], tables["link"], problems)
-    problems.raise_errors()
+        _check_network(tables["node"], tables["link"], log)
+    log.raise_errors()
 
     nodes, rows, trips = (tables[name].frame for name in ("node", "link", "demand"))
-    problems.notices.append(
+    log.notices.append(
         f"read {len(rows):,} links, {len(nodes):,} nodes and {trips['volume'].sum():,.2f} trips"
     )
     config = tables["config"].frame.iloc[0] if len(tables["config"].frame) else pd.Series(dtype=object)
-    modes = gmns_links.modes_of(rows, tables["use_group"].frame, problems)
-    speeds, metres = link_metres(tables["link"], nodes, modes, config, length_unit, speed_unit, problems)
+    modes = gmns_links.modes_of(rows, tables["use_group"].frame, log)
+    speeds, metres = link_metres(tables["link"], nodes, modes, config, length_unit, speed_unit, log)
     links = pd.DataFrame(
         {
             "from": rows["from_node_id"],
             "to": rows["to_node_id"],
             "mode": modes,
-            "minutes": gmns_links.minutes_of(rows, modes, metres, speeds, problems),
-            "capacity": gmns_links.capacities_of(rows, modes, capacity_per, problems),
-            "fare": toll_minutes(rows["toll"].where(modes == "road", 0), toll_weight, problems),
+            "minutes": gmns_links.minutes_of(rows, modes, metres, speeds, log),
+            "capacity": gmns_links.capacities_of(rows, modes, capacity_per, log),
+            "fare": toll_minutes(rows["toll"].where(modes == "road", 0), toll_weight, log),
             "bpr_alpha": rows["vdf_alpha"],
             "bpr_power": rows["vdf_beta"],
             "link_id": rows["link_id"],
@@ -127,25 +127,21 @@ def import_gmns(
             "metres": metres,
         }
     )
-    links = gmns_links.directed_links(links, rows, cells["link"], problems)
+    links = gmns_links.directed_links(links, rows, cells["link"], log)
     by_node = not any(("zone" in key or "taz" in key) for key in map(header_key, cells["demand"].columns))
     by_node &= any("node" in header_key(label) for label in cells["demand"].columns)
-    links, nodes, trips = gmns_zones.place_trips(
-        links, nodes, tables["demand"], by_node, through_zones, problems
-    )
-    return traffic_scenario(
-        config.get("dataset_name") or folder.resolve().name, links, nodes, trips, problems
-    )
+    links, nodes, trips = gmns_zones.place_trips(links, nodes, tables["demand"], by_node, through_zones, log)
+    return traffic_scenario(config.get("dataset_name") or folder.resolve().name, links, nodes, trips, log)
 
 
-def _read(path: Path, columns: Sequence[Column], problems: Problems) -> pd.DataFrame:
-    cells = read_columns(path, columns, problems)
+def _read(path: Path, columns: Sequence[Column], log: InputLog) -> pd.DataFrame:
+    cells = read_columns(path, columns, log)
     identifiers = {name for c in columns if c.kind == "name" for name in (c.name, *c.aliases)}
     for position, label in enumerate(cells.columns):
         key, column = header_key(label), cells.iloc[:, position]
         column = column.mask(column.isin(["NaN", "nan", "NULL"]), "")  # the specification's missing values
         if key in ("lanes", "free_speed"):
-            column = gmns_links.least_listed(column, key, problems)
+            column = gmns_links.least_listed(column, key, log)
         if key == "free_speed":  # OpenStreetMap's tag, unconverted: "25 mph"
             parts = column.str.extract(r"^(.*?)\s*(mph|km/h)?$", flags=re.DOTALL)
             column, cells["speed_unit"] = column.mask(parts[1].notna(), parts[0]), parts[1].fillna("")
@@ -156,9 +152,9 @@ def _read(path: Path, columns: Sequence[Column], problems: Problems) -> pd.DataF
     return cells
 
 
-def _check_network(nodes: Table, links: Table, problems: Problems) -> None:
-    check_unique(nodes, "node_id", problems)
+def _check_network(nodes: Table, links: Table, log: InputLog) -> None:
+    check_unique(nodes, "node_id", log)
     if links.frame.empty:
-        problems.errors.append(f"{links.source.name} has no rows; a network needs at least one link")
+        log.errors.append(f"{links.source.name} has no rows; a network needs at least one link")
     for end in ("from_node_id", "to_node_id"):
-        check_known(links, end, pd.Index(nodes.frame["node_id"]), f"a node of {nodes.source.name}", problems)
+        check_known(links, end, pd.Index(nodes.frame["node_id"]), f"a node of {nodes.source.name}", log)

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from parkpermit.scenarios.errors import some_of
-from parkpermit.scenarios.geometry import METRES_A_MINUTE, WALKING_KMH
+from parkpermit.errors import some_of
+from parkpermit.scenarios.importers.geometry import METRES_A_MINUTE, WALKING_KMH
 from parkpermit.scenarios.importers.traffic import tell
-from parkpermit.scenarios.problems import Problems
-from parkpermit.scenarios.reader import header_key
+from parkpermit.scenarios.reading.files import header_key
+from parkpermit.scenarios.reading.log import InputLog
 
 _CARS = {"all", "auto", "car", "cars", "sov", "drive", "motor_vehicle", "c"}
 _WALKERS = {"all", "walk", "pedestrian", "ped", "foot", "w"}
@@ -29,18 +29,18 @@ def written_by_osm2gmns(rows: pd.DataFrame) -> bool:
     return "osm_way_id" in map(header_key, rows.columns)
 
 
-def least_listed(cells: pd.Series, column: str, problems: Problems) -> pd.Series:
+def least_listed(cells: pd.Series, column: str, log: InputLog) -> pd.Series:
     """A link merged from several OpenStreetMap ways lists each one's value; the least limits it."""
 
     def least(text: str) -> str:
         return min(re.findall("[0-9]+", text), key=int) + " mph" * ("mph" in text)
 
     listed = cells.str.fullmatch(r"\[(?:'?[0-9]{1,3}(?: mph)?'?(?:, |\]$))+").astype(bool)
-    tell(problems, listed, f"took the least {column} of {{n}} link(s) that list several")
+    tell(log, listed, f"took the least {column} of {{n}} link(s) that list several")
     return cells.mask(listed, cells[listed].map(least))
 
 
-def modes_of(rows: pd.DataFrame, use_groups: pd.DataFrame, problems: Problems) -> pd.Series:
+def modes_of(rows: pd.DataFrame, use_groups: pd.DataFrame, log: InputLog) -> pd.Series:
     """`road` where cars may go, `walk` where only people on foot may, and blank for a link to drop."""
 
     def split(text: str) -> set[str]:
@@ -63,25 +63,23 @@ def modes_of(rows: pd.DataFrame, use_groups: pd.DataFrame, problems: Problems) -
     )
     modes = uses.map({text: mode_of(text) for text in uses.unique()}).where(uses != "", by_facility)
     tell(
-        problems,
+        log,
         uses == "",
         "{n} link(s) have no allowed_uses: they are roads, unless their type or 0 lanes say not",
     )
-    tell(
-        problems, modes == "walk", f"made walk links, at {WALKING_KMH} km/h, of {{n}} link(s) closed to cars"
-    )
+    tell(log, modes == "walk", f"made walk links, at {WALKING_KMH} km/h, of {{n}} link(s) closed to cars")
     kinds = some_of(uses.where(uses != "", facility)[modes == ""].unique())
-    tell(problems, modes == "", f"dropped {{n}} link(s) for neither cars nor walking ({kinds})")
+    tell(log, modes == "", f"dropped {{n}} link(s) for neither cars nor walking ({kinds})")
     return modes
 
 
 def minutes_of(
-    rows: pd.DataFrame, modes: pd.Series, metres: pd.Series, speeds: pd.Series, problems: Problems
+    rows: pd.DataFrame, modes: pd.Series, metres: pd.Series, speeds: pd.Series, log: InputLog
 ) -> pd.Series:
     facility = rows["facility_type"].str.lower()
     usual = np.select([facility.str.contains(word) for word in _SPEEDS], list(_SPEEDS.values()), _OTHER_SPEED)
     tell(
-        problems,
+        log,
         (modes == "road") & ~(speeds > 0),
         f"{{n}} road(s) have no free_speed, and got one by facility type, from {_OTHER_SPEED} to "
         f"{max(_SPEEDS.values())} km/h",
@@ -90,20 +88,18 @@ def minutes_of(
     return metres / speeds.mask(modes == "walk", WALKING_KMH * METRES_A_MINUTE["km/h"])
 
 
-def capacities_of(rows: pd.DataFrame, modes: pd.Series, per: str | None, problems: Problems) -> pd.Series:
+def capacities_of(rows: pd.DataFrame, modes: pd.Series, per: str | None, log: InputLog) -> pd.Series:
     capacity = rows["capacity"].where((modes == "road") & (rows["capacity"] > 0))
-    tell(problems, (modes == "road") & capacity.isna(), "{n} road(s) have no capacity, and will not congest")
+    tell(log, (modes == "road") & capacity.isna(), "{n} road(s) have no capacity, and will not congest")
     if capacity.isna().all():
         return capacity
     reason = "as --capacity-per says"
     if per is None:
         per, reason = _capacity_convention(rows)
-    problems.notices.append(f"read capacities as per {per}, {reason}; --capacity-per changes that")
+    log.notices.append(f"read capacities as per {per}, {reason}; --capacity-per changes that")
     if per == "link":
         return capacity
-    tell(
-        problems, capacity.notna() & ~(rows["lanes"] > 0), "{n} road(s) give no lanes, and count as one lane"
-    )
+    tell(log, capacity.notna() & ~(rows["lanes"] > 0), "{n} road(s) give no lanes, and count as one lane")
     return capacity * rows["lanes"].where(rows["lanes"] > 0, 1)
 
 
@@ -118,7 +114,7 @@ def _capacity_convention(rows: pd.DataFrame) -> tuple[str, str]:
 
 
 def directed_links(
-    links: pd.DataFrame, rows: pd.DataFrame, cells: pd.DataFrame, problems: Problems
+    links: pd.DataFrame, rows: pd.DataFrame, cells: pd.DataFrame, log: InputLog
 ) -> pd.DataFrame:
     """The links that are kept, in their order, each undirected one followed by its way back."""
     stated = cells.loc[:, [header_key(label) == "directed" for label in cells.columns]]
@@ -127,7 +123,7 @@ def directed_links(
     both_ways = ~rows["directed"]
     if stated.columns.empty:  # DTALite has no such column, and marks a two-way link thus
         both_ways = rows["dir_flag"].isin([0, 2])
-    tell(problems, blank & ~both_ways & kept, "{n} link(s) leave `directed` blank, and were read as one-way")
-    tell(problems, both_ways & kept, "made two links of each of {n} undirected link(s)")
+    tell(log, blank & ~both_ways & kept, "{n} link(s) leave `directed` blank, and were read as one-way")
+    tell(log, both_ways & kept, "made two links of each of {n} undirected link(s)")
     back = links[both_ways & kept].rename(columns={"from": "to", "to": "from"})
     return pd.concat([links[kept], back]).sort_index(kind="stable")

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from parkpermit.scenarios import geometry
-from parkpermit.scenarios.columns import Table
-from parkpermit.scenarios.errors import InputError
-from parkpermit.scenarios.geometry import (
+from parkpermit.errors import InputError
+from parkpermit.scenarios.importers import geometry
+from parkpermit.scenarios.importers.geometry import (
     METRES,
     METRES_A_MINUTE,
     fits_straight_line,
@@ -15,7 +14,8 @@ from parkpermit.scenarios.geometry import (
 )
 from parkpermit.scenarios.importers.gmns_links import written_by_osm2gmns
 from parkpermit.scenarios.importers.traffic import tell
-from parkpermit.scenarios.problems import Problems
+from parkpermit.scenarios.reading.columns import Table
+from parkpermit.scenarios.reading.log import InputLog
 
 _SHORTEST, _LONGEST = 0.005, 30  # believable minutes of the median link
 _USUAL_SPEED = 40 * METRES_A_MINUTE["km/h"]
@@ -28,7 +28,7 @@ def link_metres(
     config: pd.Series,
     length_unit: str | None,
     speed_unit: str | None,
-    problems: Problems,
+    log: InputLog,
 ) -> tuple[pd.Series, pd.Series]:
     """Each link's speed in metres a minute, and its length in metres."""
     rows = links.frame
@@ -51,7 +51,7 @@ def link_metres(
         _stated(speed_unit, "--speed-unit", config, "speed", list(METRES_A_MINUTE)) or usual
     )
     speeds = rows["free_speed"] * rows["speed_unit"].replace("", speed_name).map(METRES_A_MINUTE)
-    problems.notices.append(
+    log.notices.append(
         f"read lengths in the unit {unit} ({source}) and speeds in {speed_name} ({speed_source})"
     )
 
@@ -71,17 +71,17 @@ def link_metres(
             raise InputError(
                 f"{doubt}; give --length-unit {' or '.join(likely)} (or {unit}, if it is right after all)"
             )
-        problems.notices.append(doubt)
+        log.notices.append(doubt)
 
     metres = length * METRES[unit]
     missing = length.isna() & (modes != "")
-    tell(problems, missing, "{n} link(s) have no length, and got the straight line between their ends")
+    tell(log, missing, "{n} link(s) have no length, and got the straight line between their ends")
     if not np.isfinite(straight).any():  # projected: the other links tell the map's scale
         flat = _straight_metres(rows, nodes, "metre")
         straight = flat * median_ratio(metres, flat)
     metres = metres.fillna(pd.Series(straight))
     why = "it is blank, and the coordinates cannot stand in for it; give the link's length"
-    problems.flag(links.source, "length", missing & metres.isna(), why)
+    log.flag(links.source, "length", missing & metres.isna(), why)
     return speeds, metres
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from parkpermit.scenarios.columns import Table
 from parkpermit.scenarios.importers.traffic import tell
-from parkpermit.scenarios.problems import Problems
+from parkpermit.scenarios.reading.columns import Table
+from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.validation import check_known, link_nodes
 
 _ENDS = ("origin", "destination")
@@ -17,7 +17,7 @@ def place_trips(
     demand: Table,
     by_node: bool,
     through_zones: bool | None,
-    problems: Problems,
+    log: InputLog,
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Links, nodes and trips in the scenario's terms.
 
@@ -25,16 +25,16 @@ def place_trips(
     """
     trips = demand.frame[[*_ENDS, "volume"]].rename(columns={"volume": "users"})
     if trips.empty:
-        problems.notices.append("found no trips (demand.csv, or --demand), so the scenario has no demand yet")
+        log.notices.append("found no trips (demand.csv, or --demand), so the scenario has no demand yet")
     zones = pd.unique(trips[list(_ENDS)].to_numpy(dtype=object).ravel())
     nodes = nodes.rename(columns={"node_id": "node"})
     nodes["centroid"] = nodes["node_type"].str.lower().str.contains("centroid")
     if by_node:
         nodes["zone_id"] = nodes["node"]
     elif len(zones):
-        _prefer_namesakes(nodes, zones, links, problems)
+        _prefer_namesakes(nodes, zones, links, log)
     for end in _ENDS:
-        check_known(demand, end, nodes["zone_id"].unique(), "a zone or node of node.csv", problems)
+        check_known(demand, end, nodes["zone_id"].unique(), "a zone or node of node.csv", log)
 
     members = nodes[
         nodes["zone_id"].isin(zones) & nodes["node"].isin(link_nodes(links[links["mode"] == "road"]))
@@ -52,7 +52,7 @@ def place_trips(
     if several.any():
         joints = members[several]
         centres = joints.groupby("centre", sort=False)[["x", "y"]].mean().rename_axis("node").reset_index()
-        problems.notices.append(
+        log.notices.append(
             f"made a centroid for {len(centres):,} zone(s) of several nodes, 0 minutes from each"
         )
         nodes = pd.concat([nodes, centres.assign(through=False)], ignore_index=True)
@@ -65,14 +65,12 @@ def place_trips(
     return links, nodes, trips
 
 
-def _prefer_namesakes(
-    nodes: pd.DataFrame, zones: np.ndarray, links: pd.DataFrame, problems: Problems
-) -> None:
+def _prefer_namesakes(nodes: pd.DataFrame, zones: np.ndarray, links: pd.DataFrame, log: InputLog) -> None:
     """Where the data set numbers its zones' own nodes as the zones, those nodes alone stand for them."""
     namesake, own_zone = nodes["node"].isin(zones), nodes["node"] == nodes["zone_id"]
     if (nodes["zone_id"] != "").any() and (own_zone & namesake).sum() <= len(zones) / 2:
         return
-    tell(problems, namesake, "{n} zone(s) start and end their trips at the node with the zone's number")
+    tell(log, namesake, "{n} zone(s) start and end their trips at the node with the zone's number")
     numbered = nodes["node"][namesake | own_zone]
     # Centroids hang off the network, while junctions that serve as zones are joined to each other.
     joined = links["from"].isin(numbered) & links["to"].isin(numbered)

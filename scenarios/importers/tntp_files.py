@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from parkpermit.scenarios import limits
-from parkpermit.scenarios.columns import Column, Table, parse_table, read_columns
-from parkpermit.scenarios.errors import InputError
-from parkpermit.scenarios.problems import SHOWN_OF_A_KIND, Problems, quoted
-from parkpermit.scenarios.reader import SUFFIXES
+from parkpermit.errors import InputError
+from parkpermit.scenarios.reading import sizes
+from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
+from parkpermit.scenarios.reading.encodings import read_text
+from parkpermit.scenarios.reading.files import SUFFIXES
+from parkpermit.scenarios.reading.log import SHOWN_OF_A_KIND, InputLog, quoted
 from parkpermit.scenarios.schema import X_NAMES, Y_NAMES
-from parkpermit.scenarios.text import read_text
 from parkpermit.scenarios.validation import check_unique
 
 _STANDARD_ORDER = ("from", "to", "capacity", "length", "time", "b", "power", "speed", "toll", "type")
@@ -63,8 +63,8 @@ class TntpFile:
     body: str  # without the tags, but with their line ends
 
     @classmethod
-    def read(cls, path: Path, problems: Problems) -> "TntpFile":
-        text = read_text(path, problems.notices).replace("\xa0", " ")
+    def read(cls, path: Path, log: InputLog) -> "TntpFile":
+        text = read_text(path, log.notices).replace("\xa0", " ")
         tags = {" ".join(tag.upper().split()): value.strip() for tag, value in _TAG.findall(text)}
         return cls(
             path.name,
@@ -78,15 +78,15 @@ class TntpFile:
         written = self.tags[tag].partition("~")[0].strip(" \t;")
         if (
             not re.fullmatch(r"[0-9]+\.?[0-9]*([eE][+-]?[0-9]{1,3})?", written)
-            or float(written) > limits.LARGEST_NUMBER
+            or float(written) > sizes.LARGEST_NUMBER
         ):
             raise InputError(f"{self.name}: <{tag}> is {quoted(written)}; give a number, or remove the line")
         return float(written)
 
-    def compare(self, tag: str, found: float, problems: Problems, tolerance: float = 0) -> None:
+    def compare(self, tag: str, found: float, log: InputLog, tolerance: float = 0) -> None:
         stated = self.number(tag)
         if stated is not None and abs(stated - found) > tolerance * stated:
-            problems.notices.append(
+            log.notices.append(
                 f"{self.name} states <{tag}> {stated:,.10g}, but its rows hold {found:,.10g}; "
                 "the rows were used, so check that the file is whole"
             )
@@ -98,7 +98,7 @@ def _comment(text: str) -> str:
 
 def _rows(file: TntpFile, most: int) -> tuple[list[str], dict[int, list[str]]]:
     """The lines above the first row of numbers, and each row's fields by line number."""
-    limits.refuse_above(file.body.count("\n") // 2, most, "rows", file.name)
+    sizes.refuse_above(file.body.count("\n") // 2, most, "rows", file.name)
     above: list[str] = []
     rows: dict[int, list[str]] = {}
     for number, line in enumerate(file.body.split("\n"), start=1):
@@ -121,13 +121,13 @@ def _as_table(file: TntpFile, rows: dict[int, list[str]], names: dict[str, int])
     return frame
 
 
-def read_links(file: TntpFile, problems: Problems) -> Table:
-    above, rows = _rows(file, limits.ROWS["links"])
+def read_links(file: TntpFile, log: InputLog) -> Table:
+    above, rows = _rows(file, sizes.ROWS["links"])
     if not rows or _ORIGIN.match(above[-1].strip() if above else "") or max(map(len, rows.values())) < 5:
         raise InputError(f"{file.name} holds no rows of links; give the network file, NAME_net.tntp")
     usual = Counter(map(len, rows.values())).most_common(1)[0][0]
     for number in [number for number, row in rows.items() if len(row) != usual][:SHOWN_OF_A_KIND]:
-        problems.errors.append(
+        log.errors.append(
             f"{file.name} line {number}: it has {len(rows[number])} fields where most have {usual}; "
             "write one whole link on each line"
         )
@@ -136,7 +136,7 @@ def read_links(file: TntpFile, problems: Problems) -> Table:
     endless |= frame["time"].isin(["", "nan"]) & frame["length"].isin(["0", "0.0"])  # 0 length over 0 speed
     frame.loc[endless, "time"] = "0"
     frame["endless"] = endless
-    return parse_table(frame, _LINKS, "links", problems)
+    return parse_table(frame, _LINKS, "links", log)
 
 
 def _link_fields(above: list[str], width: int) -> dict[str, int]:
@@ -158,7 +158,7 @@ def _link_fields(above: list[str], width: int) -> dict[str, int]:
 def read_trips(file: TntpFile) -> pd.DataFrame:
     """Origin, destination and users of every entry that is not 0."""
     body = _COMMENT.sub("", file.body)
-    limits.refuse_above(body.count(":") // 10, limits.ROWS["demand"], "tens of entries", file.name)
+    sizes.refuse_above(body.count(":") // 10, sizes.ROWS["demand"], "tens of entries", file.name)
     heads = list(_ORIGIN.finditer(body))
     if not heads:
         raise InputError(f"{file.name} has no line 'Origin N'; give the trip table, NAME_trips.tntp")
@@ -172,11 +172,11 @@ def read_trips(file: TntpFile) -> pd.DataFrame:
             faults.append(valid.end())
             continue
         entries = np.array(valid[0].replace(":", " ").replace(";", " ").split(), dtype=float).reshape(-1, 2)
-        if (entries[:, 1] > limits.LARGEST_NUMBER).any():
+        if (entries[:, 1] > sizes.LARGEST_NUMBER).any():
             faults.append(head.start())
         entries = entries[entries[:, 1] > 0]
         blocks.append(np.column_stack([np.full(len(entries), int(head[1])), entries]))
-        limits.refuse_above(kept := kept + len(entries), limits.ROWS["demand"], "rows", file.name)
+        sizes.refuse_above(kept := kept + len(entries), sizes.ROWS["demand"], "rows", file.name)
     if faults:
         raise InputError(_bad_entry(file.name, body, at) for at in faults[:SHOWN_OF_A_KIND])
     origin, destination, users = np.concatenate(blocks).T
@@ -198,14 +198,14 @@ def node_names(numbers: np.ndarray | pd.Series) -> np.ndarray:
     return np.array([str(int(number)) for number in distinct], dtype=object)[codes]
 
 
-def read_nodes(path: Path, problems: Problems) -> pd.DataFrame:
+def read_nodes(path: Path, log: InputLog) -> pd.DataFrame:
     """Coordinates from a TNTP node file, a table, or the GeoJSON points that some networks come with."""
     if path.suffix.lower() in SUFFIXES:
-        frame = read_columns(path, _NODES, problems)
-    elif (file := TntpFile.read(path, problems)).body.lstrip().startswith("{"):
+        frame = read_columns(path, _NODES, log)
+    elif (file := TntpFile.read(path, log)).body.lstrip().startswith("{"):
         frame = _points(file)
     else:
-        above, rows = _rows(file, limits.ROWS["nodes"])
+        above, rows = _rows(file, sizes.ROWS["nodes"])
         titles = above[-1].lower().strip("~; \t").split() if above else []
         names = {
             c.name: at for c in _NODES for at, title in enumerate(titles) if title in (c.name, *c.aliases)
@@ -215,10 +215,10 @@ def read_nodes(path: Path, problems: Problems) -> pd.DataFrame:
             raise InputError(
                 f"{path.name} holds no rows of node, x and y; give the node file, NAME_node.tntp"
             )
-    table = parse_table(frame, _NODES, "nodes", problems)
-    problems.raise_errors()
+    table = parse_table(frame, _NODES, "nodes", log)
+    log.raise_errors()
     named = table.frame[["x", "y"]].assign(node=node_names(table.frame["node"]))
-    check_unique(Table(named, table.source), "node", problems)
+    check_unique(Table(named, table.source), "node", log)
     return named.drop_duplicates("node")
 
 

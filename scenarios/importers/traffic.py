@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from parkpermit.scenarios.errors import InputError, some_of
-from parkpermit.scenarios.problems import Problems
+from parkpermit.errors import InputError, some_of
+from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.validation import link_nodes
 
 GROUP = "traffic"
 
 
-def tell(problems: Problems, where: ArrayLike, message: str) -> None:
+def tell(log: InputLog, where: ArrayLike, message: str) -> None:
     """A notice that starts with how many rows it concerns, if it concerns any."""
     if count := np.count_nonzero(where):
-        problems.notices.append(message.replace("{n}", f"{count:,}"))
+        log.notices.append(message.replace("{n}", f"{count:,}"))
 
 
 def check_weight(option: str, weight: float | None) -> None:
@@ -25,39 +25,37 @@ def check_weight(option: str, weight: float | None) -> None:
         raise InputError(f"{option} is {weight}; give minutes per unit, 0 or more")
 
 
-def toll_minutes(toll: pd.Series, weight: float | None, problems: Problems) -> pd.Series:
+def toll_minutes(toll: pd.Series, weight: float | None, log: InputLog) -> pd.Series:
     """Imported costs are in minutes, so a toll counts only at a stated rate of exchange."""
     if weight is None:
         tell(
-            problems,
+            log,
             toll > 0,
             "dropped the tolls of {n} link(s); --toll-weight gives minutes per unit of toll",
         )
     else:
-        tell(
-            problems, toll > 0, f"converted the tolls of {{n}} link(s) to fares, at {weight:g} minutes a unit"
-        )
+        tell(log, toll > 0, f"converted the tolls of {{n}} link(s) to fares, at {weight:g} minutes a unit")
     return toll * (weight or 0.0)
 
 
 def traffic_scenario(
-    name: str, links: pd.DataFrame, nodes: pd.DataFrame, trips: pd.DataFrame, problems: Problems
+    name: str, links: pd.DataFrame, nodes: pd.DataFrame, trips: pd.DataFrame, log: InputLog
 ) -> Scenario:
     """`nodes` has node, x, y and through; `trips` has origin, destination and users."""
-    problems.raise_errors()
+    log.raise_errors()
     loops = links["from"] == links["to"]
-    tell(problems, loops, "dropped {n} link(s) that end where they start")
+    tell(log, loops, "dropped {n} link(s) that end where they start")
     links = links[~loops].reset_index(drop=True)
     if not (links["mode"] == "road").any():
         raise InputError(f"{name} has no link that cars may use; check that it is a road network")
     touched = nodes["node"].isin(link_nodes(links))
-    tell(problems, ~touched, "dropped {n} node(s) that no link touches")
+    tell(log, ~touched, "dropped {n} node(s) that no link touches")
     nodes = nodes[touched].reset_index(drop=True)
     if nodes["x"].notna().any():
-        tell(problems, nodes["x"].isna() | nodes["y"].isna(), "{n} node(s) have no coordinates")
-    tell(problems, ~nodes["through"], "{n} node(s) are zones, which no route may pass through")
-    demand = _usable_trips(links, nodes, trips, problems)
-    problems.notices.append(
+        tell(log, nodes["x"].isna() | nodes["y"].isna(), "{n} node(s) have no coordinates")
+    tell(log, ~nodes["through"], "{n} node(s) are zones, which no route may pass through")
+    demand = _usable_trips(links, nodes, trips, log)
+    log.notices.append(
         f"imported {len(links):,} links, {len(nodes):,} nodes and {demand['users'].sum():,.2f} trips "
         f"in {len(demand):,} demand rows"
     )
@@ -67,17 +65,17 @@ def traffic_scenario(
         "choice": {"route_scale": 1},
     }
     tables = {"links": links, "lots": None, "demand": demand.assign(group=GROUP), "nodes": nodes}
-    return Scenario._assemble(settings, tables, problems)
+    return Scenario._assemble(settings, tables, log)
 
 
 def _usable_trips(
-    links: pd.DataFrame, nodes: pd.DataFrame, trips: pd.DataFrame, problems: Problems
+    links: pd.DataFrame, nodes: pd.DataFrame, trips: pd.DataFrame, log: InputLog
 ) -> pd.DataFrame:
     def drop(trips: pd.DataFrame, lost: ArrayLike, why: str) -> pd.DataFrame:
         gone = trips[np.asarray(lost)]
         if len(gone):
             first = some_of((f"{o} to {d}" for o, d in gone[["origin", "destination"]][:3].to_numpy()), 3)
-            problems.notices.append(
+            log.notices.append(
                 f"dropped {gone['users'].sum():,.2f} trips in {len(gone):,} pair(s) {why} (such as {first})"
             )
         return trips[~np.asarray(lost)]
@@ -85,7 +83,7 @@ def _usable_trips(
     trips = trips[trips["users"] > 0]
     repeated = trips.duplicated(["origin", "destination"])
     if repeated.any():
-        tell(problems, repeated, "added {n} repeated entries of the trip table to their first")
+        tell(log, repeated, "added {n} repeated entries of the trip table to their first")
         trips = trips.groupby(["origin", "destination"], sort=False, as_index=False)[["users"]].sum()
     trips = drop(trips, trips["origin"] == trips["destination"], "that stay within a zone")
     cut_off = ~_reachable(links[links["mode"] == "road"], nodes, trips)

@@ -184,7 +184,7 @@ def test_a_report_does_not_outlive_its_numbers(run, tmp_path, command):
 
 
 def test_a_report_that_fails_does_not_cost_the_numbers(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("parkpermit.experiments.report.write_for_people", lambda *_: 1 / 0)
+    monkeypatch.setattr("parkpermit.experiments.reports.page.write_for_people", lambda *_: 1 / 0)
     code, _, errors = run("compare", CORNER, *QUICK, "--out", tmp_path)
     assert (code, "ZeroDivisionError" in errors, (tmp_path / "comparison.csv").exists()) == (1, True, True)
 

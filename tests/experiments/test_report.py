@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from parkpermit.experiments import compare, figures, sweep
-from parkpermit.experiments.report import write_for_people, write_report
+from parkpermit.experiments import compare, sweep
+from parkpermit.experiments.reports import figures
+from parkpermit.experiments.reports.page import write_for_people, write_report
 from parkpermit.solvers import solve
 from parkpermit.surrogate import optimize
 from tests.cases import case, edited, expected, small

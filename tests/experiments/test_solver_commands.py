@@ -13,8 +13,8 @@ import pytest
 from parkpermit.experiments.cli import main
 from parkpermit.models import build
 from parkpermit.solvers import solve
-from parkpermit.solvers.backends.discovery import find_backend
-from parkpermit.solvers.export import export
+from parkpermit.solvers.algebraic.backends.discovery import find_backend
+from parkpermit.solvers.algebraic.export import export
 from tests.cases import DATA, case, expected
 
 CORNER = str(DATA / "corner")

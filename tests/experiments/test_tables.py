@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from parkpermit.experiments import compare
-from parkpermit.experiments.report_tables import details_of, tables_of
-from parkpermit.experiments.tables import as_text, show, to_latex, write_latex
+from parkpermit.experiments.reports.contents import details_of, tables_of
+from parkpermit.experiments.reports.tables import as_text, show, to_latex, write_latex
 from tests.experiments.awkward import awkward
 
 NAMES = ["=1+1", "<b>", "a_b & 5%", "$x$", "[1cm]", "*", r"\input{gone}", "~^|", "a--b", "#1", 'say "`hi"']

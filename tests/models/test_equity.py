@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from parkpermit.errors import InputError
 from parkpermit.models import People, UndefinedMeasure, register_measure
 from parkpermit.models.equity import MEASURES, inequity, lorenz
-from parkpermit.scenarios.errors import InputError
 from parkpermit.solvers import solve
 from tests.cases import case
 

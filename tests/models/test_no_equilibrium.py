@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import pytest
 
+from parkpermit.errors import InputError, NoEquilibriumError
 from parkpermit.models import diagnose
-from parkpermit.scenarios.errors import InputError, NoEquilibriumError
 from parkpermit.solvers import solve
 from tests.cases import FORMULATIONS, case, edited, small, with_rows
 

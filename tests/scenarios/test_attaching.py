@@ -5,7 +5,7 @@ import pytest
 
 from parkpermit.experiments.cli import main
 from parkpermit.scenarios import InputError, Scenario, attach, load
-from parkpermit.scenarios.geometry import distances, positions
+from parkpermit.scenarios.importers.geometry import distances, positions
 from parkpermit.solvers import solve
 
 # A degree's length at 60 degrees north, from published tables of the WGS 84 ellipsoid.

@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 
-from parkpermit.scenarios import limits
+from parkpermit.scenarios.reading import sizes
 
 CAPPED = """
 import resource, sys
@@ -19,19 +19,19 @@ sys.exit(main(["check", sys.argv[1]]))
 
 def huge_file(folder):
     with (folder / "demand.csv").open("r+b") as file:
-        file.truncate(limits.FILE_BYTES + 1)
+        file.truncate(sizes.FILE_BYTES + 1)
 
 
 def many_rows(folder):
-    (folder / "links.csv").write_text("from,to,mode,minutes\n" + "a,b,road,1\n" * (2 * limits.ROWS["links"]))
+    (folder / "links.csv").write_text("from,to,mode,minutes\n" + "a,b,road,1\n" * (2 * sizes.ROWS["links"]))
 
 
 def one_row_too_many(folder):
-    (folder / "lots.csv").write_text("lot,kind\n" + "a,street\n" * (limits.ROWS["lots"] + 1))
+    (folder / "lots.csv").write_text("lot,kind\n" + "a,street\n" * (sizes.ROWS["lots"] + 1))
 
 
 def many_columns(folder):
-    (folder / "lots.csv").write_text("lot,kind" + ",x" * limits.COLUMNS + "\n")
+    (folder / "lots.csv").write_text("lot,kind" + ",x" * sizes.COLUMNS + "\n")
 
 
 def endless_line(folder):
@@ -41,7 +41,7 @@ def endless_line(folder):
 def swelling_workbook(folder):
     with zipfile.ZipFile(folder / "nodes.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # noqa: SIM117
         with archive.open("xl/workbook.xml", "w") as member:
-            for _ in range(limits.FILE_BYTES // 2**20 + 1):
+            for _ in range(sizes.FILE_BYTES // 2**20 + 1):
                 member.write(bytes(2**20))
 
 

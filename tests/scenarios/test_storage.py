@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from parkpermit.scenarios import InputError
-from parkpermit.scenarios.reader import read_table
-from parkpermit.scenarios.storage import (
-    refuse_scenario_folder,
+from parkpermit.scenarios.guards import refuse_scenario_folder
+from parkpermit.scenarios.reading.files import read_table
+from parkpermit.storage import (
     staged_folder,
     write_json,
     write_table,

@@ -14,7 +14,7 @@ import pytest
 from parkpermit.models import build
 from parkpermit.scenarios import InputError, SolverError
 from parkpermit.solvers import SolverSettings, solve
-from parkpermit.solvers.backends.discovery import find_backend, survey
+from parkpermit.solvers.algebraic.backends.discovery import find_backend, survey
 from tests.cases import assert_expected, case
 
 SOLVERS = [backend.name for backend in survey()]

@@ -10,7 +10,7 @@ from parkpermit.models import build, formulations, register_formulation
 from parkpermit.models.formulations import convex
 from parkpermit.scenarios import InputError, SolverError
 from parkpermit.solvers import solve
-from parkpermit.solvers.backends.discovery import survey
+from parkpermit.solvers.algebraic.backends.discovery import survey
 from tests.cases import assert_expected, case, edited, small
 
 TWO_ROADS = [

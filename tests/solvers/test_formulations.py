@@ -18,7 +18,7 @@ from parkpermit.models.problem import compile_problem
 from parkpermit.scenarios import InputError, import_tntp
 from parkpermit.scenarios.synthetic import grid_district, random_district
 from parkpermit.solvers import solve
-from parkpermit.solvers.backends.discovery import survey
+from parkpermit.solvers.algebraic.backends.discovery import survey
 from tests.cases import CASES, POLICIES, assert_expected, case, expected, public_data, with_rows
 
 ALGEBRAIC = ("convex", "complementarity", "gap")
@@ -102,7 +102,7 @@ def test_a_start_from_another_policy(formulation):
 
 @pytest.mark.parametrize("formulation", ALGEBRAIC)
 def test_no_formulation_leans_on_newton(formulation, monkeypatch):
-    monkeypatch.delattr("parkpermit.solvers.newton._Run")
+    monkeypatch.delattr("parkpermit.solvers.newton.run._Run")
     assert_expected(solve(case("corner", policy__kind="none"), formulation), "corner")
 
 

@@ -6,10 +6,11 @@ from matplotlib import pyplot
 from matplotlib.collections import LineCollection
 from scipy.spatial.distance import pdist
 
+from parkpermit.experiments.reports import plots
+from parkpermit.experiments.reports.plots.charts import gains
+from parkpermit.experiments.reports.plots.layout import layout_of
 from parkpermit.scenarios.synthetic import grid_district
-from parkpermit.solvers import plots, solve
-from parkpermit.solvers.plots.charts import gains
-from parkpermit.solvers.plots.layout import layout_of
+from parkpermit.solvers import solve
 from tests.cases import case, expected, small
 
 

@@ -87,7 +87,7 @@ def test_the_matrix_free_solver_agrees_with_the_dense_one(solved):
 def test_sparse_and_dense_cycles_agree(monkeypatch):
     scenario = grid_district(5, 4, settings={"choice.routes": "all", "choice.route_scale": 4.0})
     dense = solve(scenario, "reduced")
-    monkeypatch.setattr("parkpermit.models.cycles._MOST_DENSE_NODES", 0)
+    monkeypatch.setattr("parkpermit.models.choice.cycles._MOST_DENSE_NODES", 0)
     assert solve(scenario, "reduced").links["flow"].tolist() == pytest.approx(
         dense.links["flow"].tolist(), abs=1e-5
     )

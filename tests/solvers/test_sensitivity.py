@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from parkpermit.errors import InputError
 from parkpermit.models.problem import compile_problem
-from parkpermit.scenarios.errors import InputError
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.check import check
-from parkpermit.solvers.newton import solve_reduced
+from parkpermit.solvers.newton.run import solve_reduced
 from parkpermit.solvers.response import response_at
 from tests.cases import case
 

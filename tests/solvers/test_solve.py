@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from parkpermit.errors import InputError, SolverError
 from parkpermit.models import CostFunctions
-from parkpermit.scenarios.errors import InputError, SolverError
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.solvers.check import check
@@ -93,7 +93,7 @@ def test_a_start_in_which_nobody_of_a_row_could_cruise():
 
 
 def test_allocations_are_evaluated_alike_in_any_order_and_process(monkeypatch):
-    monkeypatch.setattr("parkpermit.models.cycles._MOST_DENSE_NODES", 0)
+    monkeypatch.setattr("parkpermit.models.choice.cycles._MOST_DENSE_NODES", 0)
     model = AllocationModel(case("corner"))
     first = model.evaluate(np.array([55, 45])).levels
     model.evaluate(np.array([10, 90]))

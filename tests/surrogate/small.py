@@ -1,4 +1,4 @@
-"""Problems small enough to enumerate, by code that shares nothing with the searches."""
+"""InputLog small enough to enumerate, by code that shares nothing with the searches."""
 
 from functools import cache
 from itertools import product

@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from parkpermit.scenarios.errors import InputError
+from parkpermit.errors import InputError
 from parkpermit.solvers.allocation import AllocationModel
 from tests.cases import case
 from tests.surrogate.small import district, search

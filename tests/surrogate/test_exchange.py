@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from parkpermit.errors import InputError
 from parkpermit.models import equity
 from parkpermit.scenarios import load
-from parkpermit.scenarios.errors import InputError
 from parkpermit.scenarios.synthetic import grid_district
 from parkpermit.solvers import solve
 from parkpermit.surrogate import frontier

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from parkpermit.errors import InputError, SolverError
 from parkpermit.models import equity
 from parkpermit.models.costs import CostFunctions
 from parkpermit.scenarios import load
-from parkpermit.scenarios.errors import InputError, SolverError
 from parkpermit.solvers import solve
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.surrogate import (

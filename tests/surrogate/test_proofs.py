@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from parkpermit.models.equity import People
-from parkpermit.surrogate.frozen import FrozenEquity
-from parkpermit.surrogate.programs import best_rotation
-from parkpermit.surrogate.vertices import best_vertices
+from parkpermit.surrogate.exchange.frozen import FrozenEquity
+from parkpermit.surrogate.exchange.programs import best_rotation
+from parkpermit.surrogate.exchange.vertices import best_vertices
 from tests.cases import case
 from tests.surrogate.small import all_results, district, random_space, search
 

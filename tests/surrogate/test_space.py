@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from parkpermit.scenarios.errors import InputError
+from parkpermit.errors import InputError
 from parkpermit.surrogate import parse_limit
 from parkpermit.surrogate.design import Untried, symmetric_latin_hypercube
 from parkpermit.surrogate.metamodels import perturb

@@ -1,0 +1,7 @@
+"""Design tradable parking permit schemes. Each name is imported at its first use."""
+
+import lazy_loader
+
+__version__ = "0.2.0"
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

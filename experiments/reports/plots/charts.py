@@ -1,0 +1,123 @@
+"""Who pays what, who gains, and how a search went."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from parkpermit.experiments.reports.plots import style
+from parkpermit.experiments.reports.plots.style import literal, styled
+from parkpermit.models.equity import People, UndefinedMeasure, inequity, lorenz
+
+if TYPE_CHECKING:
+    from parkpermit.solvers.result import Result
+
+_MOST_BARS = 14
+
+
+@styled()
+def lorenz_curves(results: "Result | Mapping[str, Result]", ax: Axes | None = None) -> Axes:
+    """Of internal people's cost or benefit, as the scenario's `equity` settings say.
+
+    One result under permits is shown with fixed and with rotating permits; several, each by its label.
+    """
+    ax = style.axes_or_new(ax, height=3.2)
+    if isinstance(results, Mapping):
+        curves: dict[str, tuple[Result, str | None]] = {str(k): (one, None) for k, one in results.items()}
+    elif results.policy == "permits":
+        curves = {"Fixed permits": (results, "fixed"), "The same, rotating": (results, "rotating")}
+    else:
+        curves = {results.policy: (results, None)}
+    reasons, basis = {}, ""
+    for number, (label, (result, sharing)) in enumerate(curves.items()):
+        try:
+            people = result.people(sharing=sharing)
+            gini = inequity("gini", people)
+            shares, basis = _lorenz(people), people.basis
+            ax.plot(*shares, label=f"{literal(label)}, Gini {gini:.3f}", **style.series(number))
+        except UndefinedMeasure as reason:
+            reasons[label] = str(reason)
+    if not basis:
+        return style.explain(ax, f"No Lorenz curve: {'; '.join(dict.fromkeys(reasons.values()))}")
+    for label, why in reasons.items():
+        ax.plot([], [], " ", label=f"{literal(label)}: {literal(why, 48)}")
+    ax.plot([0, 1], [0, 1], color=style.LIGHT_GREY, linewidth=0.7, zorder=0, label="Equality")
+    ax.set(xlabel=f"Share of internal people, lowest {basis} first", ylabel=f"Share of their total {basis}")
+    ax.set_xlim(0, 1)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    ax.legend(loc="upper left")
+    return ax
+
+
+def _lorenz(people: People) -> tuple[np.ndarray, np.ndarray]:
+    if abs(people.mean) <= people.noise:
+        raise UndefinedMeasure(f"the mean {people.basis} is zero")
+    return lorenz(people.values, people.weights)
+
+
+def gains(classes: pd.DataFrame) -> pd.DataFrame:
+    """For each group's holders and non-holders: how many they are, and their mean benefit with its range."""
+    kinds = classes.assign(total=classes["users"] * classes["benefit"]).groupby(
+        ["group", "holder"], sort=False
+    )
+    users, benefits = kinds["users"].sum(), kinds["benefit"]
+    columns = {"users": users, "benefit": kinds["total"].sum(min_count=1) / users}
+    table = pd.DataFrame(columns | {"lowest": benefits.min(), "highest": benefits.max()}).reset_index()
+    order = pd.Index(classes["group"].unique()).get_indexer(pd.Index(table["group"]))
+    return table.iloc[np.lexsort((~table["holder"], order))].reset_index(drop=True)
+
+
+@styled()
+def benefit_bars(result: "Result", ax: Axes | None = None) -> Axes:
+    """The mean benefit of each group's holders and non-holders, and its range over their demand rows."""
+    ax = style.axes_or_new(ax)
+    if result.welfare is None:
+        return style.explain(ax, f"Benefits are undefined: {result.undefined['welfare']}")
+    if result.classes.empty or (result.policy == "none" and not result.changed):
+        return style.explain(ax, "Nobody gains or loses: benefits are measured against no sharing.")
+    kinds = gains(result.classes)
+    if len(kinds) > _MOST_BARS:
+        ax.set_title(f"The {_MOST_BARS} largest of {len(kinds)} kinds of people", loc="right", size=7)
+        kinds = kinds.nlargest(_MOST_BARS, "users").sort_index()
+    with_holders = set(kinds.loc[kinds["holder"], "group"])
+    labels = [
+        literal(group, 20)
+        + ((", permit" if holder else ", no permit") if group in with_holders else "")
+        + ("\n" if len(kinds) <= 7 else " ")
+        + f"({users:,.0f} people)"
+        for group, holder, users in zip(kinds["group"], kinds["holder"], kinds["users"], strict=True)
+    ]
+    places, mean = np.arange(len(kinds)), kinds["benefit"].to_numpy()
+    ax.barh(places, mean, 0.6, color=np.where(mean < 0, style.RED, style.BLUE).tolist())
+    spread = np.abs(kinds[["lowest", "highest"]].to_numpy().T - mean)
+    ax.errorbar(mean, places, xerr=spread, fmt="none", ecolor="black", elinewidth=0.7, capsize=2)
+    ax.axvline(0, color="black", linewidth=0.6)
+    ax.set_yticks(places, labels)
+    ax.set_ylim(len(kinds) - 0.4, -0.6)
+    ax.set_xlabel(
+        style.in_money("Benefit per person", result.scenario) + "\nmean, and range over demand rows"
+    )
+    return ax
+
+
+@styled()
+def search_history(
+    histories: Mapping[str, pd.DataFrame], ax: Axes | None = None, *, objective: str = "objective"
+) -> Axes:
+    """The best value so far against the number of solves. A lone search shows every value that it tried."""
+    ax = style.axes_or_new(ax)
+    for number, (label, history) in enumerate(histories.items()):
+        solves = np.arange(1, len(history) + 1)
+        if len(histories) == 1:
+            ax.plot(solves, history["value"], ".", color=style.LIGHT_GREY, markersize=2.5, label="Each solve")
+        look = style.series(number, marker=True)
+        ax.step(solves, history["best"], where="post", markevery=[-1], label=literal(label), **look)
+    ax.set(xlabel="Equilibrium solves", ylabel=literal(objective[:1].upper() + objective[1:], 48), xlim=0)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    style.tidy_y_axis(ax)
+    ax.legend()
+    return ax

@@ -1,0 +1,1 @@
+"""Why a scenario has no equilibrium, found before any solver starts."""

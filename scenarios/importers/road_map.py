@@ -1,0 +1,148 @@
+"""Where a network's junctions lie on the ground, and which of them a lot can be joined to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from parkpermit.errors import InputError
+from parkpermit.scenarios.importers import geometry
+from parkpermit.scenarios.importers.geometry import METRES, METRES_A_MINUTE, median_ratio
+from parkpermit.scenarios.reading.columns import Table
+from parkpermit.scenarios.reading.log import InputLog, quoted
+from parkpermit.scenarios.scenario import Scenario
+
+_UNITS = ["degree", *METRES]
+# The median road's speed along the straight line, in km/h, at which a unit of coordinates is believed.
+_BELIEVABLE_KMH = {"degree": (2, 200), "metre": (3, 90), "foot": (40, 130)}
+
+
+@dataclass(frozen=True)
+class RoadMap:
+    unit: str
+    stretch: float  # of the projection: metres on the map for each on the ground
+    names: NDArray[np.object_]
+    points: NDArray[np.float64]
+    joinable: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, network: Scenario, unit: str | None, log: InputLog) -> "RoadMap":
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
+
+        nodes, links = network.nodes, network.links
+        roads, names = links[links["mode"] == "road"], pd.Index(nodes["node"])
+        tails, heads = names.get_indexer(roads["from"]), names.get_indexer(roads["to"])
+        street = (nodes["through"] & ~nodes["node"].isin(network.lots["lot"])).to_numpy()
+        # A lot belongs on the main body of the streets: not on a zone, an island or a motorway.
+        inner = street[tails] & street[heads]
+        graph = csr_array(
+            (np.ones(inner.sum()), (tails[inner], heads[inner])), shape=(len(names), len(names))
+        )
+        component = connected_components(graph, connection="strong")[1]
+        sizes = np.bincount(component)
+        joinable = (
+            street & np.isin(np.arange(len(names)), heads) & nodes[["x", "y"]].notna().all(axis=1).to_numpy()
+        )
+        if sizes.max() > 1:
+            joinable &= component == sizes.argmax()
+        if "facility_type" in roads:
+            slow = ~roads["facility_type"].astype(str).str.contains(
+                "motorway|freeway|ramp", case=False, na=False
+            )
+            on_street = joinable & np.isin(np.arange(len(names)), [tails[slow], heads[slow]])
+            joinable = on_street if on_street.any() else joinable
+        if not joinable.any():
+            raise InputError(
+                "the network has no road junction with coordinates; give x and y in nodes.csv "
+                "(`import tntp` takes them from --nodes)"
+            )
+        if unit is None:
+            unit = _implied_unit(nodes, roads, tails, heads, log)
+        unit = geometry.unit_named(unit, _UNITS, "--coordinates")
+        if unit == "degree" and not geometry.could_be_degrees(nodes["x"], nodes["y"]):
+            raise InputError(
+                "the network's x and y are no longitude and latitude; give another --coordinates"
+            )
+        points = geometry.positions(nodes["x"], nodes["y"], unit)
+        stretch = _stretch(unit, geometry.distances(points[tails], points[heads]), roads, log)
+        return cls(unit, stretch, names.to_numpy(), points / stretch, joinable)
+
+    def locate(self, places: pd.DataFrame) -> NDArray[np.float64]:
+        return geometry.positions(places["x"], places["y"], self.unit) / self.stretch
+
+    def join(self, places: Table, column: str, limit: float, log: InputLog) -> pd.DataFrame:
+        """A link to each place from its nearest junction, with its length in metres."""
+        from scipy.spatial import KDTree
+
+        frame, tree = places.frame, KDTree(self.points[self.joinable])
+        metres, nearest = tree.query(self.locate(frame))
+        swapped = tree.query(self.locate(frame.rename(columns={"x": "y", "y": "x"})))[0] <= limit
+
+        def why(row: int) -> str:
+            remedy = "give it the network's coordinate system, or raise --road-limit"
+            remedy = "its x (longitude) and y (latitude) look swapped" if swapped[row] else remedy
+            return f"{quoted(frame[column][row])} is {metres[row]:,.0f} m from the nearest junction; {remedy}"
+
+        log.flag(places.source, "x", metres > limit, why)
+        return pd.DataFrame(
+            {"from": self.names[self.joinable][nearest], "to": frame[column], "metres": metres}
+        )
+
+    def near(self, places: pd.DataFrame, radius: float) -> NDArray[np.bool_]:
+        """For each node, whether it is a junction within `radius` of one of the places."""
+        from scipy.spatial import KDTree
+
+        within = self.joinable.copy()
+        within[self.joinable] = KDTree(self.locate(places)).query(self.points[self.joinable])[0] <= radius
+        return within
+
+
+def _lengths(roads: pd.DataFrame) -> ArrayLike:
+    return pd.to_numeric(roads["metres"], errors="coerce") if "metres" in roads else np.zeros(len(roads))
+
+
+def _stretch(unit: str, straight: NDArray, roads: pd.DataFrame, log: InputLog) -> float:
+    """No road is shorter than the line between its ends. Where most are, the map is not to scale."""
+    stretch = median_ratio(straight, _lengths(roads))
+    if stretch > 3 or stretch < 0.4:
+        raise InputError(
+            f"with x and y in the unit {unit}, the median road's ends lie {stretch:.3g} times its length "
+            "apart; give another --coordinates"
+        )
+    if unit == "degree" or not stretch > 1.05:
+        return 1.0
+    log.notices.append(
+        f"x and y make roads {stretch:.2f} times their stated length, as Web Mercator does; "
+        "distances were divided by that"
+    )
+    return stretch
+
+
+def _implied_unit(
+    nodes: pd.DataFrame, roads: pd.DataFrame, tails: NDArray, heads: NDArray, log: InputLog
+) -> str:
+    """The one unit under which the roads have their stated lengths or, failing that, a believable speed."""
+    units = _UNITS if geometry.could_be_degrees(nodes["x"], nodes["y"]) else _UNITS[1:]
+    by_length, by_speed = {}, {}
+    for unit in units:
+        points = geometry.positions(nodes["x"], nodes["y"], unit)
+        straight = geometry.distances(points[tails], points[heads])
+        kmh = median_ratio(straight, roads["minutes"]) / METRES_A_MINUTE["km/h"]
+        slowest, fastest = _BELIEVABLE_KMH.get(unit, (1, 0))
+        if geometry.fits_straight_line(median_ratio(_lengths(roads), straight)):
+            by_length[unit] = kmh
+        if slowest <= kmh <= fastest:
+            by_speed[unit] = kmh
+    fitting = by_length or by_speed
+    if len(fitting) != 1:
+        raise InputError(
+            f"the unit of the coordinates cannot be told; give --coordinates {' or '.join(fitting or units)}"
+        )
+    ((unit, kmh),) = fitting.items()
+    log.notices.append(
+        f"took the {unit} as the unit of x and y, which makes the median road's speed {kmh:.0f} km/h; "
+        "--coordinates changes that"
+    )
+    return unit

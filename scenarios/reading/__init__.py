@@ -1,0 +1,1 @@
+"""Text, cells, tables and workbooks, as people save them."""

@@ -1,6 +1,0 @@
-"""What the results' plot methods call. Each draws on `ax`, or on a new figure, and returns the axes."""
-
-from parkpermit.solvers.plots.charts import benefit_bars, lorenz_curves, search_history
-from parkpermit.solvers.plots.maps import district_map, network_map
-
-__all__ = ["benefit_bars", "district_map", "lorenz_curves", "network_map", "search_history"]

@@ -1,0 +1,160 @@
+"""The search that uses the model's structure: optimise at frozen costs, solve again, and repeat.
+
+An allocation moves the equilibrium only a little, so one solve forecasts all other allocations well.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from parkpermit.models.arrays import Floats, Ints
+from parkpermit.surrogate.baselines import baseline_rules
+from parkpermit.surrogate.evaluation import Evaluation
+from parkpermit.surrogate.exchange.descent import better, descend, neighbours
+from parkpermit.surrogate.exchange.frozen import (
+    NO_VALUE,
+    Forecast,
+    FrozenEquity,
+    equity_forecast,
+    welfare_forecast,
+)
+from parkpermit.surrogate.exchange.programs import best_rotation
+from parkpermit.surrogate.exchange.vertices import best_vertices
+from parkpermit.surrogate.ledger import Ledger, key_of
+from parkpermit.surrogate.objectives import WELFARE, Objective
+from parkpermit.surrogate.space import Space
+
+_RUNNERS_UP = 5  # solved in each round, far and near, since the forecast can misjudge a near tie
+_WORTH_A_ROUND = 1e-7  # relative gain
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The least welfare that is wanted, and how much inequity each unit short of it counts for."""
+
+    welfare: float
+    penalty: float
+
+    def shortfall(self, welfare: Floats | float) -> Floats:
+        return self.penalty * np.maximum(self.welfare - welfare, 0.0)
+
+
+class Exchange:
+    def __init__(
+        self, ledger: Ledger, space: Space, objective: Objective, seed: int, floor: Floor | None = None
+    ) -> None:
+        self._ledger, self._space, self._objective, self._floor = ledger, space, objective, floor
+        self._model, self._rng = ledger.evaluator.model, np.random.default_rng([seed, 3])
+        quick = objective == WELFARE or self._model.scenario.settings.equity.measure in (
+            "gini",
+            "gini-within",
+        )
+        self._breadth, self._restarts = (400, 8) if quick else (40, 3)
+        self._bound: float | None = None
+
+    def run(self) -> float | None:
+        """Returns a value that no allocation is below, where one is proven."""
+        ledger = self._ledger
+        ledger.evaluate(baseline_rules(self._model, self._space).values())
+        independent = ledger.evaluator.independent
+        if not self._solved or not self._model.total or (independent and self._objective == WELFARE):
+            return None
+        while ledger.left:
+            before = self._loss(self._best)
+            optima = self._optima()
+            ledger.evaluate(optima[:1])
+            if independent:  # then the forecast is exact
+                return self._bound
+            self._refine()
+            self._try_runners_up(optima)
+            after = self._loss(self._best)
+            if not after < before - _WORTH_A_ROUND * abs(after):
+                break
+        return None
+
+    @property
+    def _solved(self) -> list[Evaluation]:
+        return [each for each in self._ledger.history if each.cost is not None]
+
+    @property
+    def _best(self) -> Evaluation:
+        """If none has a value yet, the latest: it was chosen to come nearer to one."""
+        return min(reversed(self._solved), key=self._loss)
+
+    def _loss(self, evaluation: Evaluation) -> float:
+        loss = -evaluation.welfare if self._objective == WELFARE else evaluation.equity
+        loss += float(self._floor.shortfall(evaluation.welfare)) if self._floor else 0.0
+        return math.inf if math.isnan(loss) else loss
+
+    def _frozen(self, at: Evaluation) -> FrozenEquity:
+        assert at.cost is not None
+        return FrozenEquity(self._model, at.cost)
+
+    def _forecast(self, at: Evaluation) -> Forecast:
+        if self._objective == WELFARE:
+            return welfare_forecast(at, self._solved)
+        equity, floor = equity_forecast(self._frozen(at), at), self._floor
+        if floor is None:
+            return equity
+        less_welfare = welfare_forecast(at, self._solved)
+        return lambda points: equity(points) + floor.shortfall(-less_welfare(points))
+
+    def _optima(self) -> Ints:
+        """Good allocations anywhere in the space, by the forecast at the best one so far; the best first."""
+        space, at = self._space, self._best
+        forecast = self._forecast(at)
+        exact = self._exact_optima(at, forecast) if self._objective != WELFARE and not self._floor else None
+        if exact is not None:
+            return _ranked(forecast, np.vstack([at.permits, exact]))
+        corners = space.repair(
+            space.from_unit(self._rng.integers(2, size=(self._restarts, space.size)) + 0.0)
+        )
+        starts = [at.permits, *corners]
+        return _ranked(forecast, np.array([descend(forecast, space, each, self._breadth) for each in starts]))
+
+    def _exact_optima(self, at: Evaluation, forecast: Forecast) -> Ints | None:
+        frozen = self._frozen(at)
+        if not frozen.is_gini:
+            return None
+        if frozen.sharing == "rotating":
+            optimum = best_rotation(frozen, self._space)
+            self._bound = optimum and optimum.bound
+            return optimum and optimum.permits[None]
+        vertices = best_vertices(forecast, self._space, 10 * _RUNNERS_UP)
+        if vertices is not None and (least := float(frozen(vertices[:1])[0])) < NO_VALUE:
+            self._bound = least
+        return vertices
+
+    def _refine(self) -> None:
+        """Steps from the best point, within a radius that shrinks whenever the forecast proves wrong."""
+        ledger, radius = self._ledger, int(self._space.width.max())
+        while ledger.left and radius:
+            at = self._best
+            forecast = self._forecast(at)
+            point = descend(forecast, self._space.around(at.permits, radius), at.permits, self._breadth)
+            step, before = int(np.abs(point - at.permits).max()), self._loss(at)
+            ledger.evaluate([point])
+            after = self._loss(self._best)
+            gained = after < before - _WORTH_A_ROUND * abs(after) / 100
+            radius = max(radius, 2 * step) if gained else step // 3
+
+    def _try_runners_up(self, optima: Ints) -> None:
+        at = self._best
+        forecast, widest = self._forecast(at), int(self._space.width.max())
+        near, far = (
+            neighbours(forecast, self._space, at.permits, step, self._breadth) for step in (1, widest)
+        )
+        for points in (np.vstack([optima, far]), near):
+            candidates = _ranked(forecast, np.vstack([at.permits, points]))
+            losses = forecast(candidates)
+            # Points that the forecast cannot tell apart differ only between rows that are alike.
+            distinct = np.array([True, *(better(low, high) for low, high in pairwise(losses))])
+            worthwhile = candidates[distinct & (losses < NO_VALUE)]
+            self._ledger.evaluate([point for point in worthwhile if point not in self._ledger][:_RUNNERS_UP])
+
+
+def _ranked(forecast: Forecast, points: Ints) -> Ints:
+    points = np.array(list({key_of(point): point for point in points}.values()))
+    return points[np.argsort(forecast(points), kind="stable")]
