@@ -1,5 +1,6 @@
 """Writing that loses nothing: a file, or a folder's worth of files, lands whole or not at all."""
 
+import hashlib
 import json
 import math
 import os
@@ -8,17 +9,20 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from parkpermit.errors import InputError
+from parkpermit.errors import InputError, some_of
+from parkpermit.notices import announce
 from parkpermit.text import escape
 
 _PARTIAL, EARLIER = ".parkpermit-partial-", ".parkpermit-earlier-"
 # These go last and leave first, so that even after a kill a folder that has one is complete.
 _SEALS = ("summary.json", "scenario.toml")
+_MANIFEST, _MANIFEST_FORMAT = ".parkpermit-files.json", 1
 
 
 def write_table(frame: pd.DataFrame, path: str | Path) -> None:
@@ -98,6 +102,82 @@ def staged_folder(out: str | Path, guard: Callable[[Path], None] | None = None) 
             raise InputError(p.replace(str(staging), str(out)) for p in error.problems) from None
         finally:
             shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def result_folder(
+    folder: str | os.PathLike[str], guard: Callable[[Path], None] | None = None
+) -> Iterator[Path]:
+    """A `staged_folder` for a result, which replaces an earlier result whole and keeps the user's own files.
+
+    A manifest in the folder tells the two apart. `guard` is asked about each inner folder too, unless
+    it is a scenario that the earlier result wrote, as a calibration does.
+    """
+    out = Path(folder)
+    earlier = _manifest(out)
+    with staged_folder(out, guard) as staging:
+        yield staging
+        paths = {path.relative_to(staging).as_posix(): path for path in sorted(staging.rglob("*"))}
+        for name, path in paths.items():
+            if guard and path.is_dir() and f"{name}/scenario.toml" not in earlier:
+                guard(out / name)
+        files = {name: _digest(path) for name, path in paths.items() if path.is_file()}
+        kept = _keep_foreign(out, staging, files, earlier)
+        write_json(staging / _MANIFEST, {"format": _MANIFEST_FORMAT, "files": files})
+    if kept:
+        announce([f"{out} held your own files of the same names; they are now {some_of(kept)}."])
+    if gone := _remove_superseded(out, {name: earlier[name] for name in earlier if name not in files}):
+        announce([f"The earlier result in {out} is replaced, and its other files removed: {some_of(gone)}."])
+
+
+def _manifest(out: Path) -> dict[str, str]:
+    """The files that an earlier save left here, each with its digest."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        manifest = json.loads((out / _MANIFEST).read_text(encoding="utf-8"))
+        if manifest["format"] == _MANIFEST_FORMAT:
+            return dict(manifest["files"])
+    return {}
+
+
+def _keep_foreign(
+    out: Path, staging: Path, files: Mapping[str, str], earlier: Mapping[str, str]
+) -> list[str]:
+    """Copies, under new names, the files about to be replaced that a user wrote or has edited."""
+    unlisted: tuple[str, ...] = ()  # version 0.1 saved a plain result with no manifest
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if not earlier and "input_hash" in json.loads((out / "summary.json").read_bytes()):
+            unlisted = ("summary.json", "links.csv", "lots.csv", "classes.csv")
+    kept = []
+    for name, digest in files.items():
+        path = Path(name)
+        if (
+            name not in unlisted
+            and (out / name).is_file()
+            and _digest(out / name) not in (digest, earlier.get(name))
+        ):
+            copies = (path.with_stem(f"{path.stem}-kept-{number}") for number in count(1))
+            copy = next(copy for copy in copies if not (out / copy).exists())
+            shutil.copy2(out / name, staging / copy)
+            kept.append(copy.as_posix())
+    return kept
+
+
+def _remove_superseded(out: Path, files: Mapping[str, str]) -> list[str]:
+    """An old report beside new numbers would mislead. A file that its user has edited stays."""
+    removed = []
+    for name, digest in files.items():
+        path = out / name
+        with suppress(OSError):
+            if out.resolve() in path.resolve().parents and _digest(path) == digest:
+                path.unlink()
+                removed.append(name)
+                path.parent.rmdir()  # only if that was its last file
+    return removed
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _exchange(staging: Path, target: Path) -> None:

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from parkpermit import storage
-from parkpermit.experiments import outputs
 from parkpermit.experiments.failures import CONVERGED, failure_summary, one_error
 from parkpermit.experiments.measures import ROWS, formatted, label_of, measures_of
 from parkpermit.models import CostFunctions
@@ -79,11 +78,13 @@ class Comparison:
 
     def save(self, folder: str | PathLike[str], report: bool = False) -> None:
         """Writes summary.json, comparison.csv and a folder for each policy: all of them, or none."""
-        outputs.save(self, folder, report)
+        from parkpermit.experiments.reports.saving import save
+
+        save(self, folder, report)
 
     def plot(self) -> dict[str, "Figure"]:
         """The comparison's figures, by name."""
-        from parkpermit.experiments.reports.figures import figures_of
+        from parkpermit.experiments.reports.page import figures_of
 
         return figures_of(self)
 

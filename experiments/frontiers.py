@@ -10,8 +10,6 @@ import pandas as pd
 
 from parkpermit import storage
 from parkpermit.experiments.failures import CONVERGED
-from parkpermit.experiments.reports.contents import headings
-from parkpermit.experiments.reports.tables import Table
 from parkpermit.scenarios import Scenario
 
 FRONTIER_FORMAT = 1
@@ -23,14 +21,8 @@ class Frontier:
     table: pd.DataFrame  # as `surrogate.frontier` returns it
     options: Mapping[str, Any]
 
-    def headlines(self) -> Table:
-        names = {name: words for name, words in headings(self.scenario).items() if name in self.table}
-        frame = self.table[list(names)].rename(columns=names)
-        note = "Fairest first. No allocation that was solved beats one of these on both counts."
-        return Table("Equity against welfare", frame.set_axis(self._points).astype(float), note)
-
     @property
-    def _points(self) -> pd.Index:
+    def points(self) -> pd.Index:
         return pd.RangeIndex(1, len(self.table) + 1, name="point")
 
     def summary(self) -> dict[str, Any]:
@@ -47,21 +39,10 @@ class Frontier:
 
     def write(self, folder: Path) -> None:
         storage.write_json(folder / "summary.json", self.summary())
-        storage.write_table(self.table.set_axis(self._points).reset_index(), folder / "frontier.csv")
-        permits = self.table.filter(regex=r"^permits_\d+$").set_axis(self._points).T
+        storage.write_table(self.table.set_axis(self.points).reset_index(), folder / "frontier.csv")
+        permits = self.table.filter(regex=r"^permits_\d+$").set_axis(self.points).T
         rows = [int(name.removeprefix("permits_")) for name in permits.index]
         names = self.scenario.demand.iloc[rows][["origin", "destination", "group", "users"]]
         storage.write_table(
             names.join(permits.set_axis(rows).add_prefix("point_")), folder / "allocations.csv"
-        )
-
-    def write_for_people(self, folder: Path) -> None:
-        from parkpermit.experiments.reports.figures import frontier_figure
-        from parkpermit.experiments.reports.page import Report, Section
-
-        figures = {"frontier": frontier_figure(self.table, self.scenario)}
-        section = Section("Results", tables={"frontier": self.headlines()}, figures=figures)
-        name = self.scenario.settings.name
-        Report(name, "The frontier between equity and welfare", [section], self.scenario.notices).write(
-            folder
         )

@@ -1,12 +1,13 @@
 """The rows of the paper's Table 3, and those that a reader needs beside them."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from parkpermit.solvers import Result
+if TYPE_CHECKING:
+    from parkpermit.solvers import Result
 
 
 class Row(NamedTuple):
@@ -42,7 +43,7 @@ ROWS = {
 }
 
 
-def measures_of(result: Result, unshared: Result | None) -> dict[str, float | None]:
+def measures_of(result: "Result", unshared: "Result | None") -> dict[str, float | None]:
     """A value for each of `ROWS`, or None. `unshared` is the same scenario's result under `none`."""
     settings, classes = result.scenario.settings, result.classes
     groups = [settings.groups[name] for name in classes["group"]]
@@ -92,7 +93,7 @@ def _share(people: pd.DataFrame, mode: str) -> float | None:
     return people[mode].sum() / people["users"].sum() if len(people) else None
 
 
-def label_of(key: str, result: Result) -> str:
+def label_of(key: str, result: "Result") -> str:
     settings = result.scenario.settings
     if key == "equity":
         return f"{settings.equity.measure} of {settings.equity.basis}, {settings.equity.sharing} sharing"

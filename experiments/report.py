@@ -1,4 +1,5 @@
-"""A released import path of `parkpermit.experiments.reports.page`."""
+"""A result as one HTML file: a released import path."""
 
-from parkpermit.experiments.reports.page import *  # noqa: F403
-from parkpermit.experiments.reports.page import __all__ as __all__
+from parkpermit.experiments.reports.page import write_report
+
+__all__ = ["write_report"]

@@ -112,7 +112,9 @@ class Sweep:
 
     def save(self, folder: str | PathLike[str], report: bool = False) -> None:
         """Writes summary.json, sweep.csv and, if re-optimised, allocations.csv: all of them, or none."""
-        outputs.save(self, folder, report)
+        from parkpermit.experiments.reports.saving import save
+
+        save(self, folder, report)
 
     def plot(self) -> "Figure":
         from parkpermit.experiments.reports.figures import sweep_figure

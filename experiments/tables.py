@@ -1,4 +1,6 @@
-"""A released import path of `parkpermit.experiments.reports.tables`."""
+"""Any DataFrame in the terminal or as LaTeX: a released import path."""
 
-from parkpermit.experiments.reports.tables import *  # noqa: F403
-from parkpermit.experiments.reports.tables import __all__ as __all__
+from parkpermit.experiments.reports.latex import to_latex, write_latex
+from parkpermit.experiments.reports.tabular import show
+
+__all__ = ["show", "to_latex", "write_latex"]

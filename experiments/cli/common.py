@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from parkpermit.experiments.cli.terminal import say_json, tell
+from parkpermit.experiments.reports.terminal import say_json, tell
 
 if TYPE_CHECKING:
     from parkpermit.scenarios import Scenario
@@ -142,18 +142,21 @@ def working(out: Path | None = None, report: bool | None = None) -> Iterator[Non
         yield
 
 
-def deliver(
-    found: Any, show: Callable[[Any], None], out: Path | None, as_json: bool, report: bool | None
-) -> None:
+def deliver(found: Any, show: object, out: Path | None, as_json: bool, report: bool | None) -> None:
+    present(found, out, as_json, report)
+
+
+def present(found: Any, out: Path | None, as_json: bool, report: bool | None) -> None:
     """Saves first and prints second, so that a closed pipe loses nothing."""
-    from parkpermit.experiments.outputs import save
+    from parkpermit.experiments.reports.kinds import view_of
+    from parkpermit.experiments.reports.saving import save
 
     if out is not None:
         save(found, out, report=report is not False)
     if as_json:
         say_json(found.summary())
     else:
-        show(found)
+        view_of(found).show()
     if out is not None:
         tell(f"Saved in {out}" + (f"; open {out / 'report.html'}" if report is not False else ""))
 

@@ -1,12 +1,13 @@
 """The commands `check`, `solve` and `compare`."""
 
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from parkpermit.experiments.cli import common, views
-from parkpermit.experiments.cli.terminal import say_json
+from parkpermit.experiments.cli import common
+from parkpermit.experiments.reports.terminal import say, say_json, say_pairs
 
 if TYPE_CHECKING:
     from parkpermit.scenarios import ParkPermitError, Scenario
@@ -59,9 +60,19 @@ def check(
         "notices": [*loaded.notices, *notices],
         "input_hash": loaded.fingerprint,
     }
-    (say_json if as_json else views.show_check)(summary)
+    (say_json if as_json else _show_check)(summary)
     if isinstance(own, Exception):
         raise own
+
+
+def _show_check(summary: Mapping[str, Any]) -> None:
+    say(
+        "{scenario}: {links:,} links, {lots:,} lots, {demand_rows:,} demand rows, {users:,.0f} people, "
+        "{permits:,} permits. Its policy is '{policy}'.".format(**summary)
+    )
+    say_pairs(
+        {kind: found.get("reason", "has an equilibrium") for kind, found in summary["policies"].items()}
+    )
 
 
 def _loaded(name: str, settings: dict[str, object]) -> "Scenario":
@@ -122,7 +133,7 @@ def solve(
 
     with common.working(out, report):
         result = solvers.solve(common.load_scenario(scenario, sets, plugins, policy), formulation, settings)
-    common.deliver(result, views.show_result, out, as_json, bool(report))
+    common.present(result, out, as_json, bool(report))
 
 
 @common.options(settings=common.solver_settings)
@@ -142,6 +153,6 @@ def compare(
 
     with common.working(out, report):
         compared = experiments.compare(common.load_scenario(scenario, sets, plugins), formulation, settings)
-    common.deliver(compared, views.show_comparison, out, as_json, report)
+    common.present(compared, out, as_json, report)
     reasons = {policy: str(error) for policy, error in compared.failures.items()}
     common.end_with_failures(reasons, len(compared.table.columns), "policies")

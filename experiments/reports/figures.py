@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from io import BytesIO
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,17 +15,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from parkpermit import storage
-from parkpermit.experiments.comparison import Comparison
 from parkpermit.experiments.reports import plots
-from parkpermit.experiments.reports.contents import POLICY_NAMES, Found, equity_label, objective_label
+from parkpermit.experiments.reports.contents import equity_label
 from parkpermit.experiments.reports.plots import maps, style
 from parkpermit.experiments.reports.plots.style import COLUMN, PAGE, in_money, literal, styled
-from parkpermit.experiments.sweeps import Sweep
 from parkpermit.notices import announce
 from parkpermit.scenarios import Scenario
-from parkpermit.solvers import Result
 
-__all__ = ["district_figure", "figures_of", "frontier_figure", "save_figure", "sweep_figure"]
+if TYPE_CHECKING:
+    from parkpermit.experiments.sweeps import Sweep
+    from parkpermit.solvers import Result
 
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 _MOST_GROUPS = 6
@@ -67,28 +66,6 @@ def save_figure(figure: Figure, path: str | PathLike[str]) -> None:
 
 
 @styled()
-def figures_of(found: Found) -> dict[str, Figure]:
-    """The figures that tell most about a result of any kind, by name."""
-    if isinstance(found, Sweep):
-        allocations = {"allocations": allocations_figure(found)} if found.objective else {}
-        return {"sweep": sweep_figure(found), **allocations}
-    if isinstance(found, Comparison):
-        results = {POLICY_NAMES[policy]: result for policy, result in found.results.items()}
-        figures: dict[str, Figure] = {"network": maps_figure(results)}
-        if sharing := {name: result for name, result in results.items() if result.policy != "none"}:
-            figures["benefits"] = benefits_figure(sharing)
-        return figures | {"lorenz": lorenz_figure(results)}
-    if isinstance(found, Result):
-        figures = {"network": maps_figure({POLICY_NAMES[found.policy]: found})}
-        if found.policy != "none" or found.changed:
-            figures["benefits"] = benefits_figure({"": found})
-        return figures | {"lorenz": lorenz_figure(found)}
-    history = new_figure("The best value found so far, and the value of each allocation tried.")
-    plots.search_history({found.method: found.history}, history.subplots(), objective=objective_label(found))
-    return {"history": history, "holders": holders_figure(found.scenario)} | figures_of(found.result)
-
-
-@styled()
 def district_figure(scenario: Scenario) -> CaptionedFigure:
     caption = f"The network of {scenario.settings.name}."
     figure = new_figure(caption, PAGE, maps.map_height(scenario, PAGE) + 0.5)
@@ -97,7 +74,7 @@ def district_figure(scenario: Scenario) -> CaptionedFigure:
 
 
 @styled()
-def maps_figure(results: Mapping[str, Result]) -> CaptionedFigure:
+def maps_figure(results: Mapping[str, "Result"]) -> CaptionedFigure:
     """One map for each result, on one colour scale."""
     caption = (
         "Congestion and parking. Each direction of a road is drawn on its right, wider where more cars use "
@@ -131,7 +108,7 @@ def lettered(axes: Any, titles: list[str]) -> list[Axes]:
 
 
 @styled()
-def lorenz_figure(results: Result | Mapping[str, Result]) -> CaptionedFigure:
+def lorenz_figure(results: "Result | Mapping[str, Result]") -> CaptionedFigure:
     caption = "Lorenz curves of internal people. The further a curve lies from the diagonal, the less equal."
     figure = new_figure(caption, height=3.2)
     plots.lorenz_curves(results, figure.subplots())
@@ -139,7 +116,7 @@ def lorenz_figure(results: Result | Mapping[str, Result]) -> CaptionedFigure:
 
 
 @styled()
-def benefits_figure(results: Mapping[str, Result]) -> CaptionedFigure:
+def benefits_figure(results: Mapping[str, "Result"]) -> CaptionedFigure:
     caption = "Who gains and who loses: each person's cost with no sharing, less their cost under the policy."
     figure = new_figure(caption, COLUMN if len(results) == 1 else PAGE)
     panels = lettered(figure.subplots(1, len(results), sharex=True), list(results))
@@ -173,9 +150,9 @@ def _internal(demand: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
 
 
 @styled()
-def sweep_figure(sweeps: Sweep | Mapping[str, Sweep]) -> CaptionedFigure:
+def sweep_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure:
     """Prices, welfare, revenue and equity along one sweep, or along several over the same values."""
-    named = {"": sweeps} if isinstance(sweeps, Sweep) else sweeps
+    named = sweeps if isinstance(sweeps, Mapping) else {"": sweeps}
     first = next(iter(named.values()))
     titles = {
         "equity": literal(equity_label(first.scenario, first.key), 40),
@@ -217,7 +194,7 @@ def sweep_figure(sweeps: Sweep | Mapping[str, Sweep]) -> CaptionedFigure:
     return figure
 
 
-def _steps_axis(ax: Axes, sweep: Sweep) -> tuple[np.ndarray, bool]:
+def _steps_axis(ax: Axes, sweep: "Sweep") -> tuple[np.ndarray, bool]:
     """Where each step lies along the x axis, and whether the steps are numbers."""
     label = {"policy.permits": "Permits issued", "policy.shared_spaces": "Shared spaces"}.get(sweep.key)
     is_money = sweep.key.endswith(("booking_fee", "value_of_time"))
@@ -237,9 +214,9 @@ def _steps_axis(ax: Axes, sweep: Sweep) -> tuple[np.ndarray, bool]:
 
 
 @styled()
-def allocations_figure(sweeps: Sweep | Mapping[str, Sweep]) -> CaptionedFigure:
+def allocations_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure:
     """Each group's share of holders along re-optimised sweeps."""
-    named = {"": sweeps} if isinstance(sweeps, Sweep) else sweeps
+    named = sweeps if isinstance(sweeps, Mapping) else {"": sweeps}
     caption = "Who holds the permits in the best allocation found at each step."
     figure = new_figure(caption, COLUMN if len(named) == 1 else PAGE, 2.6)
     panels = lettered(figure.subplots(1, len(named), sharey=True), list(named))

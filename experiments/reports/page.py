@@ -11,12 +11,11 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from parkpermit import storage
-from parkpermit.experiments.reports import contents
-from parkpermit.experiments.reports.contents import Found
-from parkpermit.experiments.reports.figures import figures_of, picture, save_figure
-from parkpermit.experiments.reports.tables import Table, as_text, numeric_columns, write_latex
-
-__all__ = ["write_report"]
+from parkpermit.experiments.reports.figures import picture, save_figure
+from parkpermit.experiments.reports.kinds import view_of
+from parkpermit.experiments.reports.latex import write_latex
+from parkpermit.experiments.reports.plots.style import styled
+from parkpermit.experiments.reports.tabular import Table, as_text, numeric_columns
 
 _PIXELS_PER_INCH = 125
 
@@ -66,21 +65,32 @@ class Report:
                 write_latex(table.frame, folder / "tables" / f"{name}.tex", f"{table.title}. {table.note}")
 
 
-def report_of(found: Found) -> Report:
+@styled()
+def figures_of(found: object) -> dict[str, Figure]:
+    """The figures of a result's report, by name.
+
+    Args:
+        found: What `solve`, `compare`, `optimize`, `sweep` or any other analysis returns.
+    """
+    return view_of(found).figures()
+
+
+def report_of(found: object) -> Report:
+    view = view_of(found)
     sections = [
-        Section("Results", tables=contents.tables_of(found)),
+        Section("Results", view.text(), tables=view.tables()),
         Section("Figures", figures=figures_of(found)),
-        Section("Details", tables=contents.details_of(found), folded=True),
+        Section("Details", tables=view.details(), folded=True),
     ]
-    subtitle, notices = contents.describe(found), contents.notices_of(found)
-    return Report(str(found.scenario.settings.name), subtitle, sections, notices)
+    filled = [section for section in sections if section.tables or section.figures]
+    return Report(view.title(), view.subtitle(), filled, view.notices())
 
 
-def write_report(found: Found, path: str | PathLike[str]) -> None:
-    """`found` is what `solve`, `compare`, `optimize` or `sweep` returns."""
+def write_report(found: object, path: str | PathLike[str]) -> None:
+    """Writes a result's report as one HTML file.
+
+    Args:
+        found: What `solve`, `compare`, `optimize`, `sweep` or any other analysis returns.
+        path: The file to write.
+    """
     storage.write_text(Path(path), report_of(found).html())
-
-
-def write_for_people(found: Found, folder: str | PathLike[str]) -> None:
-    """report.html, figures/ and tables/, in a folder that the caller is staging."""
-    report_of(found).write(Path(folder))

@@ -1,5 +1,4 @@
 import json
-import os
 import shutil
 import signal
 import subprocess
@@ -63,7 +62,7 @@ def test_solve_gives_a_separate_solvers_answer(run, tmp_path):
     summary = strict_json(printed)
     assert (code, summary["formulation"], summary["permit_price"]) == (0, "convex", None)
     assert summary["welfare"] == pytest.approx(expected("corner", "booking")["welfare"], abs=0.05)
-    assert sorted(os.listdir(out)) == ["classes.csv", "links.csv", "lots.csv", "summary.json"]  # noqa: PTH208
+    assert {"classes.csv", "links.csv", "lots.csv", "summary.json"} <= {path.name for path in out.iterdir()}
 
 
 @pytest.mark.parametrize("command", WRITERS)
@@ -184,7 +183,7 @@ def test_a_report_does_not_outlive_its_numbers(run, tmp_path, command):
 
 
 def test_a_report_that_fails_does_not_cost_the_numbers(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("parkpermit.experiments.reports.page.write_for_people", lambda *_: 1 / 0)
+    monkeypatch.setattr("parkpermit.experiments.reports.page.report_of", lambda *_: 1 / 0)
     code, _, errors = run("compare", CORNER, *QUICK, "--out", tmp_path)
     assert (code, "ZeroDivisionError" in errors, (tmp_path / "comparison.csv").exists()) == (1, True, True)
 

@@ -11,7 +11,8 @@ from matplotlib.image import imread
 
 from parkpermit.experiments import compare, sweep
 from parkpermit.experiments.reports import figures
-from parkpermit.experiments.reports.page import write_for_people, write_report
+from parkpermit.experiments.reports.page import write_report
+from parkpermit.experiments.reports.saving import save
 from parkpermit.solvers import solve
 from parkpermit.surrogate import optimize
 from tests.cases import case, edited, expected, small
@@ -115,7 +116,7 @@ def test_a_sweep_is_drawn_in_order_of_its_values():
 
 
 def test_files_for_a_manuscript(tmp_path):
-    write_for_people(solve(awkward(), "reduced"), tmp_path)
+    save(solve(awkward(), "reduced"), tmp_path, report=True)
     pdf = (tmp_path / "figures/lorenz.pdf").read_bytes()
     assert pdf.startswith(b"%PDF")
     assert b"/Type3" not in pdf

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 from parkpermit.experiments import compare
-from parkpermit.experiments.reports.contents import details_of, tables_of
-from parkpermit.experiments.reports.tables import as_text, show, to_latex, write_latex
+from parkpermit.experiments.reports.kinds import view_of
+from parkpermit.experiments.reports.latex import to_latex, write_latex
+from parkpermit.experiments.reports.tabular import as_text, show
 from tests.experiments.awkward import awkward
 
 NAMES = ["=1+1", "<b>", "a_b & 5%", "$x$", "[1cm]", "*", r"\input{gone}", "~^|", "a--b", "#1", 'say "`hi"']
@@ -63,7 +64,7 @@ def test_latex_compiles_and_names_stay_text(tmp_path):
             {"a_b & 5%": [*NAMES, "Zoë", "停车", "Þór «Ж» 🚗", "two\nlines"], "$ per trip, on average": 1.0}
         ),
         pd.DataFrame({"step": range(120), "reason": "words " * 12}),
-        *(table.frame for table in (tables_of(comparison) | details_of(comparison)).values()),
+        *(table.frame for table in (view_of(comparison).tables() | view_of(comparison).details()).values()),
     ]
     for number, frame in enumerate(frames):
         write_latex(frame, tmp_path / f"t{number}.tex", "a title\n\\undefined")

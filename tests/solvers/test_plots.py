@@ -7,8 +7,8 @@ from matplotlib.collections import LineCollection
 from scipy.spatial.distance import pdist
 
 from parkpermit.experiments.reports import plots
-from parkpermit.experiments.reports.plots.charts import gains
-from parkpermit.experiments.reports.plots.layout import layout_of
+from parkpermit.experiments.reports.contents import gains
+from parkpermit.experiments.reports.positions import positions_of
 from parkpermit.scenarios.synthetic import grid_district
 from parkpermit.solvers import solve
 from tests.cases import case, expected, small
@@ -67,20 +67,20 @@ def test_what_is_undefined_shows_its_reason():
 def test_a_grid_without_coordinates_is_drawn_as_a_grid(side):
     scenario = grid_district(side, side)
     streets = scenario.links.query("`from`.str.startswith('n') and to.str.startswith('n')")
-    layout = layout_of(small(streets.iloc[:, :4].to_numpy().tolist(), [("n0_0", "n1_1", "staff", 1)]))
+    positions = positions_of(small(streets.iloc[:, :4].to_numpy().tolist(), [("n0_0", "n1_1", "staff", 1)]))
     corners = scenario.nodes.dropna(subset="x").iloc[::5]
-    assert layout.schematic
-    assert np.corrcoef(pdist(layout.at(corners["node"])), pdist(corners[["x", "y"]]))[0, 1] > 0.97
+    assert positions.schematic
+    assert np.corrcoef(pdist(positions.at(corners["node"])), pdist(corners[["x", "y"]]))[0, 1] > 0.97
 
 
 def test_missing_coordinates_are_filled_in_and_degrees_keep_their_shape():
     links = [("a", "b", "road", 1), ("b", "c", "road", 1), ("d", "e", "road", 1)]
     nodes = pd.DataFrame({"node": ["a", "c"], "x": [10.7, 10.9], "y": [59.95, 60.05]})
-    layout = layout_of(small(links, [("a", "c", "staff", 1)]).replace(nodes=nodes))
-    a, b, c = layout.at(pd.Series(list("abc")))
+    positions = positions_of(small(links, [("a", "c", "staff", 1)]).replace(nodes=nodes))
+    a, b, c = positions.at(pd.Series(list("abc")))
     assert c - a == pytest.approx([0.1, 0.1])  # at 60 degrees north, longitude counts half
     assert b == pytest.approx((a + c) / 2, abs=0.005)
-    assert np.isfinite(layout.points).all()
+    assert np.isfinite(positions.points).all()
 
 
 def test_a_large_network_takes_few_artists_and_is_rasterised():

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from parkpermit.experiments.reports.contents import gains
 from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.reports.plots.style import literal, styled
 from parkpermit.models.equity import People, UndefinedMeasure, inequity, lorenz
@@ -57,18 +58,6 @@ def _lorenz(people: People) -> tuple[np.ndarray, np.ndarray]:
     if abs(people.mean) <= people.noise:
         raise UndefinedMeasure(f"the mean {people.basis} is zero")
     return lorenz(people.values, people.weights)
-
-
-def gains(classes: pd.DataFrame) -> pd.DataFrame:
-    """For each group's holders and non-holders: how many they are, and their mean benefit with its range."""
-    kinds = classes.assign(total=classes["users"] * classes["benefit"]).groupby(
-        ["group", "holder"], sort=False
-    )
-    users, benefits = kinds["users"].sum(), kinds["benefit"]
-    columns = {"users": users, "benefit": kinds["total"].sum(min_count=1) / users}
-    table = pd.DataFrame(columns | {"lowest": benefits.min(), "highest": benefits.max()}).reset_index()
-    order = pd.Index(classes["group"].unique()).get_indexer(pd.Index(table["group"]))
-    return table.iloc[np.lexsort((~table["holder"], order))].reset_index(drop=True)
 
 
 @styled()

@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from parkpermit.experiments.reports.plots import style
-from parkpermit.experiments.reports.plots.layout import Layout, layout_of
 from parkpermit.experiments.reports.plots.style import literal, styled
+from parkpermit.experiments.reports.positions import Positions, positions_of
 from parkpermit.models.arrays import Floats
 from parkpermit.scenarios import Scenario
 
@@ -40,17 +40,17 @@ _MOST_LINKS_AS_VECTORS = 4000
 def network_map(result: "Result", ax: Axes | None = None, *, key: bool = True) -> Axes:
     """Roads by volume over capacity, as wide as their flow; lots by occupancy."""
     scenario, links, lots = result.scenario, result.links, result.lots
-    layout = layout_of(scenario)
+    positions = positions_of(scenario)
     roads = links[links["mode"] == "road"].sort_values("vc", na_position="first")
-    if layout.schematic and len(roads):  # transit would float beside the roads, at no true place
-        layout, links = layout.of_only(pd.concat([roads["from"], roads["to"], lots["lot"]])), roads
-    view = _view(scenario, layout)
-    ax, fineness = _frame(ax, layout, view), _fineness(layout.at(links["from"]), view)
+    if positions.schematic and len(roads):  # transit would float beside the roads, at no true place
+        positions, links = positions.of_only(pd.concat([roads["from"], roads["to"], lots["lot"]])), roads
+    view = _view(scenario, positions)
+    ax, fineness = _frame(ax, positions, view), _fineness(positions.at(links["from"]), view)
     limited = roads["vc"].notna().to_numpy()
-    segments = _keeping_right(_segments(layout, roads), view, fineness)
+    segments = _keeping_right(_segments(positions, roads), view, fineness)
     share = roads["flow"].to_numpy() / max(roads["flow"].max(), 1e-9)
     widths = np.maximum(fineness * (0.8 + 2.0 * share), 0.45)
-    _transit(ax, layout, links, fineness)
+    _transit(ax, positions, links, fineness)
     free = {"colors": style.LIGHT_GREY, "linewidths": 0.7 * fineness}
     _lines(ax, segments[~limited], "Road with no capacity set", **free)
     loads = _load_scale().to_rgba(roads["vc"].to_numpy()[limited])
@@ -61,10 +61,10 @@ def network_map(result: "Result", ax: Axes | None = None, *, key: bool = True) -
         if len(some := lots[lots["kind"] == kind]):
             colours = _load_scale().to_rgba(some["occupancy"].fillna(0).to_numpy())
             colours[some["occupancy"].isna().to_numpy()] = 1.0  # white: closed, or with no limit
-            _marks(ax, layout.at(some["lot"]), "", marker, size, colours)
+            _marks(ax, positions.at(some["lot"]), "", marker, size, colours)
             _marks(ax, np.empty((0, 2)), label, marker, 22, "white")
     if len(overflow := lots[(lots["kind"] == "overflow") & (lots["parked"] > 0.5)]) <= 3:
-        for point, cars in zip(layout.at(overflow["lot"]), overflow["parked"], strict=True):
+        for point, cars in zip(positions.at(overflow["lot"]), overflow["parked"], strict=True):
             side = "right" if point[0] > view[:, 0].mean() else "left"
             ax.annotate(f"{cars:,.0f} cars", point, (0, 5), textcoords="offset points", ha=side, fontsize=7)
     if key:
@@ -72,7 +72,7 @@ def network_map(result: "Result", ax: Axes | None = None, *, key: bool = True) -
         _legend(ax)
         if len(lots) <= _MOST_LOTS_NAMED:
             named = lots.loc[lots["kind"] != "overflow", "lot"]
-            _name_points(ax, [literal(name, 16) for name in named], layout.at(named))
+            _name_points(ax, [literal(name, 16) for name in named], positions.at(named))
     return ax
 
 
@@ -85,17 +85,17 @@ def load_key(beside: list[Axes], **placing: Any) -> None:
 @styled()
 def district_map(scenario: Scenario, ax: Axes | None = None) -> Axes:
     """Roads, transit, lots, origins and destinations, named where they are few."""
-    links, lots, demand, layout = scenario.links, scenario.lots, scenario.demand, layout_of(scenario)
-    view = _view(scenario, layout)
-    ax, fineness = _frame(ax, layout, view), _fineness(layout.at(links["from"]), view)
+    links, lots, demand, positions = scenario.links, scenario.lots, scenario.demand, positions_of(scenario)
+    view = _view(scenario, positions)
+    ax, fineness = _frame(ax, positions, view), _fineness(positions.at(links["from"]), view)
     walks = {"colors": "#D0D0D0", "linewidths": 0.5 * fineness, "zorder": 0}
-    _lines(ax, _segments(layout, links[links["mode"] == "walk"]), "Walk", **walks)
+    _lines(ax, _segments(positions, links[links["mode"] == "walk"]), "Walk", **walks)
     roads = {"colors": "#888888", "linewidths": max(fineness, 0.25)}
-    _lines(ax, _segments(layout, links[links["mode"] == "road"]), "Road", **roads)
-    _transit(ax, layout, links, 1.5 * fineness)
+    _lines(ax, _segments(positions, links[links["mode"] == "road"]), "Road", **roads)
+    _transit(ax, positions, links, 1.5 * fineness)
 
     if len(rides := links[links["mode"] == "transit"]):
-        x, y = layout.at(pd.concat([rides["from"], rides["to"]]).drop_duplicates()).T
+        x, y = positions.at(pd.concat([rides["from"], rides["to"]]).drop_duplicates()).T
         ax.scatter(x, y, 14 * fineness, "white", edgecolors=style.BLUE, label="Stop", zorder=2)
 
     internal = demand["group"].map({name: group.internal for name, group in scenario.settings.groups.items()})
@@ -111,25 +111,25 @@ def district_map(scenario: Scenario, ax: Axes | None = None) -> Axes:
     size = 30 * min(1.0, _MOST_LABELS / max(len(named), 1)) ** 0.7
     for names, label, marker, colour in kinds:
         if len(names):
-            _marks(ax, layout.at(names), label, marker, size * (2.6 if marker == "*" else 1), colour)
+            _marks(ax, positions.at(names), label, marker, size * (2.6 if marker == "*" else 1), colour)
     _legend(ax)
     if len(named) <= _MOST_LABELS:
-        _name_points(ax, [literal(name, 16) for name in named], layout.at(named))
+        _name_points(ax, [literal(name, 16) for name in named], positions.at(named))
     return ax
 
 
 def map_height(scenario: Scenario, width: float) -> float:
     """Inches, for a map of that width."""
-    return _height(_view(scenario, layout_of(scenario)), width)
+    return _height(_view(scenario, positions_of(scenario)), width)
 
 
-def _view(scenario: Scenario, layout: Layout) -> Floats:
+def _view(scenario: Scenario, positions: Positions) -> Floats:
     """The two corners of what is shown: everything, or the lots' surroundings if those would be a speck."""
-    whole = np.array([layout.points.min(axis=0), layout.points.max(axis=0)])
+    whole = np.array([positions.points.min(axis=0), positions.points.max(axis=0)])
     near = scenario.lots.query("kind != 'overflow'")["lot"]
-    if layout.schematic or len(near) < 2:
+    if positions.schematic or len(near) < 2:
         return whole
-    points, extent = layout.at(near), np.ptp(whole, axis=0).max()
+    points, extent = positions.at(near), np.ptp(whole, axis=0).max()
     spread = np.ptp(points, axis=0).max()
     if not 0 < spread < 0.1 * extent:
         return whole
@@ -150,20 +150,20 @@ def _load_scale() -> ScalarMappable:
     return ScalarMappable(Normalize(0, _HIGHEST_LOAD), _LOAD_COLOURS)
 
 
-def _frame(ax: Axes | None, layout: Layout, view: Floats) -> Axes:
+def _frame(ax: Axes | None, positions: Positions, view: Floats) -> Axes:
     ax = style.axes_or_new(ax, style.PAGE, _height(view, 0.8 * style.PAGE) + 0.7)
     low, high = view
     margin = np.maximum(0.05 * (high - low).max(), (0.2 * (high - low).max() - (high - low)) / 2)
     ax.set(xlim=(low[0] - margin[0], high[0] + margin[0]), ylim=(low[1] - margin[1], high[1] + margin[1]))
     ax.set_aspect("equal")
     ax.set_axis_off()
-    if layout.schematic:
+    if positions.schematic:
         ax.text(0, 0, "Schematic: no coordinates given", color=style.GREY, size=6.5, transform=ax.transAxes)
     return ax
 
 
-def _segments(layout: Layout, links: pd.DataFrame) -> Floats:
-    return np.stack([layout.at(links["from"]), layout.at(links["to"])], axis=1)
+def _segments(positions: Positions, links: pd.DataFrame) -> Floats:
+    return np.stack([positions.at(links["from"]), positions.at(links["to"])], axis=1)
 
 
 def _keeping_right(segments: Floats, view: Floats, fineness: float) -> Floats:
@@ -173,9 +173,9 @@ def _keeping_right(segments: Floats, view: Floats, fineness: float) -> Floats:
     return segments + (0.005 * fineness * np.ptp(view, axis=0).max() * right)[:, None]
 
 
-def _transit(ax: Axes, layout: Layout, links: pd.DataFrame, width: float) -> None:
+def _transit(ax: Axes, positions: Positions, links: pd.DataFrame, width: float) -> None:
     """Each stretch once: dashes drawn over one another would look solid."""
-    segments = _segments(layout, links[links["mode"] == "transit"])
+    segments = _segments(positions, links[links["mode"] == "transit"])
     stretches = np.unique(np.sort(segments @ np.array([1, 1j]), axis=1), axis=0)
     segments = np.stack([stretches.real, stretches.imag], axis=-1)
     _lines(ax, segments, "Transit", colors=style.BLUE, linewidths=0.9 * width, linestyles="--")

@@ -17,7 +17,7 @@ _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Positions:
     names: pd.Index
     points: Floats  # [node, 2], with one scale on both axes
     schematic: bool
@@ -25,12 +25,12 @@ class Layout:
     def at(self, names: pd.Series) -> Floats:
         return self.points[self.names.get_indexer(pd.Index(names))]
 
-    def of_only(self, names: pd.Series) -> "Layout":
+    def of_only(self, names: pd.Series) -> "Positions":
         kept = self.names.isin(names)
-        return Layout(self.names[kept], self.points[kept], self.schematic)
+        return Positions(self.names[kept], self.points[kept], self.schematic)
 
 
-def layout_of(scenario: Scenario) -> Layout:
+def positions_of(scenario: Scenario) -> Positions:
     nodes, links = scenario.nodes, scenario.links
     names, points = pd.Index(nodes["node"]), nodes[["x", "y"]].to_numpy(float, copy=True)
     known = np.isfinite(points).all(axis=1)
@@ -44,7 +44,7 @@ def layout_of(scenario: Scenario) -> Layout:
         pairs = tuple(lengths.index.get_level_values(level) for level in (0, 1))
         graph = sparse.csr_matrix((lengths.to_numpy(), pairs), shape=(len(names), len(names)))
         points = _from_distances(graph) if schematic else _among_neighbours(graph, points, known)
-    return Layout(names, points, bool(schematic))
+    return Positions(names, points, bool(schematic))
 
 
 def _in_degrees(points: Floats) -> bool:

@@ -1,0 +1,86 @@
+"""The best allocation of permits, as `optimize` returns it."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from parkpermit.experiments.reports.contents import first_rows, headings, how_solved, run_table
+from parkpermit.experiments.reports.kinds.result import ResultView
+from parkpermit.experiments.reports.tabular import Table, show
+from parkpermit.experiments.reports.terminal import say
+from parkpermit.experiments.reports.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from parkpermit.solvers import Result
+    from parkpermit.surrogate import SearchResult
+
+_MOST_ROWS_SHOWN = 40
+
+
+class SearchResultView(View["SearchResult"]):
+    def subtitle(self) -> str:
+        best = self.found
+        return f"The best allocation found for {best.objective}: {best.method}, {best.evaluations} solves"
+
+    def tables(self) -> dict[str, Table]:
+        own = {"baselines": _baselines_table(self.found), "allocations": _allocations_table(self.found)}
+        return own | ResultView(self.found.result).tables()
+
+    def figures(self) -> dict[str, "Figure"]:
+        from parkpermit.experiments.reports import figures, plots
+
+        best = self.found
+        history = figures.new_figure("The best value found so far, and the value of each allocation tried.")
+        label = headings(best.scenario).get(best.objective, best.objective)
+        plots.search_history({best.method: best.history}, history.subplots(), objective=label)
+        own: dict[str, Figure] = {"history": history, "holders": figures.holders_figure(best.scenario)}
+        return own | ResultView(best.result).figures()
+
+    def details(self) -> dict[str, Table]:
+        return ResultView(self.found.result).details() | {"run": run_table(self.found)}
+
+    def mapped(self) -> Mapping[str, "Result"]:
+        return {"Best allocation": self.found.result}
+
+    def show(self) -> None:
+        best = self.found
+        say(f"{self.title()}. {self.subtitle()}.\n")
+        if len(allocations := best.allocations) <= _MOST_ROWS_SHOWN:
+            wanted = ["origin", "destination", "group", "users", "as given", "best", "rotation"]
+            show(allocations.filter(wanted), "Permits of each internal row")
+        else:
+            by_group = allocations.groupby("group", sort=False).sum(numeric_only=True)
+            show(by_group.filter(["users", "as given", "best", "rotation"]), "Permits of each group")
+        say()
+        _baselines_table(best).show()
+        second = best.verification["status"]
+        say(f"Solved as {how_solved(best.result)}, in {best.search_seconds:.1f} s. A second solve: {second}.")
+
+
+def _baselines_table(found: "SearchResult") -> Table:
+    best = {name: getattr(found.result, name) for name in ("equity", "welfare", "permit_price")}
+    rows: list[Any] = [
+        {"rule": "best found", "value": found.value} | best,
+        *found.baselines.to_dict("records"),
+    ]
+    own = {} if found.objective in best else {"value": found.objective}
+    names = {"rule": "Allocation"} | own | {key: headings(found.scenario)[key] for key in best}
+    notes = [
+        f"{row['rule']}: {row['reason']}"
+        for row in rows
+        if isinstance(row.get("reason"), str) and row["reason"]
+    ]
+    notes.append(
+        "The best found is not proven to be the best of all."
+        if found.bound is None
+        else f"Proven: no allocation does better than {found.bound:.6g}."
+    )
+    table = pd.DataFrame(rows)[list(names)].rename(columns=names)
+    return Table("The best allocation beside the usual rules", table, " ".join(notes))
+
+
+def _allocations_table(found: "SearchResult") -> Table:
+    return first_rows("Permits of each internal demand row", found.allocations.rename(columns=str.capitalize))

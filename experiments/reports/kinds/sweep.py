@@ -1,0 +1,51 @@
+"""One key through a range of values, as `sweep` returns it."""
+
+from typing import TYPE_CHECKING, Any
+
+from parkpermit.experiments.reports import contents
+from parkpermit.experiments.reports.tabular import Table, show
+from parkpermit.experiments.reports.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class SweepView(View["Sweep"]):
+    def subtitle(self) -> str:
+        objective = self.found.objective
+        return f"A sweep over {self.found.key}" + (f", optimising {objective}" if objective else "")
+
+    def tables(self) -> dict[str, Table]:
+        swept = self.found
+        names = contents.headings(swept.scenario, swept.key) | {"status": "Status"}
+        results = [step.result if swept.objective else step for step in self._solved().values()]
+        reasons = dict.fromkeys(item for result in results for item in result.undefined.items())
+        note = " ".join(f"Where {name} is undefined, {why.rstrip('.')}." for name, why in list(reasons)[:5])
+        return {"sweep": Table("Each step", swept.headlines().rename(columns=names), note)}
+
+    def figures(self) -> dict[str, "Figure"]:
+        from parkpermit.experiments.reports import figures
+
+        drawn: dict[str, Figure] = {"sweep": figures.sweep_figure(self.found)}
+        if self.found.objective:
+            drawn["allocations"] = figures.allocations_figure(self.found)
+        return drawn
+
+    def details(self) -> dict[str, Table]:
+        first = next(iter(self._solved().values()))
+        return {"run": contents.run_table(first, "How the first step with a result was run")}
+
+    def notices(self) -> list[str]:
+        return contents.merged_notices(self._solved(), self.found.failures)
+
+    def show(self) -> None:
+        swept = self.found
+        # Steps as typed, for rounding could make two of them look the same; spaces let a heading fold.
+        table = swept.headlines().assign(**{swept.key: list(map(str, swept.values))})
+        table.columns = [swept.key, *(name.replace("_", " ") for name in table.columns[1:])]
+        optimised = f", with the allocation optimised for {swept.objective}" if swept.objective else ""
+        show(table, f"{self.title()}{optimised}")
+
+    def _solved(self) -> dict[str, Any]:
+        steps = zip(self.found.values, self.found.steps, strict=True)
+        return {f"{self.found.key}={value}": step for value, step in steps if not isinstance(step, Exception)}

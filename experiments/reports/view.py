@@ -1,0 +1,71 @@
+"""What a kind of result shows to people. Each kind has a subclass, in a file of its own under `kinds/`."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+
+from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.terminal import say
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from parkpermit.scenarios import Scenario
+    from parkpermit.solvers import Result
+
+
+class Found(Protocol):
+    """A result of any kind."""
+
+    @property
+    def scenario(self) -> "Scenario": ...
+
+    def summary(self) -> dict[str, Any]: ...
+
+
+Kind = TypeVar("Kind", bound=Found)
+
+
+class View(Generic[Kind]):
+    """The page, the LaTeX tables, the maps and the terminal are all made from these methods."""
+
+    def __init__(self, found: Kind) -> None:
+        self.found = found
+
+    def title(self) -> str:
+        return str(self.found.scenario.settings.name)
+
+    def subtitle(self) -> str:
+        """What kind of result this is."""
+        raise NotImplementedError
+
+    def text(self) -> str:
+        """The finding in a sentence or two."""
+        return ""
+
+    def tables(self) -> dict[str, Table]:
+        """What a reader wants first, by the name of its file."""
+        raise NotImplementedError
+
+    def figures(self) -> dict[str, "Figure"]:
+        """By the name of its file. Import Matplotlib only here: the terminal must not wait for it."""
+        return {}
+
+    def details(self) -> dict[str, Table]:
+        """What a reader may look up. The page folds these away."""
+        return {}
+
+    def notices(self) -> list[str]:
+        return list(self.found.summary().get("notices", ()))
+
+    def mapped(self) -> Mapping[str, "Result"]:
+        """The equilibria for map.html and GeoJSON, by their labels."""
+        return {}
+
+    def show(self) -> None:
+        """Prints the result for a terminal of 80 columns."""
+        say(f"{self.title()}. {self.subtitle()}.")
+        for table in self.tables().values():
+            say()
+            table.show()
+        if text := self.text():
+            say(text)
