@@ -14,8 +14,8 @@ from parkpermit.scenarios.reading.files import find_files, find_table
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.scenario import Scenario
-from parkpermit.scenarios.schema import REQUIRED_TABLES, SETTINGS_FILE, TABLES
-from parkpermit.scenarios.settings import override
+from parkpermit.scenarios.schema import ALL_TABLES, REQUIRED_TABLES, SETTINGS_FILE, TABLES_BY_FORMAT
+from parkpermit.scenarios.settings import override, stated_format
 from parkpermit.storage import staged_folder
 
 BUNDLED = Path(__file__).parent / "bundled"
@@ -58,12 +58,14 @@ def load(scenario: str | Path, settings: Mapping[str, object] | None = None) -> 
         return f"the setting {key}" if was_set or toml is None else toml.place(key)
 
     tables: dict[str, pd.DataFrame | None] = {}
-    for name, columns in TABLES.items():
-        with log.gathering():
+    schema = TABLES_BY_FORMAT[stated_format(data)]
+    for name, columns in ALL_TABLES.items():
+        heard = log if name in schema else InputLog()  # a file that the format does not use may hold anything
+        with heard.gathering():
             path = find_table(folder, name)
             if path is None:
-                _explain_absence(folder, name, log)
-            tables[name] = read_columns(path, columns, log) if path else None
+                _explain_absence(folder, name, heard)
+            tables[name] = read_columns(path, schema.get(name, columns), heard) if path else None
     return Scenario._assemble(data, tables, log, place)
 
 
@@ -73,7 +75,7 @@ def _explain_absence(folder: Path, name: str, log: InputLog) -> None:
     message = f"{folder} holds no {name}.csv or {name}.xlsx"
     remedy = f"if {strays[0].name} is meant, save it under one of these names" if strays else ""
     if name in REQUIRED_TABLES:
-        header = ", ".join(column.name for column in TABLES[name] if column.required)
+        header = ", ".join(column.name for column in ALL_TABLES[name] if column.required)
         raise InputError(f"{message}; {remedy or f'add one with the columns {header}'}")
     if strays:
         log.notices.append(f"{message}; {remedy}")

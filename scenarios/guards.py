@@ -4,7 +4,7 @@ from pathlib import Path
 
 from parkpermit.errors import InputError, some_of
 from parkpermit.scenarios.reading.files import SUFFIXES, find_files
-from parkpermit.scenarios.schema import SETTINGS_FILE, TABLES
+from parkpermit.scenarios.schema import ALL_TABLES, SETTINGS_FILE
 from parkpermit.storage import EARLIER, explained
 
 
@@ -28,7 +28,7 @@ def refuse_scenario_folder(out: str | Path) -> None:
 
 def refuse_overwrite(out: Path) -> None:
     """A new scenario may not take the place of any file that could be someone's input."""
-    names = [SETTINGS_FILE, *(table + suffix for table in TABLES for suffix in SUFFIXES)]
+    names = [SETTINGS_FILE, *(table + suffix for table in ALL_TABLES for suffix in SUFFIXES)]
     with explained(out):
         taken = find_files(out, names) if out.is_dir() else []
     if taken:

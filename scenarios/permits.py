@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from parkpermit.errors import InputError
+from parkpermit.scenarios.settings import Policy
 
 
 def apportion(
@@ -47,13 +48,22 @@ def whole_users(users: ArrayLike) -> NDArray[np.int64]:
     return np.floor(np.nan_to_num(np.asarray(users, dtype=float)) + 1e-9).astype(np.int64)
 
 
+def permits_issued(column: NDArray[np.float64], policy: Policy) -> int:
+    """All the permits, those that are auctioned included. The column gives the number if no setting does."""
+    return int(np.nansum(column)) if policy.permits is None else policy.permits
+
+
 def allocation_in_force(
-    demand: pd.DataFrame, column: NDArray[np.float64], room: NDArray[np.int64], total: int | None
+    demand: pd.DataFrame, column: NDArray[np.float64], room: NDArray[np.int64], policy: Policy
 ) -> tuple[NDArray[np.int64], list[str]]:
-    """The permits column scaled to `total`, with a notice if that changed it."""
+    """The permits column scaled to those that people hold, with a notice if it has another total."""
     given = np.nan_to_num(column).astype(np.int64)
-    if total is None or total == given.sum():
+    issued = permits_issued(column, policy)
+    held = issued - policy.auctioned
+    if held == given.sum():
         return given, []
     weights = given if given.any() else np.where(room > 0, demand["users"].to_numpy(), 0)
-    notice = f"the permits column adds up to {given.sum()}, and was scaled to policy.permits = {total}"
-    return apportion(weights, total, room, name_ranks(demand)), [] if np.isnan(column).all() else [notice]
+    notice = f"the permits column adds up to {given.sum()}, and was scaled to policy.permits = {issued}"
+    notice += f", less the {policy.auctioned} that are auctioned" if policy.auctioned else ""
+    expected = issued == given.sum() or np.isnan(column).all()
+    return apportion(weights, held, room, name_ranks(demand)), [] if expected else [notice]

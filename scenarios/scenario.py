@@ -5,7 +5,7 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,16 +13,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from parkpermit.errors import InputError
+from parkpermit.errors import InputError, suggest
 from parkpermit.notices import announce
 from parkpermit.scenarios import validation
+from parkpermit.scenarios.day import Day, build_day, check_day
 from parkpermit.scenarios.guards import refuse_overwrite
 from parkpermit.scenarios.permits import allocation_in_force
 from parkpermit.scenarios.reading.cells import clean_name
-from parkpermit.scenarios.reading.columns import Table, parse_table
+from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_only
 from parkpermit.scenarios.reading.log import InputLog
-from parkpermit.scenarios.schema import REQUIRED_TABLES, SETTINGS_FILE, TABLES
-from parkpermit.scenarios.settings import Settings, override, parse_settings
+from parkpermit.scenarios.schema import ALL_TABLES, REQUIRED_TABLES, SETTINGS_FILE, TABLES_BY_FORMAT
+from parkpermit.scenarios.settings import Settings, override, parse_settings, stated_format
 from parkpermit.storage import staged_folder, write_table, write_text
 
 
@@ -31,6 +32,15 @@ class Scenario:
 
     The tables are handed out as copies. To change anything, make a new scenario with `with_settings`,
     `with_permits` or `replace`.
+
+    Args:
+        settings: Nested values, shaped as scenario.toml.
+        links: The road, transit and walk links.
+        demand: The people, by origin, destination and group.
+        lots: The parking lots.
+        nodes: Coordinates and rules of nodes.
+        periods: The periods of the day, in their order (format 2).
+        lot_periods: The spaces and hourly fees that a lot has in single periods (format 2).
     """
 
     def __init__(
@@ -40,8 +50,10 @@ class Scenario:
         demand: pd.DataFrame,
         lots: pd.DataFrame | None = None,
         nodes: pd.DataFrame | None = None,
+        periods: pd.DataFrame | None = None,
+        lot_periods: pd.DataFrame | None = None,
     ) -> None:
-        given = {"links": links, "lots": lots, "demand": demand, "nodes": nodes}
+        given = dict(zip(ALL_TABLES, (links, lots, demand, nodes, periods, lot_periods), strict=True))
         self._check(settings, given, InputLog())
 
     @classmethod
@@ -65,19 +77,22 @@ class Scenario:
         place: Callable[[str], str] = str,
         heard: tuple[str, ...] = (),
     ) -> None:
-        tables: dict[str, Table] = {}
-        for name, table in given.items():
-            with log.gathering():
-                if table is None and name in REQUIRED_TABLES:
-                    raise InputError(f"{name} must be a pandas DataFrame, not None")
-                frame = pd.DataFrame() if table is None else table
-                tables[name] = (
-                    frame if isinstance(frame, Table) else parse_table(frame, TABLES[name], name, log)
-                )
-        validation.check_tables(tables, log)
+        version = stated_format(settings)
+        tables = _parse_tables(given, version, log)
+        validation.check_tables(tables, version, log)
+        self._unused = {
+            name: table.as_given() if isinstance(table, Table) else table.copy()
+            for name, table in given.items()
+            if name not in TABLES_BY_FORMAT[version] and isinstance(table, Table | pd.DataFrame)
+        }
+        self._unused = {name: frame for name, frame in self._unused.items() if len(frame)}
+        if version == 1:
+            validation.note_format_2(tables, self._unused, log)
+        else:
+            tables |= check_day(tables, log)
         self._tables = tables
         self._table_notices = tuple(log.notices)
-        self._digests: dict[str, str] = {}  # shared by the scenarios that share these tables
+        self._derived: dict[str, Any] = {}  # shared by the scenarios that share these tables
         self._column = tables["demand"].frame["permits"].to_numpy() if "demand" in tables else np.empty(0)
         self._settle(settings, log, place, heard)
 
@@ -96,16 +111,15 @@ class Scenario:
                 settings = parse_settings(given if given is not None else {}, place)
         if settings:
             validation.check_needs(settings, self._tables, place, log)
+            validation.check_prices(settings, place, log)
         if demand and not (settings and _internal(settings) == checked_groups):
             self._check_groups(demand, settings or given, log)
         if demand and settings:
-            validation.check_total(demand, self._room, settings, place, log)
+            validation.check_total(demand, self._column, self._room, settings, place, log)
         log.raise_errors()
         assert settings and demand
         self._settings = settings
-        self._permits, scaled = allocation_in_force(
-            demand.frame, self._column, self._room, settings.policy.permits
-        )
+        self._permits, scaled = allocation_in_force(demand.frame, self._column, self._room, settings.policy)
         self._notices = (*self._table_notices, *scaled)
         announce(notice for notice in self._notices if notice not in heard)
 
@@ -141,6 +155,73 @@ class Scenario:
     @property
     def nodes(self) -> pd.DataFrame:
         """Every node once: those that were listed, then the others in the order of the links."""
+        return self._table("nodes").frame.copy()
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """The periods of the day. It has no rows if the scenario has one nameless period of an hour."""
+        return self._table("periods").frame.copy()
+
+    @property
+    def lot_periods(self) -> pd.DataFrame:
+        return self._table("lot_periods").frame.copy()
+
+    @property
+    def day(self) -> Day:
+        """The periods, the stays, and each lot's spaces and hourly fee in each period, as arrays."""
+        if "day" not in self._derived:
+            self._derived["day"] = build_day(self.column)
+        return self._derived["day"]
+
+    def column(self, table: str, name: str) -> NDArray:
+        """One column as a read-only array, without copying the table.
+
+        In a format 1 scenario, a column that belongs to format 2 has its default in every row.
+
+        Args:
+            table: The table's name, such as `"lots"`.
+            name: One of the columns that the model knows, such as `"fee"`.
+        """
+        if (table, name) == ("demand", "permits"):
+            return read_only(self._column)
+        held = self._table(table)
+        known = {column.name: column for column in ALL_TABLES[table]}
+        if name not in known:
+            raise InputError(f"{table} has no column '{name}' that the model knows; {suggest(name, known)}")
+        if any(column.name == name for column in self._schema.get(table, ())):
+            return held.array(name)
+        rows, column = len(held.frame), known[name]
+        return read_only(np.full(rows, float(column.blank)) if column.numeric else np.full(rows, "", object))
+
+    def same_table(self, other: "Scenario", name: str) -> bool:
+        """Whether the model reads the same from both tables. The allocation, `permits`, is not compared.
+
+        Args:
+            other: The scenario to compare with.
+            name: The table's name, such as `"links"`.
+        """
+        if self._table(name) is other._table(name):
+            return True
+        return all(
+            np.array_equal(self.column(name, c.name), other.column(name, c.name), equal_nan=c.numeric)
+            for c in ALL_TABLES[name]
+            if c.name != "permits"
+        )
+
+    @property
+    def _schema(self) -> Mapping[str, tuple[Column, ...]]:
+        return TABLES_BY_FORMAT[self._settings.format]
+
+    def _table(self, name: str) -> Table:
+        if name not in ALL_TABLES:
+            raise InputError(f"a scenario has no table '{name}'; {suggest(name, ALL_TABLES)}")
+        if name != "nodes":
+            return self._tables.get(name) or _empty_table(name)
+        if name not in self._derived:
+            self._derived[name] = Table(self._every_node(), self._tables[name].source)
+        return self._derived[name]
+
+    def _every_node(self) -> pd.DataFrame:
         listed = self._tables["nodes"].frame
         touched = validation.link_nodes(self._tables["links"].frame)
         names = [*listed["node"], *touched[~touched.isin(listed["node"])]]
@@ -159,7 +240,13 @@ class Scenario:
 
     @property
     def total_permits(self) -> int:
+        """The permits that people hold."""
         return int(self._permits.sum())
+
+    @property
+    def issued_permits(self) -> int:
+        """The limit of a permit market: the permits that people hold, and those that are auctioned."""
+        return self.total_permits + self._settings.policy.auctioned
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -167,13 +254,15 @@ class Scenario:
 
     def place(self, table: str, index: int) -> str:
         """Where a row was written, for a message: `demand.csv line 7`."""
-        source = self._tables[table].source
+        source = self._table(table).source
         return source.place(index) if index < len(source.labels) else source.name
 
     def with_settings(self, changes: Mapping[str, object]) -> Self:
         """A new scenario with dotted keys set, such as `{"policy.permits": 2400}`."""
         changed = self._copy()
         settings = override(self._settings.as_dict(), changes)
+        if stated_format(settings) != self._settings.format:
+            return self.replace(settings=settings)
         changed._settle(settings, InputLog(), str, self._notices, _internal(self._settings))
         return changed
 
@@ -193,7 +282,7 @@ class Scenario:
         log.raise_errors()
         changed = self._copy()
         changed._column, changed._permits = column + 0.0, column.astype(np.int64)
-        policy = self._settings.policy.model_copy(update={"permits": changed.total_permits})
+        policy = self._settings.policy.model_copy(update={"permits": changed.issued_permits})
         changed._settings = self._settings.model_copy(update={"policy": policy})
         changed._notices = self._table_notices
         return changed
@@ -206,11 +295,16 @@ class Scenario:
         demand: pd.DataFrame | None = None,
         lots: pd.DataFrame | None = None,
         nodes: pd.DataFrame | None = None,
+        periods: pd.DataFrame | None = None,
+        lot_periods: pd.DataFrame | None = None,
     ) -> Self:
         """A new scenario with whole tables, or all the settings, exchanged."""
-        kept = self._tables | {"demand": Table(self.demand, self._tables["demand"].source)}
-        new = {"links": links, "lots": lots, "demand": demand, "nodes": nodes}
-        given = {name: kept[name] if frame is None else frame for name, frame in new.items()}
+        tables = self._tables | {"demand": self._tables["demand"].with_column("permits", self._column)}
+        kept: dict[str, Table | pd.DataFrame] = {**tables, **self._unused}
+        if settings is not None and stated_format(settings) != self._settings.format:
+            kept |= {name: table.as_given() for name, table in tables.items()}
+        new = zip(ALL_TABLES, (links, lots, demand, nodes, periods, lot_periods), strict=True)
+        given = {name: kept.get(name) if frame is None else frame for name, frame in new}
         changed = self._copy()
         changed._check(
             self._settings if settings is None else settings, given, InputLog(), str, self._notices
@@ -231,18 +325,19 @@ class Scenario:
         ).hexdigest()
 
     def _tables_digest(self) -> str:
-        if not self._digests:
+        if "digest" not in self._derived:
             digest = hashlib.sha256()
-            frames = (self.links, self.lots, self.demand.assign(permits=0.0), self.nodes)
-            for frame, columns in zip(frames, TABLES.values(), strict=True):
+            for table, columns in self._schema.items():
+                frame = self._table(table).frame
+                frame = frame.assign(permits=0.0) if table == "demand" else frame
                 numeric = {column.name for column in columns if column.numeric}
                 for name in frame.columns:
                     digest.update(json.dumps([name, len(frame)]).encode())
                     digest.update(
                         _bytes_of(frame[name].to_numpy()) if name in numeric else _text_bytes(frame[name])
                     )
-            self._digests["tables"] = digest.hexdigest()
-        return self._digests["tables"]
+            self._derived["digest"] = digest.hexdigest()
+        return self._derived["digest"]
 
     def same_but_permits(self, other: "Scenario") -> bool:
         """Whether the two differ in nothing but the allocation and its total."""
@@ -257,7 +352,7 @@ class Scenario:
 
         with staged_folder(folder, guard=None if overwrite else refuse_overwrite) as staging:
             write_text(staging / SETTINGS_FILE, tomli_w.dumps(self._settings.as_dict()))
-            for name, columns in TABLES.items():
+            for name, columns in self._schema.items():
                 frame = getattr(self, name)
                 counts = {column.name: "Int64" for column in columns if column.kind == "count"}
                 write_table(frame.astype(counts), staging / f"{name}.csv")
@@ -279,6 +374,30 @@ class Scenario:
             f"<Scenario {self._settings.name!r}: {links:,} links, {lots:,} lots, {rows:,} demand rows, "
             f"policy {self._settings.policy.kind}>"
         )
+
+
+def _parse_tables(
+    given: Mapping[str, pd.DataFrame | Table | None], version: int, log: InputLog
+) -> dict[str, Table]:
+    """The tables of this format. One that `given` lacks could not be read, unless only format 2 has it."""
+    tables = {}
+    for name, columns in TABLES_BY_FORMAT[version].items():
+        if name not in given and (name in TABLES_BY_FORMAT[1] or log.errors):
+            continue
+        table = given.get(name)
+        with log.gathering():
+            if table is None and name in REQUIRED_TABLES:
+                raise InputError(f"{name} must be a pandas DataFrame, not None")
+            if isinstance(table, Table) and version > 1 and not {c.name for c in columns} <= set(table.typed):
+                table = table.as_given()
+            frame = pd.DataFrame() if table is None else table
+            tables[name] = frame if isinstance(frame, Table) else parse_table(frame, columns, name, log)
+    return tables
+
+
+@cache
+def _empty_table(name: str) -> Table:
+    return parse_table(pd.DataFrame(), ALL_TABLES[name], name, InputLog())
 
 
 def _internal(settings: Settings) -> dict[str, bool]:

@@ -7,6 +7,7 @@ LINK_MODES = ("road", "transit", "walk")
 PUBLIC_KINDS = ("street", "garage", "overflow")
 LOT_KINDS = ("booked", *PUBLIC_KINDS)
 _DEFAULT = "leave it blank for the scenario's value"
+_LOTS_OWN = "leave it blank for the lot's own"
 _MONEY = ("price", "cost", "charge", "tariff")
 _SPACES = ("capacity", "cap", "size", "places", "stalls", "spots", "bays", "slots")
 
@@ -46,6 +47,34 @@ TABLES = {
         Column("cruising", "flag", blank=True),
     ),
 }
+# What format 2 adds. In format 1 a column of one of these names is the user's own, and is carried along.
+ADDED_IN_FORMAT_2 = {
+    "links": (Column("permit_rate", "amount", blank=0),),
+    "lots": (
+        Column("hourly_fee", "money", blank=0, mistaken=("hourly", "hour")),
+        Column("owner", "name"),
+        Column("permit_rate", "amount", hint="leave it blank for 1 at a booked lot and 0 at a public one"),
+    ),
+    "demand": (
+        Column("period", "name", mistaken=("arrival", "arrive", "arrives", "start")),
+        Column("until", "name", mistaken=("departure", "depart", "leave", "leaves", "end")),
+        Column("outside_cost", "money", hint="leave it blank for the group's value"),
+    ),
+    "periods": (
+        Column("period", "name", required=True),
+        Column("hours", "positive", blank=1, mistaken=("duration", "length", "minutes")),
+    ),
+    "lot_periods": (
+        Column("lot", "name", required=True),
+        Column("period", "name", required=True),
+        Column("spaces", "count", hint=_LOTS_OWN, mistaken=_SPACES),
+        Column("hourly_fee", "money", hint=_LOTS_OWN, mistaken=(*_MONEY, "fee", "rate")),
+    ),
+}
+ALL_TABLES = {
+    name: (*TABLES.get(name, ()), *ADDED_IN_FORMAT_2.get(name, ())) for name in TABLES | ADDED_IN_FORMAT_2
+}
+TABLES_BY_FORMAT = {1: TABLES, 2: ALL_TABLES}
 REQUIRED_TABLES = ("links", "demand")
 # What other programs call the coordinates, in the tables that the importers and `attach` read.
 X_NAMES = ("x_coord", "xcoord", "lon", "lng", "long", "longitude", "easting")

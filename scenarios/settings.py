@@ -3,8 +3,9 @@
 import re
 import tomllib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal, NoReturn, get_args
+from typing import Annotated, Any, Literal, NoReturn
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -14,7 +15,8 @@ from parkpermit.scenarios.reading import sizes
 from parkpermit.scenarios.reading.cells import FLAGS, clean_name, number_readings
 from parkpermit.scenarios.reading.log import quoted
 
-FORMAT = 1
+FORMAT = 1  # of a scenario that states none
+FORMATS = (1, 2)
 
 
 def _number(value: object) -> object:
@@ -56,6 +58,12 @@ def _modes(value: object) -> object:
     return tuple(dict.fromkeys(_word(str(mode)) for mode in listed))
 
 
+def _penalties(value: object) -> object:
+    if not isinstance(value, Mapping):
+        raise ValueError("should give an amount for each mode, such as { transit = 1.5 }")
+    return {_word(mode): amount for mode, amount in value.items() if amount is not None}
+
+
 class _FrozenDict(dict):
     def _refuse(self, *_: object, **__: object) -> NoReturn:
         raise TypeError("settings cannot be changed; use Scenario.with_settings")
@@ -74,14 +82,15 @@ Amount = Annotated[float, Field(ge=0, le=_LARGEST, allow_inf_nan=False), BeforeV
 Positive = Annotated[
     float, Field(gt=1 / _LARGEST, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)
 ]
+Signed = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=0, le=sizes.LARGEST_COUNT), BeforeValidator(_count)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Label = Annotated[str, BeforeValidator(_label)]
 Word = BeforeValidator(_word)
-Mode = Literal["transit", "booked", "cruise", "drive"]
-PolicyKind = Literal["none", "booking", "permits"]
-MODES: tuple[Mode, ...] = get_args(Mode)
-POLICIES: tuple[PolicyKind, ...] = get_args(PolicyKind)
+Mode = Literal["transit", "booked", "cruise", "drive", "outside"]
+PolicyKind = Literal["none", "booking", "permits", "optimum"]
+MODES: tuple[Mode, ...] = ("transit", "booked", "cruise", "drive")
+POLICIES: tuple[PolicyKind, ...] = ("none", "booking", "permits")  # the optimum is their yardstick
 
 
 class _Section(BaseModel):
@@ -92,6 +101,10 @@ class Group(_Section):
     value_of_time: Positive
     internal: Flag
     modes: Annotated[tuple[Mode, ...], BeforeValidator(_modes)]
+    outside_cost: Amount | None = None
+    mode_penalty: Annotated[dict[Mode, Signed], BeforeValidator(_penalties), AfterValidator(_FrozenDict)] = (
+        Field(default_factory=_FrozenDict)
+    )
 
 
 class Choice(_Section):
@@ -100,6 +113,10 @@ class Choice(_Section):
     cruise_scale: Positive | None = None
     cruise_prior: Annotated[Literal["paths", "random_walk"], Word] = "paths"
     routes: Annotated[Literal["efficient", "all"], Word] = "efficient"
+    cruising: Annotated[Literal["circling", "direct"], Word] = "circling"
+    lot_scale: Positive | None = None
+    walk_weight: Positive = 1.0
+    search_weight: Positive = 1.0
 
 
 class Roads(_Section):
@@ -110,6 +127,7 @@ class Roads(_Section):
 class Search(_Section):
     eta: Amount | None = None
     power: Amount | None = None
+    scan_minutes: Positive = 0.1
 
 
 class Policy(_Section):
@@ -118,11 +136,16 @@ class Policy(_Section):
     booking_fee: Amount | None = None
     shared_spaces: Count | None = None
     holders_may_cruise: Flag = False
+    permit_span: Annotated[Literal["period", "day"], Word] = "period"
+    price_floor: Amount = 0.0
+    price_ceiling: Amount | None = None
+    auctioned: Count = 0
+    trade_cost: Amount = 0.0
 
 
 class Equity(_Section):
     measure: Label = "gini"
-    basis: Annotated[Literal["cost", "benefit"], Word] = "cost"
+    basis: Annotated[Literal["cost", "benefit", "surplus"], Word] = "cost"
     sharing: Annotated[Literal["fixed", "rotating"], Word] = "fixed"
     aversion: Positive | None = None
 
@@ -140,10 +163,27 @@ class Settings(_Section):
 
     def as_dict(self) -> dict[str, Any]:
         """Plain nested values, as scenario.toml holds them."""
-        return self.model_dump(mode="json", exclude_none=True)
+        data = self.model_dump(mode="json", exclude_none=True)
+        for name, keys in _WRITTEN_ONLY_IF_SET.items():
+            for key in keys:
+                if data[name][key] == SECTIONS[name].model_fields[key].default:
+                    del data[name][key]
+        for group in data["groups"].values():
+            if not group["mode_penalty"]:
+                del group["mode_penalty"]
+        return data
 
 
-_SECTIONS: dict[str, type[_Section]] = {
+# Version 0.1 knows none of these. Left out at their defaults, they change no stored fingerprint,
+# and it can still read a scenario that does not use them.
+_WRITTEN_ONLY_IF_SET = {
+    "choice": ("cruising", "walk_weight", "search_weight"),
+    "search": ("scan_minutes",),
+    "policy": ("permit_span", "price_floor", "auctioned", "trade_cost"),
+}
+
+
+SECTIONS: dict[str, type[_Section]] = {
     "choice": Choice,
     "roads": Roads,
     "search": Search,
@@ -168,20 +208,36 @@ def parse_assignment(text: str) -> tuple[str, object]:
     return key.strip(), parse_value(value)
 
 
+def key_path(key: str) -> list[str]:
+    """The steps of a dotted key. A group's name may itself hold dots."""
+    parts = key.split(".")
+    if parts[0] != "groups" or len(parts) <= 3:
+        return parts
+    tail = 2 if parts[-2] == "mode_penalty" else 1
+    return ["groups", ".".join(parts[1:-tail]), *parts[-tail:]]
+
+
+def stated_format(data: Mapping[str, Any] | Settings | None) -> int:
+    """The format by which to read the tables, even if the settings are wrong in other ways."""
+    stated = data.get("format") if isinstance(data, Mapping) else getattr(data, "format", None)
+    with suppress(ValueError):
+        if (version := _count(stated)) in FORMATS:
+            return int(version)  # type: ignore[call-overload]
+    return FORMAT
+
+
 def override(data: Mapping[str, Any], changes: Mapping[str, object]) -> dict[str, Any]:
     """A copy of nested settings with dotted keys set. `None` takes a key out, so its default holds."""
     changed = dict(data)
     for key, value in changes.items():
-        *path, last = parts = str(key).split(".")
-        if parts[0] == "groups" and len(parts) > 3:  # a group's name may hold dots
-            path = ["groups", ".".join(path[1:])]
+        *path, last = key_path(str(key))
         section = changed
         for part in path:
             inner = section.get(part)
             inner = inner.model_dump() if isinstance(inner, BaseModel) else inner
             section[part] = dict(inner) if isinstance(inner, Mapping) else {}
             section = section[part]
-        if value is None and (last in section or ".".join(parts) in _known_keys(())):
+        if value is None and (last in section or key in _known_keys(()) or last == "mode_penalty"):
             section.pop(last, None)
         else:
             section[last] = value
@@ -206,11 +262,11 @@ def parse_settings(data: Mapping[str, Any] | Settings, place: Callable[[str], st
         version: object = settings.format
     except ValidationError as error:
         version = given.get("format", FORMAT)
-        if not isinstance(version, int) or version <= FORMAT:
+        if not isinstance(version, int) or version <= max(FORMATS):
             raise InputError(_explain(detail, place) for detail in error.errors()) from None
-    if version != FORMAT:
+    if version not in FORMATS:
         raise InputError(
-            f"{place('format')}: this parkpermit reads format {FORMAT}, not {version}; "
+            f"{place('format')}: this parkpermit reads formats 1 and 2, not {version}; "
             "upgrade parkpermit if a newer one wrote the scenario"
         )
     return settings
@@ -218,15 +274,15 @@ def parse_settings(data: Mapping[str, Any] | Settings, place: Callable[[str], st
 
 def _known_keys(groups: tuple[str, ...]) -> list[str]:
     keys = list(Settings.model_fields)
-    keys += [f"{name}.{key}" for name, section in _SECTIONS.items() for key in section.model_fields]
+    keys += [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields]
     return keys + [f"groups.{name}.{key}" for name in groups for key in Group.model_fields]
 
 
 def _explain(detail: Any, place: Callable[[str], str]) -> str:
-    path = [part for part in detail["loc"] if isinstance(part, str)]
+    path = [part for part in detail["loc"] if isinstance(part, str) and part != "[key]"]
     key, value, kind = ".".join(path), detail["input"], detail["type"]
     if kind == "extra_forbidden":
-        section = Group if path[0] == "groups" else _SECTIONS.get(path[0], Settings)
+        section = Group if path[0] == "groups" else SECTIONS.get(path[0], Settings)
         # A key under the wrong heading is better told where it belongs than what it resembles.
         elsewhere = [known for known in _known_keys(("NAME",)) if known.split(".")[-1] == path[-1]]
         nearby = [".".join([*path[:-1], name]) for name in section.model_fields]

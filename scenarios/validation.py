@@ -7,10 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from parkpermit.errors import some_of, suggest
-from parkpermit.scenarios.permits import whole_users
+from parkpermit.scenarios.permits import permits_issued, whole_users
 from parkpermit.scenarios.reading.columns import Table
+from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog, quoted
-from parkpermit.scenarios.schema import PUBLIC_KINDS
+from parkpermit.scenarios.schema import ADDED_IN_FORMAT_2, PUBLIC_KINDS
 from parkpermit.scenarios.settings import Settings
 
 # Looking for a near name takes time in proportion to the names.
@@ -22,7 +23,7 @@ def link_nodes(links: pd.DataFrame) -> pd.Index:
     return pd.Index(pd.unique(links[["from", "to"]].to_numpy(dtype=object).ravel()))
 
 
-def check_tables(tables: Mapping[str, Table], log: InputLog) -> None:
+def check_tables(tables: Mapping[str, Table], version: int, log: InputLog) -> None:
     """What must hold whatever the settings are. A table that could not be read is passed over."""
     if "links" in tables and tables["links"].frame.empty:
         log.errors.append(f"{tables['links'].source.name} has no rows; a scenario needs at least one link")
@@ -30,7 +31,7 @@ def check_tables(tables: Mapping[str, Table], log: InputLog) -> None:
         if name in tables:
             check_unique(tables[name], column, log)
     if "demand" in tables:
-        _check_trips(tables["demand"], tables.get("lots"), log)
+        _check_trips(tables["demand"], tables.get("lots"), version, log)
     if "links" not in tables or tables["links"].frame.empty:
         return
     _check_links(tables["links"], log)
@@ -42,6 +43,43 @@ def check_tables(tables: Mapping[str, Table], log: InputLog) -> None:
         _check_listed_nodes(tables["nodes"], nodes, log)
     if {"nodes", "demand", "lots"} <= tables.keys():
         _note_dead_ends(tables, log)
+    if version > 1 and {"demand", "lots"} <= tables.keys():
+        _check_owners(tables["lots"], tables["demand"], nodes, log)
+
+
+def note_format_2(tables: Mapping[str, Table], unused: Mapping[str, pd.DataFrame], log: InputLog) -> None:
+    """Of a format 1 scenario: the columns and tables that would have a meaning in format 2."""
+    found = [
+        f"the column '{column.name}' of {table.source.name}"
+        for name, table in tables.items()
+        for column in ADDED_IN_FORMAT_2.get(name, ())
+        if column.name in map(header_key, table.frame.columns)
+    ]
+    found += [frame.attrs.get("file", f"the table {name}") for name, frame in unused.items()]
+    if found:
+        log.notices.append(
+            f"this is a format 1 scenario, so the model does not use {some_of(found)}; "
+            f"to switch {'them' if len(found) > 1 else 'it'} on, write format = 2 at the top of scenario.toml"
+        )
+
+
+def _check_owners(lots: Table, demand: Table, nodes: pd.Index, log: InputLog) -> None:
+    owners, destinations = lots.frame["owner"], demand.frame["destination"].unique()
+    strangers = ~owners.isin(destinations) & (owners != "")
+    # A place that people walk to is a destination, even while no demand row goes there.
+    idle = strangers & owners.isin(nodes) & ~owners.isin(lots.frame["lot"])
+    what = f"a destination of {demand.source.name}"
+    check_known(lots, "owner", [*destinations, *owners[idle]], what, log)
+    for row in np.flatnonzero(idle)[:1]:
+        log.notices.append(
+            f"{lots.source.place(row)}: no trip ends at the owner {quoted(owners[row])}, "
+            "so everybody is a guest of that lot"
+        )
+    for row in np.flatnonzero((owners != "") & lots.frame["kind"].isin(PUBLIC_KINDS))[:1]:
+        log.notices.append(
+            f"{lots.source.place(row)}: a public lot is open to all, so its owner plays no part; "
+            "make it a booked lot to keep it for the owner's people"
+        )
 
 
 def check_unique(table: Table, column: str, log: InputLog) -> None:
@@ -78,7 +116,7 @@ def _check_links(links: Table, log: InputLog) -> None:
         )
 
 
-def _check_trips(demand: Table, lots: Table | None, log: InputLog) -> None:
+def _check_trips(demand: Table, lots: Table | None, version: int, log: InputLog) -> None:
     frame = demand.frame
     same = (frame["origin"] == frame["destination"]) & (frame["origin"] != "")
     log.flag(demand.source, "destination", same, "it is the same as the origin; remove the row")
@@ -87,11 +125,12 @@ def _check_trips(demand: Table, lots: Table | None, log: InputLog) -> None:
         log.flag(
             demand.source, end, at_lot, "it is a lot; give the place a node of its own, and link the two"
         )
-    repeats = np.flatnonzero(frame.duplicated(["origin", "destination", "group"]))
+    stay = ["period", "until"] if version > 1 else []
+    repeats = np.flatnonzero(frame.duplicated(["origin", "destination", "group", *stay]))
     if len(repeats):
         log.notices.append(
             f"{demand.source.place(repeats[0])}: {len(repeats):,} row(s) repeat an earlier origin, "
-            "destination and group; the users of every row count"
+            f"destination{', stay' if stay else ''} and group; the users of every row count"
         )
 
 
@@ -162,42 +201,75 @@ def check_needs(
         if getattr(getattr(settings, section), name) is None:
             log.errors.append(f"{place(key)}: it is missing, and {reason}; set {name} under [{section}]")
 
+    circling = settings.choice.cruising == "circling"
     if settings.policy.kind == "booking":
         for key in ("policy.booking_fee", "policy.shared_spaces"):
             need(key, "the booking policy needs it")
-    if "lots" in tables and None in (settings.search.eta, settings.search.power):
+    if circling and "lots" in tables and None in (settings.search.eta, settings.search.power):
         lots = tables["lots"].frame
         for row in np.flatnonzero(lots["kind"].isin(PUBLIC_KINDS) & (lots["spaces"] > 0))[:1]:
             for key in ("search.eta", "search.power"):
                 need(key, f"the limited public lot {quoted(lots['lot'][row])} needs it")
+    if circling and "periods" in tables and len(tables["periods"].frame) > 1:
+        log.errors.append(
+            f"{tables['periods'].source.place(1)} starts a second period, and circling drivers are modelled "
+            f'for one only ({place("choice.cruising")}); set cruising = "direct" under [choice]'
+        )
     if "demand" not in tables:
         return
     demand = tables["demand"]
+    without_routes = {"outside", "cruise"} if circling else {"outside"}
     uses: dict[str, Callable[[tuple[str, ...]], bool]] = {
         "mode_scale": lambda modes: len(modes) > 1,
-        "route_scale": lambda modes: modes != ("cruise",),
-        "cruise_scale": lambda modes: "cruise" in modes,
+        "route_scale": lambda modes: not without_routes.issuperset(modes),
+        "cruise_scale": lambda modes: circling and "cruise" in modes,
     }
     for scale, used_by in uses.items():
         groups = [name for name, group in settings.groups.items() if used_by(group.modes)]
         if groups and getattr(settings.choice, scale) is None:
             for row in np.flatnonzero(demand.frame["group"].isin(groups) & demand.frame[scale].isna())[:1]:
                 need(f"choice.{scale}", f"{demand.source.place(row)} needs it")
+    for name, group in settings.groups.items():
+        if "outside" in group.modes and group.outside_cost is None:
+            blank = np.isnan(demand.array("outside_cost")) if settings.format > 1 else True
+            for row in np.flatnonzero((demand.array("group") == name) & blank)[:1]:
+                log.errors.append(
+                    f"{place(f'groups.{name}.outside_cost')}: it is missing, and the people of "
+                    f"{demand.source.place(row)} may stay away; set outside_cost under [groups.{name}], "
+                    "or take 'outside' out of the group's modes"
+                )
+
+
+def check_prices(settings: Settings, place: Callable[[str], str], log: InputLog) -> None:
+    floor, ceiling = settings.policy.price_floor, settings.policy.price_ceiling
+    if ceiling is not None and floor > ceiling:
+        log.errors.append(
+            f"{place('policy.price_floor')}: the floor of {floor:g} is above the ceiling of {ceiling:g} "
+            f"({place('policy.price_ceiling')}); lower the floor or raise the ceiling"
+        )
 
 
 def check_total(
     demand: Table,
+    column: NDArray[np.float64],
     room: NDArray[np.int64],
     settings: Settings,
     place: Callable[[str], str],
     log: InputLog,
 ) -> None:
-    total, most = settings.policy.permits or 0, int(room.sum(dtype=float))
+    issued, auctioned = permits_issued(column, settings.policy), settings.policy.auctioned
+    if auctioned > issued:
+        log.errors.append(
+            f"{place('policy.auctioned')}: {auctioned} permits cannot be auctioned when {issued} exist; "
+            f"auction {issued} or fewer, or raise policy.permits"
+        )
+    held, most = (settings.policy.permits or 0) - auctioned, int(room.sum(dtype=float))
     frame = demand.frame
     # A row that was refused for another reason leaves the number of internal people unknown.
-    if total > most and frame["users"].notna().all() and frame["group"].isin(settings.groups).all():
+    if held > most and frame["users"].notna().all() and frame["group"].isin(settings.groups).all():
         rows = some_of(demand.source.labels[room > 0]) or "none"
         log.errors.append(
-            f"{place('policy.permits')}: {total} permits are more than the {most} internal people "
-            f"({demand.source.name} {demand.source.unit}s: {rows}); issue {most} or fewer"
+            f"{place('policy.permits')}: {held} permits{' that are not auctioned' if auctioned else ''} "
+            f"are more than the {most} internal people "
+            f"({demand.source.name} {demand.source.unit}s: {rows}); issue {most + auctioned} or fewer"
         )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import chain
 from pathlib import Path
@@ -41,6 +41,36 @@ class Table:
 
     frame: pd.DataFrame
     source: Source
+    typed: tuple[str, ...] = ()  # the columns that `parse_table` has checked
+    _arrays: dict[str, NDArray] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def array(self, name: str) -> NDArray:
+        """A column, read-only, taken out of the frame once."""
+        if name not in self._arrays:
+            self._arrays[name] = self.frame[name].to_numpy()
+        return read_only(self._arrays[name])
+
+    def with_column(self, name: str, values: NDArray) -> "Table":
+        """A table that shares every other column with this one."""
+        frame = self.frame.copy(deep=False)
+        frame[name] = values
+        table = Table(frame, self.source, self.typed)
+        table._arrays.update({key: array for key, array in self._arrays.items() if key != name})
+        return table
+
+    def as_given(self) -> pd.DataFrame:
+        """The frame with its place in its file, to be parsed again by other columns."""
+        frame = self.frame.set_axis(self.source.labels)
+        frame.attrs = {"separator": self.source.separator}
+        if self.source.unit == "line" or not self.source.separator:
+            frame.attrs["file"] = self.source.name
+        return frame
+
+
+def read_only(array: NDArray) -> NDArray:
+    view = array.view()
+    view.setflags(write=False)
+    return view
 
 
 def read_columns(path: str | Path, columns: Sequence[Column], log: InputLog) -> pd.DataFrame:
@@ -54,7 +84,7 @@ def parse_table(given: pd.DataFrame, columns: Sequence[Column], name: str, log: 
         raise InputError(f"{name} must be a pandas DataFrame, not {type(given).__name__}")
     separator = given.attrs.get("separator", ",")
     unit = "line" if "file" in given.attrs and separator else "row"
-    source = Source(given.attrs.get("file", name), unit, given.index)
+    source = Source(given.attrs.get("file", name), unit, given.index, separator)
     sizes.refuse_above(len(given), sizes.ROWS.get(name, sizes.MOST_ROWS), "rows", source.name)
     found, others = _match_header(given, columns, source.name, log)
     numbers = {c.name: _Numbers(found[c.name], c) for c in columns if c.numeric and c.name in found}
@@ -69,7 +99,7 @@ def parse_table(given: pd.DataFrame, columns: Sequence[Column], name: str, log: 
             cells = found.get(column.name, pd.Series("", index=given.index, dtype=object))
             parsed[column.name] = _words(cells, column, source, log)
     frame = pd.DataFrame(parsed | others, index=pd.RangeIndex(len(given)))
-    return Table(frame, source)
+    return Table(frame, source, tuple(parsed))
 
 
 def _match_header(

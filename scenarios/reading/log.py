@@ -20,6 +20,7 @@ class Source:
     name: str
     unit: str
     labels: pd.Index
+    separator: str = ","
 
     def place(self, row: int) -> str:
         return f"{self.name} {self.unit} {self.labels[row]}"

@@ -6,7 +6,7 @@ FILE_BYTES = 512 * 2**20
 SETTINGS_BYTES = 2**20
 COLUMNS = 256
 CELLS = 100_000_000
-ROWS = {"links": 2_000_000, "nodes": 2_000_000, "lots": 100_000, "demand": 10_000_000}
+ROWS = {"links": 2_000_000, "nodes": 2_000_000, "lots": 100_000, "demand": 10_000_000, "periods": 1440}
 MOST_ROWS = max(ROWS.values())
 # Beyond these sizes whole counts overflow when multiplied, and costs drown in rounding.
 LARGEST_COUNT = 10**9

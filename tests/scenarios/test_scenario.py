@@ -73,7 +73,7 @@ def test_every_problem_is_listed_at_once(corner, edit):
         ("links.csv", "20,200,", "inf,200,", "not a number"),
         ("links.csv", "20,200,", "1e999,200,", "too large"),
         ("lots.csv", "far,", "fra,", "not a node of links.csv"),
-        ("scenario.toml", "format = 1", "format = 2\nnew = 1", "reads format 1, not 2"),
+        ("scenario.toml", "format = 1", "format = 3\nnew = 1", "reads formats 1 and 2, not 3"),
         ("scenario.toml", "eta =", "# eta =", "search.eta: it is missing, and the limited public lot 'kerb'"),
         ("scenario.toml", "cruise_scale", "# ", "choice.cruise_scale: it is missing, and demand.csv line 3"),
         ("scenario.toml", "mode_scale = 0.4", "mode_scale = true", "should be a number"),
