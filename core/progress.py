@@ -1,12 +1,59 @@
 """Progress and time left, on standard error: a bar in a terminal, and a line now and then in a log."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 
-_SECONDS_BETWEEN_LINES = 10.0
+from parkpermit.text import visible
+
+_SECONDS_OF_SILENCE, _SECONDS_BETWEEN_LINES = 2.5, 10.0
+_stages: list[str | None] = []  # the innermost last; None while a bar shows the progress
+_last_line = 0.0
+
+
+@contextmanager
+def stage(what: str | None) -> Iterator[None]:
+    """Names the work in hand, for `status_lines` to show if it takes long."""
+    _stages.append(what)
+    try:
+        yield
+    finally:
+        _stages.pop()
+
+
+@contextmanager
+def status_lines(what: str) -> Iterator[None]:
+    """After a few seconds of silence, says which stage is in hand. Quick work prints nothing."""
+    began, ended = time.monotonic(), threading.Event()
+
+    def watch() -> None:
+        said = None
+        while not ended.wait(_SECONDS_OF_SILENCE / 5):
+            stages, now = _stages.copy(), time.monotonic()
+            if stages and None not in stages:
+                patience = _SECONDS_BETWEEN_LINES if stages[-1] == said else _SECONDS_OF_SILENCE
+                if now - max(began, _last_line) >= patience:
+                    said = stages[-1]
+                    _print(f"{said}... ({now - began:.0f} s so far)")
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    with stage(what):
+        watcher.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            watcher.join()
+
+
+def _print(line: str) -> None:
+    global _last_line
+    _last_line = time.monotonic()
+    with suppress(OSError):  # that nobody listens is no reason to stop
+        print(visible(line) + "\n", end="", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -19,16 +66,19 @@ def counting(what: str, total: int, shown: bool) -> Iterator[Callable[[], None]]
         from rich.console import Console
 
         columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-        with progress.Progress(
-            progress.TextColumn("{task.description}", markup=False),
-            *columns,
-            "left",
-            console=Console(stderr=True),
-            refresh_per_second=2,
-            speed_estimate_period=24 * 3600,  # one run can outlast the default of 30 s
-            transient=True,
-            redirect_stdout=False,
-        ) as bar:
+        with (
+            stage(None),
+            progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                *columns,
+                "left",
+                console=Console(stderr=True),
+                refresh_per_second=2,
+                speed_estimate_period=24 * 3600,  # one run can outlast the default of 30 s
+                transient=True,
+                redirect_stdout=False,
+            ) as bar,
+        ):
             task = bar.add_task(what, total=total)
             yield lambda: bar.advance(task)
     else:
@@ -46,5 +96,4 @@ class _Lines:
         if self.done in (1, self.total) or now - self.last_line >= _SECONDS_BETWEEN_LINES:
             self.last_line = now
             left = timedelta(seconds=round((now - self.began) / self.done * (self.total - self.done)))
-            with suppress(OSError):  # that nobody listens is no reason to stop
-                print(f"{self.what}: {self.done:,}/{self.total:,}, {left} left", file=sys.stderr, flush=True)
+            _print(f"{self.what}: {self.done:,}/{self.total:,}, {left} left")

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from parkpermit.experiments.failures import SOME_FAILED, listed
 from parkpermit.experiments.reports.terminal import say_json, tell
+from parkpermit.progress import stage, status_lines
 
 if TYPE_CHECKING:
     from parkpermit.scenarios import Scenario
     from parkpermit.solvers import SolverSettings
-
-SOME_FAILED = 5
 
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario's folder, or a bundled one's name (yu2025).")
@@ -74,7 +74,8 @@ def load_scenario(
     from parkpermit.scenarios import load
 
     load_plugins(plugins)
-    return load(name, settings_from(sets, policy))
+    with stage("Reading the scenario"):
+        return load(name, settings_from(sets, policy))
 
 
 def settings_from(sets: Sequence[str] | None, policy: str | None) -> dict[str, object]:
@@ -130,7 +131,7 @@ def options(**groups: Callable[..., object]) -> Callable[[Callable[..., None]], 
 
 @contextmanager
 def working(out: Path | None = None, report: bool | None = None) -> Iterator[None]:
-    """Refuses an unusable `--out` before the work, and keeps what the work prints off standard output."""
+    """Refuses an unusable `--out` before the work, shows that the work goes on, and keeps it off stdout."""
     from parkpermit.experiments.outputs import require_usable
     from parkpermit.scenarios import InputError
 
@@ -138,7 +139,7 @@ def working(out: Path | None = None, report: bool | None = None) -> Iterator[Non
         require_usable(out)
     elif report:
         raise InputError("--report needs a folder to write into; add --out DIR")
-    with redirect_stdout(sys.stderr):
+    with redirect_stdout(sys.stderr), status_lines("Working"):
         yield
 
 
@@ -152,7 +153,8 @@ def present(found: Any, out: Path | None, as_json: bool, report: bool | None) ->
     from parkpermit.experiments.reports.saving import save
 
     if out is not None:
-        save(found, out, report=report is not False)
+        with status_lines("Saving"):
+            save(found, out, report=report is not False)
     if as_json:
         say_json(found.summary())
     else:
@@ -163,8 +165,6 @@ def present(found: Any, out: Path | None, as_json: bool, report: bool | None) ->
 
 def end_with_failures(reasons: Mapping[str, str], total: int, what: str) -> None:
     """Names the parts that have no result, and ends with the exit code that says there are some."""
-    from parkpermit.experiments.failures import listed
-
     if reasons:
         tell(f"{len(reasons):,} of {total:,} {what} gave no result:")
         for line in listed(reasons):

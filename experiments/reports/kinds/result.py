@@ -86,6 +86,5 @@ class ResultView(View["Result"]):
             f"People by mode: {mode}": formatted(flow, 1) for mode, flow in result.mode_flows.items() if flow
         }
         say_pairs(lines)
-        say(
-            f"Solved as {contents.how_solved(result)}: residual {result.residual:.1e}, {result.seconds:.2f} s."
-        )
+        how = contents.how_solved(result)
+        say(f"Solved as {how}: residual {result.residual:.1e}, {result.seconds:.2f} s.")
