@@ -7,11 +7,11 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from parkpermit.errors import InputError, SolverError
 from parkpermit.experiments.batch.local import WORKER_DIED
 from parkpermit.experiments.batch.store import Store
 from parkpermit.experiments.batch.work import Job, Run, perform_remotely, record_failure
 from parkpermit.notices import announce
-from parkpermit.scenarios import InputError, SolverError
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -72,9 +72,16 @@ def run_on_cluster(
                 if isinstance(outcome, SolverError):
                     record_failure(folder, job, run, outcome)
                 else:
-                    for name, content in outcome.items():
-                        (folder / Path(name).name).write_bytes(content)
+                    _write_files(folder, outcome)
             yield run.name
+
+
+def _write_files(folder: Path, files: dict[str, bytes]) -> None:
+    for name, content in files.items():
+        path = folder / name
+        if folder.resolve() in path.resolve().parents:  # whatever name a worker sends, it stays in here
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
 
 
 def _same(job: Job) -> Job:
@@ -110,5 +117,5 @@ def _answering() -> Iterator[None]:
     except Exception as error:  # Dask has many kinds for a broken connection, and they change
         raise SolverError(
             f"The Dask scheduler was lost ({type(error).__name__}). Finished runs are kept; "
-            "start the batch again to do the rest."
+            "give the same command again to do the rest."
         ) from error

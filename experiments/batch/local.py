@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
+from parkpermit.errors import SolverError
 from parkpermit.experiments.batch.store import Store
 from parkpermit.experiments.batch.work import Job, Run, perform, record_failure
-from parkpermit.scenarios import SolverError
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 WORKER_DIED = "The worker died during this run, perhaps for lack of memory. Use fewer jobs, or more memory."

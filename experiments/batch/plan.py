@@ -1,11 +1,9 @@
 """Reads a batch file and checks all of it, before the first run."""
 
-import hashlib
-import json
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -13,7 +11,9 @@ from typing import Any
 
 from parkpermit import storage
 from parkpermit.errors import suggest
-from parkpermit.experiments.batch.options import COMMANDS, is_setting, options_in, settings_in
+from parkpermit.experiments.batch.commands import COMMANDS, command_from, is_cell, is_setting, settings_in
+from parkpermit.experiments.batch.districts import DISTRICT_KEY, DISTRICTS, arguments_in, make_district
+from parkpermit.experiments.batch.store import digest
 from parkpermit.experiments.plugins import Plugin, activate, read_plugin
 from parkpermit.experiments.sweeps import load_for, parse_values
 from parkpermit.notices import announce, unannounced
@@ -35,20 +35,17 @@ Place = Callable[[str], str]
 
 @dataclass(frozen=True)
 class Plan:
-    scenario: Scenario
+    scenario: Scenario  # before any run's settings; of a district, the first run's
+    district: str | None
     command: str
     plugins: tuple[Plugin, ...]
     fixed: dict[str, Any]
     grid: dict[str, list[Any]]
-    names: list[str]  # of each run, from everything that its result depends on
+    names: tuple[str, ...] = ()  # of each run, from everything that its result depends on
 
     def runs(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """Each run's name, and its values of the grid's keys. The last key varies fastest."""
         return zip(self.names, _points(self.grid), strict=True)
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def read_plan(
@@ -68,15 +65,15 @@ def read_plan(
         )
     problems = InputLog()
     problems.errors += [f"{place(key)}: unknown key; {_home_of(key)}" for key in data if key not in _KEYS]
-    command = str(data.get("command", ""))
-    if command not in COMMANDS:
-        fault = f"{quoted(command)} is not known" if command else "it is missing"
-        problems.errors.append(f"{place('command')}: {fault}; {suggest(command, COMMANDS)}")
     plugins: tuple[Plugin, ...] = ()
     with _at(place("plugins"), problems):
         named = data.get("plugins", [])
         plugins = tuple(read_plugin(str(n), home) for n in (named if isinstance(named, list) else [named]))
         activate(plugins)
+    command = str(data.get("command", ""))
+    if command not in COMMANDS:
+        fault = f"{quoted(command)} is not known" if command else "it is missing"
+        problems.errors.append(f"{place('command')}: {fault}; {suggest(command, COMMANDS)}")
     fixed = _section(data, "options", place, problems) | dict(settings)
     grid = _grid(_section(data, "grid", place, problems), place, problems)
     announce(f"{key} is both an option and in the grid; the grid holds." for key in grid if key in fixed)
@@ -86,19 +83,22 @@ def read_plan(
     def where(key: str) -> str:
         return place(f"grid.{key}") if key in grid else key if key in settings else place(f"options.{key}")
 
-    scenario = None
+    given, first, scenario = data.get("scenario"), fixed | next(_points(grid)), None
+    district = (
+        given if isinstance(given, str) and given in DISTRICTS and not _is_folder(given, home) else None
+    )
     with _at(place("scenario"), problems):
-        scenario = _scenario(data.get("scenario"), home, settings_in(fixed | next(_points(grid))))
+        scenario = make_district(district, first) if district else _scenario(given, home, settings_in(first))
     for key, values in ({key: [value] for key, value in fixed.items()} | grid).items():
         for value in values:
             with _at(where(key), problems):
-                _check_alone(key, value, command, scenario)
+                _check_alone(key, value, command, scenario, district)
     _raise_distinct(problems)
     assert scenario is not None
     prepare(math.prod(map(len, grid.values())))
+    plan = Plan(scenario, district, command, plugins, fixed, grid)
     with unannounced():
-        names = _name_runs(scenario, command, plugins, fixed, grid, where)
-    return Plan(scenario, command, plugins, fixed, grid, names)
+        return replace(plan, names=_name_runs(plan, where))
 
 
 def _contents(batch: str | PathLike[str] | Mapping[str, Any]) -> tuple[Mapping[str, Any], Path, Place]:
@@ -113,7 +113,8 @@ def _contents(batch: str | PathLike[str] | Mapping[str, Any]) -> tuple[Mapping[s
 
 
 def _home_of(key: str) -> str:
-    belongs_below = is_setting(key) or any(key in options.model_fields for options in COMMANDS.values())
+    is_option = any(key in command.model_fields for command in COMMANDS.values())
+    belongs_below = is_option or is_setting(key) or f"{key}.".startswith(DISTRICT_KEY)
     return "put it under [options] or [grid]" if belongs_below else suggest(key, _KEYS)
 
 
@@ -169,54 +170,61 @@ def _scenario(given: object, home: Path, first_settings: Mapping[str, Any]) -> S
         return given
     if not isinstance(given, str | PathLike):
         raise InputError('give a folder, relative to the batch file, or a bundled name: scenario = "yu2025"')
-    path = home / Path(given).expanduser()
-    if given in bundled_names() and not (path / SETTINGS_FILE).exists():
-        path = BUNDLED / given
-    return load_for(path, {}, first_settings)
+    is_bundled = given in bundled_names() and not _is_folder(given, home)
+    path = BUNDLED / given if is_bundled else home / Path(given).expanduser()
+    # Each run applies its own factors, which would multiply any that were applied here.
+    return load_for(path, {}, {k: v for k, v in first_settings.items() if not k.endswith(".factor")})
 
 
-def _check_alone(key: str, value: Any, command: str, scenario: Scenario | None) -> None:
+def _is_folder(name: str | PathLike[str], home: Path) -> bool:
+    """A user's own scenario comes before one of ours with the same name."""
+    return (home / name / SETTINGS_FILE).exists()
+
+
+def _check_alone(key: str, value: Any, command: str, scenario: Scenario | None, district: str | None) -> None:
     """What is wrong with one value, whatever the others are."""
-    if not is_setting(key):
+    if key.startswith(DISTRICT_KEY):
+        if not district:
+            raise InputError(f"it needs a synthetic scenario; {suggest('', DISTRICTS)}")
+    elif not is_setting(key):
         if command in COMMANDS:
-            options_in(command, {key: value}).check()
+            command_from(command, {key: value}).check()
     elif command == "optimize" and settings_in({key: value}).get("policy.kind", "permits") != "permits":
         raise InputError("a search is always under the policy 'permits'; take the other policies out")
-    elif scenario is not None:
+    elif scenario is not None and not is_cell(key):
         try:
             parse_settings(override(scenario.settings.as_dict(), settings_in({key: value})))
         except InputError as error:
             raise InputError(problem.removeprefix(f"{key}: ") for problem in error.problems) from None
 
 
-def _name_runs(
-    scenario: Scenario,
-    command: str,
-    plugins: tuple[Plugin, ...],
-    fixed: dict[str, Any],
-    grid: dict[str, list[Any]],
-    where: Place,
-) -> list[str]:
+def _name_runs(plan: Plan, where: Place) -> tuple[str, ...]:
     """Checks each combination against the scenario's tables on the way."""
-    code = digest(MODEL_REVISION, command, [plugin.source for plugin in plugins])
+    code = digest(MODEL_REVISION, plan.command, [plugin.source for plugin in plan.plugins])
     problems, names = InputLog(), []
     fingerprints: dict[str, str] = {}
-    for point in _points(grid):
-        choices = fixed | point
-        settings, options = settings_in(choices), options_in(command, choices)
+    for point in _points(plan.grid):
+        choices = plan.fixed | point
+        settings, command = settings_in(choices), command_from(plan.command, choices)
         try:
-            if (seen := digest(settings, getattr(options, "limits", None))) not in fingerprints:
+            seen = digest(settings, arguments_in(choices), command.model_dump(include=command.NEED_SCENARIO))
+            if seen not in fingerprints:
+                scenario = make_district(plan.district, choices) if plan.district else plan.scenario
                 changed = scenario.with_settings(settings)
-                options.check_on(changed)
+                command.check_on(changed)
                 fingerprints[seen] = changed.fingerprint
-            names.append(digest(code, fingerprints[seen], options.model_dump(exclude_defaults=True)))
+            names.append(digest(code, fingerprints[seen], command.model_dump(exclude_defaults=True)))
         except InputError as error:
-            for problem in error.problems:
-                key, _, fault = problem.partition(": ")
-                if key not in choices:
-                    key, fault = "limits" if "limit" in problem and "limits" in choices else "", problem
-                problems.errors.append(f"{where(key)}: {fault}" if key else fault)
+            problems.errors += [_placed(problem, choices, where) for problem in error.problems]
             if len(set(problems.errors)) >= _MOST_PROBLEMS:
                 break
     _raise_distinct(problems)
-    return names
+    return tuple(names)
+
+
+def _placed(problem: str, choices: Mapping[str, Any], where: Place) -> str:
+    """A problem with the place in the batch file of the key that it is about."""
+    key, _, fault = problem.partition(": ")
+    if key in choices:
+        return f"{where(key)}: {fault}"
+    return f"{where('limits')}: {problem}" if "limit" in problem and "limits" in choices else problem

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from parkpermit.experiments import run_batch
 from parkpermit.experiments.cli import main
 from parkpermit.scenarios import InputError
+from parkpermit.scenarios.synthetic import grid_district
 from tests.cases import POLICIES, case, expected
 from tests.experiments.running import (
     CORNER,
@@ -80,6 +81,10 @@ def test_every_problem_is_listed_before_anything_is_written(tmp_path):
         ({"command": "optimize", "options": {"limits": "nobody=1:2"}}, "nobody"),
         ({"scenario": "nowhere"}, "neither a folder nor a bundled scenario"),
         ({"scenario": None}, "give a folder"),
+        ({"grid": {"district.seed": [1]}}, "district.seed: it needs a synthetic scenario"),
+        ({"scenario": "random-district", "grid": {"district.sed": [1]}}, "did you mean 'district.seed'"),
+        ({"scenario": "random-district", "grid": {"district.seed": [1, -1]}}, "from district.seed = -1"),
+        ({"scenario": "grid-district"}, "'columns' and 'rows'"),
         ({"plugins": ["absent.py"]}, "absent.py cannot be read"),
     ],
 )
@@ -244,3 +249,40 @@ def test_a_table_that_no_batch_wrote_is_left_alone(tmp_path):
     with pytest.raises(InputError, match="no batch wrote"):
         run_batch({"scenario": CORNER, "command": "solve"}, tmp_path)
     assert (tmp_path / "runs.csv").read_text() == "mine"
+
+
+def test_a_comparison_is_a_row_with_a_column_for_each_policy_and_measure(tmp_path):
+    batch = solves({"policy.permits": [100]}) | {"command": "compare"}
+    row = run_batch(batch, tmp_path).iloc[0]
+    for policy in POLICIES:
+        assert row[f"{policy}.revenue"] == pytest.approx(expected("corner", policy)["revenue"])
+    inner = tmp_path / row["folder"] / "booking" / "links.csv"
+    whole = inner.read_text()
+    inner.write_text(whole[:20])
+    run_batch(batch, tmp_path)
+    assert inner.read_text() == whole
+
+
+def test_each_seed_makes_its_own_district_and_can_be_repeated(tmp_path):
+    grid = {"district": {"columns": 2, "rows": 2, "seed": "1:2:1"}, "choice.mode_scale": [0.5]}
+    table = run_batch(solves(grid, "grid-district"), tmp_path / "out")
+    districts = [grid_district(2, 2, seed=seed, settings={"choice.mode_scale": 0.5}) for seed in (1, 2)]
+    assert table["input_hash"].tolist() == [district.fingerprint for district in districts]
+    again = run_batch(tmp_path / "out" / table["folder"][1] / "run.toml", tmp_path / "again")
+    assert again["folder"][0] == table["folder"][1]
+
+
+def test_a_plugin_brings_its_own_command_and_district_to_the_workers(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from parkpermit.experiments.batch import Command, register_command, register_district\n"
+        "from parkpermit.scenarios.synthetic import grid_district\n"
+        "class Scaled(Command):\n"
+        "    times: int = 1\n"
+        "    def row(self, summary):\n"
+        "        return {'scaled': self.times * summary['settings']['choice']['mode_scale']}\n"
+        "register_command('scaled', Scaled)\n"
+        "register_district('tiny', lambda scale: grid_district(2, 2, settings={'choice.mode_scale': scale}))"
+    )
+    batch = solves({"district.scale": [0.25, 0.5], "times": [4]}, "tiny")
+    batch |= {"command": "scaled", "plugins": [tmp_path / "mine.py"]}
+    assert run_batch(batch, tmp_path / "out", jobs=2)["scaled"].tolist() == [1, 2]

@@ -1,0 +1,186 @@
+"""The commands that a batch can run, and the options that each takes."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from parkpermit.errors import InputError, NoEquilibriumError, SolverError, suggest
+from parkpermit.experiments.batch.districts import DISTRICT_KEY
+from parkpermit.experiments.comparison import compare
+from parkpermit.experiments.failures import listed
+from parkpermit.experiments.outputs import scalars
+from parkpermit.models.diagnosis.routes import require_known_measure
+from parkpermit.models.formulations import require_known_formulation
+from parkpermit.scenarios import Scenario, Settings
+from parkpermit.scenarios.reading.log import quoted
+from parkpermit.scenarios.schema import TABLES
+from parkpermit.solvers import SolverSettings, solve
+
+SOLVER_OPTION = "solver_options."
+
+_Texts = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
+
+
+class Command(BaseModel):
+    """What a batch does in each run. Its fields are its options; as it stands, it is `solve`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
+    NEED_SCENARIO: ClassVar[set[str]] = set()  # the options that `check_on` reads
+
+    formulation: str | None = None
+    solver: str | None = None
+    solver_options: dict[str, str | int | float | bool] = Field(default_factory=dict)
+    time_limit: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    tolerance: Annotated[float, Field(gt=0, allow_inf_nan=False)] = SolverSettings.tolerance
+
+    @property
+    def solver_settings(self) -> SolverSettings:
+        return SolverSettings(self.solver, self.solver_options, self.time_limit, self.tolerance)
+
+    def check(self) -> None:
+        """Raises `InputError`, before any run, for a name that nothing is registered under."""
+        if self.formulation is not None:
+            require_known_formulation(self.formulation)
+
+    def check_on(self, scenario: Scenario) -> None:
+        """Raises `InputError`, before any run, for what a scenario cannot take.
+
+        Args:
+            scenario: That of one run, with its settings.
+        """
+        require_known_measure(scenario)
+
+    def run(self, scenario: Scenario) -> Any:
+        """Gives anything that has `summary()` and `write(folder)`.
+
+        Args:
+            scenario: That of one run, with its settings.
+        """
+        return solve(scenario, self.formulation, self.solver_settings)
+
+    def row(self, summary: Mapping[str, Any]) -> dict[str, Any]:
+        """The run's cells in runs.csv.
+
+        Args:
+            summary: That of what `run` gave.
+        """
+        return scalars(summary)
+
+    def notices(self, summary: Mapping[str, Any]) -> list[str]:
+        """What the batch passes on to its user.
+
+        Args:
+            summary: That of what `run` gave.
+        """
+        return list(summary.get("notices", ()))
+
+
+class _Compare(Command):
+    optimum: bool = False
+
+    def run(self, scenario: Scenario) -> Any:
+        more: dict[str, Any] = {"optimum": True} if self.optimum else {}
+        return compare(scenario, self.formulation, self.solver_settings, **more)
+
+    def row(self, summary: Mapping[str, Any]) -> dict[str, Any]:
+        row = scalars(summary)
+        for policy, measures in summary["table"].items():
+            row |= {f"{policy}.{name}": value for name, value in measures.items()}
+        if failed := {policy: each for policy, each in summary["policies"].items() if "cause" in each}:
+            row["cause"] = next(iter(failed.values()))["cause"]
+            row["reason"] = " ".join(listed({policy: each["reason"] for policy, each in failed.items()}))
+        return row
+
+    def notices(self, summary: Mapping[str, Any]) -> list[str]:
+        parts = [summary, *summary["policies"].values()]
+        return list(dict.fromkeys(notice for part in parts for notice in part.get("notices", ())))
+
+
+class _Optimize(Command):
+    """None leaves the choice to `optimize`."""
+
+    NEED_SCENARIO: ClassVar[set[str]] = {"limits"}
+
+    objective: str | None = None
+    method: str | None = None
+    budget: Annotated[int, Field(ge=1)] | None = None
+    seed: Annotated[int, Field(ge=0)] | None = None
+    limits: _Texts | None = None
+    verify: bool | None = None
+    extras: bool | None = None
+
+    def check(self) -> None:
+        from parkpermit.surrogate import limits, methods, objectives
+
+        super().check()
+        limits.listed(self.limits)
+        if self.objective is not None:
+            objectives.objective_of(self.objective)
+        if self.method is not None:
+            methods.method_of(self.method)
+
+    def check_on(self, scenario: Scenario) -> None:
+        from parkpermit.solvers.allocation import AllocationModel
+        from parkpermit.surrogate import limits
+
+        super().check_on(scenario)
+        if self.limits:
+            with suppress(NoEquilibriumError, SolverError):  # those are for the run to report
+                limits.space_of(AllocationModel(scenario), limits.listed(self.limits))
+
+    def run(self, scenario: Scenario) -> Any:
+        from parkpermit.surrogate import optimize
+
+        search = self.model_dump(exclude=set(Command.model_fields), exclude_none=True)
+        return optimize(scenario, formulation=self.formulation, solver=self.solver_settings, **search)
+
+
+COMMANDS: dict[str, type[Command]] = {"solve": Command, "compare": _Compare, "optimize": _Optimize}
+
+
+def register_command(name: str, command: type[Command]) -> None:
+    """Lets a batch run your own analysis. Call it from a plugin, so that every worker knows it too.
+
+    Args:
+        name: What a batch file gives as `command`.
+        command: A subclass of `Command` with its own `run`, and a field for each further option.
+    """
+    COMMANDS[name] = command
+
+
+def is_cell(key: str) -> bool:
+    return key.partition(".")[0] in TABLES
+
+
+def is_setting(key: str) -> bool:
+    """Whether the key changes the scenario: a setting, or cells of a table."""
+    return key.partition(".")[0] in Settings.model_fields or is_cell(key)
+
+
+def settings_in(choices: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a run's choices that change the scenario. `policy` is short for `policy.kind`."""
+    return {"policy.kind" if k == "policy" else k: v for k, v in choices.items() if is_setting(k)}
+
+
+def command_from(name: str, choices: Mapping[str, Any]) -> Command:
+    """The named command, with those of a run's choices that are its options."""
+    options = {k: v for k, v in choices.items() if not is_setting(k) and not k.startswith(DISTRICT_KEY)}
+    if for_solver := [key for key in options if key.startswith(SOLVER_OPTION)]:
+        options["solver_options"] = {key.removeprefix(SOLVER_OPTION): options.pop(key) for key in for_solver}
+    try:
+        return COMMANDS[name].model_validate(options)
+    except ValidationError as error:
+        raise InputError(_explain(name, error.errors()[0])) from None
+
+
+def _explain(name: str, detail: Any) -> str:
+    key = str(detail["loc"][0])
+    if detail["type"] != "extra_forbidden":
+        return f"{quoted(detail['input'])} {detail['msg'].removeprefix('Input ')}"
+    owner = next((other for other, command in COMMANDS.items() if key in command.model_fields), None)
+    if owner:
+        return f"it is an option of '{owner}', not of '{name}'; take it out, or change the command"
+    nearest = suggest(key, COMMANDS[name].model_fields)
+    return f"unknown key; {nearest} (a setting is named with its section, as in policy.permits)"

@@ -1,0 +1,122 @@
+"""A batch from start to end: what is left to do, the runs, and runs.csv."""
+
+import json
+import math
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from parkpermit import storage
+from parkpermit.errors import InputError
+from parkpermit.experiments.batch.engine import Engine
+from parkpermit.experiments.batch.job import INPUTS, BatchJob
+from parkpermit.experiments.batch.plan import Plan, read_plan
+from parkpermit.experiments.batch.store import RUNS, Store
+from parkpermit.experiments.batch.work import Run
+from parkpermit.experiments.outputs import require_usable
+from parkpermit.notices import announce
+from parkpermit.progress import counting
+
+TABLE, PENDING = "runs.csv", "pending"
+_SECONDS_BETWEEN_TABLES, _SHARE_SPENT_ON_TABLES = 10.0, 0.005
+_MOST_NOTICES = 5
+_LAST_COLUMNS = ["cause", "reason", "folder"]
+
+
+def run_batch(
+    batch: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str],
+    jobs: int = 1,
+    scheduler: str | None = None,
+    *,
+    settings: Mapping[str, object] | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Does the runs that `out` does not hold yet. A failed run is a row, not an error.
+
+    Args:
+        batch: A batch file, or a mapping of the same shape, whose `scenario` may also be a `Scenario`.
+        out: The folder for runs.csv and each run's own files.
+        jobs: Worker processes on this machine; -1 for one on each core.
+        scheduler: The address of a Dask scheduler, whose workers then do the runs.
+        settings: Dotted keys to change in the scenario, for every run.
+        progress: Whether to show a bar on standard error.
+
+    Returns:
+        The table in runs.csv, with a row for each run.
+    """
+    with Engine(jobs, scheduler) as engine:
+        require_usable(Path(out))
+        plan, store = read_plan(batch, settings or {}, engine.prepare), Store(Path(out))
+        if (store.out / TABLE).exists() and not (store.out / INPUTS).is_dir():
+            raise InputError(f"{store.out} holds a {TABLE} that no batch wrote; give another folder")
+        job = BatchJob.of(plan)
+        engine.open(store)
+        pending = {name for name in plan.names if not store.is_finished(name)}
+        _say_what_is_there(plan, store, pending)
+        job.keep_inputs(store)
+        _write_table(plan, store, pending)  # at once: an earlier batch's table would now mislead
+        try:
+            with closing(engine.run(job, _runs(plan, set(pending)), store)) as landed:
+                _follow(landed, plan, store, pending, progress)
+        finally:
+            table = _write_table(plan, store, pending)
+    return table
+
+
+def _runs(plan: Plan, wanted: set[str]) -> Iterator[Run]:
+    for name, point in plan.runs():
+        if name in wanted:
+            wanted.remove(name)  # two points of the grid may be the same run
+            yield Run(name, plan.fixed | point)
+
+
+def _say_what_is_there(plan: Plan, store: Store, pending: set[str]) -> None:
+    if done := sum(name not in pending for name in plan.names):
+        announce([f"{done:,} of {len(plan.names):,} runs are already done, and are kept."])
+    if others := store.count_others(plan.names):
+        announce([f"{others:,} folders in {store.out / RUNS} are of other input; runs.csv leaves them out."])
+
+
+def _follow(landed: Iterator[str], plan: Plan, store: Store, pending: set[str], progress: bool) -> None:
+    """Counts the runs as they land, passes on their first notices, and keeps runs.csv fresh."""
+    heard = set(plan.scenario.notices)
+    most_heard = len(heard) + _MOST_NOTICES
+    table_due = time.monotonic() + _SECONDS_BETWEEN_TABLES
+    with counting("Runs", len(pending), progress) as advance:
+        for name in landed:
+            pending.discard(name)
+            if len(heard) < most_heard and (record := store.record(name)):
+                announce(notice for notice in record["notices"] if notice not in heard)
+                heard.update(record["notices"])
+                announce(["Further notices are in each run's summary.json."] * (len(heard) >= most_heard))
+            advance()
+            if (began := time.monotonic()) >= table_due:
+                _write_table(plan, store, pending)
+                pause = (time.monotonic() - began) / _SHARE_SPENT_ON_TABLES
+                table_due = began + max(_SECONDS_BETWEEN_TABLES, pause)
+
+
+def _write_table(plan: Plan, store: Store, pending: set[str]) -> pd.DataFrame:
+    """Makes runs.csv afresh from the runs' own records."""
+    columns: dict[str, list[Any]] = {key: [] for key in ("run", *plan.grid, "status")}
+    count, texts = len(plan.names), dict[str, str]()  # one copy of each text, however many runs repeat it
+    for index, (name, point) in enumerate(plan.runs()):
+        record = None if name in pending else store.record(name)
+        row = record["row"] | {"folder": f"{RUNS}/{name}"} if record else {"status": PENDING}
+        row |= {key: json.dumps(v) if isinstance(v, list | dict) else v for key, v in point.items()}
+        for key, value in (row | {"run": index + 1}).items():
+            if not columns.get(key):
+                columns[key] = [math.nan] * count
+            if value is not None:
+                columns[key][index] = texts.setdefault(value, value) if isinstance(value, str) else value
+    order = [key for key in columns if key not in _LAST_COLUMNS] + _LAST_COLUMNS
+    table = pd.DataFrame(columns, columns=order, dtype=object)  # so that whole numbers stay whole
+    storage.write_table(table, store.scratch / TABLE)
+    (store.scratch / TABLE).replace(store.out / TABLE)
+    return table.infer_objects()
