@@ -1,4 +1,6 @@
-"""Units of length and speed, and distances between coordinates."""
+"""Units of length and speed, distances between coordinates, and lines."""
+
+import re
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +10,7 @@ from parkpermit.errors import InputError, suggest
 METRES = {"metre": 1.0, "km": 1000.0, "foot": 0.3048, "mile": 1609.344}
 METRES_A_MINUTE = {"km/h": 1000 / 60, "mph": METRES["mile"] / 60, "m/s": 60.0}
 WALKING_KMH = 4.8
+DETOUR = 1.3  # a walk's length over the straight line
 _SPELLINGS = {
     "metre": ("m", "meter", "meters", "metres"),
     "km": ("kilometer", "kilometers", "kilometre", "kilometres"),
@@ -49,6 +52,48 @@ def positions(x: ArrayLike, y: ArrayLike, unit: str) -> NDArray[np.float64]:
 
 def distances(starts: NDArray[np.float64], ends: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.linalg.norm(ends - starts, axis=-1)
+
+
+def on_plane(lonlat: ArrayLike, centre: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Metres east and north of the centre, on the plane that touches the earth there."""
+    longitude, latitude = np.radians(centre)
+    east = [-np.sin(longitude), np.cos(longitude), 0.0]
+    north = [-np.sin(latitude) * np.cos(longitude), -np.sin(latitude) * np.sin(longitude), np.cos(latitude)]
+    points = positions(*np.vstack([centre, lonlat]).T, "degree")
+    return (points[1:] - points[0]) @ np.transpose([east, north])
+
+
+def simplified(lonlat: NDArray[np.float64], within: float) -> NDArray[np.float64]:
+    """Few of the line's points, through which it strays by at most `within` metres (Douglas and Peucker)."""
+    if len(lonlat) < 3:
+        return lonlat
+    points, kept, spans = on_plane(lonlat, lonlat[0]), [0], [(0, len(lonlat) - 1)]
+    while spans:
+        start, end = spans.pop()
+        chord, offsets = points[end] - points[start], points[start:end] - points[start]
+        share = np.clip(offsets @ chord / max(chord @ chord, 1e-12), 0, 1)
+        stray = distances(share[:, None] * chord, offsets)
+        if stray.max() > within:
+            spans += [(start + int(stray.argmax()), end), (start, start + int(stray.argmax()))]
+        else:
+            kept.append(end)
+    return lonlat[kept]
+
+
+def linestring(lonlat: NDArray[np.float64], decimals: int) -> str:
+    """A line as well-known text, which GIS programs draw."""
+    return f"LINESTRING ({', '.join(f'{x:.{decimals}f} {y:.{decimals}f}' for x, y in lonlat.tolist())})"
+
+
+def parse_linestring(text: str) -> NDArray[np.float64]:
+    """The longitudes and latitudes of a line in well-known text; none if the text is something else."""
+    found = re.fullmatch(r"LINESTRING ?\((.*,.*)\)", text, re.IGNORECASE)
+    try:
+        points = np.array([pair.split() for pair in found[1].split(",")] if found else [], dtype=float)
+    except ValueError:
+        points = np.empty(0)
+    usable = points.shape[1:] == (2,) and (np.abs(points) <= (180, 90)).all()
+    return points if usable else np.empty((0, 2))
 
 
 def fits_straight_line(winding: float) -> bool:
