@@ -88,7 +88,7 @@ def check_day(tables: Mapping[str, Table], log: InputLog) -> dict[str, Table]:
     if "demand" in respelt and names:
         _check_stays(respelt["demand"], periods, log)
     if "lot_periods" in respelt and "lots" in tables:
-        _check_lot_periods(respelt["lot_periods"], tables["lots"], log)
+        check_lot_periods(respelt["lot_periods"], tables["lots"], log)
     return respelt
 
 
@@ -131,7 +131,7 @@ def _check_stays(demand: Table, periods: Table, log: InputLog) -> None:
     log.flag(demand.source, "until", (until >= 0) & (until < arrival), why)
 
 
-def _check_lot_periods(table: Table, lots: Table, log: InputLog) -> None:
+def check_lot_periods(table: Table, lots: Table, log: InputLog) -> None:
     frame = table.frame
     check_known(table, "lot", lots.array("lot").tolist(), f"a lot of {lots.source.name}", log)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from parkpermit.errors import InputError, suggest
+from parkpermit.scenarios.cell_keys import split_keys
 from parkpermit.scenarios.guards import refuse_overwrite
 from parkpermit.scenarios.reading.columns import read_columns
 from parkpermit.scenarios.reading.files import find_files, find_table
@@ -46,8 +47,13 @@ def locate(scenario: str | Path) -> Path:
 
 
 def load(scenario: str | Path, settings: Mapping[str, object] | None = None) -> Scenario:
-    """Read and check a folder, or a bundled scenario by its name. `settings` overrides dotted keys."""
-    folder, changes, log = locate(scenario), settings or {}, InputLog()
+    """Read and check a scenario.
+
+    Args:
+        scenario: Its folder, or the name of a bundled one, such as `"yu2025"`.
+        settings: Dotted keys to set, as for `Scenario.with_settings`: settings, and table cells.
+    """
+    folder, (changes, cells), log = locate(scenario), split_keys(settings or {}), InputLog()
     data = toml = None
     with log.gathering():
         toml = read_toml(find_files(folder, [SETTINGS_FILE])[0], log.notices)
@@ -66,7 +72,7 @@ def load(scenario: str | Path, settings: Mapping[str, object] | None = None) -> 
             if path is None:
                 _explain_absence(folder, name, heard)
             tables[name] = read_columns(path, schema.get(name, columns), heard) if path else None
-    return Scenario._assemble(data, tables, log, place)
+    return Scenario._assemble(data, tables, log, place, cells)
 
 
 def _explain_absence(folder: Path, name: str, log: InputLog) -> None:

@@ -53,6 +53,16 @@ def permits_issued(column: NDArray[np.float64], policy: Policy) -> int:
     return int(np.nansum(column)) if policy.permits is None else policy.permits
 
 
+def fit_to_room(
+    demand: pd.DataFrame, column: NDArray[np.float64], room: NDArray[np.int64], policy: Policy
+) -> NDArray[np.float64]:
+    """The permits column for rows that have lost users. What a row can no longer hold goes to the others."""
+    given, most = np.nan_to_num(column), int(room.sum())
+    if not (given > room).any() or (policy.permits is None and given.sum() > most):
+        return column
+    return apportion(given, min(int(given.sum()), most), room, name_ranks(demand)).astype(float)
+
+
 def allocation_in_force(
     demand: pd.DataFrame, column: NDArray[np.float64], room: NDArray[np.int64], policy: Policy
 ) -> tuple[NDArray[np.int64], list[str]]:

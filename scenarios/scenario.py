@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike, NDArray
 from parkpermit.errors import InputError, suggest
 from parkpermit.notices import announce
 from parkpermit.scenarios import validation
-from parkpermit.scenarios.day import Day, build_day, check_day
+from parkpermit.scenarios.cell_keys import change_cells, split_keys
+from parkpermit.scenarios.day import Day, build_day, check_day, check_lot_periods
 from parkpermit.scenarios.guards import refuse_overwrite
-from parkpermit.scenarios.permits import allocation_in_force
+from parkpermit.scenarios.permits import allocation_in_force, fit_to_room
 from parkpermit.scenarios.reading.cells import clean_name
 from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_only
 from parkpermit.scenarios.reading.log import InputLog
@@ -63,10 +64,11 @@ class Scenario:
         given: Mapping[str, pd.DataFrame | Table | None],
         log: InputLog,
         place: Callable[[str], str] = str,
+        cells: Mapping[str, object] | None = None,
     ) -> Self:
         """For readers and importers: from what could be read, adding to the `problems` met on the way."""
         scenario = cls.__new__(cls)
-        scenario._check(settings, given, log, place)
+        scenario._check(settings, given, log, place, (), cells)
         return scenario
 
     def _check(
@@ -76,6 +78,7 @@ class Scenario:
         log: InputLog,
         place: Callable[[str], str] = str,
         heard: tuple[str, ...] = (),
+        cells: Mapping[str, object] | None = None,
     ) -> None:
         version = stated_format(settings)
         tables = _parse_tables(given, version, log)
@@ -94,7 +97,7 @@ class Scenario:
         self._table_notices = tuple(log.notices)
         self._derived: dict[str, Any] = {}  # shared by the scenarios that share these tables
         self._column = tables["demand"].frame["permits"].to_numpy() if "demand" in tables else np.empty(0)
-        self._settle(settings, log, place, heard)
+        self._settle(settings, log, place, heard, None, cells)
 
     def _settle(
         self,
@@ -103,12 +106,18 @@ class Scenario:
         place: Callable[[str], str],
         heard: tuple[str, ...],
         checked_groups: Mapping[str, bool] | None = None,
+        cells: Mapping[str, object] | None = None,
     ) -> None:
         """Check the settings against the tables, and put the allocation in force."""
-        settings, demand = None, self._tables.get("demand")
+        settings = None
         if given is not None or not log.errors:
             with log.gathering():
                 settings = parse_settings(given if given is not None else {}, place)
+        if settings and cells and not log.errors:
+            self._change_cells(cells, settings, log)
+            if any(key.removesuffix(".factor").endswith((".users", ".permits")) for key in cells):
+                checked_groups = None
+        demand = self._tables.get("demand")
         if settings:
             validation.check_needs(settings, self._tables, place, log)
             validation.check_prices(settings, place, log)
@@ -122,6 +131,32 @@ class Scenario:
         self._permits, scaled = allocation_in_force(demand.frame, self._column, self._room, settings.policy)
         self._notices = (*self._table_notices, *scaled)
         announce(notice for notice in self._notices if notice not in heard)
+
+    def _change_cells(self, cells: Mapping[str, object], settings: Settings, log: InputLog) -> None:
+        """Only numbers change, so the checks of names and of the network need not be made again."""
+        told = len(log.notices)
+        columns = {key.removesuffix(".factor").rpartition(".")[2] for key in cells}
+        tables = self._model_tables() if "permits" in columns else self._tables
+        self._tables = change_cells(tables, cells, settings, log)
+        self._derived = {name: kept for name, kept in self._derived.items() if name == "nodes"}
+        demand = self._tables["demand"]
+        if "permits" in columns:
+            self._column = demand.array("permits")
+        elif "users" in columns:
+            room = validation.permit_room(demand.frame, settings)
+            fitted = fit_to_room(demand.frame, self._column, room, settings.policy)
+            if fitted is not self._column:
+                log.notices.append(
+                    "some rows now have fewer users than permits; what they cannot hold goes to the others"
+                )
+            self._column = fitted
+        if self._tables.get("lot_periods") is not tables.get("lot_periods"):
+            check_lot_periods(self._tables["lot_periods"], self._tables["lots"], log)
+        self._table_notices = tuple(dict.fromkeys([*self._table_notices, *log.notices[told:]]))
+
+    def _model_tables(self) -> dict[str, Table]:
+        """The tables of this format, with the allocation as it stands."""
+        return self._tables | {"demand": self._tables["demand"].with_column("permits", self._column)}
 
     def _check_groups(self, demand: Table, given: object, log: InputLog) -> None:
         """As far as the groups allow, even if other settings are wrong."""
@@ -258,12 +293,17 @@ class Scenario:
         return source.place(index) if index < len(source.labels) else source.name
 
     def with_settings(self, changes: Mapping[str, object]) -> Self:
-        """A new scenario with dotted keys set, such as `{"policy.permits": 2400}`."""
-        changed = self._copy()
-        settings = override(self._settings.as_dict(), changes)
+        """A new scenario with dotted keys set. Tables that no key touches are shared, and not checked again.
+
+        Args:
+            changes: Settings, such as `{"policy.permits": 2400}`, and table cells, such as
+                `{"lots.kerb.fee": 3, "demand.visitor.users.factor": 1.2}`. None restores a default.
+        """
+        changed, (keys, cells) = self._copy(), split_keys(changes)
+        settings = override(self._settings.as_dict(), keys)
         if stated_format(settings) != self._settings.format:
-            return self.replace(settings=settings)
-        changed._settle(settings, InputLog(), str, self._notices, _internal(self._settings))
+            return self.replace(settings=settings).with_settings(cells)
+        changed._settle(settings, InputLog(), str, self._notices, _internal(self._settings), cells)
         return changed
 
     def with_permits(self, permits: ArrayLike) -> Self:
@@ -299,7 +339,7 @@ class Scenario:
         lot_periods: pd.DataFrame | None = None,
     ) -> Self:
         """A new scenario with whole tables, or all the settings, exchanged."""
-        tables = self._tables | {"demand": self._tables["demand"].with_column("permits", self._column)}
+        tables = self._model_tables()
         kept: dict[str, Table | pd.DataFrame] = {**tables, **self._unused}
         if settings is not None and stated_format(settings) != self._settings.format:
             kept |= {name: table.as_given() for name, table in tables.items()}

@@ -5,10 +5,19 @@ import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal, NoReturn
+from functools import cache
+from typing import Annotated, Any, Literal, NoReturn, get_args, get_type_hints
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+)
 
 from parkpermit.errors import InputError, suggest
 from parkpermit.scenarios.reading import sizes
@@ -272,6 +281,38 @@ def parse_settings(data: Mapping[str, Any] | Settings, place: Callable[[str], st
     return settings
 
 
+# The types of numbers, under the names that the tables' columns have for them.
+_NUMBERS: dict[str, Any] = {"amount": Amount, "positive": Positive, "number": Signed, "count": Count}
+
+
+@cache
+def _adapter(kind: str) -> TypeAdapter:
+    return TypeAdapter(_NUMBERS.get(kind, Amount))
+
+
+def parse_number(key: str, value: object, kind: str) -> float:
+    """One number, by the rules and with the messages of a setting of this kind."""
+    try:
+        return _adapter(kind).validate_python(value) + 0.0  # adding turns -0.0 into 0.0
+    except ValidationError as error:
+        raise InputError(f"{key}: {_fault(error.errors()[0])}") from None
+
+
+def numeric_keys(settings: Settings) -> dict[str, str]:
+    """Every setting that takes a number, with the kind of number."""
+    sections = SECTIONS | {f"groups.{name}": Group for name in settings.groups}
+    keys = {
+        f"{prefix}.{name}": kind
+        for prefix, section in sections.items()
+        for name, hint in get_type_hints(section, include_extras=True).items()
+        for kind, number in _NUMBERS.items()
+        if hint is number or number in get_args(hint)
+    }
+    for name, group in settings.groups.items():
+        keys |= {f"groups.{name}.mode_penalty.{mode}": "number" for mode in group.modes}
+    return keys
+
+
 def _known_keys(groups: tuple[str, ...]) -> list[str]:
     keys = list(Settings.model_fields)
     keys += [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields]
@@ -302,8 +343,16 @@ def _explain(detail: Any, place: Callable[[str], str]) -> str:
         return f"{place(key)}: {quoted(value)} is not known; {suggest(str(value), choices)}"
     if kind == "model_type":
         return f"{place(key)}: {quoted(value)} should be a section; write [{key}] with its keys below"
+    return f"{place(key)}: {_fault(detail)}"
+
+
+def _fault(detail: Any) -> str:
+    """What is wrong with a single value."""
+    value, kind = quoted(detail["input"]), detail["type"]
     if kind == "greater_than":
-        return f"{place(key)}: {quoted(value)} must be above 0; correct it"
+        return f"{value} must be above 0; correct it"
+    if kind == "greater_than_equal" and detail["ctx"]["ge"] == 0:
+        return f"{value} is negative; give 0 or more"
     if kind == "int_from_float":
-        return f"{place(key)}: {quoted(value)} is not a whole number; round it"
-    return f"{place(key)}: {quoted(value)} " + re.sub("^(Input|Value error,) ", "", detail["msg"])
+        return f"{value} is not a whole number; round it"
+    return f"{value} " + re.sub("^(Input|Value error,) ", "", detail["msg"])
