@@ -36,7 +36,7 @@ def best_so_far(scenario: Scenario, objective: str, method: str, seed: int, out:
         if method in PEERS:
             box = BlackBox(scenario, objective, BUDGET)
             PEERS[method](box, seed)
-            values = [each.value for each in box.ledger.history]
+            values = [each.value for each in box.cache.history]
         else:
             budget = EXCHANGE_BUDGET if method == "exchange" else BUDGET
             found = optimize(scenario, objective, method, budget, seed, verify=False, extras=False)

@@ -5,23 +5,23 @@ import warnings
 import numpy as np
 
 from parkpermit.scenarios import Scenario
-from parkpermit.surrogate.design import initial_points
-from parkpermit.surrogate.evaluation import Evaluator
-from parkpermit.surrogate.ledger import Ledger
-from parkpermit.surrogate.limits import space_of
+from parkpermit.surrogate.allocation_limits import space_of
+from parkpermit.surrogate.cache import EvaluationCache
+from parkpermit.surrogate.evaluation import AllocationEvaluator
 from parkpermit.surrogate.objectives import objective_of
+from parkpermit.surrogate.sampling import initial_points
 
 
 class BlackBox:
     def __init__(self, scenario: Scenario, objective: str, budget: int) -> None:
-        evaluator = Evaluator(scenario, objective_of(objective))
+        evaluator = AllocationEvaluator(scenario, objective_of(objective))
         self.given, self.space = evaluator.model.given, space_of(evaluator.model, [])
-        self.ledger = Ledger(evaluator, budget)
+        self.cache = EvaluationCache(evaluator, budget)
 
     def loss(self, point: np.ndarray) -> float:
         repaired = self.space.repair(point)[0]
-        self.ledger.evaluate([repaired])
-        return self.ledger.loss(self.ledger.aside(repaired))
+        self.cache.evaluate([repaired])
+        return self.cache.loss(self.cache.aside(repaired))
 
 
 def dycors(box: BlackBox, seed: int) -> None:
@@ -38,7 +38,7 @@ def dycors(box: BlackBox, seed: int) -> None:
     np.random.seed(seed)
     controller = SerialController(box.loss)
     controller.strategy = DYCORSStrategy(
-        max_evals=box.ledger.budget,
+        max_evals=box.cache.budget,
         opt_prob=problem,
         exp_design=SymmetricLatinHypercube(space.size, 2 * (space.size + 1)),
         surrogate=RBFInterpolant(space.size, problem.lb, problem.ub),
@@ -59,7 +59,7 @@ def genetic(box: BlackBox, seed: int) -> None:
 
     class Allocation(ElementwiseProblem):
         def _evaluate(self, point, out, *args, **kwargs):
-            out["F"] = box.loss(point) if box.ledger.left else np.inf
+            out["F"] = box.loss(point) if box.cache.left else np.inf
 
     class OurRepair(Repair):
         def _do(self, problem, points, **kwargs):
@@ -68,7 +68,7 @@ def genetic(box: BlackBox, seed: int) -> None:
     start = initial_points(box.space, box.given, seed) + 0.0
     algorithm = GA(pop_size=len(start), sampling=start, repair=OurRepair(), eliminate_duplicates=True)
     problem = Allocation(n_var=box.space.size, n_obj=1, xl=box.space.lower, xu=box.space.upper)
-    minimize(problem, algorithm, ("n_eval", box.ledger.budget), seed=seed)
+    minimize(problem, algorithm, ("n_eval", box.cache.budget), seed=seed)
 
 
 PEERS = {"pySOT-DYCORS": dycors, "pymoo-GA": genetic}

@@ -1,6 +1,6 @@
 """The search over allocations of permits."""
 
-from parkpermit.surrogate.limits import Limits, parse_limit
+from parkpermit.surrogate.allocation_limits import Limits, parse_limit
 from parkpermit.surrogate.methods import Method, register_method
 from parkpermit.surrogate.objectives import register_objective
 from parkpermit.surrogate.result import SearchResult

@@ -21,13 +21,14 @@ from parkpermit.solvers.result import MODEL_REVISION
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
 
 CHECKPOINT_FORMAT = 1
+_ROUNDING = 1e-6  # relative: what another version or machine may differ by
 _OPENING = '{"kind": "parkpermit search"'
 
 
 class Checkpoint:
     def __init__(self, path: str | PathLike[str], evaluator: Evaluator) -> None:
         self.path, self.notices = Path(path), list[str]()
-        functions = [evaluator.objective.function, evaluator.measure]
+        functions = [*(each.function for each in evaluator.objectives), evaluator.measure]
         functions += vars(evaluator.functions).values() if evaluator.functions else []
         foreign = [
             f for f in functions if f and not str(getattr(f, "__module__", "")).startswith("parkpermit.")
@@ -80,12 +81,12 @@ class Checkpoint:
 
 
 def _key_of(evaluator: Evaluator, functions: list[Any]) -> str:
-    """Everything that an evaluation depends on. Method, seed, budget and limits only choose among them."""
+    """Everything that an evaluation depends on. The other options only choose among points."""
     settings = evaluator.settings
     parts = (
         MODEL_REVISION,
-        evaluator.model.scenario.fingerprint,
-        [objective.name for objective in (evaluator.objective, *evaluator.feedback_on)],
+        evaluator.scenario.fingerprint,
+        evaluator.identity,
         [(getattr(f, "__qualname__", ""), _code_of(getattr(f, "__code__", None))) for f in functions],
         (evaluator.formulation, settings.name, settings.tolerance, settings.time_limit),
         sorted(settings.options.items()),
@@ -103,22 +104,27 @@ def _still_true(evaluations: list[Evaluation], evaluator: Evaluator) -> bool:
     """A user's function can change through data that its code does not show, so three points are redone."""
     scored = sorted((each for each in evaluations if each.status == OK), key=lambda each: each.value)
     sample = [scored[index] for index in sorted({0, len(scored) // 2, len(scored) - 1})] if scored else []
-    same = [math.isclose(evaluator(each.permits).value, each.value, rel_tol=1e-9) for each in sample]
+    noise = _ROUNDING * max((abs(each.value) for each in sample), default=0.0)
+    same = [abs(evaluator(each.point).value - each.value) <= noise for each in sample]
     return all(same) and bool(same or not evaluations)
 
 
 def _encode(evaluation: Evaluation) -> str:
-    given = {name: value for name, value in vars(evaluation).items() if value is not None}
+    stored_as = {"point": "permits" if evaluation.point.dtype.kind == "i" else "design"}
+    given = {stored_as.get(name, name): x for name, x in vars(evaluation).items() if x is not None}
     return json.dumps(storage.plain(given), allow_nan=False)
 
 
 def _decode(entry: dict[str, Any]) -> Evaluation:
-    values: dict[str, Any] = {"permits": np.array(entry["permits"], np.int64)}
+    point = np.array(entry["design"], float) if "design" in entry else np.array(entry["permits"], np.int64)
+    values: dict[str, Any] = {"point": point}
     for field in fields(Evaluation)[1:]:
         if field.type is str:
             values[field.name] = str(entry[field.name])
         elif field.type is float:
             values[field.name] = math.nan if entry[field.name] is None else float(entry[field.name])
+        elif isinstance(quantities := entry.get(field.name), dict):
+            values[field.name] = {name: math.nan if x is None else float(x) for name, x in quantities.items()}
         elif field.name in entry:
             values[field.name] = np.array(entry[field.name], float)
     return Evaluation(**values)

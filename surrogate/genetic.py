@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from parkpermit.models.arrays import Floats, Ints
-from parkpermit.surrogate.space import Space
+from parkpermit.models.arrays import Floats
+from parkpermit.surrogate.space import Domain, Points
 
 POPULATION, ELITE, CROSSOVER = 20, 2, 0.8
 _MUTATION = 0.3  # the standard deviation, as a share of a row's range
@@ -12,12 +12,12 @@ _MUTATION = 0.3  # the standard deviation, as a share of a row's range
 class Genetic:
     """The elite live on. Of the children, 80% mix two parents row by row, and the rest are mutants of one."""
 
-    def __init__(self, space: Space, rng: np.random.Generator) -> None:
+    def __init__(self, space: Domain, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
-        self._points: Ints = np.empty((0, space.size), np.int64)
+        self._points: Points = np.empty((0, space.size), np.int64)
         self._losses: Floats = np.empty(0)
 
-    def tell(self, points: Ints, losses: Floats) -> None:
+    def tell(self, points: Points, losses: Floats) -> None:
         points, losses = np.vstack([self._points[:ELITE], points]), np.append(self._losses[:ELITE], losses)
         order = np.argsort(losses, kind="stable")[:POPULATION]
         self._points, self._losses = points[order], losses[order]

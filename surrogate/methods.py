@@ -1,73 +1,100 @@
 """The ask-and-tell interface of black-box searches, and the loop that drives every one of them."""
 
 from collections.abc import Callable
-from typing import Protocol
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parkpermit.errors import InputError, suggest
-from parkpermit.models.arrays import Floats, Ints
-from parkpermit.surrogate.design import Untried, initial_points
-from parkpermit.surrogate.evaluation import FAILED
+from parkpermit.models.arrays import Floats
+from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.genetic import Genetic
-from parkpermit.surrogate.ledger import Ledger
-from parkpermit.surrogate.metamodels import Kriging, RadialBasis
-from parkpermit.surrogate.space import Space
+from parkpermit.surrogate.metamodels import Metamodel, Perturbation
+from parkpermit.surrogate.sampling import Untried
+from parkpermit.surrogate.space import Domain, Points
+from parkpermit.surrogate.surfaces import Kriging, RadialBasis, Surface
 
 BATCH = 20
-EXCHANGE = "exchange"
+EXCHANGE, MPEC = "exchange", "mpec"
 
 
 class Method(Protocol):
     """Draw all randomness from the generator given, and a search repeats and resumes exactly."""
 
-    def tell(self, points: Ints, losses: Floats) -> None:
-        """The points just solved, first the initial ones. Lower is better; no value is infinity."""
+    def tell(self, points: Points, losses: Floats) -> None:
+        """Takes the points just solved, first the initial ones.
+
+        Args:
+            points: One to a line.
+            losses: Lower is better, also when maximising. A point with no value has infinity.
+        """
 
     def ask(self, count: int) -> ArrayLike:
-        """Up to `count` points, one to a line; none ends the search. They are repaired before solving."""
+        """Gives the next points, one to a line; none ends the search. They are repaired before solving.
+
+        Args:
+            count: The most that are wanted.
+        """
 
 
-MethodFactory = Callable[[Space, np.random.Generator], Method]
-METHODS: dict[str, MethodFactory] = {"kriging": Kriging, "rbf": RadialBasis, "ga": Genetic}
-_BUILT_IN = (*METHODS, EXCHANGE)
+MethodFactory = Callable[[Any, np.random.Generator], Method]
+SURFACES: dict[str, type[Surface]] = {"kriging": Kriging, "rbf": RadialBasis}
+METHODS: dict[str, MethodFactory] = {
+    **{name: partial(Metamodel, surface=surface) for name, surface in SURFACES.items()},
+    "ga": Genetic,
+    "perturbation": Perturbation,
+}
+_STRUCTURAL = (EXCHANGE,)  # these need more of the model than its values
+_RESERVED = ("kriging", "rbf", "ga", EXCHANGE)  # later methods give way to a user's of the same name
 
 
 def register_method(name: str, factory: MethodFactory) -> None:
-    """Makes `method=name` mean the search that `factory(space, rng)` returns: usually a class."""
-    if name in _BUILT_IN:
+    """Makes `method=name` mean a search of your own.
+
+    Args:
+        name: Any name but `kriging`, `rbf`, `ga` and `exchange`.
+        factory: Usually a class. It is given the space and a random generator, and returns a `Method`.
+    """
+    if name in _RESERVED:
         raise InputError(f"'{name}' is a built-in search method; give yours another name.")
     METHODS[name] = factory
 
 
 def method_of(method: str | MethodFactory) -> tuple[str, MethodFactory | None]:
-    """Its name and its factory. `exchange` has none: it needs more of a solve than the value."""
+    """Its name and its factory. A method that uses the model's structure has none."""
     if callable(method):
         return getattr(method, "__name__", "custom"), method
-    if method not in (*METHODS, EXCHANGE):
-        raise InputError(f"The method '{method}' is not known; {suggest(str(method), [*METHODS, EXCHANGE])}")
+    if method not in (known := (*METHODS, *_STRUCTURAL)):
+        raise InputError(f"The method '{method}' is not known; {suggest(str(method), known)}")
     return method, METHODS.get(method)
 
 
-def ask_and_tell(factory: MethodFactory, space: Space, ledger: Ledger, seed: int) -> bool:
-    """Spends the budget. Returns whether every allocation has been tried."""
+def ask_and_tell(
+    factory: MethodFactory,
+    space: Domain,
+    cache: EvaluationCache[Any],
+    points: Points,
+    seed: int,
+    batch: int = BATCH,
+) -> bool:
+    """Spends the budget, from some initial points. Returns whether every point has been tried."""
     untried = Untried(space, np.random.default_rng([seed, 1]))
     method = factory(space, np.random.default_rng([seed, 2]))
-    points = initial_points(space, ledger.evaluator.model.given, seed)
     while len(points):
-        evaluations = ledger.evaluate(untried.take(points[: ledger.left]))
+        evaluations = cache.evaluate(untried.take(points[: cache.left]))
         if untried.exhausted:
             return True
-        if not ledger.left or all(each.status == FAILED for each in ledger.history):
+        if not cache.left or cache.evaluator.is_hopeless(cache.history):
             break
-        losses = np.array([ledger.loss(each) for each in evaluations])
-        method.tell(np.array([each.permits for each in evaluations]), losses)
-        points = _repaired(method.ask(min(BATCH, ledger.left)), space)
+        losses = np.array([cache.loss(each) for each in evaluations])
+        method.tell(np.array([each.point for each in evaluations]), losses)
+        points = _repaired(method.ask(min(batch, cache.left)), space)
     return False
 
 
-def _repaired(asked: ArrayLike, space: Space) -> Ints:
+def _repaired(asked: ArrayLike, space: Domain) -> Points:
     try:
         points = np.atleast_2d(np.asarray(asked, dtype=float))
     except (TypeError, ValueError):

@@ -4,7 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from parkpermit.errors import InputError, suggest
+from parkpermit.models.equity import UndefinedMeasure
 from parkpermit.solvers import Result
+from parkpermit.surrogate.quantities import GAINS, QUANTITIES, quantity_of, require_known_quantity
+
+ObjectiveFunction = Callable[[Result], float | None]
 
 
 @dataclass(frozen=True)
@@ -12,7 +16,7 @@ class Objective:
     """`function` may return None or NaN, or raise `UndefinedMeasure`, where it has no value."""
 
     name: str
-    function: Callable[[Result], float | None]
+    function: ObjectiveFunction
     maximize: bool = False
 
     @property
@@ -21,32 +25,69 @@ class Objective:
         return -1 if self.maximize else 1
 
     @property
+    def quantity(self) -> str | None:
+        """The quantity of the summary that it is, unless it is the user's own."""
+        return self.function.name if isinstance(self.function, _Quantity) else None
+
+    @property
     def built_in(self) -> bool:
-        return self in (EQUITY, WELFARE)
+        """Whether it is equity or a measure of welfare, whose derivatives are known."""
+        return self in (EQUITY, *WELFARE_MEASURES)
 
 
-def _equity(result: Result) -> float:
-    return result.equilibrium.accounts.inequity()
+@dataclass(frozen=True)
+class _Quantity:
+    name: str
+
+    def __call__(self, result: Result) -> float:
+        value = quantity_of(result, self.name)
+        if value != value:
+            raise UndefinedMeasure(result.undefined.get(self.name, f"there is no {self.name} here"))
+        return value
 
 
-def _welfare(result: Result) -> float:
-    return result.equilibrium.accounts.welfare
+def _of_quantity(name: str, maximize: bool) -> Objective:
+    return Objective(name, _Quantity(name), maximize)
 
 
-EQUITY, WELFARE = Objective("equity", _equity), Objective("welfare", _welfare, maximize=True)
-OBJECTIVES = {objective.name: objective for objective in (EQUITY, WELFARE)}
+EQUITY = _of_quantity("equity", False)
+WELFARE_MEASURES = tuple(_of_quantity(name, True) for name in (*GAINS, "revenue"))
+WELFARE = WELFARE_MEASURES[0]
+OBJECTIVES = {
+    objective.name: objective
+    for objective in (
+        EQUITY,
+        *WELFARE_MEASURES,
+        *(_of_quantity(name, False) for name in ("gini", "social_cost", "total_cost")),
+    )
+}
 
 
-def register_objective(name: str, function: Callable[[Result], float | None], maximize: bool = False) -> None:
-    """Makes `objective=name` mean this function of an allocation's result."""
+def register_objective(name: str, function: ObjectiveFunction, maximize: bool = False) -> None:
+    """Makes `objective=name` mean a function of your own.
+
+    Args:
+        name: Any name but `equity` and `welfare`.
+        function: Takes a `Result`, and returns a number, or None where it has no value.
+        maximize: Whether a higher value is better.
+    """
     if name in (EQUITY.name, WELFARE.name):
         raise InputError(f"'{name}' is a built-in objective; give yours another name.")
     OBJECTIVES[name] = Objective(name, function, maximize)
 
 
-def objective_of(objective: str | Callable[[Result], float | None]) -> Objective:
+def objective_of(objective: str | ObjectiveFunction) -> Objective:
+    """A function to minimise, a known name, or `min:` or `max:` before any quantity of the summary."""
     if callable(objective):
         return Objective(getattr(objective, "__name__", "custom"), objective)
-    if not isinstance(objective, str) or objective not in OBJECTIVES:
-        raise InputError(f"The objective '{objective}' is not known; {suggest(str(objective), OBJECTIVES)}")
-    return OBJECTIVES[objective]
+    if isinstance(objective, str) and objective in OBJECTIVES:
+        return OBJECTIVES[objective]
+    sense, _, name = str(objective).partition(":")
+    if sense in ("min", "max"):
+        require_known_quantity(name, f"The objective '{objective}'")
+        return _of_quantity(name, sense == "max")
+    if sense in QUANTITIES:
+        raise InputError(
+            f"Is more or less {sense} better? Give the objective 'min:{sense}' or 'max:{sense}'."
+        )
+    raise InputError(f"The objective '{objective}' is not known; {suggest(str(objective), OBJECTIVES)}")

@@ -13,8 +13,8 @@ from parkpermit import storage
 from parkpermit.models.arrays import Ints
 from parkpermit.scenarios import Scenario, guards
 from parkpermit.solvers import Result
+from parkpermit.surrogate.allocation_limits import Key, Range
 from parkpermit.surrogate.evaluation import SCALARS, Evaluation
-from parkpermit.surrogate.limits import Key, Range
 from parkpermit.surrogate.rotation import Rotation
 
 if TYPE_CHECKING:
@@ -120,6 +120,4 @@ def table_of(evaluations: Sequence[Evaluation], rows: Ints | None = None) -> pd.
     table = pd.DataFrame([[getattr(each, name) for name in SCALARS] for each in evaluations], columns=SCALARS)
     if rows is None:
         return table
-    return table.join(
-        pd.DataFrame([each.permits for each in evaluations], columns=rows).add_prefix("permits_")
-    )
+    return table.join(pd.DataFrame([each.point for each in evaluations], columns=rows).add_prefix("permits_"))

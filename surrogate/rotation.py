@@ -7,7 +7,7 @@ import numpy as np
 from parkpermit.errors import NoEquilibriumError, SolverError
 from parkpermit.models.arrays import Ints
 from parkpermit.solvers import Result
-from parkpermit.surrogate.evaluation import Evaluator
+from parkpermit.surrogate.evaluation import AllocationEvaluator
 from parkpermit.surrogate.exchange.descent import descend
 from parkpermit.surrogate.exchange.frozen import FrozenEquity
 from parkpermit.surrogate.exchange.programs import best_rotation
@@ -35,7 +35,7 @@ class Rotation:
         )
 
 
-def rotation_beside(best: Result, evaluator: Evaluator, space: Space) -> Rotation | None:
+def rotation_beside(best: Result, evaluator: AllocationEvaluator, space: Space) -> Rotation | None:
     """One linear program at the best allocation's costs, and one solve. None if that gives no Gini."""
     model = evaluator.model
     frozen = FrozenEquity(model, best.equilibrium.accounts.cost[model.rows], "gini", "rotating")

@@ -16,17 +16,18 @@ from parkpermit.models.costs import CostFunctions
 from parkpermit.notices import announce
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, SolverSettings
+from parkpermit.surrogate.allocation_limits import ROW_NAMES, Limits, listed, space_of
 from parkpermit.surrogate.baselines import baseline_rules
+from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.checkpoint import Checkpoint
-from parkpermit.surrogate.evaluation import Evaluation, Evaluator
+from parkpermit.surrogate.evaluation import AllocationEvaluator, Evaluation
 from parkpermit.surrogate.exchange.search import Exchange
-from parkpermit.surrogate.ledger import Ledger
-from parkpermit.surrogate.limits import ROW_NAMES, Limits, listed, space_of
 from parkpermit.surrogate.methods import MethodFactory, ask_and_tell, method_of
+from parkpermit.surrogate.notices import closing_notices, require_a_value, require_benefits
 from parkpermit.surrogate.objectives import EQUITY, objective_of
-from parkpermit.surrogate.remarks import remarks_on, require_a_value, require_benefits
 from parkpermit.surrogate.result import SearchResult, table_of
 from parkpermit.surrogate.rotation import rotation_beside
+from parkpermit.surrogate.sampling import initial_points
 from parkpermit.surrogate.verification import verify_result
 
 _MEETS = 1e-7  # a bound this near the value meets it
@@ -70,7 +71,9 @@ def optimize(
         raise InputError(
             f"Method '{name}' optimises equity or welfare only; use 'kriging' for '{goal.name}'."
         )
-    evaluator = Evaluator(scenario, goal, formulation, solver, functions, () if factory else (goal,))
+    evaluator = AllocationEvaluator(
+        scenario, goal, formulation, solver, functions, () if factory else (goal,)
+    )
     model = evaluator.model
     space = space_of(model, ranges)
     require_benefits(evaluator, goal)
@@ -82,22 +85,25 @@ def optimize(
         opening.append("The scenario's own allocation breaks the limits, so it was moved within them.")
     announce(opening)
 
-    ledger = Ledger(evaluator, int(budget), int(jobs), kept)
-    with ledger.running(f"{name}, {goal.name}", progress):
+    cache = EvaluationCache(evaluator, int(budget), int(jobs), kept)
+    with cache.running(f"{name}, {goal.name}", progress):
         if factory:
-            bound, exhausted = None, ask_and_tell(factory, space, ledger, seed)
+            bound, exhausted = (
+                None,
+                ask_and_tell(factory, space, cache, initial_points(space, model.given, seed), seed),
+            )
         else:
-            bound = Exchange(ledger, space, goal, seed).run()
-            exhausted = not len(space.transfers(ledger.best.permits)[0])
-        require_a_value(ledger)
-        best, seconds = ledger.best, time.perf_counter() - began
-        result = evaluator.result(best.permits)
-        rules = {rule: ledger.aside(each) for rule, each in baseline_rules(model, space).items() if extras}
+            bound = Exchange(cache, space, goal, seed).run()
+            exhausted = not len(space.transfers(cache.best.point)[0])
+        require_a_value(cache)
+        best, seconds = cache.best, time.perf_counter() - began
+        result = evaluator.result(best.point)
+        rules = {rule: cache.aside(each) for rule, each in baseline_rules(model, space).items() if extras}
         rotates = extras and goal == EQUITY and scenario.settings.equity.sharing == "fixed"
         rotation = rotation_beside(result, evaluator, space) if rotates else None
 
     verification: Mapping[str, Any] = {"status": "skipped", "reason": "it was not asked for"}
-    closing = [*result.equilibrium.notices, *remarks_on(ledger, exhausted, rules)]
+    closing = [*result.equilibrium.notices, *closing_notices(cache, exhausted, rules)]
     if bound is not None and math.isclose(bound, best.value, rel_tol=_MEETS, abs_tol=_MEETS):
         bound, allowed = best.value, " within the limits" * bool(ranges)
         closing.append(f"This allocation is proven optimal: no other{allowed} is fairer by this measure.")
@@ -108,7 +114,7 @@ def optimize(
     closing += [str(rotation)] if rotation else []
     announce(closing)
 
-    allocations = {label: each.permits for label, each in {"best": best, **rules}.items()}
+    allocations = {label: each.point for label, each in {"best": best, **rules}.items()}
     allocations |= {"rotation": rotation.permits} if rotation else {}
     names = model.scenario.demand.iloc[model.rows][[*ROW_NAMES, "users"]]
     return SearchResult(
@@ -122,7 +128,7 @@ def optimize(
         value=best.value,
         bound=bound,
         search_seconds=seconds,
-        history=_history(ledger),
+        history=_history(cache),
         baselines=_baselines(rules),
         allocations=names.assign(**allocations),
         rotation=rotation,
@@ -142,8 +148,8 @@ def require_whole(**numbers: tuple[object, int]) -> None:
         raise InputError(problems)
 
 
-def _history(ledger: Ledger) -> pd.DataFrame:
-    history, sign = table_of(ledger.history, ledger.evaluator.model.rows), ledger.evaluator.objective.sign
+def _history(cache: EvaluationCache) -> pd.DataFrame:
+    history, sign = table_of(cache.history, cache.evaluator.model.rows), cache.evaluator.objective.sign
     history.insert(0, "evaluation", np.arange(1, len(history) + 1))
     history.insert(2, "best", sign * np.fmin.accumulate(sign * history["value"].to_numpy()))
     return history

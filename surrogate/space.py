@@ -1,14 +1,44 @@
-"""The allocations that a search may try, and the one repair step that leads into them."""
+"""The points that a search may try, and the one repair step that leads into them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from parkpermit.models.arrays import Flags, Floats, Ints
 
+Points = NDArray[Any]  # whole numbers for allocations, and real ones for designs
 _BISECTIONS = 45
+
+
+class Domain(Protocol):
+    """What the black-box methods know of their points: allocations in a `Space`, or designs in a `Box`."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def width(self) -> Points: ...
+
+    def to_unit(self, points: ArrayLike) -> Floats: ...
+
+    def from_unit(self, points: Floats) -> Floats: ...
+
+    def repair(self, points: ArrayLike) -> Points:
+        """Points of the domain near any finite ones."""
+
+    def perturb(self, point: Points, count: int, rng: np.random.Generator) -> Points:
+        """Random points near one, some close and some far."""
+
+    def neighbours(self, point: Points, rng: np.random.Generator) -> Iterator[Points]:
+        """The points that are one smallest step away, in random order. Such steps connect all points."""
+
+
+def key_of(point: Points) -> bytes:
+    return (np.asarray(point, float) + 0.0).tobytes()  # adding 0 turns -0.0 into 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +140,28 @@ class Space:
         giver, taker = np.nonzero((point > self.lower)[:, None] & (point < self.upper))
         most = self.movable(point, giver, taker)
         return giver[most > 0], taker[most > 0], most[most > 0]
+
+    def perturb(self, point: Ints, count: int, rng: np.random.Generator) -> Ints:
+        """Copies of a point, each after a few random transfers between rows, which keep the total.
+
+        Half of the transfers go as far as a limit, for that is where optima tend to lie.
+        """
+        points = np.tile(point, (count, 1))
+        transfers = np.exp(rng.uniform(0, np.log(2 + self.size / 2), count)).astype(int)
+        for turn in range(transfers.max()):
+            some = points[transfers > turn]
+            giver = (rng.random(some.shape) + (some > self.lower)).argmax(axis=1)
+            taker = (rng.random(some.shape) + (some < self.upper)).argmax(axis=1)
+            share = np.minimum(rng.uniform(0, 2, len(some)) ** 3, 1.0)
+            amount = np.ceil(share * self.movable(some, giver, taker)).astype(np.int64)
+            points[transfers > turn] = moved(some, giver, taker, amount)
+        return points
+
+    def neighbours(self, point: Ints, rng: np.random.Generator) -> Iterator[Ints]:
+        """The allocations that are a transfer of one permit away, in random order."""
+        giver, taker, _ = self.transfers(point)
+        for move in rng.permutation(len(giver)):
+            yield moved(point, giver[[move]], taker[[move]], 1)[0]
 
 
 def moved(points: Ints, giver: Ints, taker: Ints, amount: Ints | int) -> Ints:

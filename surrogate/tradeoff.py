@@ -7,12 +7,12 @@ from parkpermit.models.costs import CostFunctions
 from parkpermit.notices import announce
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import SolverSettings
-from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
+from parkpermit.surrogate.allocation_limits import Limits, listed, space_of
+from parkpermit.surrogate.cache import EvaluationCache
+from parkpermit.surrogate.evaluation import OK, AllocationEvaluator, Evaluation
 from parkpermit.surrogate.exchange.search import Exchange, Floor
-from parkpermit.surrogate.ledger import Ledger
-from parkpermit.surrogate.limits import Limits, listed, space_of
+from parkpermit.surrogate.notices import require_a_value, require_benefits
 from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
-from parkpermit.surrogate.remarks import require_a_value, require_benefits
 from parkpermit.surrogate.result import table_of
 from parkpermit.surrogate.search import require_whole
 
@@ -38,28 +38,28 @@ def frontier(
     """
     require_whole(points=(points, 2), budget=(budget, 1))
     ranges = listed(limits)
-    evaluator = Evaluator(scenario, EQUITY, formulation, solver, functions, (EQUITY, WELFARE))
+    evaluator = AllocationEvaluator(scenario, EQUITY, formulation, solver, functions, (EQUITY, WELFARE))
     space = space_of(evaluator.model, ranges)
     require_benefits(evaluator, WELFARE)
     announce(evaluator.model.problem.notices)
-    ledger = Ledger(evaluator, (points + 1) * budget)
+    cache = EvaluationCache(evaluator, (points + 1) * budget)
     noise = _ROUNDING * abs(evaluator.model.reference.accounts.total_cost)
 
     def search(objective: Objective, floor: Floor | None = None) -> None:
-        ledger.budget = len(ledger.history) + budget
-        Exchange(ledger, space, objective, 0, floor).run()
+        cache.budget = len(cache.history) + budget
+        Exchange(cache, space, objective, 0, floor).run()
 
     def fairest_above(welfare: float) -> Evaluation:
-        above = [each for each in ledger.history if each.status == OK and each.welfare >= welfare - noise]
+        above = [each for each in cache.history if each.status == OK and each.welfare >= welfare - noise]
         return min(above, key=lambda each: (each.equity, -each.welfare))
 
     def floors() -> list[float]:
-        most = max(each.welfare for each in ledger.history if each.status == OK)
+        most = max(each.welfare for each in cache.history if each.status == OK)
         return np.linspace(fairest_above(-np.inf).welfare, most, points).tolist()
 
-    with ledger.running("frontier", progress):
+    with cache.running("frontier", progress):
         search(EQUITY)
-        require_a_value(ledger)
+        require_a_value(cache)
         search(WELFARE)
         least, *_, most = levels = floors()
         if most - least > noise:

@@ -94,7 +94,7 @@ def equity_forecast(frozen: FrozenEquity, at: Evaluation) -> Forecast:
     """The frozen measure, and to first order what the equilibrium's response adds to it."""
     feedback = at.equity_feedback
     assert feedback is not None
-    return lambda points: frozen(points) + (points - at.permits) @ feedback
+    return lambda points: frozen(points) + (points - at.point) @ feedback
 
 
 def welfare_forecast(at: Evaluation, others: list[Evaluation]) -> Forecast:
@@ -104,14 +104,14 @@ def welfare_forecast(at: Evaluation, others: list[Evaluation]) -> Forecast:
     """
     slope = _welfare_slope(at)
     directions, weights = np.empty((len(slope), 0)), np.empty(0)
-    for other in sorted(others, key=lambda other: -np.abs(other.permits - at.permits).sum()):
-        step = other.permits - at.permits
+    for other in sorted(others, key=lambda other: -np.abs(other.point - at.point).sum()):
+        step = other.point - at.point
         miss = _welfare_slope(other) - slope - directions @ (weights * (step @ directions))
         if abs(miss @ step) > 0.02 * np.linalg.norm(miss) * np.linalg.norm(step):
             directions, weights = np.column_stack([directions, miss]), np.append(weights, 1 / (miss @ step))
 
     def forecast(points: Ints) -> Floats:
-        steps = (points - at.permits).astype(float)
+        steps = (points - at.point).astype(float)
         return -(at.welfare + steps @ slope + (steps @ directions) ** 2 @ weights / 2)
 
     return forecast

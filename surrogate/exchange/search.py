@@ -11,6 +11,7 @@ import numpy as np
 
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.surrogate.baselines import baseline_rules
+from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.evaluation import Evaluation
 from parkpermit.surrogate.exchange.descent import better, descend, neighbours
 from parkpermit.surrogate.exchange.frozen import (
@@ -22,9 +23,8 @@ from parkpermit.surrogate.exchange.frozen import (
 )
 from parkpermit.surrogate.exchange.programs import best_rotation
 from parkpermit.surrogate.exchange.vertices import best_vertices
-from parkpermit.surrogate.ledger import Ledger, key_of
 from parkpermit.surrogate.objectives import WELFARE, Objective
-from parkpermit.surrogate.space import Space
+from parkpermit.surrogate.space import Space, key_of
 
 _RUNNERS_UP = 5  # solved in each round, far and near, since the forecast can misjudge a near tie
 _WORTH_A_ROUND = 1e-7  # relative gain
@@ -43,10 +43,15 @@ class Floor:
 
 class Exchange:
     def __init__(
-        self, ledger: Ledger, space: Space, objective: Objective, seed: int, floor: Floor | None = None
+        self,
+        cache: EvaluationCache,
+        space: Space,
+        objective: Objective,
+        seed: int,
+        floor: Floor | None = None,
     ) -> None:
-        self._ledger, self._space, self._objective, self._floor = ledger, space, objective, floor
-        self._model, self._rng = ledger.evaluator.model, np.random.default_rng([seed, 3])
+        self._cache, self._space, self._objective, self._floor = cache, space, objective, floor
+        self._model, self._rng = cache.evaluator.model, np.random.default_rng([seed, 3])
         quick = objective == WELFARE or self._model.scenario.settings.equity.measure in (
             "gini",
             "gini-within",
@@ -56,15 +61,15 @@ class Exchange:
 
     def run(self) -> float | None:
         """Returns a value that no allocation is below, where one is proven."""
-        ledger = self._ledger
-        ledger.evaluate(baseline_rules(self._model, self._space).values())
-        independent = ledger.evaluator.independent
+        cache = self._cache
+        cache.evaluate(baseline_rules(self._model, self._space).values())
+        independent = cache.evaluator.independent
         if not self._solved or not self._model.total or (independent and self._objective == WELFARE):
             return None
-        while ledger.left:
+        while cache.left:
             before = self._loss(self._best)
             optima = self._optima()
-            ledger.evaluate(optima[:1])
+            cache.evaluate(optima[:1])
             if independent:  # then the forecast is exact
                 return self._bound
             self._refine()
@@ -76,7 +81,7 @@ class Exchange:
 
     @property
     def _solved(self) -> list[Evaluation]:
-        return [each for each in self._ledger.history if each.cost is not None]
+        return [each for each in self._cache.history if each.cost is not None]
 
     @property
     def _best(self) -> Evaluation:
@@ -107,11 +112,11 @@ class Exchange:
         forecast = self._forecast(at)
         exact = self._exact_optima(at, forecast) if self._objective != WELFARE and not self._floor else None
         if exact is not None:
-            return _ranked(forecast, np.vstack([at.permits, exact]))
+            return _ranked(forecast, np.vstack([at.point, exact]))
         corners = space.repair(
             space.from_unit(self._rng.integers(2, size=(self._restarts, space.size)) + 0.0)
         )
-        starts = [at.permits, *corners]
+        starts = [at.point, *corners]
         return _ranked(forecast, np.array([descend(forecast, space, each, self._breadth) for each in starts]))
 
     def _exact_optima(self, at: Evaluation, forecast: Forecast) -> Ints | None:
@@ -129,13 +134,13 @@ class Exchange:
 
     def _refine(self) -> None:
         """Steps from the best point, within a radius that shrinks whenever the forecast proves wrong."""
-        ledger, radius = self._ledger, int(self._space.width.max())
-        while ledger.left and radius:
+        cache, radius = self._cache, int(self._space.width.max())
+        while cache.left and radius:
             at = self._best
             forecast = self._forecast(at)
-            point = descend(forecast, self._space.around(at.permits, radius), at.permits, self._breadth)
-            step, before = int(np.abs(point - at.permits).max()), self._loss(at)
-            ledger.evaluate([point])
+            point = descend(forecast, self._space.around(at.point, radius), at.point, self._breadth)
+            step, before = int(np.abs(point - at.point).max()), self._loss(at)
+            cache.evaluate([point])
             after = self._loss(self._best)
             gained = after < before - _WORTH_A_ROUND * abs(after) / 100
             radius = max(radius, 2 * step) if gained else step // 3
@@ -143,16 +148,14 @@ class Exchange:
     def _try_runners_up(self, optima: Ints) -> None:
         at = self._best
         forecast, widest = self._forecast(at), int(self._space.width.max())
-        near, far = (
-            neighbours(forecast, self._space, at.permits, step, self._breadth) for step in (1, widest)
-        )
+        near, far = (neighbours(forecast, self._space, at.point, step, self._breadth) for step in (1, widest))
         for points in (np.vstack([optima, far]), near):
-            candidates = _ranked(forecast, np.vstack([at.permits, points]))
+            candidates = _ranked(forecast, np.vstack([at.point, points]))
             losses = forecast(candidates)
             # Points that the forecast cannot tell apart differ only between rows that are alike.
             distinct = np.array([True, *(better(low, high) for low, high in pairwise(losses))])
             worthwhile = candidates[distinct & (losses < NO_VALUE)]
-            self._ledger.evaluate([point for point in worthwhile if point not in self._ledger][:_RUNNERS_UP])
+            self._cache.evaluate([point for point in worthwhile if point not in self._cache][:_RUNNERS_UP])
 
 
 def _ranked(forecast: Forecast, points: Ints) -> Ints:

@@ -1,4 +1,4 @@
-"""InputLog small enough to enumerate, by code that shares nothing with the searches."""
+"""Problems small enough to enumerate, by code that shares nothing with the searches."""
 
 from functools import cache
 from itertools import product

@@ -12,6 +12,7 @@ from parkpermit.scenarios import load
 from parkpermit.solvers import solve
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.surrogate import (
+    Space,
     methods,
     objectives,
     optimize,
@@ -79,9 +80,7 @@ def test_a_constant_objective_and_crowded_points_break_no_fit(method):
     scenario = district(0, users=20_000)
     assert said(search(scenario, lambda result: 1.0, method, 45), "is constant")
 
-    space = methods.Space(
-        np.zeros(3, int), np.full(3, 10**7), 10**7, np.zeros(3, int), *[np.array([10**7])] * 2
-    )
+    space = Space(np.zeros(3, int), np.full(3, 10**7), 10**7, np.zeros(3, int), *[np.array([10**7])] * 2)
     searcher = methods.METHODS[method](space, np.random.default_rng(0))
     searcher.tell(np.array([[k, 5 * 10**6 - k, 5 * 10**6] for k in range(20)]), np.sin(np.arange(20.0)))
     assert np.isfinite(searcher.ask(5)).all()

@@ -3,8 +3,7 @@ import pytest
 
 from parkpermit.errors import InputError
 from parkpermit.surrogate import parse_limit
-from parkpermit.surrogate.design import Untried, symmetric_latin_hypercube
-from parkpermit.surrogate.metamodels import perturb
+from parkpermit.surrogate.sampling import Untried, symmetric_latin_hypercube
 from tests.cases import case
 from tests.surrogate.small import permits_of, random_space, search
 
@@ -19,7 +18,7 @@ def test_repair_and_perturbation_stay_among_the_enumerated_allocations():
         space, points = random_space(rng)
         wild = np.vstack([rng.normal(3, 4, (40, 5)), rng.integers(-2, 9, (40, 5)), np.full((1, 5), 1e300)])
         assert as_set(space.repair(wild)) <= as_set(points)
-        assert as_set(perturb(space, points[0], 40, rng)) <= as_set(points)
+        assert as_set(space.perturb(points[0], 40, rng)) <= as_set(points)
         assert np.array_equal(space.repair(points), points)
 
 

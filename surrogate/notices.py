@@ -6,8 +6,8 @@ import numpy as np
 
 from parkpermit.errors import InputError, SolverError
 from parkpermit.models.equity import MEASURES, UndefinedMeasure
+from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.evaluation import FAILED, OK, UNDEFINED, Evaluation, Evaluator
-from parkpermit.surrogate.ledger import Ledger
 from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
 
 _ROUNDING = 1e-7  # relative
@@ -23,24 +23,24 @@ def require_benefits(evaluator: Evaluator, objective: Objective) -> None:
         )
 
 
-def require_a_value(ledger: Ledger) -> None:
-    if ledger.best.status == OK:
+def require_a_value(cache: EvaluationCache) -> None:
+    if cache.best.status == OK:
         return
-    objective, count = ledger.evaluator.objective, len(ledger.history)
-    undefined = [each for each in ledger.history if each.status == UNDEFINED]
+    objective, count = cache.evaluator.objective, len(cache.history)
+    undefined = [each for each in cache.history if each.status == UNDEFINED]
     if not undefined:
         solved = any(
-            not np.isnan([each.equity, each.welfare, each.permit_price]).all() for each in ledger.history
+            not np.isnan([each.equity, each.welfare, each.permit_price]).all() for each in cache.history
         )
         error = InputError if solved else SolverError
         raise error(
-            f"All {count} evaluations of '{objective.name}' failed. The first: {ledger.history[0].reason}"
+            f"All {count} evaluations of '{objective.name}' failed. The first: {cache.history[0].reason}"
         )
     message = f"The objective '{objective.name}' is undefined for all {count} allocations tried: "
     message += f"{undefined[0].reason}."
     if objective.built_in:
-        message += f" {_working_measures(ledger.evaluator)}"
-        if not ledger.evaluator.feedback_on:
+        message += f" {_working_measures(cache.evaluator)}"
+        if not cache.evaluator.feedback_on:
             message += " Or try method 'exchange', which steers toward allocations that have a value."
     raise InputError(message)
 
@@ -63,12 +63,14 @@ def _working_measures(evaluator: Evaluator) -> str:
     return "No equity measure is defined here."
 
 
-def remarks_on(ledger: Ledger, exhausted: bool, rules: Mapping[str, Evaluation]) -> Iterator[str]:
-    objective, history, best = ledger.evaluator.objective, ledger.history, ledger.best
-    if ledger.reused:
-        yield f"{ledger.reused} of the {len(history)} evaluations came from the checkpoint."
+def closing_notices(
+    cache: EvaluationCache, exhausted: bool, rules: Mapping[str, Evaluation]
+) -> Iterator[str]:
+    objective, history, best = cache.evaluator.objective, cache.history, cache.best
+    if cache.reused:
+        yield f"{cache.reused} of the {len(history)} evaluations came from the checkpoint."
     if exhausted and len(history) == 1:
-        yield f"There is only one allocation of {ledger.evaluator.model.total} permits: nothing to choose."
+        yield f"There is only one allocation of {cache.evaluator.model.total} permits: nothing to choose."
     elif exhausted:
         yield f"There are only {len(history)} allocations, and all were tried."
     for status, what in ((FAILED, "failed"), (UNDEFINED, f"have no value for '{objective.name}'")):
@@ -78,7 +80,7 @@ def remarks_on(ledger: Ledger, exhausted: bool, rules: Mapping[str, Evaluation])
 
     values = [each.value for each in history if each.status == OK]
     noise = _ROUNDING * max(map(abs, values))
-    if objective == WELFARE and ledger.evaluator.independent:
+    if objective == WELFARE and cache.evaluator.independent:
         yield (
             "Welfare is constant: holding a permit takes no choice away here, so the equilibrium does not "
             "depend on the allocation, and every allocation is as good as any other."
@@ -86,9 +88,9 @@ def remarks_on(ledger: Ledger, exhausted: bool, rules: Mapping[str, Evaluation])
     elif len(values) > 1 and np.ptp(values) <= noise:
         yield f"The objective '{objective.name}' is constant: it was the same for every allocation tried."
     elif rules:
-        rule = min(rules, key=lambda rule: ledger.loss(rules[rule]))
-        if ledger.loss(rules[rule]) < ledger.loss(best) - noise:
-            other = ", or use exchange" * (objective.built_in and not ledger.evaluator.feedback_on)
+        rule = min(rules, key=lambda rule: cache.loss(rules[rule]))
+        if cache.loss(rules[rule]) < cache.loss(best) - noise:
+            other = ", or use exchange" * (objective.built_in and not cache.evaluator.feedback_on)
             yield (
                 f"The rule '{rule}' does better than this search: {rules[rule].value:.7g} against "
                 f"{best.value:.7g}. Give it a larger budget{other}."

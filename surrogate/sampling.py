@@ -4,9 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from parkpermit.models.arrays import Floats, Ints
-from parkpermit.surrogate.ledger import key_of
-from parkpermit.surrogate.space import Space, moved
+from parkpermit.models.arrays import Floats
+from parkpermit.surrogate.space import Domain, Points, key_of
 
 INITIAL_POINTS = 20
 
@@ -19,22 +18,23 @@ def symmetric_latin_hypercube(count: int, size: int, rng: np.random.Generator) -
     return (np.vstack([half, centre, count - 1 - half[::-1]]) + 0.5) / count
 
 
-def initial_points(space: Space, given: Ints, seed: int) -> Ints:
-    """The scenario's own allocation, then a symmetric Latin hypercube: the same for every method."""
-    cube = symmetric_latin_hypercube(INITIAL_POINTS - 1, space.size, np.random.default_rng([seed, 0]))
-    return space.repair(np.vstack([given, space.from_unit(cube)]))
+def initial_points(space: Domain, given: Points | None, seed: int, count: int = INITIAL_POINTS) -> Points:
+    """The scenario's own point, if any, then a symmetric Latin hypercube: the same for every method."""
+    own = [] if given is None else [given]
+    cube = symmetric_latin_hypercube(count - len(own), space.size, np.random.default_rng([seed, 0]))
+    return space.repair(np.vstack([*own, space.from_unit(cube)]))
 
 
 class Untried:
-    """Hands out each allocation at most once."""
+    """Hands out each point at most once."""
 
-    def __init__(self, space: Space, rng: np.random.Generator) -> None:
+    def __init__(self, space: Domain, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
         self._taken: set[bytes] = set()
-        self._open: list[Ints] = []  # taken points that may still have a free neighbour
+        self._open: list[Points] = []  # taken points that may still have a free neighbour
 
-    def take(self, points: Iterable[Ints]) -> Iterator[Ints]:
-        """Each point, or a free one near it. Ends early when every allocation has been taken."""
+    def take(self, points: Iterable[Points]) -> Iterator[Points]:
+        """Each point, or a free one near it. Ends early when every point has been taken."""
         for point in points:
             free = self._near(point) if key_of(point) in self._taken else point
             if free is None:
@@ -47,13 +47,11 @@ class Untried:
     def exhausted(self) -> bool:
         return self._near(self._open[-1]) is None if self._open else bool(self._taken)
 
-    def _near(self, point: Ints) -> Ints | None:
-        # Moves of one permit connect all allocations, so if none leads to a free one, there is none.
-        self._open.sort(key=lambda other: -int(np.abs(other - point).sum()))
+    def _near(self, point: Points) -> Points | None:
+        # The smallest steps connect all points, so if none leads to a free one, there is none.
+        self._open.sort(key=lambda other: -float(np.abs(other - point).sum()))
         while self._open:
-            giver, taker, _ = self._space.transfers(self._open[-1])
-            for move in self._rng.permutation(len(giver)):
-                neighbour = moved(self._open[-1], giver[[move]], taker[[move]], 1)[0]
+            for neighbour in self._space.neighbours(self._open[-1], self._rng):
                 if key_of(neighbour) not in self._taken:
                     return neighbour
             self._open.pop()

@@ -2,30 +2,41 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Generic, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from parkpermit.models.arrays import Ints
+from parkpermit.models.arrays import Floats
 from parkpermit.progress import counting
 from parkpermit.surrogate.checkpoint import Checkpoint
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
+from parkpermit.surrogate.requirements import Requirement
+from parkpermit.surrogate.space import Points, key_of
 
 _SECONDS_BETWEEN_SAVES = 1.0
+_UNMET = 1e100  # above any loss of a point that meets the requirements
+AnyEvaluator = TypeVar("AnyEvaluator", bound=Evaluator)
 
 
-class Ledger:
-    """`history` holds each allocation that the search has asked for once, in the order of asking."""
+class EvaluationCache(Generic[AnyEvaluator]):
+    """`history` holds each point that the search has asked for once, in the order of asking."""
 
     def __init__(
-        self, evaluator: Evaluator, budget: int, jobs: int = 1, checkpoint: Checkpoint | None = None
+        self,
+        evaluator: AnyEvaluator,
+        budget: int,
+        jobs: int = 1,
+        checkpoint: Checkpoint | None = None,
+        requirements: Sequence[Requirement] = (),
     ) -> None:
+        self.requirements = requirements
         self.evaluator, self.budget, self.history = evaluator, budget, list[Evaluation]()
         self.reused = 0  # how many of them came from the checkpoint
         self._jobs, self._checkpoint, self._saved = jobs, checkpoint, time.monotonic()
-        self._known = {key_of(each.permits): each for each in (checkpoint.evaluations if checkpoint else ())}
+        self._known = {key_of(each.point): each for each in (checkpoint.evaluations if checkpoint else ())}
         self._asked: set[bytes] = set()
         self._advance: Callable[[], None] = lambda: None
 
@@ -38,13 +49,23 @@ class Ledger:
         return min(self.history, key=self.loss)
 
     def loss(self, evaluation: Evaluation) -> float:
-        """Lower is better, and an allocation without a value ranks last."""
-        return self.evaluator.objective.sign * evaluation.value if evaluation.status == OK else math.inf
+        """Lower is better. Points that miss a requirement follow the rest; those with no value are last."""
+        if evaluation.status != OK:
+            return math.inf
+        loss, *excess = self.responses(evaluation)
+        if all(each <= 0 for each in excess):
+            return float(loss)
+        return math.inf if np.isnan(excess).any() else _UNMET * (1 + float(np.maximum(excess, 0).sum()))
 
-    def __contains__(self, point: Ints) -> bool:
+    def responses(self, evaluation: Evaluation) -> Floats:
+        """The objective's loss, then the excess over each requirement; NaN where there is none."""
+        excess = (each.excess(evaluation.quantities or {}) for each in self.requirements)
+        return np.array([self.evaluator.objective.sign * evaluation.value, *excess])
+
+    def __contains__(self, point: Points) -> bool:
         return key_of(point) in self._asked
 
-    def evaluate(self, points: Iterable[Ints]) -> list[Evaluation]:
+    def evaluate(self, points: Iterable[Points]) -> list[Evaluation]:
         """The evaluations of those points that are new, as far as the budget goes."""
         new = list({key_of(point): point for point in points if point not in self}.items())[: self.left]
         missing = [point.copy() for key, point in new if key not in self._known]
@@ -59,7 +80,7 @@ class Ledger:
         self.history += evaluations
         return evaluations
 
-    def aside(self, point: Ints) -> Evaluation:
+    def aside(self, point: Points) -> Evaluation:
         """An evaluation to show beside the search: no part of its history or its budget."""
         if key_of(point) not in self._known:
             self._keep(self.evaluator(point))
@@ -76,14 +97,14 @@ class Ledger:
                     self._checkpoint.save()
 
     def _keep(self, evaluation: Evaluation) -> None:
-        self._known[key_of(evaluation.permits)] = evaluation
+        self._known[key_of(evaluation.point)] = evaluation
         if self._checkpoint:
             self._checkpoint.add(evaluation)
             if time.monotonic() - self._saved >= _SECONDS_BETWEEN_SAVES:
                 self._checkpoint.save()
                 self._saved = time.monotonic()
 
-    def _solve(self, points: list[Ints]) -> Iterable[Evaluation]:
+    def _solve(self, points: list[Points]) -> Iterable[Evaluation]:
         if self._jobs == 1 or len(points) < 2:
             return map(self.evaluator, points)
         from joblib import Parallel, delayed
@@ -96,10 +117,6 @@ class Ledger:
         return (evaluation for share in done for evaluation in share)
 
 
-def key_of(point: Ints) -> bytes:
-    return np.asarray(point, np.int64).tobytes()
-
-
-def _evaluate_all(evaluator: Evaluator, points: Ints) -> list[Evaluation]:
+def _evaluate_all(evaluator: Evaluator, points: Points) -> list[Evaluation]:
     with threadpool_limits(1):
         return [evaluator(point) for point in points]
