@@ -9,6 +9,7 @@ from .models import build as build
 from .scenarios import Scenario as Scenario
 from .scenarios import attach as attach
 from .scenarios import import_gmns as import_gmns
+from .scenarios import import_osm as import_osm
 from .scenarios import import_tntp as import_tntp
 from .scenarios import load as load
 from .solvers import Result as Result

@@ -4,6 +4,7 @@ from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, S
 from parkpermit.scenarios.folders import load
 from parkpermit.scenarios.importers.attaching import attach
 from parkpermit.scenarios.importers.gmns import import_gmns
+from parkpermit.scenarios.importers.osm import import_osm
 from parkpermit.scenarios.importers.tntp import import_tntp
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.settings import Settings
@@ -18,6 +19,7 @@ __all__ = [
     "SolverError",
     "attach",
     "import_gmns",
+    "import_osm",
     "import_tntp",
     "load",
     "random_district",

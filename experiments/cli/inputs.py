@@ -1,4 +1,4 @@
-"""The commands that make a scenario: `init`, `import tntp`, `import gmns` and `attach`."""
+"""The commands that make a scenario: `init`, `import tntp`, `import gmns`, `import osm` and `attach`."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from parkpermit.experiments.cli.common import AsJson, Sets, assignments
 from parkpermit.experiments.cli.terminal import say_json, tell
+from parkpermit.progress import stage, status_lines
 
 if TYPE_CHECKING:
     from parkpermit.scenarios import Scenario
@@ -24,8 +25,11 @@ def register(app: typer.Typer) -> None:
     importers = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
     importers.command("tntp")(tntp)
     importers.command("gmns")(gmns)
+    importers.command("osm")(osm)
     app.command("init")(init)
-    app.add_typer(importers, name="import", help="Make a scenario from a TNTP or GMNS network.")
+    app.add_typer(
+        importers, name="import", help="Make a scenario from an OpenStreetMap, TNTP or GMNS network."
+    )
     app.command("attach")(attach)
 
 
@@ -107,9 +111,39 @@ def gmns(
     _save(make, out, as_json)
 
 
+def osm(
+    file: Annotated[Path, Argument(metavar="FILE", help="An extract: .osm or .osm.pbf.")],
+    out: NewFolder,
+    around: Annotated[
+        str | None, Option(metavar="LON,LAT", help="Keep only the map within --radius of this point.")
+    ] = None,
+    radius: Annotated[float | None, Option(metavar="METRES", help="Goes with --around.")] = None,
+    fee: Annotated[
+        float | None, Option(metavar="AMOUNT", help="For lots that the map calls paid, with no amount.")
+    ] = None,
+    sets: Sets = None,
+    as_json: AsJson = False,
+) -> None:
+    """Import the roads, parking and paths of an OpenStreetMap extract.
+
+    Beside the network it writes parking.csv, to check and give to attach --lots.
+    """
+    from dataclasses import replace
+
+    from parkpermit.scenarios.importers.osm import import_osm, refuse_town
+
+    refuse_town(out)
+    with status_lines("Importing"):
+        town = import_osm(file, around=around, radius=radius, fee=fee)
+        network = town.network.with_settings(assignments(sets))
+        with stage("Saving"):
+            replace(town, network=network).save(out)
+    _tell_saved(network, out, as_json, parking=len(town.parking))
+
+
 def attach(
     network: Annotated[str, Argument(metavar="NETWORK", help="A scenario whose nodes have coordinates.")],
-    lots: Annotated[Path, Option(metavar="FILE", help="lot, kind, x, y, and spaces, fee, search_minutes.")],
+    lots: Annotated[Path, Option(metavar="FILE", help="parking.csv, or lot, kind, x, y, spaces, fee.")],
     destinations: Annotated[Path, Option(metavar="FILE", help="destination, x, y.")],
     out: NewFolder,
     origins: Annotated[
@@ -123,10 +157,14 @@ def attach(
         Path | None, Option(metavar="FILE", help="TOML to lay over the network's settings.")
     ] = None,
     walk_limit: Annotated[
-        float, Option(metavar="METRES", help="From a lot to a destination, in a line.")
+        float, Option(metavar="METRES", help="From a lot to a destination: by the paths, or else in a line.")
     ] = 500,
     cruising_radius: Annotated[
-        float | None, Option(metavar="METRES", help="Round each destination; the walking limit by default.")
+        float | None,
+        Option(
+            metavar="METRES",
+            help="Drivers circle this far round each destination, instead of cruising directly.",
+        ),
     ] = None,
     road_limit: Annotated[
         float, Option(metavar="METRES", help="From a lot or origin to its junction.")
@@ -134,34 +172,48 @@ def attach(
     coordinates: Annotated[
         str | None, Option(metavar="UNIT", help="Of x and y: degree, metre, foot, km or mile. Else inferred.")
     ] = None,
+    paths: Annotated[
+        Path | None, Option(metavar="FILE", help="Paths to walk on, if not the network's own paths.csv.")
+    ] = None,
+    periods: Annotated[Path | None, Option(metavar="FILE", help="period, hours: for a whole day.")] = None,
+    lot_periods: Annotated[
+        Path | None, Option(metavar="FILE", help="lot, period, spaces, hourly_fee.")
+    ] = None,
+    gtfs: Annotated[
+        Path | None, Option(metavar="FEED", help="A timetable, for transit from origins to destinations.")
+    ] = None,
+    date: Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day of the timetable.")] = None,
+    depart: Annotated[str | None, Option(metavar="HH:MM-HH:MM", help="When people leave home.")] = None,
+    fare: Annotated[float | None, Option(metavar="AMOUNT", help="Of a journey by transit.")] = None,
     sets: Sets = None,
     as_json: AsJson = False,
 ) -> None:
     """Turn a road network into a parking study.
 
-    Joins the lots to the roads, makes the walk links, and marks the cruising zone.
+    Joins the lots and origins to the roads, and makes the walk links and the transit links.
     """
     from parkpermit import scenarios
-    from parkpermit.notices import announce
-    from parkpermit.scenarios.reading.settings_file import read_toml
-    from parkpermit.scenarios.settings import dotted_keys
 
     def make() -> "Scenario":
-        notices: list[str] = []
-        changes = dotted_keys(read_toml(settings, notices).data) if settings else {}
-        announce(notices)
         return scenarios.attach(
-            scenarios.load(network),
+            network,
             lots,
             destinations,
             origins=origins,
             demand=demand,
             links=links,
-            settings=changes | assignments(sets),
+            settings=[settings or {}, assignments(sets)],
             walk_limit=walk_limit,
             cruising_radius=cruising_radius,
             road_limit=road_limit,
             coordinates=coordinates,
+            paths=paths,
+            periods=periods,
+            lot_periods=lot_periods,
+            gtfs=gtfs,
+            date=date,
+            depart=depart,
+            fare=fare,
         )
 
     _save(make, out, as_json)
@@ -171,9 +223,15 @@ def _save(make: Callable[[], "Scenario"], out: Path, as_json: bool) -> None:
     from parkpermit.scenarios.guards import refuse_overwrite
 
     refuse_overwrite(out)  # before the work, which can be long
-    scenario = make()
-    scenario.save(out)
+    with status_lines("Working"):
+        scenario = make()
+        with stage("Saving"):
+            scenario.save(out)
+    _tell_saved(scenario, out, as_json)
+
+
+def _tell_saved(scenario: "Scenario", out: Path, as_json: bool, **more: int) -> None:
     if as_json:
         counts = {name: len(getattr(scenario, name)) for name in ("links", "nodes", "lots", "demand")}
-        say_json({"format": 1, "name": scenario.settings.name, **counts, "notices": scenario.notices})
+        say_json({"format": 1, "name": scenario.settings.name, **counts, **more, "notices": scenario.notices})
     tell(f"Saved in {out}")

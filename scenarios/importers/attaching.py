@@ -1,189 +1,240 @@
 """From a road network to a parking study: joins lots and places to the roads by their coordinates."""
 
-import math
+import datetime
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from parkpermit.errors import some_of
-from parkpermit.scenarios.importers.geometry import METRES_A_MINUTE, WALKING_KMH, distances
+from parkpermit.errors import InputError
+from parkpermit.progress import stage
+from parkpermit.scenarios.cell_keys import split_keys
+from parkpermit.scenarios.folders import load, locate
+from parkpermit.scenarios.importers import attach_inputs
+from parkpermit.scenarios.importers.attach_inputs import SettingsLike, TableLike, check_amounts, gives
+from parkpermit.scenarios.importers.attach_links import Parking, join_lots, transit_links
+from parkpermit.scenarios.importers.osm import Town
+from parkpermit.scenarios.importers.paths import PATHS_FILE
 from parkpermit.scenarios.importers.road_map import RoadMap
-from parkpermit.scenarios.reading import sizes
-from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
-from parkpermit.scenarios.reading.log import InputLog, Source, quoted
+from parkpermit.scenarios.reading.columns import Table, parse_table
+from parkpermit.scenarios.reading.files import find_table
+from parkpermit.scenarios.reading.log import InputLog, Source
 from parkpermit.scenarios.scenario import Scenario
-from parkpermit.scenarios.schema import PUBLIC_KINDS, TABLES, X_NAMES, Y_NAMES
-from parkpermit.scenarios.settings import override
-from parkpermit.scenarios.validation import check_unique
+from parkpermit.scenarios.schema import ALL_TABLES, TABLES_BY_FORMAT
+from parkpermit.scenarios.settings import Settings, override, parse_settings, stated_format
 
-TableLike = pd.DataFrame | str | Path
-
-DETOUR = 1.3  # a walk's length over the straight line
-ACCESS_KMH = 15.0  # driving between a junction and a lot or an origin
 _STARTING_SEARCH = {"search.eta": 2.0, "search.power": 3.0}
-_POSITION = (
-    Column("x", "number", required=True, aliases=X_NAMES),
-    Column("y", "number", required=True, aliases=Y_NAMES),
-)
-_COLUMNS = {
-    "lots": (
-        Column("lot", "name", required=True, aliases=("name", "id")),
-        *TABLES["lots"][1:],
-        *_POSITION,
-        Column("walk_limit", "positive", hint="leave it blank for the common limit"),
-    ),
-    "destinations": (
-        Column("destination", "name", required=True, aliases=("name", "node", "id")),
-        *_POSITION,
-    ),
-    "origins": (Column("origin", "name", required=True, aliases=("name", "node", "id")), *_POSITION),
-    "links": TABLES["links"],
-    "demand": TABLES["demand"],
-}
-_PLACES = {"lots": "lot", "destinations": "destination", "origins": "origin"}
 
 
 def attach(
-    network: Scenario,
+    network: Scenario | Town | str | Path,
     lots: TableLike,
     destinations: TableLike,
     *,
     origins: TableLike | None = None,
     demand: TableLike | None = None,
     links: TableLike | None = None,
-    settings: Mapping[str, object] | None = None,
+    settings: SettingsLike | Sequence[SettingsLike] | None = None,
     walk_limit: float = 500,
     cruising_radius: float | None = None,
     road_limit: float = 1000,
     coordinates: str | None = None,
+    paths: TableLike | None = None,
+    periods: TableLike | None = None,
+    lot_periods: TableLike | None = None,
+    gtfs: str | Path | None = None,
+    date: str | datetime.date | None = None,
+    depart: str | None = None,
+    fare: float | None = None,
 ) -> Scenario:
-    """The network with lots, walk links and a cruising zone.
+    """Turn a road network into a parking study. Tables are files or DataFrames, and distances are metres.
 
-    Tables are files or DataFrames, and distances are metres.
-    Each lot and origin is joined to its nearest junction, at most `road_limit` away, and each lot to the
-    destinations within `walk_limit`. Drivers may circle within `cruising_radius` (by default the walking
-    limit) of a destination, and at the public lots. `demand` and `links` are added to the network's own, and
-    `settings` overrides dotted keys. `coordinates` is their unit: degree, metre, foot, km or mile.
+    The study has direct cruising, unless `settings` give `choice.cruising` or `choice.cruise_prior`, or
+    `cruising_radius` is given.
+
+    Args:
+        network: The roads: a scenario, what `import_osm` returns, or the folder of either.
+        lots: The columns of lots.csv with `x` and `y` (or `lon` and `lat`), and optionally `walk_limit`.
+        destinations: `destination`, `x` and `y`.
+        origins: `origin`, `x` and `y`, for trips that do not start at a node of the network.
+        demand: Rows to add to the network's demand.
+        links: Links to add, such as transit.
+        settings: Laid over the network's: a TOML file, a mapping of dotted keys, or a list of these.
+        walk_limit: The longest walk from a lot: along the paths if there are any, else in a straight line.
+        cruising_radius: How far from a destination drivers circle; by default the walking limit.
+        road_limit: How far a lot or an origin may be from a junction before it is taken for a mistake.
+        coordinates: The unit of x and y: degree, metre, foot, km or mile. By default it is inferred.
+        paths: The lines along which walks and entrances are measured; by default the network's own.
+        periods: The periods of the day. Giving them makes the study format 2.
+        lot_periods: The spaces and hourly fees that lots have in single periods.
+        gtfs: A GTFS feed, from which to add a transit link from each origin to each destination.
+        date: The day of the timetable to use, as YYYY-MM-DD.
+        depart: When people leave their origins, as HH:MM-HH:MM.
+        fare: What a journey by transit costs.
+
+    Returns:
+        The study, to solve or to save.
+
+    Raises:
+        InputError: If a table or the feed cannot be used, or a place lies off the map.
     """
-    radius = walk_limit if cruising_radius is None else cruising_radius
     log = InputLog()
-    for option, metres in (
-        ("walk-limit", walk_limit),
-        ("cruising-radius", radius),
-        ("road-limit", road_limit),
-    ):
-        if not 0 <= metres < math.inf:
-            log.errors.append(f"--{option} is {metres}; give metres, 0 or more")
+    network, paths = _opened(network, paths, log)
+    changes, place = attach_inputs.read_changes(settings, log)
+    changes, cells = split_keys(changes)
+    if periods is not None or lot_periods is not None:
+        changes.setdefault("format", 2)
+    version = stated_format({"format": network.settings.format} | changes)
+    if version != network.settings.format:
+        network = network.with_settings({"format": version})
+    limits = {"walk-limit": walk_limit, "cruising-radius": cruising_radius, "road-limit": road_limit}
+    check_amounts(limits, "metres", log)
+    timetable = _timetable(gtfs, date, depart, fare, log)
     given = {"lots": lots, "destinations": destinations, "origins": origins, "links": links, "demand": demand}
-    tables = {}
-    for name, table in given.items():
+    given |= {"periods": periods, "lot_periods": lot_periods, "paths": paths}
+    with stage("Reading the places and paths"):
+        tables = attach_inputs.read_tables(given, version, network.nodes["node"], log)
         with log.gathering():
-            tables[name] = _parsed(table, _COLUMNS[name], name, log)
-    _check_places(tables, network.nodes["node"], log)
-    with log.gathering():
-        roads = RoadMap.of(network, coordinates, log)
-    log.raise_errors()
+            lines = None if paths is None or log.errors else tables["paths"]
+            roads = RoadMap.of(network, coordinates, lines, log)
+        log.raise_errors()
 
-    if tables["lots"].frame["spaces"].isna().all():
-        log.notices.append(f"{tables['lots'].source.name} gives no spaces, so no lot has a limit")
-    new_lots, places, homes = (tables[name].frame for name in _PLACES)
-    lot_roads, home_roads = (
-        roads.join(tables[name], _PLACES[name], road_limit, log) for name in ("lots", "origins")
-    )
-    roads.join(tables["destinations"], "destination", road_limit + walk_limit, log)
-    log.raise_errors()
-    walks = _walks(new_lots, tables["destinations"], roads, walk_limit, log)
-    public = new_lots["kind"].isin(PUBLIC_KINDS)
-    # Only a lot that can be full sends its visitors on.
-    exits = _reversed(lot_roads[public & new_lots["spaces"].notna()])
-    drives = pd.concat([lot_roads, exits, home_roads, _reversed(home_roads)], ignore_index=True)
-    made = pd.concat(
-        [_timed(drives, "road", ACCESS_KMH), _timed(walks, "walk", WALKING_KMH)], ignore_index=True
-    )
+    with stage("Joining the lots to roads and destinations"):
+        roads.check_on_map(tables["origins"], "origin", road_limit, log)
+        roads.check_on_map(tables["destinations"], "destination", road_limit + walk_limit, log)
+        parking = join_lots(tables["lots"], tables["destinations"], roads, walk_limit, road_limit, log)
+        made = parking.links(roads.join(tables["origins"].frame, "origin", across_barriers=True))
+    circling = cruising_radius is not None or gives(changes, "choice.cruise_prior")
+    data = _settings(network, changes, circling, parking, log)
+    radius = walk_limit if cruising_radius is None else cruising_radius
+    nodes = _nodes(network, tables, parking, roads, radius, _circles(data), log)
+    if timetable:
+        with stage("Finding the journeys by transit"):
+            starts = _transit_origins(nodes, tables, parse_settings(data, place))
+            made = _stack(
+                made, transit_links(starts, tables["destinations"].frame, roads, timetable, fare, log)
+            )
 
-    nodes = network.nodes
-    zone = roads.near(places, radius) | nodes["node"].isin(lot_roads["from"][public])
+    new_lots = parking.lots.frame.drop(columns=["x", "y", "walk_limit"])
+    left_out = tables["lots"].frame["lot"][~tables["lots"].frame["lot"].isin(new_lots["lot"])]
+    hours = tables["lot_periods"].as_given()
+    tables["lot_periods"] = parse_table(
+        hours[~hours["lot"].isin(left_out)], ALL_TABLES["lot_periods"], "lot_periods", log
+    )
+    tables["lots"] = Table(new_lots, parking.lots.source)
+    own = {
+        "links": _stack(network.links, made),
+        "lots": network.lots,
+        "demand": _through_traffic(network, data),
+    }
+    own |= {"lot_periods": network.lot_periods}
+    combined = {name: _extended(frame, tables[name], name, version, log) for name, frame in own.items()}
+    day = network.periods if periods is None else tables["periods"]
+    return Scenario._assemble(data, {**combined, "nodes": nodes, "periods": day}, log, place, cells=cells)
+
+
+def _opened(network: object, paths: TableLike | None, log: InputLog) -> tuple[Scenario, TableLike | None]:
+    own: TableLike | None = None
+    if isinstance(network, Town):
+        network, own = network.network, network.paths
+    elif isinstance(network, str | Path):
+        with stage("Reading the network"):
+            network, own = load(network), find_table(locate(network), Path(PATHS_FILE).stem)
+    if not isinstance(network, Scenario):
+        raise InputError(f"the network must be a scenario, a town or a folder, not {type(network).__name__}")
+    if paths is None and own is None and "osm_id" in network.links:
+        log.notices.append(
+            "the network came without its paths, so walks are straight lines that see no river or railway; "
+            f"give the folder that `import osm` wrote, or its {PATHS_FILE} as --paths"
+        )
+    return network, own if paths is None else paths
+
+
+def _timetable(
+    gtfs: str | Path | None,
+    date: str | datetime.date | None,
+    depart: str | None,
+    fare: float | None,
+    log: InputLog,
+) -> tuple[str | Path, str | datetime.date, str] | None:
+    check_amounts({"fare": fare}, "an amount", log)
+    if gtfs is not None and date is not None and depart is not None:
+        from parkpermit.scenarios.importers.gtfs import departure_window
+
+        with log.gathering():  # before the slow work
+            departure_window(date, depart)
+        return gtfs, date, depart
+    if gtfs is not None:
+        log.errors.append(
+            "--gtfs needs the day and the times; add --date YYYY-MM-DD and --depart HH:MM-HH:MM"
+        )
+    elif (date, depart, fare) != (None, None, None):
+        log.errors.append(
+            "--date, --depart and --fare describe journeys by a timetable; give it as --gtfs FEED"
+        )
+    return None
+
+
+def _settings(
+    network: Scenario, changes: Mapping[str, object], circling: bool, parking: Parking, log: InputLog
+) -> dict[str, Any]:
+    """Circling's starting values are written under direct cruising too, so that the two can be compared."""
+    starting: dict[str, object] = {}
+    if network.settings.search.eta is None and (parking.public & (parking.lots.frame["spaces"] > 0)).any():
+        starting |= _STARTING_SEARCH
+    if network.lots.empty:  # on real streets the sum over all cyclic routes is seldom finite
+        starting["choice.cruise_prior"] = "random_walk"
+    data = override(override(network.settings.as_dict(), starting), changes)
+    if not gives(changes, "choice.cruising"):
+        data = override(data, {"choice.cruising": "circling" if circling else "direct"})
+    unset = [f"{key} = {value}" for key, value in starting.items() if not gives(changes, key)]
+    if unset and _circles(data):
+        log.notices.append(f"set {', '.join(unset)} as a start; change what does not fit the study")
+    return data
+
+
+def _circles(settings: Mapping[str, Any]) -> bool:
+    return str(settings["choice"].get("cruising")).strip().lower() != "direct"
+
+
+def _nodes(
+    network: Scenario,
+    tables: Mapping[str, Table],
+    parking: Parking,
+    roads: RoadMap,
+    radius: float,
+    circling: bool,
+    log: InputLog,
+) -> pd.DataFrame:
+    nodes, places = network.nodes, tables["destinations"].frame
+    zone = roads.near(places, radius) | parking.circuits(roads)
+    zone |= nodes["node"].isin(parking.entrances["from"][parking.public])
     nodes["cruising"] = zone | (nodes["cruising"] & (len(network.lots) > 0))
-    nodes = _stack(
-        nodes,
-        _as_nodes(new_lots, "lot", through=True, cruising=public),
+    added = _stack(
+        _as_nodes(parking.lots.frame, "lot", through=True, cruising=parking.public),
         _as_nodes(places, "destination", through=False, cruising=False),
-        _as_nodes(homes, "origin", through=False, cruising=False),
+        _as_nodes(tables["origins"].frame, "origin", through=False, cruising=False),
+    )
+    if {"lon", "lat"} <= set(nodes) and roads.unit == "degree":
+        added = added.assign(lon=added["x"], lat=added["y"])
+    cruising = (
+        f"marked {zone.sum():,} junctions as the cruising zone" if circling else "chose direct cruising"
     )
     log.notices.append(
-        f"joined {len(new_lots):,} lots to junctions at most {lot_roads['metres'].max():,.0f} m away, "
-        f"made {len(walks):,} walk links, and marked {zone.sum():,} junctions as the cruising zone"
+        f"joined {len(parking.entrances):,} lots to junctions at most "
+        f"{parking.entrances['metres'].max():,.0f} m away, made {len(parking.walks):,} walk links, "
+        f"and {cruising}"
     )
-    data = _settings(network, settings or {}, new_lots, log)
-    lot_table = Table(new_lots.drop(columns=["x", "y", "walk_limit"]), tables["lots"].source)
-    combined: dict[str, Table | pd.DataFrame] = {
-        "links": _extended(_stack(network.links, made), tables["links"], "links", log),
-        "lots": _extended(network.lots, lot_table, "lots", log),
-        "demand": _extended(_through_traffic(network, data), tables["demand"], "demand", log),
-        "nodes": nodes,
-    }
-    return Scenario._assemble(data, combined, log)
+    return _stack(nodes, added)
 
 
-def _parsed(table: TableLike | None, columns: Sequence[Column], name: str, log: InputLog) -> Table:
-    if isinstance(table, str | Path):
-        table = read_columns(table, columns, log)
-    return parse_table(pd.DataFrame() if table is None else table, columns, name, log)
-
-
-def _check_places(tables: Mapping[str, Table], taken: pd.Series, log: InputLog) -> None:
-    for name, column in _PLACES.items():
-        if name not in tables:
-            continue
-        table, names = tables[name], tables[name].frame[column]
-        if names.empty and name != "origins":
-            log.errors.append(f"{table.source.name} has no rows; list at least one {column}")
-        check_unique(table, column, log)
-        why = "a node or another place has this name already; give it a name of its own"
-        log.flag(table.source, column, names.isin(taken) & (names != ""), why)
-        taken = pd.concat([taken, names])
-
-
-def _walks(lots: pd.DataFrame, places: Table, roads: RoadMap, limit: float, log: InputLog) -> pd.DataFrame:
-    from scipy.spatial import KDTree
-
-    starts, ends = roads.locate(lots), roads.locate(places.frame)
-    reach, tree = lots["walk_limit"].fillna(limit).to_numpy(), KDTree(ends)
-    counts = tree.query_ball_point(starts, reach, return_length=True)
-    sizes.refuse_above(int(counts.sum()), sizes.ROWS["links"], "walk links", "the study")
-    lot = np.repeat(np.arange(len(lots)), counts)
-    place = np.concatenate(tree.query_ball_point(starts, reach, return_sorted=True)).astype(int)
-    nearest = KDTree(starts).query(ends)[0]
-
-    def why(row: int) -> str:
-        return (
-            f"no lot is within the walking limit of {quoted(places.frame['destination'][row])}, the nearest "
-            f"being {nearest[row]:,.0f} m away; raise --walk-limit, add a lot, or check the coordinates"
-        )
-
-    unserved = ~np.isin(np.arange(len(ends)), place)
-    if unserved.all():
-        log.flag(places.source, "destination", unserved, why)
-        log.raise_errors()
-    log.notices += [f"{places.source.place(row)}: {why(row)}" for row in np.flatnonzero(unserved)[:10]]
-    if not counts.all():
-        idle = some_of(lots["lot"][counts == 0])
-        log.notices.append(
-            f"no destination is within the walking limit of these lots, which stay empty: {idle}"
-        )
-    names = {"from": lots["lot"].to_numpy()[lot], "to": places.frame["destination"].to_numpy()[place]}
-    return pd.DataFrame(names).assign(metres=DETOUR * distances(starts[lot], ends[place]))
-
-
-def _reversed(links: pd.DataFrame) -> pd.DataFrame:
-    return links.rename(columns={"from": "to", "to": "from"})
-
-
-def _timed(links: pd.DataFrame, mode: str, kmh: float) -> pd.DataFrame:
-    return links.assign(mode=mode, minutes=links["metres"] / (kmh * METRES_A_MINUTE["km/h"]))
+def _transit_origins(nodes: pd.DataFrame, tables: Mapping[str, Table], settings: Settings) -> pd.DataFrame:
+    """The listed origins, and the nodes at which people start who may take transit."""
+    demand = tables["demand"].frame
+    riders = [name for name, group in settings.groups.items() if "transit" in group.modes]
+    starts = pd.concat([tables["origins"].frame["origin"], demand["origin"][demand["group"].isin(riders)]])
+    return nodes[nodes["node"].isin(starts)].dropna(subset=["x", "y"])
 
 
 def _as_nodes(places: pd.DataFrame, column: str, **flags: Any) -> pd.DataFrame:
@@ -194,26 +245,13 @@ def _stack(*frames: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
 
 
-def _extended(own: pd.DataFrame, added: Table, name: str, log: InputLog) -> Table:
+def _extended(own: pd.DataFrame, added: Table, name: str, version: int, log: InputLog) -> Table:
     """The network's rows and then the user's, which keep their line numbers for messages."""
-    frame = parse_table(_stack(own, added.frame), TABLES[name], name, log).frame
+    columns = (ALL_TABLES | TABLES_BY_FORMAT[version])[name]
+    table = parse_table(_stack(own, added.frame), columns, name, log)
     labels = pd.Index(["(one of the network's)"] * len(own) + list(added.source.labels))
-    if added.frame.empty:
-        return Table(frame, Source(name, "row", frame.index))
-    return Table(frame, Source(added.source.name, added.source.unit, labels))
-
-
-def _settings(
-    network: Scenario, changes: Mapping[str, object], lots: pd.DataFrame, log: InputLog
-) -> dict[str, Any]:
-    starting: dict[str, object] = {}
-    if network.settings.search.eta is None and (lots["kind"].isin(PUBLIC_KINDS) & (lots["spaces"] > 0)).any():
-        starting |= _STARTING_SEARCH
-    if network.lots.empty:  # on real streets the sum over all cyclic routes is seldom finite
-        starting["choice.cruise_prior"] = "random_walk"
-    if unset := [f"{key} = {value}" for key, value in starting.items() if key not in changes]:
-        log.notices.append(f"set {', '.join(unset)} as a start; change what does not fit the study")
-    return override(network.settings.as_dict(), starting | dict(changes))
+    source = Source(added.source.name, added.source.unit, labels)
+    return Table(table.frame, table.source if added.frame.empty else source, table.typed)
 
 
 def _through_traffic(network: Scenario, settings: Mapping[str, Any]) -> pd.DataFrame:

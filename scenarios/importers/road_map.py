@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from parkpermit.errors import InputError
 from parkpermit.scenarios.importers import geometry
 from parkpermit.scenarios.importers.geometry import METRES, METRES_A_MINUTE, median_ratio
+from parkpermit.scenarios.importers.paths import Paths
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.scenario import Scenario
@@ -16,6 +17,7 @@ from parkpermit.scenarios.scenario import Scenario
 _UNITS = ["degree", *METRES]
 # The median road's speed along the straight line, in km/h, at which a unit of coordinates is believed.
 _BELIEVABLE_KMH = {"degree": (2, 200), "metre": (3, 90), "foot": (40, 130)}
+_JUNCTIONS_TRIED = 50
 
 
 @dataclass(frozen=True)
@@ -25,28 +27,22 @@ class RoadMap:
     names: NDArray[np.object_]
     points: NDArray[np.float64]
     joinable: NDArray[np.bool_]
+    streets: pd.DataFrame  # tail, head and minutes of the roads that a cruising driver may use
+    coordinates: NDArray[np.float64]
+    paths: Paths | None
 
     @classmethod
-    def of(cls, network: Scenario, unit: str | None, log: InputLog) -> "RoadMap":
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import connected_components
-
+    def of(cls, network: Scenario, unit: str | None, paths: Table | None, log: InputLog) -> "RoadMap":
         nodes, links = network.nodes, network.links
         roads, names = links[links["mode"] == "road"], pd.Index(nodes["node"])
         tails, heads = names.get_indexer(roads["from"]), names.get_indexer(roads["to"])
         street = (nodes["through"] & ~nodes["node"].isin(network.lots["lot"])).to_numpy()
         # A lot belongs on the main body of the streets: not on a zone, an island or a motorway.
         inner = street[tails] & street[heads]
-        graph = csr_array(
-            (np.ones(inner.sum()), (tails[inner], heads[inner])), shape=(len(names), len(names))
-        )
-        component = connected_components(graph, connection="strong")[1]
-        sizes = np.bincount(component)
         joinable = (
-            street & np.isin(np.arange(len(names)), heads) & nodes[["x", "y"]].notna().all(axis=1).to_numpy()
+            street & np.isin(np.arange(len(names)), heads) & main_body(tails[inner], heads[inner], len(names))
         )
-        if sizes.max() > 1:
-            joinable &= component == sizes.argmax()
+        joinable &= nodes[["x", "y"]].notna().all(axis=1).to_numpy()
         if "facility_type" in roads:
             slow = ~roads["facility_type"].astype(str).str.contains(
                 "motorway|freeway|ramp", case=False, na=False
@@ -58,6 +54,8 @@ class RoadMap:
                 "the network has no road junction with coordinates; give x and y in nodes.csv "
                 "(`import tntp` takes them from --nodes)"
             )
+        if unit is None and paths is not None:
+            unit = "degree"
         if unit is None:
             unit = _implied_unit(nodes, roads, tails, heads, log)
         unit = geometry.unit_named(unit, _UNITS, "--coordinates")
@@ -67,27 +65,56 @@ class RoadMap:
             )
         points = geometry.positions(nodes["x"], nodes["y"], unit)
         stretch = _stretch(unit, geometry.distances(points[tails], points[heads]), roads, log)
-        return cls(unit, stretch, names.to_numpy(), points / stretch, joinable)
+        streets = pd.DataFrame({"tail": tails, "head": heads, "minutes": roads["minutes"].to_numpy()})[inner]
+        coordinates = nodes[["x", "y"]].to_numpy()
+        lines = None if paths is None else Paths(paths, coordinates[joinable], log)
+        return cls(unit, stretch, names.to_numpy(), points / stretch, joinable, streets, coordinates, lines)
 
     def locate(self, places: pd.DataFrame) -> NDArray[np.float64]:
         return geometry.positions(places["x"], places["y"], self.unit) / self.stretch
 
-    def join(self, places: Table, column: str, limit: float, log: InputLog) -> pd.DataFrame:
-        """A link to each place from its nearest junction, with its length in metres."""
+    def check_on_map(self, places: Table, column: str, limit: ArrayLike, log: InputLog) -> None:
+        """A place farther than `limit` from every junction is taken for a mistake."""
         from scipy.spatial import KDTree
 
         frame, tree = places.frame, KDTree(self.points[self.joinable])
-        metres, nearest = tree.query(self.locate(frame))
+        metres = tree.query(self.locate(frame))[0]
         swapped = tree.query(self.locate(frame.rename(columns={"x": "y", "y": "x"})))[0] <= limit
 
         def why(row: int) -> str:
-            remedy = "give it the network's coordinate system, or raise --road-limit"
+            remedy = "give it the network's coordinate system, use a larger map, or raise --road-limit"
             remedy = "its x (longitude) and y (latitude) look swapped" if swapped[row] else remedy
             return f"{quoted(frame[column][row])} is {metres[row]:,.0f} m from the nearest junction; {remedy}"
 
         log.flag(places.source, "x", metres > limit, why)
+
+    def surrounds(self, places: pd.DataFrame, margin: float) -> NDArray[np.bool_]:
+        """Whether each place lies within the map's bounds, or at most `margin` beyond them."""
+        low, high = np.nanmin(self.points, axis=0) - margin, np.nanmax(self.points, axis=0) + margin
+        points = self.locate(places)
+        return ((points >= low) & (points <= high)).all(axis=1)
+
+    def join(self, places: pd.DataFrame, column: str, across_barriers: bool = False) -> pd.DataFrame:
+        """A link to each place from its junction, with its metres.
+
+        Where barriers shut a place in they are infinite, unless it stands for a zone and may cross them.
+        """
+        from scipy.spatial import KDTree
+
+        tree, points = KDTree(self.points[self.joinable]), self.locate(places)
+        if self.paths is None or places.empty:
+            metres, nearest = tree.query(points)
+        else:
+            lonlat = places[["x", "y"]].to_numpy()
+            nearest, metres = self.paths.entrances(lonlat)
+            for row in np.flatnonzero(np.isinf(metres)):  # the map draws no way to it
+                far, tried = tree.query(points[row], k=np.arange(min(_JUNCTIONS_TRIED, tree.n)) + 1)
+                ends = self.coordinates[self.joinable][tried]
+                barred = self.paths.divided(np.tile(lonlat[row], (len(ends), 1)), ends)
+                far[barred & ~(across_barriers & barred.all())] = np.inf
+                nearest[row], metres[row] = tried[far.argmin()], far.min()
         return pd.DataFrame(
-            {"from": self.names[self.joinable][nearest], "to": frame[column], "metres": metres}
+            {"from": self.names[self.joinable][nearest], "to": places[column], "metres": metres}
         )
 
     def near(self, places: pd.DataFrame, radius: float) -> NDArray[np.bool_]:
@@ -97,6 +124,38 @@ class RoadMap:
         within = self.joinable.copy()
         within[self.joinable] = KDTree(self.locate(places)).query(self.points[self.joinable])[0] <= radius
         return within
+
+    def round_trips(self, hubs: ArrayLike, ends: ArrayLike) -> NDArray[np.bool_]:
+        """For each node, whether it lies on the quickest way from a hub to its end, or back."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import dijkstra
+
+        names, size = pd.Index(self.names), len(self.names)
+        starts, stops = names.get_indexer(np.asarray(hubs)), names.get_indexer(np.asarray(ends))
+        quickest = self.streets.sort_values("minutes").drop_duplicates(["tail", "head"])
+        graph = csr_array((quickest["minutes"] + 1e-6, (quickest["tail"], quickest["head"])), (size, size))
+        passed = np.zeros(size, dtype=bool)
+        for hub in np.unique(starts):
+            for direction in (graph, graph.T):
+                before, nodes = (
+                    dijkstra(direction, indices=hub, return_predecessors=True)[1],
+                    stops[starts == hub],
+                )
+                while len(nodes):
+                    passed[nodes] = True
+                    nodes = np.unique(before[nodes][before[nodes] >= 0])
+        return passed
+
+
+def main_body(tails: NDArray[np.intp], heads: NDArray[np.intp], size: int) -> NDArray[np.bool_]:
+    """The most nodes that can all be reached from each other; or every node, if no road leads back."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = csr_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
+    component = connected_components(graph, connection="strong")[1]
+    sizes = np.bincount(component)
+    return (component == sizes.argmax()) | (sizes.max() == 1)
 
 
 def _lengths(roads: pd.DataFrame) -> ArrayLike:

@@ -1,0 +1,183 @@
+"""The links that `attach` makes: drives to lots and origins, walks from lots, and journeys by transit."""
+
+import datetime
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from parkpermit.errors import InputError, some_of
+from parkpermit.scenarios.importers.geometry import DETOUR, METRES_A_MINUTE, WALKING_KMH, distances
+from parkpermit.scenarios.importers.road_map import RoadMap
+from parkpermit.scenarios.reading import sizes
+from parkpermit.scenarios.reading.columns import Table
+from parkpermit.scenarios.reading.log import InputLog, quoted
+from parkpermit.scenarios.schema import PUBLIC_KINDS
+
+_ACCESS_KMH = 15.0  # driving between a junction and a lot or an origin
+
+
+@dataclass(frozen=True)
+class Parking:
+    """The lots of the study, the way into each from its junction, and the walks out."""
+
+    lots: Table
+    entrances: pd.DataFrame
+    walks: pd.DataFrame
+
+    @property
+    def public(self) -> pd.Series:
+        return self.lots.frame["kind"].isin(PUBLIC_KINDS)
+
+    def links(self, homes: pd.DataFrame) -> pd.DataFrame:
+        # Only a lot that can be full sends its visitors on.
+        exits = _reversed(self.entrances[self.public & self.lots.frame["spaces"].notna()])
+        drives = pd.concat([self.entrances, exits, homes, _reversed(homes)])
+        timed = [_timed(drives, "road", _ACCESS_KMH), _timed(self.walks, "walk", WALKING_KMH)]
+        return pd.concat(timed, ignore_index=True)
+
+    def circuits(self, roads: RoadMap) -> np.ndarray:
+        """The nodes by which a circling driver gets from each public lot of a destination to every other."""
+        junction = self.entrances[self.public].set_index("to")["from"]
+        walks = self.walks[self.walks["from"].isin(junction.index)].sort_values("metres", kind="stable")
+        ends = walks["from"].map(junction)
+        return roads.round_trips(ends.groupby(walks["to"]).transform("first"), ends)
+
+
+def join_lots(
+    lots: Table, places: Table, roads: RoadMap, walk_limit: float, road_limit: float, log: InputLog
+) -> Parking:
+    """A map's inventory covers a whole town, so its lots that nobody here could use are left out."""
+    frame = lots.frame
+    mapped = frame.get("spaces_from", pd.Series("", frame.index)).fillna("").to_numpy() != ""
+    mapped &= roads.surrounds(frame, road_limit)
+    roads.check_on_map(lots, "lot", np.where(mapped, np.inf, road_limit), log)
+    log.raise_errors()
+    walks = _walks(frame, places.frame, roads, walk_limit)
+    idle = ~frame["lot"].isin(walks["from"]).to_numpy()
+    if (idle & mapped).any():
+        log.notices.append(
+            f"left out {(idle & mapped).sum():,} of the map's lots, beyond a walk from every destination"
+        )
+    if (idle & ~mapped).any():
+        names = some_of(frame["lot"][idle & ~mapped])
+        log.notices.append(
+            f"no destination is within the walking limit of these lots, which stay empty: {names}"
+        )
+    entrances = roads.join(frame[~(idle & mapped)], "lot").reindex(frame.index)
+    shut_in = np.isinf(entrances["metres"].to_numpy(dtype=float))
+    why = "water, a railway or a motorway parts it from every junction nearby; move it to its entrance"
+    log.flag(lots.source, "x", shut_in & ~mapped, why)
+    if (shut_in & mapped).any():
+        names = some_of(frame["lot"][shut_in & mapped])
+        log.notices.append(f"left out lots that no street on the map leads to: {names}")
+    kept = ~(mapped & (idle | shut_in))
+    walks = walks[walks["from"].isin(frame["lot"][kept])]
+    _check_served(frame, places, walks, roads, log)
+    source = replace(lots.source, labels=lots.source.labels[kept])
+    lots = Table(frame[kept].reset_index(drop=True), source)
+    _note_doubts(lots, log)
+    return Parking(lots, entrances[kept].reset_index(drop=True), walks)
+
+
+def _walks(lots: pd.DataFrame, places: pd.DataFrame, roads: RoadMap, limit: float) -> pd.DataFrame:
+    from scipy.spatial import KDTree
+
+    starts, ends = roads.locate(lots), roads.locate(places)
+    reach, tree = lots["walk_limit"].fillna(limit).to_numpy(), KDTree(ends)
+    counts = tree.query_ball_point(starts, reach, return_length=True)
+    sizes.refuse_above(int(counts.sum()), sizes.ROWS["links"], "walk links", "the study")
+    lot = np.repeat(np.arange(len(lots)), counts)
+    place = np.concatenate(tree.query_ball_point(starts, reach, return_sorted=True)).astype(int)
+    metres = DETOUR * distances(starts[lot], ends[place])
+    if roads.paths is not None:
+        here, there = lots[["x", "y"]].to_numpy()[lot], places[["x", "y"]].to_numpy()[place]
+        along = roads.paths.walks(here, there, reach[lot])
+        unknown = np.isnan(along)  # far from any path
+        along[unknown] = np.where(roads.paths.divided(here[unknown], there[unknown]), np.inf, metres[unknown])
+        metres = np.where(along <= reach[lot], along.round(1), np.inf)
+    names = {"from": lots["lot"].to_numpy()[lot], "to": places["destination"].to_numpy()[place]}
+    return pd.DataFrame(names).assign(metres=metres)[np.isfinite(metres)]
+
+
+def _check_served(
+    lots: pd.DataFrame, places: Table, walks: pd.DataFrame, roads: RoadMap, log: InputLog
+) -> None:
+    from scipy.spatial import KDTree
+
+    nearest = KDTree(roads.locate(lots)).query(roads.locate(places.frame))[0]
+    measured = "" if roads.paths is None else " in a line, and farther by the paths"
+
+    def why(row: int) -> str:
+        return (
+            f"no lot is within the walking limit of {quoted(places.frame['destination'][row])}, the nearest "
+            f"being {nearest[row]:,.0f} m away{measured}; "
+            "raise --walk-limit, add a lot, or check the coordinates"
+        )
+
+    unserved = ~places.frame["destination"].isin(walks["to"])
+    if unserved.all():
+        log.flag(places.source, "destination", unserved, why)
+    log.raise_errors()
+    log.notices += [f"{places.source.place(row)}: {why(row)}" for row in np.flatnonzero(unserved)[:10]]
+
+
+def _note_doubts(lots: Table, log: InputLog) -> None:
+    frame = lots.frame
+    unlimited = frame["spaces"].isna() & (frame["kind"] != "overflow")
+    if frame["spaces"].isna().all():
+        log.notices.append(f"{lots.source.name} gives no spaces, so no lot has a limit")
+    elif unlimited.any():
+        log.notices.append(
+            f"{lots.source.name} leaves the spaces blank, so any number of cars can park, at: "
+            f"{some_of(frame['lot'][unlimited])}; give each its spaces, or the kind overflow if that is meant"
+        )
+    if "access" in frame:
+        customers = (frame["access"] == "customers") & frame["kind"].isin(PUBLIC_KINDS)
+        if customers.any():
+            log.notices.append(
+                f"{customers.sum():,} lot(s) for customers, with {frame['spaces'][customers].sum():,.0f} "
+                f"spaces, are open to every driver; in {lots.source.name}, remove those that are not"
+            )
+
+
+def transit_links(
+    origins: pd.DataFrame,
+    places: pd.DataFrame,
+    roads: RoadMap,
+    timetable: tuple[str | Path, str | datetime.date, str],
+    fare: float | None,
+    log: InputLog,
+) -> pd.DataFrame:
+    """`origins` has node, x and y. `timetable` is the feed, the date and the times of departure."""
+    from parkpermit.scenarios.importers.gtfs import transit_minutes
+
+    if roads.unit != "degree":
+        raise InputError(f"--gtfs needs longitudes and latitudes, and the network's unit is the {roads.unit}")
+    if origins.empty:
+        raise InputError(
+            "--gtfs has no origin to start from; give --origins, or --demand for groups that may take transit"
+        )
+    if fare is None:
+        log.notices.append("transit is free, since no --fare was given")
+    names = origins["node"].tolist(), places["destination"].tolist()
+    minutes = transit_minutes(
+        *timetable,
+        origins[["x", "y"]].to_numpy(),
+        places[["x", "y"]].to_numpy(),
+        None if roads.paths is None else roads.paths.walks,
+        notices=log.notices,
+        names=names,
+    )
+    links = pd.MultiIndex.from_product(names, names=["from", "to"]).to_frame(index=False)
+    links = links.assign(mode="transit", minutes=minutes.ravel().round(5), fare=fare or 0.0)
+    return links[np.isfinite(links["minutes"]) & (links["from"] != links["to"])]
+
+
+def _reversed(links: pd.DataFrame) -> pd.DataFrame:
+    return links.rename(columns={"from": "to", "to": "from"})
+
+
+def _timed(links: pd.DataFrame, mode: str, kmh: float) -> pd.DataFrame:
+    return links.assign(mode=mode, minutes=links["metres"] / (kmh * METRES_A_MINUTE["km/h"]))
