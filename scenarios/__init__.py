@@ -8,7 +8,7 @@ from parkpermit.scenarios.importers.osm import import_osm
 from parkpermit.scenarios.importers.tntp import import_tntp
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.settings import Settings
-from parkpermit.scenarios.synthetic import random_district
+from parkpermit.scenarios.synthetic import random_day, random_district
 
 __all__ = [
     "InputError",
@@ -22,5 +22,6 @@ __all__ = [
     "import_osm",
     "import_tntp",
     "load",
+    "random_day",
     "random_district",
 ]

@@ -163,6 +163,7 @@ class Settings(_Section):
     format: Count = FORMAT
     name: Label = "scenario"
     currency: Label | None = None
+    credit: Label | None = None
     groups: Annotated[dict[Label, Group], Field(min_length=1), AfterValidator(_FrozenDict)]
     choice: Choice = Field(default_factory=Choice)
     roads: Roads = Field(default_factory=Roads)

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.scenarios.scenario import Scenario
+from parkpermit.scenarios.synthetic_days import random_day
+
+__all__ = ["grid_district", "random_day", "random_district"]
 
 _GROUP_MODES = {
     "carless": ["transit"],
