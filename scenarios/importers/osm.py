@@ -115,7 +115,7 @@ def import_osm(
         parking, paths = parking_table(extract, fee, log), path_table(extract)
     trips = pd.DataFrame({"origin": [], "destination": [], "users": []})
     network = traffic_scenario(path.name.split(".")[0] or "town", links, nodes, trips, log)
-    return Town(network, parking, paths)
+    return Town(network.with_settings({"credit": CREDIT}), parking, paths)
 
 
 def _centre(around: tuple[float, float] | str | None) -> tuple[float, float] | None:
