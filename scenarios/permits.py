@@ -31,10 +31,24 @@ def _largest_remainders(weights: NDArray[np.float64], total: int, ranks: NDArray
         return np.zeros(len(weights), dtype=np.int64)
     # An exact sum and rounded remainders keep ties tied, whatever the order of the rows.
     quotas = weights / math.fsum(weights.tolist()) * total
-    whole = np.floor(np.round(quotas, 9)).astype(np.int64)
-    first = np.lexsort((ranks, -np.round(quotas - whole, 9)))
-    whole[first[: total - whole.sum()]] += 1
-    return whole
+    return round_to_total(quotas, total, ranks, decimals=9)
+
+
+def round_to_total(
+    quotas: NDArray[np.float64], total: ArrayLike, ranks: NDArray | None = None, decimals: int | None = None
+) -> NDArray[np.int64]:
+    """Round the largest remainders up and the rest down, along the last axis. A tie goes to the lower rank.
+
+    Remainders that agree to `decimals` places are tied.
+    """
+
+    def tidy(values: NDArray) -> NDArray:
+        return values if decimals is None else np.round(values, decimals)
+
+    whole = np.floor(tidy(quotas))
+    ranks = np.broadcast_to(np.arange(quotas.shape[-1]) if ranks is None else ranks, quotas.shape)
+    place = np.argsort(np.lexsort((ranks, -tidy(quotas - whole))))
+    return (whole + (place < np.asarray(total - whole.sum(axis=-1))[..., None])).astype(np.int64)
 
 
 def name_ranks(demand: pd.DataFrame) -> NDArray[np.intp]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.scenarios.scenario import Scenario
+from parkpermit.scenarios.validation import link_nodes
 
 Rows = list[dict[str, Any]]
 _PERIODS = ("morning", "midday", "afternoon", "evening")
@@ -29,11 +30,14 @@ def random_day(seed: int, scales: tuple[float, float] = (0.2, 2.0), periods: int
     crowd = float(np.exp(rng.uniform(np.log(15), np.log(200))))
     demand = pd.DataFrame(_demand(rng, names, crowd))
     lots = _lots(rng, crowd)
+    settings = _settings(rng, scales, crowd, int(demand["permits"].sum()))
+    links = pd.DataFrame(_links(rng, lots, crowd))
     return Scenario(
-        _settings(rng, scales, crowd, int(demand["permits"].sum())) | {"name": f"synthetic day {seed}"},
-        pd.DataFrame(_links(rng, lots, crowd)),
+        settings | {"name": f"synthetic day {seed}"},
+        links,
         demand,
         pd.DataFrame(lots),
+        pd.DataFrame({"node": link_nodes(links)}),
         periods=pd.DataFrame({"period": names, "hours": rng.choice([0.5, 1, 2, 3], len(names))}),
         lot_periods=pd.DataFrame(_lot_periods(rng, lots, names)),
     )
