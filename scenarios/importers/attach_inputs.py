@@ -28,7 +28,7 @@ _POSITION = (
 
 def check_amounts(amounts: Mapping[str, object], what: str, log: InputLog) -> None:
     for option, amount in amounts.items():
-        if amount is not None and not (isinstance(amount, Real) and 0 <= float(amount) < math.inf):
+        if not (isinstance(amount, Real) and 0 <= float(amount) < math.inf):
             log.errors.append(f"--{option} is {amount!r}; give {what}, 0 or more")
 
 

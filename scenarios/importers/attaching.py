@@ -88,7 +88,7 @@ def attach(
     version = stated_format({"format": network.settings.format} | changes)
     if version != network.settings.format:
         network = network.with_settings({"format": version})
-    limits = {"walk-limit": walk_limit, "cruising-radius": cruising_radius, "road-limit": road_limit}
+    limits = {"walk-limit": walk_limit, "cruising-radius": cruising_radius or 0, "road-limit": road_limit}
     check_amounts(limits, "metres", log)
     timetable = _timetable(gtfs, date, depart, fare, log)
     given = {"lots": lots, "destinations": destinations, "origins": origins, "links": links, "demand": demand}
@@ -158,7 +158,7 @@ def _timetable(
     fare: float | None,
     log: InputLog,
 ) -> tuple[str | Path, str | datetime.date, str] | None:
-    check_amounts({"fare": fare}, "an amount", log)
+    check_amounts({"fare": fare or 0}, "an amount", log)
     if gtfs is not None and date is not None and depart is not None:
         from parkpermit.scenarios.importers.gtfs import departure_window
 

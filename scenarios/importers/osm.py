@@ -83,8 +83,8 @@ def import_osm(
     around = _centre(around)
     if (around is None) != (radius is None):
         log.errors.append("--around and --radius go together; give both, or neither for the whole map")
-    check_amounts({"radius": radius}, "metres", log)
-    check_amounts({"fee": fee}, "an amount", log)
+    check_amounts({"radius": radius or 0}, "metres", log)
+    check_amounts({"fee": fee or 0}, "an amount", log)
     log.raise_errors()
     with stage("Reading the map"):
         extract = read_extract(path, around, radius)

@@ -44,7 +44,7 @@ _BLOCKS = {"bollard", "block", "bus_trap", "sump_buster", "jersey_barrier", "pla
 _BLOCKS |= {"chain", "debris", "kissing_gate", "stile", "turnstile", "fence", "wall"}
 _KMH = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
 _NAMED_KMH = {"walk": 6, "none": 130, "urban": 50, "living_street": 10, "nsl_restricted": 48.28}
-_NAMED_KMH |= {"nsl_single": 96.56, "nsl_dual": 112.65}
+_NAMED_KMH |= {"rural": 90, "motorway": 120, "nsl_single": 96.56, "nsl_dual": 112.65}
 
 
 def first(tags: Tags, *keys: str) -> str:
