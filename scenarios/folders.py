@@ -87,11 +87,22 @@ def _explain_absence(folder: Path, name: str, log: InputLog) -> None:
         log.notices.append(f"{message}; {remedy}")
 
 
-def copy_bundled(name: str, out: str | Path) -> None:
-    """Write the files of a bundled scenario or of the tutorial, comments and all, for a user to edit."""
+def copy_bundled(name: str, out: str | Path, settings: Mapping[str, object] | None = None) -> None:
+    """Write the files of a bundled scenario or of the tutorial, for a user to edit.
+
+    Args:
+        name: Such as `"yu2025"`, or `"day"` for a small example of format 2.
+        out: The folder to write.
+        settings: Dotted keys to set first, such as `{"format": 2}`. The files then lose their comments.
+    """
     names = sorted(path.name for path in BUNDLED.iterdir() if path.is_dir())
     if name not in names:
         raise InputError(f"nothing bundled is called '{name}'; {suggest(name, names)}")
+    if settings:
+        if name not in bundled_names():
+            raise InputError(f"'{name}' holds the files to make a scenario from; write it without settings")
+        load(BUNDLED / name, settings).save(out)
+        return
     with staged_folder(out, guard=refuse_overwrite) as staging:
         for path in (BUNDLED / name).iterdir():
             if path.is_file() and not (Path(out) / path.name).exists():
