@@ -163,10 +163,15 @@ def _keep_foreign(
 
 
 def _remove_superseded(out: Path, files: Mapping[str, str]) -> list[str]:
-    """An old report beside new numbers would mislead. A file that its user has edited stays."""
+    """An old report beside new numbers would mislead. A file that its user has edited stays.
+
+    So does a scenario, such as a calibration's, for it may be the input of the new result.
+    """
     removed = []
     for name, digest in files.items():
         path = out / name
+        if Path(name).with_name("scenario.toml").as_posix() in files:
+            continue
         with suppress(OSError):
             if out.resolve() in path.resolve().parents and _digest(path) == digest:
                 path.unlink()

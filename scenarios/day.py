@@ -79,7 +79,7 @@ def check_day(tables: Mapping[str, Table], log: InputLog) -> dict[str, Table]:
     respelt = {}
     for name, columns in (("demand", ("period", "until")), ("lot_periods", ("period",))):
         for column in columns if name in tables else ():
-            respelt[name] = table = _respell(respelt.get(name, tables[name]), column, names)
+            respelt[name] = table = respell(respelt.get(name, tables[name]), column, names)
             if names:
                 check_known(table, column, names, f"a period of {periods.source.name}", log)
             else:
@@ -92,7 +92,8 @@ def check_day(tables: Mapping[str, Table], log: InputLog) -> dict[str, Table]:
     return respelt
 
 
-def _respell(table: Table, column: str, names: tuple[str, ...]) -> Table:
+def respell(table: Table, column: str, names: tuple[str, ...]) -> Table:
+    """The table with the periods' own names, where a spreadsheet wrote `08:00:00` for `8:00`."""
     meanings = [_meaning(name) for name in names]
     spelling = {
         cell: names[meanings.index(meaning)]

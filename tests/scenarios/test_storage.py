@@ -140,3 +140,13 @@ def test_formulas_stay_text_and_numbers_stay_exact(tmp_path):
 def test_json_is_standard(tmp_path):
     write_json(tmp_path / "s.json", {"a": np.float64("nan"), "b": np.arange(2), "c": (np.int64(1), np.True_)})
     assert json.loads((tmp_path / "s.json").read_text()) == {"a": None, "b": [0, 1], "c": [1, True]}
+
+
+def test_a_scenario_that_an_earlier_result_wrote_outlives_it(tmp_path):
+    with storage.result_folder(tmp_path / "fit") as staging:
+        for name in ("estimates.csv", "scenario/scenario.toml", "scenario/links.csv"):
+            storage.write_text(staging / name, "earlier")
+    with storage.result_folder(tmp_path / "fit") as staging:
+        storage.write_text(staging / "summary.json", "{}")
+    assert (tmp_path / "fit/scenario/links.csv").exists()
+    assert not (tmp_path / "fit/estimates.csv").exists()
