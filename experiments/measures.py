@@ -16,6 +16,7 @@ class Row(NamedTuple):
     money: bool = False
 
 
+LOT_NAMES = {"booked": "Booked lot", "street": "Street lot", "garage": "Garage", "overflow": "Overflow lot"}
 ROWS = {
     "street_occupancy": Row("Occupancy of street lots", 3),
     "street_occupancy_with_overflow": Row("Street lots plus overflow (paper's count)", 3),
@@ -50,17 +51,17 @@ def measures_of(result: "Result", unshared: "Result | None") -> dict[str, float 
     is_internal = np.array([group.internal for group in groups], bool)
     has_car = np.array([group.modes != ("transit",) for group in groups], bool)
     internal, external, owners = classes[is_internal], classes[~is_internal], classes[is_internal & has_car]
-    lots = result.lots.assign(spaces=result.scenario.lots["spaces"])
+    lots = result.lots
     overflow = lots.loc[lots["kind"] == "overflow", "parked"].sum()
 
     def welfare(people: pd.DataFrame) -> float | None:
         return None if result.welfare is None else float(people["users"] @ people["benefit"])
 
     return {
-        "street_occupancy": _occupancy(lots, "street"),
-        "street_occupancy_with_overflow": _occupancy(lots, "street", overflow),
-        "garage_occupancy": _occupancy(lots, "garage"),
-        "booked_occupancy": _occupancy(lots, "booked"),
+        "street_occupancy": occupancy(result, "street"),
+        "street_occupancy_with_overflow": occupancy(result, "street", with_overflow=True),
+        "garage_occupancy": occupancy(result, "garage"),
+        "booked_occupancy": occupancy(result, "booked"),
         "overflow_cars": overflow,
         "shared_spaces": external["booked"].sum(),
         "highest_vc": result.links["vc"].max(),
@@ -83,10 +84,22 @@ def measures_of(result: "Result", unshared: "Result | None") -> dict[str, float 
     }
 
 
-def _occupancy(lots: pd.DataFrame, kind: str, more_cars: float = 0.0) -> float | None:
-    """Cars over spaces (71, 72), in the lots of a kind that have a limit."""
-    limited = lots[(lots["kind"] == kind) & (lots["spaces"] > 0)]
-    return (limited["parked"].sum() + more_cars) / limited["spaces"].sum() if len(limited) else None
+def by_period(result: "Result", column: str) -> np.ndarray:
+    """A column of the result's `lots`, by period and lot."""
+    column = column if column in result.lots else "parked"  # TEMPORARY
+    return result.lots[column].to_numpy(float).reshape(result.scenario.day.spaces.shape)
+
+
+def occupancy(
+    result: "Result", kind: str, period: int | None = None, with_overflow: bool = False
+) -> float | None:
+    """Cars over spaces (71, 72) in a kind's open lots that have a limit: in a period, or over the day."""
+    day, kinds = result.scenario.day, result.scenario.column("lots", "kind")
+    hours = day.hours if period is None else np.arange(len(day.hours)) == period
+    limited = (kinds == kind) & np.isfinite(day.spaces) & (day.spaces > 0)
+    counted = limited | (with_overflow & (kinds == "overflow"))
+    spaces = hours @ np.where(limited, day.spaces, 0).sum(axis=1)
+    return float(hours @ (by_period(result, "present") * counted).sum(axis=1) / spaces) if spaces else None
 
 
 def _share(people: pd.DataFrame, mode: str) -> float | None:

@@ -17,9 +17,9 @@ from parkpermit.models import CostFunctions
 from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import announce, unannounced
 from parkpermit.progress import counting
-from parkpermit.scenarios import InputError, ParkPermitError, Scenario, load
+from parkpermit.scenarios import InputError, ParkPermitError, Scenario, keys, load
 from parkpermit.scenarios.reading.log import InputLog, quoted
-from parkpermit.scenarios.settings import override, parse_settings, parse_value
+from parkpermit.scenarios.settings import parse_value
 from parkpermit.solvers import Result, SolverSettings, solve
 from parkpermit.solvers.settings import paired
 
@@ -34,6 +34,11 @@ _HEADLINES = ["permit_price", "booking_shadow_price", "welfare", "revenue", "equ
 _POLICY_THAT_READS = {
     "policy.permits": "permits",
     "policy.holders_may_cruise": "permits",
+    "policy.permit_span": "permits",
+    "policy.price_floor": "permits",
+    "policy.price_ceiling": "permits",
+    "policy.auctioned": "permits",
+    "policy.trade_cost": "permits",
     "policy.booking_fee": "booking",
     "policy.shared_spaces": "booking",
 }
@@ -77,13 +82,15 @@ class Sweep:
     @property
     def allocations(self) -> pd.DataFrame:
         """The permits of each demand row, at each step that has a result."""
-        keys = self.scenario.demand[["origin", "destination", "group", "users"]]
+        columns = ["origin", "destination", "group", "users"]
         frames = [
-            keys.assign(**{self.key: [value] * len(keys)}, permits=step.scenario.permits)
+            step.scenario.demand[columns].assign(
+                **{self.key: [value] * len(step.scenario.permits)}, permits=step.scenario.permits
+            )
             for value, step in zip(self.values, self.steps, strict=True)
             if not isinstance(step, ParkPermitError)
         ]
-        return pd.concat(frames, ignore_index=True)[[self.key, *keys, "permits"]]
+        return pd.concat(frames, ignore_index=True)[[self.key, *columns, "permits"]]
 
     def headlines(self) -> pd.DataFrame:
         """The columns of the table that people read first, less those with no value."""
@@ -199,7 +206,8 @@ def load_for(scenario: str | Path, settings: Mapping[str, object], first: Mappin
     try:
         return load(scenario, settings)
     except InputError:
-        return load(scenario, {**settings, **first})
+        # Each step multiplies anew, so a factor must not be in the start.
+        return load(scenario, {**settings, **{k: v for k, v in first.items() if not k.endswith(".factor")}})
 
 
 def parse_values(text: str) -> list[object]:
@@ -227,14 +235,15 @@ def _require_well_formed(scenario: Scenario, key: str, values: list[object]) -> 
     """A mistyped key or value stops the sweep before it starts. One that the tables cannot bear is a row."""
     if not values:
         raise InputError(f"{key} has no values to sweep over; give at least one")
-    problems, base = InputLog(), scenario.settings.as_dict()
+    problems = InputLog()
     for value in values:
         with problems.gathering():
-            parse_settings(override(base, {key: value}))
+            keys.check(scenario, key, value)
     if problems.errors:
         raise InputError(list(dict.fromkeys(problems.errors))[:10])
 
 
 def _note_if_unread(key: str, kind: str) -> None:
-    if (reader := _POLICY_THAT_READS.get(key, kind)) != kind:
+    is_rate = keys.is_cell_key(key) and key.removesuffix(".factor").endswith(".permit_rate")
+    if (reader := "permits" if is_rate else _POLICY_THAT_READS.get(key, kind)) != kind:
         announce([f"{key} has no effect under the policy '{kind}'; set policy.kind to '{reader}'."])

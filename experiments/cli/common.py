@@ -20,21 +20,29 @@ if TYPE_CHECKING:
     from parkpermit.solvers import SolverSettings
 
 ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A scenario's folder, or a bundled one's name (yu2025).")
+    str, Argument(metavar="SCENARIO", help="A scenario's folder, or a bundled one's name (yu2025, newport).")
 ]
 Sets = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change a setting, as in policy.permits=2400. Repeatable."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a setting or table cells, as in policy.permits=2400 or lots.garage.fee=3. Repeatable.",
+    ),
 ]
-Policy = Annotated[str | None, Option("--policy", metavar="KIND", help="none, booking or permits.")]
+Policy = Annotated[str | None, Option("--policy", metavar="KIND", help="none, booking, permits or optimum.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results into this folder.")]
 AsJson = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]
 Report = Annotated[
     bool | None,
     Option(
         "--report/--no-report",
-        help="Add report.html, LaTeX tables and figures to --out. On by default, except for solve.",
+        help="Add report.html, maps, LaTeX tables and figures to --out. On by default, except for solve.",
     ),
+]
+Period = Annotated[
+    str | None,
+    Option("--period", metavar="NAME", help="The period that the report maps; by default the fullest."),
 ]
 Plugins = Annotated[
     list[str] | None,
@@ -45,7 +53,12 @@ Plugins = Annotated[
     ),
 ]
 Formulation = Annotated[
-    str | None, Option("--formulation", metavar="NAME", help="convex, complementarity, gap or reduced.")
+    str | None,
+    Option(
+        "--formulation",
+        metavar="NAME",
+        help="convex, complementarity, gap or reduced. By default it goes by the size.",
+    ),
 ]
 Solver = Annotated[
     str | None,
@@ -147,16 +160,27 @@ def deliver(found: Any, show: object, out: Path | None, as_json: bool, report: b
     present(found, out, as_json, report)
 
 
-def present(found: Any, out: Path | None, as_json: bool, report: bool | None) -> None:
+def require_period(scenario: "Scenario", period: str | None) -> None:
+    """Refuses an unknown `--period` before the work."""
+    from parkpermit.experiments.reports.periods import period_named
+
+    if period is not None:
+        period_named(scenario, period)
+
+
+def present(
+    found: Any, out: Path | None, as_json: bool, report: bool | None, period: str | None = None
+) -> None:
     """Saves first and prints second, so that a closed pipe loses nothing."""
     from parkpermit.experiments.reports.kinds import view_of
     from parkpermit.experiments.reports.saving import save
 
-    if out is not None:
-        with status_lines("Saving"):
-            save(found, out, report=report is not False)
+    with redirect_stdout(sys.stderr), status_lines("Summing up" if out is None else "Saving"):
+        summary = found.summary()  # which may solve without sharing, and so take a while
+        if out is not None:
+            save(found, out, report is not False, period)
     if as_json:
-        say_json(found.summary())
+        say_json(summary)
     else:
         view_of(found).show()
     if out is not None:

@@ -126,14 +126,18 @@ def solve(
     plugins: common.Plugins = None,
     out: common.Out = None,
     report: common.Report = None,
+    period: common.Period = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Find the equilibrium under one policy."""
     from parkpermit import solvers
 
+    report = period is not None if report is None else report
     with common.working(out, report):
-        result = solvers.solve(common.load_scenario(scenario, sets, plugins, policy), formulation, settings)
-    common.present(result, out, as_json, bool(report))
+        loaded = common.load_scenario(scenario, sets, plugins, policy)
+        common.require_period(loaded, period)
+        result = solvers.solve(loaded, formulation, settings)
+    common.present(result, out, as_json, report, period)
 
 
 @common.options(settings=common.solver_settings)
@@ -146,13 +150,16 @@ def compare(
     plugins: common.Plugins = None,
     out: common.Out = None,
     report: common.Report = None,
+    period: common.Period = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Set the three policies side by side."""
     from parkpermit import experiments
 
     with common.working(out, report):
-        compared = experiments.compare(common.load_scenario(scenario, sets, plugins), formulation, settings)
-    common.present(compared, out, as_json, report)
+        loaded = common.load_scenario(scenario, sets, plugins)
+        common.require_period(loaded, period)
+        compared = experiments.compare(loaded, formulation, settings)
+    common.present(compared, out, as_json, report, period)
     reasons = {policy: str(error) for policy, error in compared.failures.items()}
     common.end_with_failures(reasons, len(compared.table.columns), "policies")

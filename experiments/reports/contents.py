@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.experiments.measures import label_of
+from parkpermit.experiments.reports.geography import geography_of
 from parkpermit.experiments.reports.tabular import Table
 from parkpermit.models.equity import UndefinedMeasure, inequity
 from parkpermit.scenarios import Scenario
@@ -109,6 +110,22 @@ def gains_table(result: "Result") -> Table:
     table.columns = pd.Index(["Group", "Holds a permit", "People", "Mean benefit", "Lowest", "Highest"])
     note = with_currency("Benefit per person", result.scenario) + "; lowest and highest are over demand rows."
     return first_rows(f"Who gains and who loses under '{result.policy}'", table, note)
+
+
+def roads_table(result: "Result") -> Table:
+    """A street is many links, and only its worst is listed."""
+    geography, periods = geography_of(result.scenario), len(result.scenario.day.names)
+    roads = result.links.assign(
+        road=np.tile(geography.whereabouts, periods), street=np.tile(geography.streets, periods)
+    )
+    roads = roads[roads["mode"] == "road"].sort_values(["vc", "flow"], ascending=False)
+    roads = roads[(roads["street"] == "") | ~roads["street"].duplicated()]
+    columns = ["road"] * any(geography.whereabouts) + ["period"] * (periods > 1)
+    columns += [name for name in ("from", "to", "flow", "minutes", "vc", "toll") if name in roads]
+    note = "vc is volume over capacity." + " A named street is listed once, at its worst." * any(
+        geography.streets
+    )
+    return first_rows("Roads, most congested first", roads[columns], note, most=25)
 
 
 def run_table(found: "Result | SearchResult", title: str = "How it was run") -> Table:

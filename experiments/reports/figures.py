@@ -15,9 +15,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from parkpermit import storage
+from parkpermit.experiments.measures import LOT_NAMES
 from parkpermit.experiments.reports import plots
 from parkpermit.experiments.reports.contents import equity_label
-from parkpermit.experiments.reports.plots import maps, style
+from parkpermit.experiments.reports.geography import geography_of
+from parkpermit.experiments.reports.periods import (
+    chosen_period,
+    has_day,
+    occupancy_of_kinds,
+    prices_by_period,
+)
+from parkpermit.experiments.reports.plots import day, maps, style
+from parkpermit.experiments.reports.plots.sheet import height_of
 from parkpermit.experiments.reports.plots.style import COLUMN, PAGE, in_money, literal, styled
 from parkpermit.notices import announce
 from parkpermit.scenarios import Scenario
@@ -66,36 +75,87 @@ def save_figure(figure: Figure, path: str | PathLike[str]) -> None:
 
 
 @styled()
-def district_figure(scenario: Scenario) -> CaptionedFigure:
-    caption = f"The network of {scenario.settings.name}."
-    figure = new_figure(caption, PAGE, maps.map_height(scenario, PAGE) + 0.5)
-    plots.district_map(scenario, figure.subplots())
+def district_figure(scenario: Scenario, *, whole: bool = False) -> CaptionedFigure:
+    """The network with its lots and places.
+
+    Args:
+        scenario: The scenario to draw.
+        whole: Show the whole network, and not only the study area.
+    """
+    geography = geography_of(scenario)
+    height = height_of(geography.whole if whole else geography.study_area, PAGE)
+    figure = new_figure(f"The network of {scenario.settings.name}.", PAGE, height + 0.5)
+    plots.district_map(scenario, figure.subplots(), whole=whole)
     return figure
 
 
 @styled()
-def maps_figure(results: Mapping[str, "Result"]) -> CaptionedFigure:
-    """One map for each result, on one colour scale."""
-    caption = (
-        "Congestion and parking. Each direction of a road is drawn on its right, wider where more cars use "
-        "it. A white lot is closed or has no limit."
-    )
+def maps_figure(results: Mapping[str, "Result"], period: str | None = None) -> CaptionedFigure:
+    """One map for each result, on the same colour scales and in the same period."""
     scenario = next(iter(results.values())).scenario
+    geography, shown = geography_of(scenario), None
+    caption = "Congestion and parking"
+    if has_day(scenario):
+        shown = scenario.day.names[chosen_period(results.values(), period)]
+        caption += f" in the period '{shown}'" + ", when most cars are parked" * (period is None)
+    caption += (
+        ". Each direction of a road is drawn on its right, wider where more cars use it. A larger lot has "
+        "more spaces."
+        + " The most congested streets are named, with their volume over capacity."
+        * any(geography.streets)
+    )
+    titles = [title + (f", {shown}" if shown else "") for title in results]
     if len(results) == 1:
-        figure = new_figure(caption, PAGE, maps.map_height(scenario, 0.8 * PAGE) + 0.6)
-        for title, result in results.items():
-            plots.network_map(result, figure.subplots()).set_title(literal(title))
-        return figure
-    rows = len(results) // 2 + 1  # with a cell to spare for the key
-    figure = new_figure(caption, PAGE, rows * (maps.map_height(scenario, COLUMN) + 0.3))
-    cells = figure.subplots(rows, 2).ravel()
-    for ax, title in zip(lettered(cells[: len(results)], list(results)), results, strict=True):
-        plots.network_map(results[title], ax, key=False)
-    for ax in cells[len(results) :]:
-        ax.set_axis_off()
-    key = cells[len(results)]
-    maps.load_key([key], cax=key.inset_axes((0.15, 0.8, 0.7, 0.05)), orientation="horizontal")
-    key.legend(*cells[0].get_legend_handles_labels(), loc="lower center", ncols=2)
+        figure = new_figure(caption, PAGE, height_of(geography.study_area, 0.88 * PAGE) + 0.6)
+        panels = lettered(figure.subplots(), titles)
+    else:
+        rows, height = -(-len(results) // 2), height_of(geography.study_area, COLUMN) + 0.25
+        heights = [height] * rows + [0.9] * (len(results) % 2 == 0)  # else the last cell holds the key
+        figure = new_figure(caption, PAGE, sum(heights))
+        grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
+        panels = lettered([figure.add_subplot(grid[at]) for at in range(len(results))], titles)
+    for ax, result in zip(panels, results.values(), strict=True):
+        plots.network_map(result, ax, key=len(results) == 1, period=shown)
+    if len(results) > 1:
+        maps.shared_key(
+            figure.add_subplot(grid[-1, len(results) % 2 :]), panels[0], wide=len(results) % 2 == 0
+        )
+    return figure
+
+
+@styled()
+def occupancy_figure(results: Mapping[str, "Result"]) -> CaptionedFigure:
+    """Each lot over the periods, for each result."""
+    scenario = next(iter(results.values())).scenario
+    caption = "The occupancy of each lot over the day. Hatched: closed. Lots with no limit are left out."
+    height = float(np.clip(1.4 + 0.16 * len(scenario.lots), 2.0, 5.5))
+    figure = new_figure(caption, COLUMN if len(results) == 1 else PAGE, height)
+    panels = lettered(figure.subplots(1, len(results), sharey=True), list(results))
+    order = day.fullest_first(results.values())
+    for ax, result in zip(panels, results.values(), strict=True):
+        plots.occupancy_by_period(result, ax, key=ax is panels[-1], order=order)
+    return figure
+
+
+@styled()
+def day_figure(results: Mapping[str, "Result"]) -> CaptionedFigure:
+    """The occupancy of each kind of lot, and the markets' prices, over the periods."""
+    kinds = list(dict.fromkeys(kind for result in results.values() for kind in occupancy_of_kinds(result)))
+    priced = any(prices_by_period(result) is not None for result in results.values())
+    caption = (
+        "The day: cars over spaces in each kind of lot" + ", and the price in each period's market" * priced
+    )
+    count = max(len(kinds) + priced, 1)
+    rows, columns = -(-count // 2), min(count, 2)
+    figure = new_figure(f"{caption}.", COLUMN * columns, 2.1 * rows + 0.3)
+    titles = [f"{LOT_NAMES[kind]}s" for kind in kinds] + ["Prices"] * priced
+    panels = lettered([figure.add_subplot(rows, columns, at + 1) for at in range(len(titles))], titles)
+    for ax, kind in zip(panels, kinds, strict=False):
+        day.kind_by_period(results, kind, ax)
+    if priced:
+        plots.price_by_period(results, panels[-1])
+    if len(results) > 1 and kinds:
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=len(results))
     return figure
 
 

@@ -3,19 +3,20 @@
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import metadata, resources
 from os import PathLike
 from pathlib import Path
 
-from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from parkpermit import storage
 from parkpermit.experiments.reports.figures import picture, save_figure
+from parkpermit.experiments.reports.geography import credit_of
 from parkpermit.experiments.reports.kinds import view_of
 from parkpermit.experiments.reports.latex import write_latex
 from parkpermit.experiments.reports.plots.style import styled
 from parkpermit.experiments.reports.tabular import Table, as_text, numeric_columns
+from parkpermit.experiments.reports.templating import filled_in
+from parkpermit.progress import stage
 
 _PIXELS_PER_INCH = 125
 
@@ -35,17 +36,13 @@ class Report:
     subtitle: str
     sections: Sequence[Section]
     notices: Sequence[str] = ()
+    credit: str = ""
+    beside_map: bool = False  # whether map.html is in its folder
 
     def html(self) -> str:
-        page = (
-            resources.files("parkpermit.experiments.reports")
-            .joinpath("templates/report.html")
-            .read_text("utf-8")
-        )
-        engine = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-        return engine.from_string(page).render(
+        return filled_in(
+            "report.html",
             report=self,
-            version=metadata.version("parkpermit"),
             as_text=as_text,
             numeric_columns=numeric_columns,
             image=lambda figure: (
@@ -59,38 +56,42 @@ class Report:
         storage.write_text(folder / "report.html", self.html())
         for section in self.sections:
             for name, figure in section.figures.items():
-                save_figure(figure, folder / "figures" / name)
+                with stage(f"Drawing the figure '{name}'"):
+                    save_figure(figure, folder / "figures" / name)
             for name, table in ({} if section.folded else section.tables).items():
                 storage.write_table(table.for_csv(), folder / "tables" / f"{name}.csv")
                 write_latex(table.frame, folder / "tables" / f"{name}.tex", f"{table.title}. {table.note}")
 
 
 @styled()
-def figures_of(found: object) -> dict[str, Figure]:
+def figures_of(found: object, period: str | None = None) -> dict[str, Figure]:
     """The figures of a result's report, by name.
 
     Args:
         found: What `solve`, `compare`, `optimize`, `sweep` or any other analysis returns.
+        period: The period to map. By default, that in which most cars are parked.
     """
-    return view_of(found).figures()
+    return view_of(found, period).figures()
 
 
-def report_of(found: object) -> Report:
-    view = view_of(found)
+def report_of(found: object, period: str | None = None) -> Report:
+    view = view_of(found, period)
     sections = [
         Section("Results", view.text(), tables=view.tables()),
-        Section("Figures", figures=figures_of(found)),
+        Section("Figures", figures=figures_of(found, period)),
         Section("Details", tables=view.details(), folded=True),
     ]
     filled = [section for section in sections if section.tables or section.figures]
-    return Report(view.title(), view.subtitle(), filled, view.notices())
+    credit = credit_of(view.found.scenario) if hasattr(found, "scenario") else ""
+    return Report(view.title(), view.subtitle(), filled, view.notices(), credit)
 
 
-def write_report(found: object, path: str | PathLike[str]) -> None:
+def write_report(found: object, path: str | PathLike[str], period: str | None = None) -> None:
     """Writes a result's report as one HTML file.
 
     Args:
         found: What `solve`, `compare`, `optimize`, `sweep` or any other analysis returns.
         path: The file to write.
+        period: The period to map. By default, that in which most cars are parked.
     """
-    storage.write_text(Path(path), report_of(found).html())
+    storage.write_text(Path(path), report_of(found, period).html())

@@ -10,47 +10,72 @@ from scipy.sparse.linalg import spsolve
 
 from parkpermit.models.arrays import Flags, Floats
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.importers.geometry import METRES, fits_straight_line, median_ratio
 
 _PIVOTS = 30
 _MOST_NODES_TO_REFINE = 400
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
+_METRES_IN_A_DEGREE = 111_195.0  # of latitude, on a sphere
+_SLOWEST_KMH, _FASTEST_KMH = 2.0, 200.0
 
 
 @dataclass(frozen=True, eq=False)
 class Positions:
+    """The nodes on a plane.
+
+    Attributes:
+        names: The nodes.
+        points: By node, two coordinates with one scale on both axes.
+        schematic: Whether the layout is computed from the links.
+        latitude: That at which the map is true to scale, if the coordinates are degrees.
+        metres: The length of one unit of `points`, if it is known.
+    """
+
     names: pd.Index
-    points: Floats  # [node, 2], with one scale on both axes
+    points: Floats
     schematic: bool
+    latitude: float | None = None
+    metres: float | None = None
 
     def at(self, names: pd.Series) -> Floats:
         return self.points[self.names.get_indexer(pd.Index(names))]
 
-    def of_only(self, names: pd.Series) -> "Positions":
-        kept = self.names.isin(names)
-        return Positions(self.names[kept], self.points[kept], self.schematic)
+
+def flattened(lonlat: Floats, latitude: float) -> Floats:
+    """Longitudes shortened to the scale of the latitudes."""
+    return lonlat * (np.cos(np.radians(latitude)), 1.0)
 
 
 def positions_of(scenario: Scenario) -> Positions:
     nodes, links = scenario.nodes, scenario.links
     names, points = pd.Index(nodes["node"]), nodes[["x", "y"]].to_numpy(float, copy=True)
+    ends = [names.get_indexer(pd.Index(links[end])) for end in ("from", "to")]
     known = np.isfinite(points).all(axis=1)
     schematic = known.sum() < 0.25 * len(known) or not np.ptp(points[known], axis=0).any()
-    if not schematic and _in_degrees(points[known]):
-        points[:, 0] *= np.cos(np.radians(points[known, 1].mean()))
+    latitude = metres = None
+    if not schematic:
+        straight = np.linalg.norm(points[ends[1]] - points[ends[0]], axis=1)
+        if _in_degrees(points[known], median_ratio(straight, links["minutes"])):
+            latitude, metres = float(points[known, 1].mean()), _METRES_IN_A_DEGREE
+            points = flattened(points, latitude)
+        elif "metres" in links:
+            ratio = median_ratio(pd.to_numeric(links["metres"], errors="coerce"), straight)
+            metres = next((unit for unit in METRES.values() if fits_straight_line(ratio / unit)), None)
     if schematic or not known.all():
         # Roads give a district its shape, so other links count as longer.
-        ends = [names.get_indexer(pd.Index(links[end])) for end in ("from", "to")]
         lengths = pd.Series(np.where(links["mode"] == "road", 1.0, 3.0)).groupby(ends).min()
         pairs = tuple(lengths.index.get_level_values(level) for level in (0, 1))
         graph = sparse.csr_matrix((lengths.to_numpy(), pairs), shape=(len(names), len(names)))
         points = _from_distances(graph) if schematic else _among_neighbours(graph, points, known)
-    return Positions(names, points, bool(schematic))
+    return Positions(names, points, bool(schematic), latitude, metres)
 
 
-def _in_degrees(points: Floats) -> bool:
-    """A town's longitudes and latitudes span a few degrees at most, and are not whole numbers."""
+def _in_degrees(points: Floats, units_a_minute: float) -> bool:
+    """A town spans a few degrees at most, and its links then have speeds that a vehicle can have."""
     on_earth = (np.abs(points) <= (180, 85)).all()
-    return bool(on_earth and np.ptp(points, axis=0).max() < 5 and (points != points.round()).any())
+    kmh = units_a_minute * _METRES_IN_A_DEGREE * 60 / 1000
+    absurd = kmh < _SLOWEST_KMH or kmh > _FASTEST_KMH  # neither, where no link has two known ends
+    return bool(on_earth and np.ptp(points, axis=0).max() < 5 and (points % 1).any() and not absurd)
 
 
 def _ring(count: int) -> Floats:

@@ -1,26 +1,43 @@
 """Saves a result of any kind as a folder: whole or not at all, and with nothing left of an earlier result."""
 
+from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from parkpermit import storage
 from parkpermit.errors import InputError
+from parkpermit.experiments.reports.kinds import view_of
+from parkpermit.experiments.reports.periods import period_named
+from parkpermit.progress import stage
 from parkpermit.scenarios import guards
 
 
-def save(found: Any, folder: str | PathLike[str], report: bool = False) -> None:
-    """Writes `found`'s own files. With `report` it also gets its page, LaTeX tables and figures."""
+def save(found: Any, folder: str | PathLike[str], report: bool = False, period: str | None = None) -> None:
+    """Writes `found`'s own files. With `report` it also gets its page, LaTeX tables, figures and maps."""
+    if period is not None:
+        period_named(found.scenario, period)
     fault = None
     with storage.result_folder(folder, guards.refuse_scenario_folder) as staging:
         found.write(staging)
         try:
             if report:
-                from parkpermit.experiments.reports.page import report_of
-
-                report_of(found).write(staging)
+                _write_report(found, staging, period)
         except (InputError, OSError):
             raise
         except Exception as error:  # a figure that cannot be drawn must not cost a long search
             fault = error
     if fault:
         raise fault
+
+
+def _write_report(found: Any, folder: Path, period: str | None) -> None:
+    with stage("Writing the report"):
+        from parkpermit.experiments.reports import geojson, page, web_map
+
+        mapped = view_of(found).mapped()
+        replace(page.report_of(found, period), beside_map=bool(mapped)).write(folder)
+    if mapped:
+        with stage("Writing the maps"):
+            web_map.write_map(found, folder / "map.html", period)
+            geojson.write_beside_tables(mapped, folder)

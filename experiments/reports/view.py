@@ -28,8 +28,9 @@ Kind = TypeVar("Kind", bound=Found)
 class View(Generic[Kind]):
     """The page, the LaTeX tables, the maps and the terminal are all made from these methods."""
 
-    def __init__(self, found: Kind) -> None:
+    def __init__(self, found: Kind, period: str | None = None) -> None:
         self.found = found
+        self.period = period  # the one to map; by default that in which most cars are parked
 
     def title(self) -> str:
         return str(self.found.scenario.settings.name)

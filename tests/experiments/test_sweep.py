@@ -84,3 +84,14 @@ def test_each_step_can_be_optimised():
     best = sweep(scenario, "policy.permits", [80, 100], "equity", method="exchange", verify=False)
     assert (best.table["gini"] < given.table["gini"] - 0.01).all()
     assert best.allocations.groupby("policy.permits")["permits"].sum().to_dict() == {80: 80, 100: 100}
+
+
+def test_cells_can_be_swept_and_factors_do_not_compound():
+    corner = case("corner")
+    swept = sweep(corner, "demand.external.users.factor", "0.5:1.5:0.5")
+    assert [step.classes["users"].sum() for step in swept.steps] == [210, 270, 330]
+    assert swept.table["permit_price"][1] == pytest.approx(
+        expected("corner", "permits")["permit_price"], abs=1e-3
+    )
+    with pytest.raises(InputError, match=r"did you mean .*kerb"):
+        sweep(corner, "lots.kreb.fee", [1, 2])

@@ -84,7 +84,7 @@ def test_missing_coordinates_are_filled_in_and_degrees_keep_their_shape():
 
 
 def test_a_large_network_takes_few_artists_and_is_rasterised():
-    ax = plots.district_map(grid_district(40, 40, origins=60))
+    ax = plots.district_map(grid_district(40, 40, origins=60), whole=True)
     assert len(ax.get_children()) < 40
     assert any(drawn.get_rasterized() for drawn in ax.collections)
 

@@ -12,11 +12,11 @@ from parkpermit.errors import InputError
 from parkpermit.experiments.reports.view import View
 
 
-def view_of(found: object) -> View[Any]:
+def view_of(found: object, period: str | None = None) -> View[Any]:
     for kind in type(found).__mro__:
         module = f"{__name__}.{re.sub(r'(?<=.)(?=[A-Z])', '_', kind.__name__).lower()}"
         if find_spec(module):
-            return getattr(import_module(module), f"{kind.__name__}View")(found)
+            return getattr(import_module(module), f"{kind.__name__}View")(found, period)
     raise InputError(
         f"A {type(found).__name__} has no report; give what solve, compare or another analysis returns"
     )

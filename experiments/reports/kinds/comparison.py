@@ -32,7 +32,7 @@ class ComparisonView(View["Comparison"]):
         from parkpermit.experiments.reports import figures
 
         results = self.mapped()
-        drawn: dict[str, Figure] = {"network": figures.maps_figure(results)}
+        drawn: dict[str, Figure] = {"network": figures.maps_figure(results, self.period)}
         if sharing := {name: result for name, result in results.items() if result.policy != "none"}:
             drawn["benefits"] = figures.benefits_figure(sharing)
         return drawn | {"lorenz": figures.lorenz_figure(results)}

@@ -42,18 +42,17 @@ class ResultView(View["Result"]):
         from parkpermit.experiments.reports import figures
 
         result = self.found
-        drawn: dict[str, Figure] = {"network": figures.maps_figure(self.mapped())}
+        drawn: dict[str, Figure] = {"network": figures.maps_figure(self.mapped(), self.period)}
         if result.policy != "none" or result.changed:
             drawn["benefits"] = figures.benefits_figure({"": result})
         return drawn | {"lorenz": figures.lorenz_figure(result)}
 
     def details(self) -> dict[str, Table]:
         result = self.found
-        roads = result.links.query("mode == 'road'").sort_values(["vc", "flow"], ascending=False)
         money = contents.with_currency("Money", result.scenario)
         tables = {
             "lots": first_rows("Lots", result.lots, "A dash: the lot is closed, or has no limit."),
-            "roads": first_rows("Roads, most congested first", roads, "vc is volume over capacity.", most=25),
+            "roads": contents.roads_table(result),
             "classes": first_rows(
                 "Classes of people", result.classes.drop(columns="row"), f"{money} is per person."
             ),
