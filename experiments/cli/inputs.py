@@ -37,13 +37,16 @@ def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write.")],
     bundle: Annotated[
         str,
-        Option("--from", metavar="NAME", help="A bundled scenario, or tutorial for the tutorial's files."),
+        Option(
+            "--from", metavar="NAME", help="yu2025, day, newport, newport-day; or tutorial, a town to import."
+        ),
     ] = "yu2025",
+    sets: Sets = None,
 ) -> None:
     """Write a bundled scenario to edit."""
     from parkpermit.scenarios.folders import copy_bundled
 
-    copy_bundled(bundle, folder)
+    copy_bundled(bundle, folder, assignments(sets))
     tell(f"Wrote {bundle} to {folder}")
 
 

@@ -16,6 +16,7 @@ from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.schema import PUBLIC_KINDS
 
 _ACCESS_KMH = 15.0  # driving between a junction and a lot or an origin
+_LONG_DRIVE = 500.0  # metres
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,17 @@ def join_lots(
     lots = Table(frame[kept].reset_index(drop=True), source)
     _note_doubts(lots, log)
     return Parking(lots, entrances[kept].reset_index(drop=True), walks)
+
+
+def join_origins(origins: pd.DataFrame, roads: RoadMap, log: InputLog) -> pd.DataFrame:
+    drives = roads.join(origins, "origin")
+    far = drives[drives["metres"] > _LONG_DRIVE]
+    if len(far):
+        names = some_of(f"{name} ({metres:,.0f} m)" for name, metres in far[["to", "metres"]].to_numpy())
+        log.notices.append(
+            f"these origins are far from their junctions, which cars reach at {_ACCESS_KMH:g} km/h: {names}"
+        )
+    return drives
 
 
 def _walks(lots: pd.DataFrame, places: pd.DataFrame, roads: RoadMap, limit: float) -> pd.DataFrame:

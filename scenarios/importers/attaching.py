@@ -13,7 +13,7 @@ from parkpermit.scenarios.cell_keys import split_keys
 from parkpermit.scenarios.folders import load, locate
 from parkpermit.scenarios.importers import attach_inputs
 from parkpermit.scenarios.importers.attach_inputs import SettingsLike, TableLike, check_amounts, gives
-from parkpermit.scenarios.importers.attach_links import Parking, join_lots, transit_links
+from parkpermit.scenarios.importers.attach_links import Parking, join_lots, join_origins, transit_links
 from parkpermit.scenarios.importers.osm import Town
 from parkpermit.scenarios.importers.paths import PATHS_FILE
 from parkpermit.scenarios.importers.road_map import RoadMap
@@ -104,7 +104,7 @@ def attach(
         roads.check_on_map(tables["origins"], "origin", road_limit, log)
         roads.check_on_map(tables["destinations"], "destination", road_limit + walk_limit, log)
         parking = join_lots(tables["lots"], tables["destinations"], roads, walk_limit, road_limit, log)
-        made = parking.links(roads.join(tables["origins"].frame, "origin", across_barriers=True))
+        made = parking.links(join_origins(tables["origins"].frame, roads, log))
     circling = cruising_radius is not None or gives(changes, "choice.cruise_prior")
     data = _settings(network, changes, circling, parking, log)
     radius = walk_limit if cruising_radius is None else cruising_radius
@@ -188,6 +188,12 @@ def _settings(
     data = override(override(network.settings.as_dict(), starting), changes)
     if not gives(changes, "choice.cruising"):
         data = override(data, {"choice.cruising": "circling" if circling else "direct"})
+    imported = network.lots.empty and network.settings.choice.route_scale == 1
+    if imported and gives(changes, "groups") and not gives(changes, "choice.route_scale"):
+        log.notices.append(
+            "choice.route_scale stays at the network's 1, which is meant for costs in minutes; "
+            "set it for your groups' currency, or drivers may scatter over long detours"
+        )
     unset = [f"{key} = {value}" for key, value in starting.items() if not gives(changes, key)]
     if unset and _circles(data):
         log.notices.append(f"set {', '.join(unset)} as a start; change what does not fit the study")

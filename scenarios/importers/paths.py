@@ -85,18 +85,18 @@ class Paths:
         metres[beside] = line[beside]
         return np.where(metres > most, np.inf, metres)
 
-    def entrances(self, places: ArrayLike) -> tuple[Ints, Floats]:
-        """For each place, the nearest junction by streets and drives, and the metres to it (or infinity)."""
+    def entrances(self, places: ArrayLike, usable: NDArray[np.bool_]) -> tuple[Ints, Floats]:
+        """For each place, the nearest usable junction by streets and drives, and its metres or infinity."""
         from scipy.sparse.csgraph import dijkstra
 
-        junctions, points = np.flatnonzero(self.junction_points >= 0), self._on_plane(places)
+        junctions, points = np.flatnonzero(usable & (self.junction_points >= 0)), self._on_plane(places)
         found, metres = np.zeros(len(points), dtype=np.intp), np.full(len(points), np.inf)
         junction_at = np.zeros(len(self.points), dtype=np.intp)
         junction_at[self.junction_points[junctions]] = junctions
         drives = np.isin(self.kind, ("street", "drive"))
         # A map may draw the last stretch to a lot as a track or a footway, but a footbridge is no entrance.
         for chosen in (drives, drives | ((self.kind == "footway") & self.frontage)):
-            if len(left := np.flatnonzero(np.isinf(metres))):
+            if len(left := np.flatnonzero(np.isinf(metres))) and len(junctions):
                 graph = _Graph(self, chosen)
                 far, _, source = dijkstra(
                     graph.matrix,

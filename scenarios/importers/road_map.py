@@ -27,7 +27,7 @@ class RoadMap:
     names: NDArray[np.object_]
     points: NDArray[np.float64]
     joinable: NDArray[np.bool_]
-    streets: pd.DataFrame  # tail, head and minutes of the roads that a cruising driver may use
+    streets: pd.DataFrame  # tail, head, minutes and service, of the roads that a cruising driver may use
     coordinates: NDArray[np.float64]
     paths: Paths | None
 
@@ -65,7 +65,8 @@ class RoadMap:
             )
         points = geometry.positions(nodes["x"], nodes["y"], unit)
         stretch = _stretch(unit, geometry.distances(points[tails], points[heads]), roads, log)
-        streets = pd.DataFrame({"tail": tails, "head": heads, "minutes": roads["minutes"].to_numpy()})[inner]
+        streets = pd.DataFrame({"tail": tails, "head": heads, "minutes": roads["minutes"].to_numpy()})
+        streets = streets.assign(service=np.asarray(roads.get("facility_type", "")) == "service")[inner]
         coordinates = nodes[["x", "y"]].to_numpy()
         lines = None if paths is None else Paths(paths, coordinates[joinable], log)
         return cls(unit, stretch, names.to_numpy(), points / stretch, joinable, streets, coordinates, lines)
@@ -94,28 +95,30 @@ class RoadMap:
         points = self.locate(places)
         return ((points >= low) & (points <= high)).all(axis=1)
 
-    def join(self, places: pd.DataFrame, column: str, across_barriers: bool = False) -> pd.DataFrame:
-        """A link to each place from its junction, with its metres.
+    def join(self, places: pd.DataFrame, column: str) -> pd.DataFrame:
+        """A link to each place from its junction, with its metres: infinite where barriers shut a lot in.
 
-        Where barriers shut a place in they are infinite, unless it stands for a zone and may cross them.
+        An origin stands for a whole zone, so on a map it joins no mere service road, and is never shut in.
         """
         from scipy.spatial import KDTree
 
-        tree, points = KDTree(self.points[self.joinable]), self.locate(places)
+        points, junctions, zones = self.locate(places), np.flatnonzero(self.joinable), column == "origin"
         if self.paths is None or places.empty:
-            metres, nearest = tree.query(points)
+            metres, nearest = KDTree(self.points[junctions]).query(points)
         else:
-            lonlat = places[["x", "y"]].to_numpy()
-            nearest, metres = self.paths.entrances(lonlat)
+            lonlat, usable = places[["x", "y"]].to_numpy(), np.ones(len(junctions), dtype=bool)
+            if zones and (on_street := np.isin(junctions, self.streets.query("not service")["tail"])).any():
+                usable = on_street
+            nearest, metres = self.paths.entrances(lonlat, usable)
+            tree = KDTree(self.points[junctions[usable]])
             for row in np.flatnonzero(np.isinf(metres)):  # the map draws no way to it
                 far, tried = tree.query(points[row], k=np.arange(min(_JUNCTIONS_TRIED, tree.n)) + 1)
-                ends = self.coordinates[self.joinable][tried]
-                barred = self.paths.divided(np.tile(lonlat[row], (len(ends), 1)), ends)
-                far[barred & ~(across_barriers & barred.all())] = np.inf
+                tried = np.flatnonzero(usable)[tried]
+                barred = self.paths.divided([lonlat[row]] * len(tried), self.coordinates[junctions[tried]])
+                if not (zones and barred.all()):
+                    far[barred] = np.inf
                 nearest[row], metres[row] = tried[far.argmin()], far.min()
-        return pd.DataFrame(
-            {"from": self.names[self.joinable][nearest], "to": places[column], "metres": metres}
-        )
+        return pd.DataFrame({"from": self.names[junctions[nearest]], "to": places[column], "metres": metres})
 
     def near(self, places: pd.DataFrame, radius: float) -> NDArray[np.bool_]:
         """For each node, whether it is a junction within `radius` of one of the places."""

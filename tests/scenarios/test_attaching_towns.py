@@ -207,3 +207,15 @@ def test_arguments_of_the_wrong_kind(tmp_path):
             attach(town, town.parking, SHOP, **options)
     with pytest.raises(InputError, match="the network must be"):
         attach(town.parking, town.parking, SHOP)
+
+
+def test_an_origin_joins_no_service_road_and_a_long_drive_gets_a_notice(tmp_path):
+    drawn = Map()
+    drawn.way([(0, 0), (400, 0)], "highway=residential")
+    drawn.way([(0, 0), (0, 100)], "highway=service")
+    town, lots = import_osm(drawn.write(tmp_path)), places("lot", kerb=(390, 0)).assign(kind="street")
+    study = attach(town, lots, SHOP, origins=places("origin", yard=(0, 110), farm=(0, 800)), settings=WORKERS)
+    drives = metres(study, "road")
+    assert [drives["yard", "1"], drives["farm", "1"]] == pytest.approx([110, 800], abs=0.5)
+    said = "".join(study.notices)
+    assert "km/h: farm (800 m)" in said and "route_scale stays" in said
