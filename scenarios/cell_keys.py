@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parkpermit.errors import InputError, some_of, suggest
+from parkpermit.scenarios.day import period_named
 from parkpermit.scenarios.reading.cells import clean_name
 from parkpermit.scenarios.reading.columns import Column, Table
 from parkpermit.scenarios.reading.log import InputLog, quoted
@@ -88,7 +89,7 @@ def _match(key: str, name: str, who: str, tables: Mapping[str, Table]) -> tuple[
     known = ["all"]
     for breadth, column in enumerate(_WHO[name]):
         names = table.array(column) if column in table.typed else _kinds(table, tables["lots"])
-        if (rows := names == who).any():
+        if (rows := names == (period_named(who, list(names)) if column == "period" else who)).any():
             return rows, breadth
         known[1:1] = dict.fromkeys(names)
     what = " or ".join(_WHO[name])

@@ -1,8 +1,9 @@
 """The periods of a day: the checks of their tables, and the arrays that the model reads."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -94,17 +95,22 @@ def check_day(tables: Mapping[str, Table], log: InputLog) -> dict[str, Table]:
 
 def respell(table: Table, column: str, names: tuple[str, ...]) -> Table:
     """The table with the periods' own names, where a spreadsheet wrote `08:00:00` for `8:00`."""
-    meanings = [_meaning(name) for name in names]
-    spelling = {
-        cell: names[meanings.index(meaning)]
-        for cell in pd.unique(table.array(column))
-        if cell and cell not in names and meanings.count(meaning := _meaning(cell)) == 1
-    }
+    cells = pd.unique(table.array(column))
+    spelling = {cell: name for cell in cells if (name := period_named(cell, names)) != cell}
     if not spelling:
         return table
     return table.with_column(column, np.array([spelling.get(c, c) for c in table.array(column)], object))
 
 
+def period_named(text: str, names: Collection[str]) -> str:
+    """The one period that the text means, or else the text itself."""
+    if not text or text in names:
+        return text
+    alike = [name for name in names if _meaning(name) == _meaning(text)]
+    return alike[0] if len(alike) == 1 else text
+
+
+@lru_cache(maxsize=4096)
 def _meaning(name: str) -> object:
     """What is left of a name once a spreadsheet has taken it for a time or a number."""
     if re.fullmatch(r"[0-9]+([.,][0-9]+)?", name):

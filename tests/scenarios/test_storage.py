@@ -13,6 +13,7 @@ from parkpermit.scenarios import InputError
 from parkpermit.scenarios.guards import refuse_scenario_folder
 from parkpermit.scenarios.reading.files import read_table
 from parkpermit.storage import (
+    result_folder,
     staged_folder,
     write_json,
     write_table,
@@ -143,10 +144,10 @@ def test_json_is_standard(tmp_path):
 
 
 def test_a_scenario_that_an_earlier_result_wrote_outlives_it(tmp_path):
-    with storage.result_folder(tmp_path / "fit") as staging:
+    with result_folder(tmp_path / "fit") as staging:
         for name in ("estimates.csv", "scenario/scenario.toml", "scenario/links.csv"):
-            storage.write_text(staging / name, "earlier")
-    with storage.result_folder(tmp_path / "fit") as staging:
-        storage.write_text(staging / "summary.json", "{}")
+            write_text(staging / name, "earlier")
+    with result_folder(tmp_path / "fit") as staging:
+        write_text(staging / "summary.json", "{}")
     assert (tmp_path / "fit/scenario/links.csv").exists()
     assert not (tmp_path / "fit/estimates.csv").exists()
