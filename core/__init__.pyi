@@ -2,9 +2,11 @@ from .errors import InputError as InputError
 from .errors import NoEquilibriumError as NoEquilibriumError
 from .errors import ParkPermitError as ParkPermitError
 from .errors import SolverError as SolverError
+from .experiments import calibrate as calibrate
 from .experiments import compare as compare
 from .experiments import run_batch as run_batch
 from .experiments import sweep as sweep
+from .experiments import uncertainty as uncertainty
 from .models import build as build
 from .scenarios import Scenario as Scenario
 from .scenarios import attach as attach

@@ -5,10 +5,22 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from parkpermit.experiments.batch import run_batch
+    from parkpermit.experiments.calibration import Calibration, calibrate
     from parkpermit.experiments.comparison import Comparison, compare
     from parkpermit.experiments.sweeps import Sweep, sweep
+    from parkpermit.experiments.uncertainties import Uncertainty, uncertainty
 
-__all__ = ["Comparison", "Sweep", "compare", "run_batch", "sweep"]
+__all__ = [
+    "Calibration",
+    "Comparison",
+    "Sweep",
+    "Uncertainty",
+    "calibrate",
+    "compare",
+    "run_batch",
+    "sweep",
+    "uncertainty",
+]
 
 # Imported at first use, so that `parkpermit --help` loads no numerical library.
 _HOMES = {
@@ -17,6 +29,10 @@ _HOMES = {
     "Sweep": "sweeps",
     "sweep": "sweeps",
     "run_batch": "batch",
+    "Calibration": "calibration",
+    "calibrate": "calibration",
+    "Uncertainty": "uncertainties",
+    "uncertainty": "uncertainties",
 }
 
 

@@ -14,8 +14,8 @@ from parkpermit.experiments.outputs import scalars
 from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import require_known_formulation
 from parkpermit.scenarios import Scenario, Settings
+from parkpermit.scenarios.keys import is_cell_key
 from parkpermit.scenarios.reading.log import quoted
-from parkpermit.scenarios.schema import TABLES
 from parkpermit.solvers import SolverSettings, solve
 
 SOLVER_OPTION = "solver_options."
@@ -150,13 +150,9 @@ def register_command(name: str, command: type[Command]) -> None:
     COMMANDS[name] = command
 
 
-def is_cell(key: str) -> bool:
-    return key.partition(".")[0] in TABLES
-
-
 def is_setting(key: str) -> bool:
     """Whether the key changes the scenario: a setting, or cells of a table."""
-    return key.partition(".")[0] in Settings.model_fields or is_cell(key)
+    return key.partition(".")[0] in Settings.model_fields or is_cell_key(key)
 
 
 def settings_in(choices: Mapping[str, Any]) -> dict[str, Any]:

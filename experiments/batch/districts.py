@@ -7,11 +7,13 @@ from typing import Any
 from parkpermit.errors import InputError, ParkPermitError, suggest
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.synthetic import grid_district, random_district
+from parkpermit.scenarios.synthetic_days import random_day
 
 DISTRICT_KEY = "district."
 DISTRICTS: dict[str, Callable[..., Scenario]] = {
     "grid-district": grid_district,
     "random-district": random_district,
+    "random-day": random_day,
 }
 
 

@@ -11,18 +11,18 @@ from typing import Any
 
 from parkpermit import storage
 from parkpermit.errors import suggest
-from parkpermit.experiments.batch.commands import COMMANDS, command_from, is_cell, is_setting, settings_in
+from parkpermit.experiments.batch.commands import COMMANDS, command_from, is_setting, settings_in
 from parkpermit.experiments.batch.districts import DISTRICT_KEY, DISTRICTS, arguments_in, make_district
 from parkpermit.experiments.batch.store import digest
 from parkpermit.experiments.plugins import Plugin, activate, read_plugin
 from parkpermit.experiments.sweeps import load_for, parse_values
 from parkpermit.notices import announce, unannounced
-from parkpermit.scenarios import InputError, Scenario
+from parkpermit.scenarios import InputError, Scenario, keys
 from parkpermit.scenarios.folders import BUNDLED, bundled_names
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.schema import SETTINGS_FILE
-from parkpermit.scenarios.settings import dotted_keys, override, parse_settings
+from parkpermit.scenarios.settings import dotted_keys
 from parkpermit.solvers.result import MODEL_REVISION
 
 BATCH_FORMAT = 1
@@ -191,9 +191,9 @@ def _check_alone(key: str, value: Any, command: str, scenario: Scenario | None, 
             command_from(command, {key: value}).check()
     elif command == "optimize" and settings_in({key: value}).get("policy.kind", "permits") != "permits":
         raise InputError("a search is always under the policy 'permits'; take the other policies out")
-    elif scenario is not None and not is_cell(key):
+    elif scenario is not None:
         try:
-            parse_settings(override(scenario.settings.as_dict(), settings_in({key: value})))
+            keys.check(scenario, *settings_in({key: value}).popitem())
         except InputError as error:
             raise InputError(problem.removeprefix(f"{key}: ") for problem in error.problems) from None
 

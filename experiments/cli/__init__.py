@@ -16,7 +16,7 @@ from parkpermit.experiments.cli.terminal import NoticePrinter, tell
 
 __all__ = ["main"]
 
-_COMMAND_MODULES = ("inputs", "equilibria", "searches", "batches", "solvers")
+_COMMAND_MODULES = ("inputs", "equilibria", "searches", "fitting", "batches", "solvers")
 _UNEXPECTED, _INTERRUPTED = 1, 128 + signal.SIGINT
 
 

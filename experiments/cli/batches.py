@@ -7,7 +7,12 @@ import typer
 from typer import Argument, Option
 
 from parkpermit.experiments.cli import common
-from parkpermit.experiments.cli.terminal import say, say_json
+from parkpermit.experiments.reports.terminal import say, say_json
+
+Jobs = Annotated[int, Option(metavar="N", help="Worker processes here; -1 for one on each core.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler's workers.")
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -17,14 +22,12 @@ def register(app: typer.Typer) -> None:
 def run(
     batch: Annotated[Path, Argument(metavar="BATCH.toml", help="A command, its options and a grid.")],
     out: Annotated[Path, Option("--out", metavar="DIR", help="Holds runs.csv and each run's own folder.")],
-    jobs: Annotated[int, Option(metavar="N", help="Worker processes here; -1 for one on each core.")] = 1,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler's workers.")
-    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     sets: common.Sets = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Run a grid of solves or searches from one file.
+    """Run a grid of solves, comparisons or searches from one file.
 
     Start it again with the same --out to resume: finished runs are kept, and failed or changed ones redone.
     """

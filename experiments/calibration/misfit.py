@@ -1,0 +1,131 @@
+"""How far the model is from the observations at any values of the free keys, and the slope of that."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parkpermit.errors import InputError, ParkPermitError, SolverError, some_of
+from parkpermit.experiments.calibration.free_keys import FreeKey
+from parkpermit.experiments.calibration.observations import Observations
+from parkpermit.experiments.comparison import under_policy
+from parkpermit.models.arrays import Floats
+from parkpermit.progress import stage
+from parkpermit.scenarios import Scenario
+from parkpermit.solvers import Result, solve
+
+
+def first_order(result: Result, scenario: Scenario) -> Result:
+    return solve(scenario, "reduced", start=result)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    coordinates: Floats
+    results: dict[str, Result]
+    modelled: Floats
+    misses: Floats  # in errors
+
+    @cached_property
+    def chi_square(self) -> float:
+        return float(self.misses @ self.misses)
+
+
+class Misfit:
+    """Every solve starts from the best trial so far."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        free: Sequence[FreeKey],
+        observations: Observations,
+        solve: Callable[..., Result],
+    ) -> None:
+        self.scenario, self.free, self.observations, self._solve = scenario, free, observations, solve
+        self.values, self.errors = (observations.frame[name].to_numpy() for name in ("value", "error"))
+        self.history: list[dict[str, object]] = []
+        self._jacobian: tuple[Trial, Floats] | None = None
+        with stage("Solving at the starting values"):
+            self.best = self._solved(np.ones(len(free)), {})
+        self._record(self.best.coordinates, self.best.chi_square, "")
+        self._latest = self.best
+
+    def values_at(self, coordinates: Floats) -> dict[str, float]:
+        return {key.name: key.value(at) for key, at in zip(self.free, coordinates, strict=True)}
+
+    def trial(self, coordinates: Floats) -> Trial | None:
+        """None where the values give no scenario, or no equilibrium."""
+        for known in (self._latest, self.best):
+            if self.values_at(known.coordinates) == self.values_at(coordinates):
+                return known
+        try:
+            with self._stage():
+                self._latest = self._solved(coordinates.copy(), self.best.results)
+        except ParkPermitError as error:
+            self._record(coordinates, np.nan, str(error))
+            return None
+        self._record(coordinates, self._latest.chi_square, "")
+        self.best = min(self.best, self._latest, key=lambda trial: trial.chi_square)
+        return self._latest
+
+    def jacobian(self, trial: Trial) -> Floats:
+        """Of the misses in the coordinates, from the equilibrium conditions linearised at the trial."""
+        if self._jacobian is None or self._jacobian[0] is not trial:
+            with self._stage():
+                here = self._nearby(trial, trial.coordinates)  # so that the solve's own residual cancels
+                columns = [self._slope(trial, index, here) for index in range(len(self.free))]
+            self._jacobian = trial, np.column_stack(columns) / self.errors[:, None]
+        return self._jacobian[1]
+
+    def size(self, trial: Trial) -> float:
+        """The length of the modelled values in errors, beside which an effect is large or small."""
+        return float(np.linalg.norm(trial.modelled / self.errors))
+
+    def _slope(self, trial: Trial, index: int, here: Floats) -> Floats:
+        """Forward, or backward at a bound. A key that is rounded takes a secant across both sides."""
+        key = self.free[index]
+        centre = key.coordinate(key.value(trial.coordinates[index]))
+        points, reason = {centre: here}, ""
+        for step in (key.step, -key.step):
+            moved = trial.coordinates.copy()
+            moved[index] = np.clip(centre + step, *key.bounds)
+            if abs(moved[index] - centre) < min(key.step, 1.0) / 4 or (key.key.smooth and len(points) > 1):
+                continue
+            try:
+                points[moved[index]] = self._nearby(trial, moved)
+            except ParkPermitError as error:
+                reason = str(error)
+        low, high = min(points), max(points)
+        if low == high:
+            raise SolverError(f"{key.name} cannot be moved from {key.value(centre):g}; fix it. {reason}")
+        return (points[high] - points[low]) / (high - low)
+
+    def _nearby(self, trial: Trial, coordinates: Floats) -> Floats:
+        scenarios = self._scenarios(coordinates).items()
+        return self._modelled({policy: first_order(trial.results[policy], s) for policy, s in scenarios})
+
+    def _solved(self, coordinates: Floats, starts: dict[str, Result]) -> Trial:
+        scenarios = self._scenarios(coordinates).items()
+        results = {policy: self._solve(s, start=starts.get(policy)) for policy, s in scenarios}
+        modelled = self._modelled(results)
+        return Trial(coordinates, results, modelled, (modelled - self.values) / self.errors)
+
+    def _scenarios(self, coordinates: Floats) -> dict[str, Scenario]:
+        changed = self.scenario.with_settings(self.values_at(coordinates))
+        return {policy: under_policy(changed, policy) for policy in self.observations.policies}
+
+    def _modelled(self, results: dict[str, Result]) -> Floats:
+        modelled = self.observations.modelled(results)
+        if len(missing := np.flatnonzero(~np.isfinite(modelled))):
+            names = some_of(self.observations.names[index] for index in missing)
+            raise InputError(f"The model has no value for: {names}. Remove these observations.")
+        return modelled
+
+    def _record(self, coordinates: Floats, chi_square: float, reason: str) -> None:
+        number = {"trial": len(self.history) + 1, "chi_square": chi_square}
+        self.history.append({**number, **self.values_at(coordinates), "reason": reason})
+
+    def _stage(self) -> AbstractContextManager[None]:
+        return stage(f"Fitting: chi-square is {self.best.chi_square:,.6g} after trial {len(self.history)}")

@@ -1,0 +1,189 @@
+"""Reads the table of observations, and finds what each row counts in the scenario."""
+
+from collections import defaultdict
+from os import PathLike
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from parkpermit.errors import InputError, some_of, suggest
+from parkpermit.experiments.calibration.observations import MODES, PLACES, Observations, Row, rows_of
+from parkpermit.experiments.comparison import under_policy
+from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.day import respell
+from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
+from parkpermit.scenarios.reading.log import InputLog, quoted
+from parkpermit.scenarios.schema import LINK_MODES
+from parkpermit.scenarios.settings import PolicyKind
+from parkpermit.scenarios.validation import check_known
+
+# For each measure, the columns that it needs and those that it may have.
+_MEASURES = {
+    "flow": (("from", "to"), ("mode",)),
+    "present": (("lot",), ()),
+    "occupancy": (("lot",), ()),
+    "search_minutes": (("lot",), ()),
+    "share": (("mode",), ("group",)),
+    "permit_price": ((), ()),
+}
+_COLUMNS = (
+    Column("measure", "choice", required=True, choices=tuple(_MEASURES)),
+    Column("value", "number", required=True, mistaken=("count", "observed")),
+    Column("error", "positive", required=True, mistaken=("sd", "std", "sigma", "deviation")),
+    Column("policy", "choice", choices=get_args(PolicyKind)),
+    Column("period", "name", mistaken=("time", "hour")),
+    *(Column(name, "name") for name in PLACES[:-1]),
+    Column("mode", "choice", choices=tuple(dict.fromkeys([*MODES, *LINK_MODES]))),
+)
+_ERRORS_OUTSIDE = 5  # noise may carry a value this many errors beyond what is possible
+
+
+class _Unfit(Exception):
+    """The column of a row that is at fault, and why."""
+
+
+def read_observations(given: str | PathLike[str] | pd.DataFrame, scenario: Scenario) -> Observations:
+    """Raises one `InputError` with every problem in the table."""
+    log = InputLog()
+    cells = read_columns(given, _COLUMNS, log) if isinstance(given, str | PathLike) else given  # type: ignore[arg-type]
+    table = respell(parse_table(cells, _COLUMNS, "observed", log), "period", scenario.day.names)
+    if not len(table.frame):
+        raise InputError(f"{table.source.name} has no observations; give rows of measure, value and error")
+    policies = table.array("policy")
+    table = table.with_column("policy", np.where(policies == "", scenario.settings.policy.kind, policies))
+    _check_values(table, log)
+    _check_policies(table, scenario, log)
+    finder = _Finder(scenario)
+    known = finder.check_names(table, log)
+    places: dict[tuple[str, str], dict[int, NDArray]] = defaultdict(dict)
+    faults: dict[str, dict[int, str]] = defaultdict(dict)
+    for index, row in enumerate(rows_of(table.frame)):
+        try:
+            if row["measure"] and known[index]:
+                places[row["policy"], row["measure"]][index] = finder.find(row)
+        except _Unfit as unfit:
+            faults[unfit.args[0]][index] = unfit.args[1]
+    for column, reasons in faults.items():
+        log.flag(table.source, column, np.isin(np.arange(len(known)), list(reasons)), reasons.__getitem__)
+    log.raise_errors()
+    picks = {key: _matrix(found, (len(known), finder.size(key[1]))) for key, found in places.items()}
+    return Observations(table.frame, picks, tuple(log.notices))
+
+
+def _matrix(places: dict[int, NDArray], shape: tuple[int, int]) -> sparse.csr_array:
+    rows = np.repeat(list(places), [len(each) for each in places.values()])
+    return sparse.csr_array((np.ones(len(rows)), (rows, np.concatenate(list(places.values())))), shape)
+
+
+def _check_values(table: Table, log: InputLog) -> None:
+    value, slack = table.array("value"), _ERRORS_OUTSIDE * table.array("error")
+    log.flag(table.source, "value", value < -slack, "it is negative; correct it, or remove the row")
+    log.flag(
+        table.source,
+        "value",
+        np.isin(table.array("measure"), ("share", "occupancy")) & (value > 1 + np.minimum(slack, 1)),
+        lambda row: f"{value[row]:g} is far above 1; give the value and its error as fractions, not per cent",
+    )
+
+
+def _check_policies(table: Table, scenario: Scenario, log: InputLog) -> None:
+    policies = table.array("policy")
+    for policy in dict.fromkeys(policies):
+        try:
+            under_policy(scenario, policy)
+        except InputError as error:
+            place = table.source.place(int(np.argmax(policies == policy)))
+            log.errors += [f"{place}, column 'policy': {problem}" for problem in error.problems]
+
+
+class _Finder:
+    """The places of an observation among its measure's quantities, which follow the result's tables."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.periods = scenario, scenario.day.names
+        self.lots = {name: index for index, name in enumerate(scenario.column("lots", "lot"))}
+        self.link_modes, self.groups = scenario.column("links", "mode"), scenario.column("demand", "group")
+        self.links: dict[tuple[str, str], list[int]] = defaultdict(list)
+        for index, ends in enumerate(
+            zip(*(scenario.column("links", e) for e in ("from", "to")), strict=True)
+        ):
+            self.links[ends].append(index)
+
+    def size(self, measure: str) -> int:
+        periods = len(self.periods)
+        sizes = {"flow": periods * len(self.link_modes), "share": len(MODES) * len(self.groups)}
+        return (sizes | {"permit_price": 1 + periods}).get(measure, periods * len(self.lots))
+
+    def check_names(self, table: Table, log: InputLog) -> NDArray[np.bool_]:
+        """Gives the rows whose names are all known."""
+        nodes = {node for ends in self.links for node in ends}
+        names = {"lot": self.lots, "from": nodes, "to": nodes, "group": self.scenario.settings.groups}
+        for column, known in names.items():
+            what = "node" if known is nodes else column
+            check_known(table, column, list(known), f"a {what} of the scenario", log)
+        if self.periods == ("",):
+            why = "the scenario lists no periods; leave it blank"
+            log.flag(table.source, "period", table.array("period") != "", why)
+        else:
+            check_known(table, "period", self.periods, "a period of the scenario", log)
+        lists = (names | {"period": self.periods}).items()
+        return np.all([table.frame[column].isin(["", *known]) for column, known in lists], axis=0)
+
+    def find(self, row: Row) -> NDArray:
+        measure = row["measure"]
+        needed, optional = _MEASURES[measure]
+        for column in PLACES:
+            if column in needed and not row[column]:
+                raise _Unfit(column, f"it is blank, and '{measure}' needs it; fill it in")
+            if row[column] and column not in needed + optional:
+                raise _Unfit(column, f"'{measure}' is not counted by {column}; leave it blank")
+        periods = np.flatnonzero([row["period"] in ("", name) for name in self.periods])
+        finders = {"flow": self._links, "share": self._people, "permit_price": self._market}
+        return finders.get(measure, self._lot)(row, periods)
+
+    def _links(self, row: Row, periods: NDArray) -> NDArray:
+        between = f"from {quoted(row['from'])} to {quoted(row['to'])}"
+        if not (links := self.links.get((row["from"], row["to"]))):
+            onward = [to for start, to in self.links if start == row["from"]]
+            remedy = f"its links lead to {some_of(onward)}" if onward else "no link leaves it"
+            raise _Unfit("to", f"no link runs {between}; check the direction: {remedy}")
+        modes = list(dict.fromkeys(self.link_modes[links]))
+        mode = row["mode"] or ("road" if "road" in modes else modes[0] if len(modes) == 1 else "")
+        if mode not in modes:
+            raise _Unfit("mode", f"the links {between} are by {' and by '.join(modes)}; name the one counted")
+        counted = [link for link in links if self.link_modes[link] == mode]
+        return np.add.outer(periods * len(self.link_modes), counted).ravel()
+
+    def _lot(self, row: Row, periods: NDArray) -> NDArray:
+        if len(periods) > 1:
+            raise _Unfit("period", f"a lot is counted in one period; {suggest('', self.periods)}")
+        lot = self.lots[row["lot"]]
+        spaces = self.scenario.day.spaces[periods[0], lot]
+        if spaces == 0 and row["measure"] != "present":
+            raise _Unfit("lot", f"{quoted(row['lot'])} is closed then; remove the row, or give it spaces")
+        if spaces == np.inf and row["measure"] == "occupancy":
+            raise _Unfit("lot", f"{quoted(row['lot'])} has no limit, and so no occupancy; count 'present'")
+        return periods * len(self.lots) + lot
+
+    def _people(self, row: Row, periods: NDArray) -> NDArray:
+        groups = self.scenario.settings.groups
+        named = [row["group"]] if row["group"] else list(groups)
+        modes = dict.fromkeys(mode for name in named for mode in groups[name].modes)
+        if row["mode"] not in modes:
+            raise _Unfit("mode", f"these people have no mode '{row['mode']}'; {suggest(row['mode'], modes)}")
+        rows = np.flatnonzero(np.isin(self.groups, named) & np.isin(self.scenario.day.arrival, periods))
+        if not self.scenario.column("demand", "users")[rows].sum():
+            raise _Unfit("group", "none of these people arrive then, so they have no share; remove the row")
+        return MODES.index(row["mode"]) * len(self.groups) + rows
+
+    def _market(self, row: Row, periods: NDArray) -> NDArray:
+        if row["policy"] != "permits":
+            raise _Unfit("policy", f"there is no permit price under '{row['policy']}'; write permits")
+        if len(periods) == len(self.periods):
+            return np.zeros(1, int)
+        if self.scenario.settings.policy.permit_span == "day":
+            raise _Unfit("period", "there is one market for the whole day; leave it blank")
+        return 1 + periods

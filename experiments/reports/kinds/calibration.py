@@ -1,0 +1,99 @@
+"""Keys fitted to counts, as `calibrate` returns them."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from parkpermit.experiments.reports import contents
+from parkpermit.experiments.reports.tabular import MISSING, Table
+from parkpermit.experiments.reports.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from parkpermit.solvers import Result
+
+_FIT_HEADINGS = ["Observation", "Observed", "Error", "Model", "Miss"]
+_MISS = "A miss is the model's value less the observed one, over the error."
+
+
+class CalibrationView(View["Calibration"]):
+    def subtitle(self) -> str:
+        keys, counts = len(self.found.estimates), len(self.found.fit)
+        return f"{keys} key{'s' * (keys > 1)} fitted to {counts:,} observation{'s' * (counts > 1)}"
+
+    def text(self) -> str:
+        found = self.found
+        return (
+            f"Chi-square went from {found.history['chi_square'].iloc[0]:,.1f} to {found.chi_square:,.1f} in "
+            f"{len(found.history)} trials. A true model with true errors would leave about "
+            f"{found.degrees_of_freedom:,}, the degrees of freedom."
+        ) + " The fit is unfinished." * (not found.converged)
+
+    def tables(self) -> dict[str, Table]:
+        worst = self.found.worst_misses()
+        return {
+            "estimates": self._estimates(),
+            "worst_misses": Table("The worst misses", _as_words(worst), _MISS, exact=worst),
+        }
+
+    def _estimates(self) -> Table:
+        estimates = self.found.estimates
+        rows = []
+        for row in estimates.to_dict("records"):
+            value, error = row["value"], row["std_error"]
+            ends = np.fmax(value - 1.96 * error, row["low"]), np.fmin(value + 1.96 * error, row["high"])
+            interval = "not fixed" if np.isnan(error) else " to ".join(_digits(end, error) for end in ends)
+            if row["at_bound"]:
+                interval = "on a bound"
+            shown = _digits(value, error), _digits(error, error), interval, f"{row['start']:,.4g}"
+            rows.append((row["key"], *shown))
+        frame = pd.DataFrame(rows, columns=["Key", "Estimate", "Standard error", "95% interval", "Start"])
+        note = "Standard errors take the model and the observations' errors as true."
+        return Table("The estimates", frame, note, exact=estimates)
+
+    def figures(self) -> dict[str, "Figure"]:
+        from parkpermit.experiments.reports.plots import fits
+
+        return {
+            "fitted_against_observed": fits.fit_figure(self.found.fit),
+            "worst_misses": fits.misses_figure(self.found.worst_misses(15)),
+        }
+
+    def details(self) -> dict[str, Table]:
+        found = self.found
+        spread = np.sqrt(np.diag(found.covariance))
+        correlation = (found.covariance / np.outer(spread, spread)).round(3)
+        squares = (found.fit["miss"] ** 2).groupby(found.fit["measure"], sort=False)
+        by_measure = pd.DataFrame({"Observations": squares.size(), "Chi-square": squares.sum()})
+        every = _as_words(found.worst_misses(len(found.fit)))
+        return {
+            "measures": Table("Chi-square by measure", by_measure.rename_axis("Measure")),
+            "correlation": Table("Correlations of the estimates", correlation),
+            "fit": contents.first_rows("The observations, the worst miss first", every, _MISS),
+            "history": contents.first_rows("The trials", found.history),
+            "run": contents.run_table(next(iter(found.results.values())), "How the fitted model was solved"),
+        }
+
+    def mapped(self) -> Mapping[str, "Result"]:
+        return {f"Fitted, under {policy}": result for policy, result in self.found.results.items()}
+
+
+def _digits(value: float, error: float) -> str:
+    """To the second digit of the error."""
+    if np.isnan(value):
+        return MISSING
+    if not error > 0:
+        return f"{value:,.5g}"
+    return f"{value:z,.{int(np.clip(1 - np.floor(np.log10(error)), 0, 10))}f}"
+
+
+def _as_words(misses: pd.DataFrame) -> pd.DataFrame:
+    """Shares stand beside flows, so each row has its own decimals."""
+    rows = [
+        (name, _digits(value, error), _digits(error, error), _digits(model, error), f"{miss:+z,.1f}")
+        for name, value, error, model, miss in misses.itertuples(index=False)
+    ]
+    return pd.DataFrame(rows, columns=_FIT_HEADINGS)

@@ -1,0 +1,148 @@
+"""The policies at many draws, as `uncertainty` returns them."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from parkpermit.experiments.measures import ROWS, formatted
+from parkpermit.experiments.reports import contents
+from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BOTH = "social_welfare_both"
+_BAND_HEADINGS = {"p05": "5%", "p50": "Median", "p95": "95%"}
+_MOST_KEYS = 3
+
+
+class UncertaintyView(View["Uncertainty"]):
+    def subtitle(self) -> str:
+        count = len(self.found.keys)
+        return f"Error bars from {len(self.found.drawn):,} draws of {count} key{'s' * (count > 1)}"
+
+    def text(self) -> str:
+        wins, failed = self.found.wins, self.found.failures["draw"].nunique()
+        said = [f"{failed:,} of the {len(self.found.drawn):,} draws failed."] * bool(failed)
+        if len(both := wins[wins["measure"] == _BOTH]):
+            best, split = both.loc[both["share"].idxmax()], 1 - both["share"].sum()
+            draws = f"the {best['draws']:,} draws" + " in which every policy has a value" * bool(failed)
+            if best["share"]:
+                said.append(
+                    f"'{best['policy']}' has the most social welfare, whether or not rationing is waste, in "
+                    f"{_percent(best['share'])} of {draws}."
+                )
+            if split > 1e-9:
+                said.append(
+                    f"In {_percent(split)} of the draws, the best policy depends on what rationing costs."
+                )
+        return " ".join(said)
+
+    def tables(self) -> dict[str, Table]:
+        found = self.found
+        note = "Nine draws in ten lie between 5% and 95%. Welfare is measured against no sharing."
+        tables = {"bands": self._bands("Each policy", self._shown(found.bands), note)}
+        if len(differences := self._shown(found.differences)):
+            note = "Taken draw by draw, so what moves both policies alike cancels."
+            tables["differences"] = self._bands("One policy less another", differences, note)
+        if len(found.wins):
+            tables["wins"] = self._wins()
+        if len(influence := self._influence()):
+            note = (
+                "The share of the variance that a key explains alone, and whether the measure rises with it."
+            )
+            top = influence.groupby(["policy", "measure"], sort=False).head(_MOST_KEYS)
+            top = top[(top["share"] >= 0.05) | ~top.duplicated(["policy", "measure"])]
+            shares = zip(top["share"], top["rank_correlation"], strict=True)
+            frame = self._named(top).assign(
+                Key=top["key"],
+                Share=[f"{share:.0%} {'up' if sign > 0 else 'down'}" for share, sign in shares],
+            )
+            tables["influence"] = Table("The keys that matter most", frame, note, exact=top)
+        return tables
+
+    def figures(self) -> dict[str, "Figure"]:
+        from parkpermit.experiments.reports.plots import bands
+
+        found, drawn = self.found, {}
+        for name, draw in (("bands", bands.bands_figure), ("differences", bands.differences_figure)):
+            if len(table := self._shown(getattr(found, name))):
+                drawn[name] = draw(table.assign(measure=table["measure"].map(self._label)))
+        if len(found.keys) > 1 and len(influence := self._influence()):
+            drawn["influence"] = bands.influence_figure(
+                influence.assign(measure=influence["measure"].map(self._label))
+            )
+        if len(found.failures):
+            drawn["failures"] = bands.failures_figure(found.drawn, found.failures["draw"])
+        return drawn
+
+    def details(self) -> dict[str, Table]:
+        found = self.found
+        tables = {"keys": Table("How the keys were drawn", found.keys)}
+        if len(found.failures):
+            tables["failures"] = contents.first_rows("The failed draws", found.failures)
+        return tables | {"all_bands": self._bands("Every measure", found.bands, "")}
+
+    def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Welfare is measured against no sharing, so its rows with that policy say nothing new."""
+        table = self.found.headlines(table)
+        repeats = table["measure"].str.contains("welfare") & table["policy"].str.endswith("none")
+        return table[~repeats]
+
+    def _influence(self) -> pd.DataFrame:
+        """On the last policy, and on its lead over the one before."""
+        rivals = [policy for policy in self.found.policies if policy != "optimum"] or self.found.policies
+        table = self._shown(self.found.influence)
+        lead = (table["policy"] == " - ".join(rivals[:-3:-1])) & table["measure"].str.startswith("social_")
+        own = (table["policy"] == rivals[-1]) & table["measure"].isin(
+            ["social_welfare", "equity", "permit_price"]
+        )
+        return table[own | lead]
+
+    def _label(self, measure: str) -> str:
+        scenario = self.found.scenario
+        if measure == _BOTH:
+            return "Social welfare, under both readings"
+        if measure.startswith("mode_flows."):
+            return f"People by the mode {measure.partition('.')[2]}"
+        if measure in (headings := contents.headings(scenario)):
+            return headings[measure]
+        row = ROWS.get(measure)
+        return (
+            measure
+            if row is None
+            else contents.with_currency(row.label, scenario)
+            if row.money
+            else row.label
+        )
+
+    def _named(self, table: pd.DataFrame) -> pd.DataFrame:
+        labels = table["measure"].map(self._label)
+        return pd.DataFrame({"Measure": labels.mask(labels == labels.shift(), ""), "Policy": table["policy"]})
+
+    def _bands(self, title: str, table: pd.DataFrame, note: str) -> Table:
+        decimals = [ROWS[name].decimals if name in ROWS else 2 for name in table["measure"]]
+        frame = self._named(table)
+        for column, heading in _BAND_HEADINGS.items():
+            frame[heading] = list(map(formatted, table[column], decimals))
+        if "above_zero" in table:
+            frame["Above 0"] = table["above_zero"].map(_percent)
+        if (table["draws"] < len(self.found.drawn)).any():
+            frame["Draws"] = table["draws"]
+        return Table(title, frame, note, exact=table)
+
+    def _wins(self) -> Table:
+        wins = self.found.wins
+        measures = wins.groupby("measure", sort=False)["draws"].first()
+        shares = wins.pivot(index="measure", columns="policy", values="share")
+        policies = [policy for policy in self.found.policies if policy in shares]
+        frame = shares.loc[measures.index, policies].map(_percent, na_action="ignore").assign(Draws=measures)
+        frame = frame.rename(index=self._label).rename_axis(index="Measure", columns=None)
+        note = "The most welfare, surplus or revenue wins, or the least cost or inequity. A tie is shared."
+        return Table("The share of draws that each policy wins", frame, note, exact=wins)
+
+
+def _percent(share: float) -> str:
+    """Only all is 100%, and only none 0%."""
+    return f"{share:.0%}" if 0.01 <= share <= 0.99 or share in (0, 1) else f"{share:.2%}"

@@ -1,0 +1,57 @@
+"""What is done at one draw, on whichever engine."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from parkpermit.errors import ParkPermitError
+from parkpermit.experiments.batch.work import Job, Outcome, Run, unpacked
+from parkpermit.experiments.comparison import under_policy
+from parkpermit.experiments.failures import CONVERGED, FAILED, failure_summary
+from parkpermit.experiments.measures import measures_of
+from parkpermit.solvers import Result, SolverSettings, solve
+
+
+@dataclass(frozen=True, kw_only=True)
+class DrawJob(Job):
+    name: str  # a digest of the rest
+    scenario: bytes
+    centre: dict[str, float]
+    policies: tuple[str, ...]
+    formulation: str
+    solver: SolverSettings
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def do(self, run: Run) -> Outcome:
+        scenario, starts = unpacked(self.scenario).with_settings(run.choices), _at_centre(self)
+        results: dict[str, Result] = {}
+        rows: dict[str, dict[str, Any]] = {}
+        for policy in self.policies:
+            try:
+                changed = under_policy(scenario, policy)
+                results[policy] = solve(changed, self.formulation, self.solver, start=starts.get(policy))
+                rows[policy] = {"status": CONVERGED} | _measures(results[policy], results.get("none"))
+            except ParkPermitError as error:
+                rows[policy] = failure_summary(error)
+        status = CONVERGED if all(row["status"] == CONVERGED for row in rows.values()) else FAILED
+        notices = dict.fromkeys(notice for result in results.values() for notice in result.notices)
+        return Outcome({"status": status, "policies": rows}, list(notices))
+
+
+@lru_cache(maxsize=1)
+def _at_centre(job: DrawJob) -> dict[str, Result]:
+    """Every draw starts from these, so that its digits do not depend on which draw its worker did before."""
+    starts = {}
+    for policy in job.policies:
+        with suppress(ParkPermitError):
+            scenario = under_policy(unpacked(job.scenario).with_settings(job.centre), policy)
+            starts[policy] = solve(scenario, job.formulation, job.solver)
+    return starts
+
+
+def _measures(result: Result, unshared: Result | None) -> dict[str, float | None]:
+    flows = {f"mode_flows.{mode}": flow for mode, flow in result.mode_flows.items()}
+    return {"permit_price": result.permit_price, **measures_of(result, unshared), **flows}

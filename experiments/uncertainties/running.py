@@ -1,0 +1,216 @@
+"""An uncertainty analysis from start to end: its checks, the draws that are left to do, and their table."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from parkpermit import storage
+from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError, suggest
+from parkpermit.experiments.batch.engine import Engine
+from parkpermit.experiments.batch.plan import MOST_RUNS
+from parkpermit.experiments.batch.store import Store, digest
+from parkpermit.experiments.batch.work import Run, packed
+from parkpermit.experiments.calibration.result import ESTIMATES, Calibration
+from parkpermit.experiments.comparison import under_policy
+from parkpermit.experiments.failures import CONVERGED, one_error
+from parkpermit.experiments.outputs import require_usable
+from parkpermit.experiments.plugins import activate, read_plugin
+from parkpermit.experiments.ranges import Ranges, read_ranges
+from parkpermit.experiments.uncertainties.estimates import read_estimates
+from parkpermit.experiments.uncertainties.job import DrawJob
+from parkpermit.experiments.uncertainties.result import UNCERTAINTY_FORMAT, Uncertainty
+from parkpermit.experiments.uncertainties.sampling import NO_ESTIMATES, Distribution
+from parkpermit.models.diagnosis.routes import require_known_measure
+from parkpermit.models.formulations import REDUCED
+from parkpermit.notices import announce, unannounced
+from parkpermit.progress import counting, stage
+from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.reading.log import InputLog, quoted
+from parkpermit.scenarios.settings import POLICIES, PolicyKind
+from parkpermit.solvers import SolverSettings
+from parkpermit.solvers.result import MODEL_REVISION
+from parkpermit.solvers.settings import paired
+
+_MOST_NOTICES = 5
+_ERRORS = {"bad_input": InputError, "no_equilibrium": NoEquilibriumError, "solver": SolverError}
+
+
+def uncertainty(
+    scenario: Scenario,
+    vary: Ranges | None = None,
+    *,
+    estimates: Calibration | str | PathLike[str] | None = None,
+    draws: int = 128,
+    seed: int = 0,
+    policies: Iterable[str] | str | None = None,
+    formulation: str | None = None,
+    solver: str | SolverSettings | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    plugins: Iterable[str | Path] = (),
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool = False,
+) -> Uncertainty:
+    """Solves every policy at each of many draws of some keys. Raises only if nothing has a result.
+
+    Args:
+        scenario: It gives everything that is not drawn.
+        vary: Keys to draw uniformly, each as `"KEY=LOW:HIGH"`; or a mapping from keys to `(low, high)`.
+        estimates: A calibration, or its folder. Its keys are drawn from its covariance.
+        draws: How many. Powers of 2 cover the ranges most evenly.
+        seed: The same seed gives the same draws, and more draws begin with the same ones.
+        policies: Those to solve. By default `none`, `booking` and `permits`, where the scenario has their
+            settings.
+        formulation: As for `solve`, but `reduced` by default.
+        solver: As for `solve`.
+        jobs: Worker processes on this machine; -1 for one on each core.
+        scheduler: The address of a Dask scheduler, whose workers then do the draws.
+        plugins: Python files with your own registrations, which every worker runs.
+        checkpoint: A folder in which each finished draw is kept, and from which the work resumes.
+        progress: Whether to show a bar on standard error.
+    """
+    with Engine(jobs, scheduler) as engine:
+        log, sources = InputLog(), tuple(map(read_plugin, plugins))
+        activate(sources)
+        _check_counts(draws, seed, log)
+        with log.gathering():
+            require_known_measure(scenario)
+            formulation, solver = paired(formulation, solver, REDUCED)
+        distribution = _distribution(scenario, vary, estimates, log)
+        log.raise_errors()
+        assert formulation and isinstance(solver, SolverSettings)
+        centre = distribution.centre()
+        chosen = _policies(scenario, centre, policies, log)
+        store = Store(_folder(checkpoint, engine))
+        announce(log.notices)
+        engine.prepare(draws)
+        values = distribution.draw(draws, int(seed))
+        how = formulation, storage.plain(asdict(solver)), [plugin.source for plugin in sources]
+        name = digest(UNCERTAINTY_FORMAT, MODEL_REVISION, scenario.fingerprint, centre, chosen, how)
+        job = DrawJob(
+            name=name,
+            scenario=packed(scenario),
+            centre=centre,
+            policies=chosen,
+            formulation=formulation,
+            solver=solver,
+            plugins=sources,
+        )
+        runs = [Run(digest(name, choices), choices) for choices in distribution.records(values)]
+        records = _perform(job, runs, engine, store, progress)
+    table = _table(values, records, chosen)
+    _require_some_result(table)
+    heard = (*scenario.notices, *log.notices)
+    found = Uncertainty(scenario, distribution.describe(), table, int(seed), (*heard, *_notices(records)))
+    announce(notice for notice in found.notices if notice not in heard)
+    return found
+
+
+def _check_counts(draws: object, seed: object, log: InputLog) -> None:
+    if not isinstance(draws, int | np.integer) or not 2 <= draws <= MOST_RUNS:
+        log.errors.append(f"draws is {draws!r}; give a whole number from 2 to {MOST_RUNS:,}, such as 128")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        log.errors.append(f"seed is {seed!r}; give a whole number from 0 up")
+
+
+def _distribution(scenario: Scenario, vary: Ranges | None, estimates: Any, log: InputLog) -> Distribution:
+    uniform, fitted = read_ranges(scenario, vary, log, need_ends=True), NO_ESTIMATES
+    if estimates is not None:
+        with log.gathering():
+            fitted = read_estimates(estimates, scenario, [each.key.name for each in uniform], log)
+    if not (uniform or fitted.ranges or log.errors):
+        log.errors.append("nothing is uncertain; give --vary KEY=LOW:HIGH, or --estimates from calibrate")
+    return Distribution(uniform, fitted)
+
+
+def _policies(
+    scenario: Scenario, centre: dict[str, float], asked: Iterable[str] | str | None, log: InputLog
+) -> tuple[str, ...]:
+    known = get_args(PolicyKind)
+    named = [asked] if isinstance(asked, str) else list(asked or ())
+    if unknown := [name for name in named if name not in known]:
+        raise InputError(
+            f"the policy {quoted(name)} is not known; {suggest(name, known)}" for name in unknown
+        )
+    with unannounced(), suppress(InputError):  # a drawn key may be the setting that a policy lacks
+        scenario = scenario.with_settings(centre)
+    usable = []
+    for policy in [name for name in known if name in named] or dict.fromkeys(
+        [*POLICIES, scenario.settings.policy.kind]
+    ):
+        try:
+            with unannounced():
+                under_policy(scenario, policy)
+            usable.append(policy)
+        except InputError as error:
+            if named:
+                raise
+            log.notices.append(f"The policy '{policy}' is left out. {' '.join(error.problems)}")
+    return tuple(usable)
+
+
+def _folder(checkpoint: str | PathLike[str] | None, stack: ExitStack) -> Path:
+    if checkpoint is None:
+        return Path(stack.enter_context(TemporaryDirectory(prefix="parkpermit-")))
+    require_usable(Path(checkpoint))
+    if Path(checkpoint, ESTIMATES).exists():
+        raise InputError(f"{checkpoint} holds a calibration, which would be replaced; give another folder")
+    return Path(checkpoint)
+
+
+def _perform(job: DrawJob, runs: Sequence[Run], engine: Engine, store: Store, progress: bool) -> list[Any]:
+    """Gives each draw's record."""
+    engine.open(store)
+    pending = {run.name: run for run in runs if not store.is_finished(run.name)}
+    if done := sum(run.name not in pending for run in runs):
+        announce([f"{done:,} of {len(runs):,} draws are already done, and are kept."])
+    with (
+        stage("Solving at the draws"),
+        counting("Draws", len(pending), progress) as advance,
+        closing(engine.run(job, iter(pending.values()), store)) as landed,
+    ):
+        for _ in landed:
+            advance()
+    records = [store.record(run.name) for run in runs]
+    if None in records:
+        raise InputError(f"Some draws vanished from {store.out} meanwhile; give the same command again")
+    return records
+
+
+def _table(values: pd.DataFrame, records: Sequence[Any], policies: Sequence[str]) -> pd.DataFrame:
+    """A draw that failed as a whole is a failure of each policy."""
+    rows = [
+        {"draw": number, **keys, "policy": policy}
+        | record["row"].get("policies", {}).get(policy, record["row"])
+        for number, (keys, record) in enumerate(zip(values.to_dict("records"), records, strict=True), 1)
+        for policy in policies
+    ]
+    table, first, last = pd.DataFrame(rows), ["draw", *values, "policy", "status"], ["cause", "reason"]
+    measures = [name for name in table if name not in first + last and table[name].notna().any()]
+    return table.reindex(columns=first + measures + last).astype(dict.fromkeys(measures, float))
+
+
+def _require_some_result(table: pd.DataFrame) -> None:
+    if not (table["status"] == CONVERGED).any():
+        failures = zip(table["cause"], table["reason"], strict=True)
+        errors = [_ERRORS.get(cause, ParkPermitError)(reason) for cause, reason in failures]
+        raise one_error([f"draw {d} under {p}" for d, p in table[["draw", "policy"]].to_numpy()], errors)
+
+
+def _notices(records: Sequence[Any]) -> list[str]:
+    """The commonest notices of the draws' solves."""
+    counts = Counter(notice for record in records for notice in record["notices"])
+    said = [
+        notice if count == len(records) else f"In {count:,} of the draws: {notice}"
+        for notice, count in counts.most_common(_MOST_NOTICES)
+    ]
+    rest = len(counts) - len(said)
+    return said + [f"The draws gave {rest:,} other notices, none more often than these."] * (rest > 0)
