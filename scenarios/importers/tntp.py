@@ -8,7 +8,13 @@ import pandas as pd
 
 from parkpermit.scenarios.importers.geometry import median_ratio, unit_named
 from parkpermit.scenarios.importers.tntp_files import TntpFile, node_names, read_links, read_nodes, read_trips
-from parkpermit.scenarios.importers.traffic import check_weight, tell, toll_minutes, traffic_scenario
+from parkpermit.scenarios.importers.traffic import (
+    check_weight,
+    tell,
+    tell_dropped,
+    toll_minutes,
+    traffic_scenario,
+)
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.validation import link_nodes
@@ -27,8 +33,13 @@ def import_tntp(
 ) -> Scenario:
     """Through traffic on a TNTP network. The scenario's `notices` say what was read, converted and dropped.
 
-    A link's fare is `toll_weight * toll + distance_weight * length`, in minutes. The weights default to the
-    file's <TOLL FACTOR> and <DISTANCE FACTOR>, and else to 0. Times are minutes unless `time_unit` is given.
+    Args:
+        net: The file of links, NAME_net.tntp.
+        trips: The trip table. Without it the scenario has no demand.
+        nodes: Coordinates, as a TNTP node file, GeoJSON points, or a table of node, x and y.
+        toll_weight: Minutes of fare for a unit of toll; by default the file's <TOLL FACTOR>, or else 0.
+        distance_weight: Minutes of fare for a unit of length; by default its <DISTANCE FACTOR>, or else 0.
+        time_unit: `minute` (the default), `hour` or `second`.
     """
     check_weight("--toll-weight", toll_weight)
     check_weight("--distance-weight", distance_weight)
@@ -101,7 +112,12 @@ def _convert(rows: pd.DataFrame, file: TntpFile, minutes_per_unit: float, log: I
     # With no capacity, the first car makes the time infinite, unless the link's time cannot grow at all.
     steady = (rows["time"] == 0) | (rows["b"] == 0)
     closed = (endless & (rows["length"] > 0)) | ((capacity == 0) & ~steady)
-    tell(log, closed, "dropped {n} link(s) that are closed by a capacity of 0 or an infinite time")
+    tell_dropped(
+        log,
+        closed,
+        "that are closed by a capacity of 0 or an infinite time",
+        "give them both, or remove their rows",
+    )
     tell(log, (capacity == 0) & ~closed, "kept {n} link(s) of capacity 0 and constant time as uncongested")
     links = pd.DataFrame(
         {

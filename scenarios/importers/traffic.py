@@ -20,6 +20,13 @@ def tell(log: InputLog, where: ArrayLike, message: str) -> None:
         log.notices.append(message.replace("{n}", f"{count:,}"))
 
 
+def tell_dropped(log: InputLog, lost: pd.Series, why: str, remedy: str) -> None:
+    """Links that are left out get a notice, or an error if they are most of the network."""
+    if lost.sum() > len(lost) / 2:
+        raise InputError(f"{lost.sum():,} of {len(lost):,} links would be dropped as links {why}; {remedy}")
+    tell(log, lost, f"dropped {{n}} link(s) {why}")
+
+
 def check_weight(option: str, weight: float | None) -> None:
     if weight is not None and not 0 <= weight < math.inf:
         raise InputError(f"{option} is {weight}; give minutes per unit, 0 or more")
@@ -44,7 +51,7 @@ def traffic_scenario(
     """`nodes` has node, x, y and through; `trips` has origin, destination and users."""
     log.raise_errors()
     loops = links["from"] == links["to"]
-    tell(log, loops, "dropped {n} link(s) that end where they start")
+    tell_dropped(log, loops, "that end where they start", "check the columns of their nodes")
     links = links[~loops].reset_index(drop=True)
     if not (links["mode"] == "road").any():
         raise InputError(f"{name} has no link that cars may use; check that it is a road network")
@@ -92,6 +99,8 @@ def _usable_trips(
         raise InputError(
             f"most trips have no route (such as {origin} to {destination}); check that the trip table "
             "belongs to this network, and that two-way roads have a link each way"
+            + " (GMNS zones that are also junctions need --through-zones)"
+            * bool((~nodes["through"]).any())
         )
     return drop(trips, cut_off, "that no road joins").reset_index(drop=True)
 
