@@ -115,7 +115,7 @@ def _load_libraries() -> None:
     import scipy.optimize  # noqa: F401
 
     from parkpermit.solvers.algebraic.backends.embedded import EmbeddedIpopt
-    from parkpermit.solvers.algebraic.starts import solve_formulation  # noqa: F401
+    from parkpermit.solvers.algebraic.solving import solve_formulation  # noqa: F401
 
     EmbeddedIpopt().available()
 

@@ -2,8 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from parkpermit.models.arrays import Floats
+
+
+class Choices(NamedTuple):
+    """How people choose in a model that was solved as its user wrote it."""
+
+    arc_flow: Floats
+    logsum: Floats  # for each state of the chain
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,3 +25,13 @@ class Solution:
     added_residual: float = 0.0  # how far the added constraints are from feasible and complementary
     # `variables`, `constraints`, `iterations`, `solver_status` (the solver's own word) and the like.
     statistics: Mapping[str, object] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+    choices: Choices | None = None  # only of a model solved as written
+    # The user's own, by Pyomo's names.
+    variables: Mapping[str, float] = field(default_factory=dict)
+    duals: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def changed(self) -> bool:
+        """Whether this answers a model that its user changed, and so not the scenario alone."""
+        return self.link_toll is not None or self.choices is not None

@@ -28,43 +28,49 @@ def solve(
     *,
     start: Result | None = None,
     functions: CostFunctions | None = None,
+    as_written: bool = False,
 ) -> Result:
     """The equilibrium of a scenario, or of a Pyomo model that `build` made, checked against the exact model.
 
     formulation: `convex` by default, or `reduced` for a very large scenario or the solver `newton`.
     start: an earlier result on the same network, to start from.
     functions: your own road or search time.
+    as_written: solve a model with whatever you changed in it, and check its own constraints and optimality.
 
     Raises `InputError`, `NoEquilibriumError` or `SolverError`.
     """
-    began = time.perf_counter()
     settings = SolverSettings.of(solver)
-    earlier = None if start is None else start.equilibrium
     if isinstance(scenario, Scenario):
-        require_known_measure(scenario)
-        reused = (
-            _reusable(earlier, scenario, functions)
-            if formulation == REDUCED or settings.name == NEWTON
-            else None
+        if as_written:
+            raise InputError(
+                "as_written is for a Pyomo model that you changed. Make one with build(scenario)."
+            )
+        return _solve_scenario(scenario, formulation, settings, start, functions)
+    if not hasattr(scenario, "component_objects"):
+        raise InputError(
+            f"Cannot solve {scenario!r}: give a scenario, from load(), or a model, from build()."
         )
-        problem = reused or compile_problem(scenario, functions)
-        very_large = len(problem.chain.tail) > MOST_ARCS_FOR_CONVEX_BY_DEFAULT
-        formulation, settings = paired(formulation, settings, REDUCED if very_large else "convex")
-        solution = _run(problem, formulation, settings, earlier)
-    else:
-        if not hasattr(scenario, "component_objects"):
-            raise InputError(
-                f"Cannot solve {scenario!r}: give a scenario, from load(), or a model, from build()."
-            )
-        if formulation or start or functions:
-            raise InputError(
-                "A model already has its formulation, start and functions: give them to build()."
-            )
-        from parkpermit.models.formulations.original import original_of
-        from parkpermit.solvers.algebraic.starts import solve_model
+    if formulation or start or functions:
+        raise InputError("A model already has its formulation, start and functions: give them to build().")
+    return _solve_model(scenario, settings, as_written)
 
-        formulation, settings = paired(original_of(scenario).formulation, settings)
-        solution, problem, reused = solve_model(scenario, settings), scenario.layout.problem, None
+
+def _solve_scenario(
+    scenario: Scenario,
+    formulation: str | None,
+    settings: SolverSettings,
+    start: Result | None,
+    functions: CostFunctions | None,
+) -> Result:
+    began = time.perf_counter()
+    earlier = None if start is None else start.equilibrium
+    require_known_measure(scenario)
+    by_newton = formulation == REDUCED or settings.name == NEWTON
+    reused = _reusable(earlier, scenario, functions) if by_newton else None
+    problem = reused or compile_problem(scenario, functions)
+    very_large = len(problem.chain.tail) > MOST_ARCS_FOR_CONVEX_BY_DEFAULT
+    formulation, settings = paired(formulation, settings, REDUCED if very_large else "convex")
+    solution = _run(problem, formulation, settings, earlier)
     equilibrium = check(problem, solution, settings.tolerance, str(settings.name))
     seconds = time.perf_counter() - began
 
@@ -74,13 +80,27 @@ def solve(
     return result
 
 
+def _solve_model(model: Any, settings: SolverSettings, as_written: bool) -> Result:
+    from parkpermit.models.formulations.original import original_of
+    from parkpermit.solvers.algebraic.solving import solve_model
+
+    began = time.perf_counter()
+    formulation, settings = paired(original_of(model).formulation, settings)
+    equilibrium = solve_model(model, settings, as_written)
+    seconds = time.perf_counter() - began
+    baseline = baseline_cost(equilibrium, formulation, settings)
+    result = Result(replace(equilibrium, baseline=baseline), formulation, settings, seconds)
+    announce(result.notices)
+    return result
+
+
 def baseline_cost(equilibrium: Equilibrium, formulation: str, settings: SolverSettings) -> Floats | str:
     """Each row's cost with no sharing, or why there is none.
 
     Every formulation gives the same one, so the quickest is tried first.
     """
     problem = equilibrium.problem
-    if problem.policy.kind == "none" and equilibrium.solution.link_toll is None:
+    if problem.policy.kind == "none" and not equilibrium.solution.changed:
         return equilibrium.accounts.cost[:, 0]
     try:
         unshared = problem.unshared()
@@ -110,7 +130,7 @@ def _run(problem: Problem, formulation: str, settings: SolverSettings, start: Eq
         raise InputError("The start is a result on other links or lots. Leave it out.")
     if formulation == REDUCED:
         return solve_reduced(problem, settings, start)
-    from parkpermit.solvers.algebraic.starts import solve_formulation
+    from parkpermit.solvers.algebraic.solving import solve_formulation
 
     return solve_formulation(problem, formulation, settings, None if start is None else start.solution)
 

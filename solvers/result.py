@@ -58,7 +58,17 @@ class Result:
     @property
     def changed(self) -> bool:
         """Whether this is the equilibrium of a Pyomo model that its user changed."""
-        return self.equilibrium.solution.link_toll is not None
+        return self.equilibrium.solution.changed
+
+    @property
+    def variables(self) -> Mapping[str, float]:
+        """The values of the variables that the user added to a model or altered, by name: `built[staff]`."""
+        return self.equilibrium.solution.variables
+
+    @property
+    def duals(self) -> Mapping[str, float]:
+        """The duals of the constraints that the user added or altered: the objective's slope in the bound."""
+        return self.equilibrium.solution.duals
 
     @property
     def statistics(self) -> Mapping[str, object]:
@@ -68,7 +78,12 @@ class Result:
     def notices(self) -> tuple[str, ...]:
         baseline = self.equilibrium.baseline
         missing = [f"Benefits and welfare are undefined: {baseline}"] if isinstance(baseline, str) else []
-        return (*self.equilibrium.problem.notices, *self.equilibrium.notices, *missing)
+        return (
+            *self.equilibrium.problem.notices,
+            *self.equilibrium.solution.notices,
+            *self.equilibrium.notices,
+            *missing,
+        )
 
     @property
     def permit_price(self) -> float | None:
@@ -160,6 +175,7 @@ class Result:
             "formulation": self.formulation,
             "solver": self.solver,
             "changed_model": self.changed,
+            **({"variables": dict(self.variables), "duals": dict(self.duals)} if self.changed else {}),
             "residual": self.residual,
             "seconds": self.seconds,
             **{name: getattr(self, name) for name in _HEADLINES},

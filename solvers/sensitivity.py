@@ -43,7 +43,7 @@ def feedback(equilibrium: Equilibrium, weights: Floats) -> Floats:
 
 def sensitivities(equilibrium: Equilibrium) -> Sensitivities:
     problem, accounts = equilibrium.problem, equilibrium.accounts
-    if accounts.permit_price is None or equilibrium.solution.link_toll is not None:
+    if accounts.permit_price is None or equilibrium.solution.changed:
         raise InputError(
             "Sensitivities need an unchanged model under policy 'permits', with at least 1 permit."
         )

@@ -1,9 +1,11 @@
 """The equilibrium as Pyomo models. Importing this package does not import Pyomo."""
 
 from collections.abc import Callable
+from enum import Enum
 from importlib import import_module
 from typing import Any, TypeAlias
 
+from parkpermit.embedded import register_embedded_ipopt
 from parkpermit.errors import InputError, suggest
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.diagnosis.routes import require_known_measure
@@ -21,6 +23,14 @@ REDUCED = "reduced"  # the one formulation that is no Pyomo model
 MOST_FLOWS = {"convex": 150_000, "complementarity": 50_000, "gap": 50_000}
 
 _registered: dict[str, Builder] = {}
+
+
+class Kind(Enum):
+    """What a formulation declares in `model.formulation_kind`. It decides how it is started and read."""
+
+    PROGRAM = "program"  # a convex program, whose duals are the prices; `flow_model` begins as one
+    CONDITIONS = "conditions"  # prices and logsums are variables; `add_prices` declares it
+    GAP = "gap"  # conditions, and an objective that is 0 where they hold
 
 
 def build(scenario: Scenario, formulation: str = "convex", functions: CostFunctions | None = None) -> Model:
@@ -73,6 +83,7 @@ def formulate(problem: Problem, formulation: str) -> Model:
             f"limit is {_most_flows(formulation):,}. Use formulation 'reduced', which solves the same "
             "equilibrium without them."
         )
+    register_embedded_ipopt()
     builder = _registered.get(formulation) or import_module(f"{__name__}.{formulation}").formulate
     model = builder(problem)
     if not hasattr(model, "layout"):

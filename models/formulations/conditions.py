@@ -4,7 +4,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from parkpermit.models.formulations import Model
+from parkpermit.models.formulations import Kind, Model
 from parkpermit.models.formulations.flows import load_of
 from parkpermit.models.formulations.layout import Arc
 
@@ -22,6 +22,7 @@ def add_times(model: Model) -> None:
 
 def add_prices(model: Model) -> None:
     """lot_price[lot] >= 0, permit_price (or booking_shadow_price) >= 0, and each point's logsum V (48-50)."""
+    model.formulation_kind = Kind.CONDITIONS
     model.lot_price = pyo.Var(model.limited_lots, within=pyo.NonNegativeReals)
     if model.layout.has_market:
         model.add_component(model.layout.market_price, pyo.Var(within=pyo.NonNegativeReals))

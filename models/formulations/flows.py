@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from parkpermit.models.formulations import Model
+from parkpermit.models.formulations import Kind, Model
 from parkpermit.models.formulations.layout import Key, Layout
 from parkpermit.models.problem import Problem
 
@@ -28,6 +28,7 @@ def flow_model(problem: Problem) -> Model:
     visits[lot], parked[lot]          sums of link flows
     """
     model = pyo.ConcreteModel(problem.scenario.settings.name)
+    model.formulation_kind = Kind.PROGRAM
     model.layout = layout = Layout(problem)
     for name in ("points", "arcs", "links", "delays"):
         model.add_component(name, pyo.Set(initialize=list(getattr(layout, name)), dimen=None))

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from parkpermit.models.formulations import Model
+from parkpermit.models.formulations import Kind, Model
 from parkpermit.models.formulations.conditions import add_prices, add_times, detour
 from parkpermit.models.formulations.flows import (
     add_flow_conservation,
@@ -30,6 +30,7 @@ def formulate(problem: Problem) -> Model:
     add_times(model)
     add_prices(model)
     add_dual_feasibility(model)
+    model.formulation_kind = Kind.GAP
     model.duality_gap = pyo.Objective(expr=duality_gap(model))
     start_at_free_flow(model)
     return model

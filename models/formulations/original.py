@@ -41,6 +41,10 @@ class Original:
                 del unseen[name]
         return added, list(unseen)
 
+    def unlike(self, model: Model) -> list[Any]:
+        """The parts in force that were added or altered."""
+        return [part for name, digest, part in _parts(model) if self.parts.get(name) != digest]
+
 
 def original_of(model: Model) -> Original:
     if not isinstance(getattr(model, "original", None), Original):

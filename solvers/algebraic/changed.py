@@ -2,7 +2,7 @@
 
 Constraints on link flows can. Their duals act as tolls on those links, so the answer is an equilibrium if
 people choose its flows when they face the tolls too, the constraints hold, and only those that bind have a
-dual, of the right sign. Any other change has no exact model to be checked against, and is refused.
+dual, of the right sign. Any other change has no exact model to be checked against, and needs `as_written`.
 """
 
 from dataclasses import replace
@@ -14,13 +14,16 @@ from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.core.expr.visitor import identify_variables
 
 from parkpermit.errors import InputError, some_of
-from parkpermit.models.formulations import Model
+from parkpermit.models.formulations import Kind, Model
 from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.values import solution_of
 from parkpermit.models.solution import Solution
 
 _HARMLESS = (pyo.Param, pyo.Expression)  # they act only through the constraints that use them
-_WHAT_WORKS = "Only added constraints on link_flow, visits and parked can be checked"
+_WHAT_WORKS = "Only added constraints on link_flow, visits and parked can be checked against the scenario"
+_AS_WRITTEN = (
+    "To solve the model as it stands, and check it on its own terms, call solve(model, as_written=True)."
+)
 
 
 def added_constraints(model: Model) -> list[Any]:
@@ -33,12 +36,11 @@ def added_constraints(model: Model) -> list[Any]:
     problems = []
     if altered:
         problems.append(
-            f"The model's own {some_of(altered)} was altered, fixed, deactivated or removed. {_WHAT_WORKS}. "
-            "State a bound as a constraint; change costs and limits in the scenario, or with CostFunctions."
+            f"The model's own {some_of(altered)} was altered, fixed, deactivated or removed. {_WHAT_WORKS}."
         )
     if others:
         problems.append(f"The added {some_of(others)} is no constraint. {_WHAT_WORKS}.")
-    if constraints and (model.component("logsum") is not None or model.component("dual") is None):
+    if constraints and (model.formulation_kind is not Kind.PROGRAM or model.component("dual") is None):
         problems.append(
             f"In a '{original.formulation}' model an added constraint has no price that people could answer "
             'to. Add it to build(scenario, "convex").'
@@ -50,7 +52,7 @@ def added_constraints(model: Model) -> list[Any]:
         elif not used:
             problems.append(f"{constraint.name} holds no variable. {_WHAT_WORKS}.")
     if problems:
-        raise InputError(problems)
+        raise InputError([*problems[:-1], f"{problems[-1]} {_AS_WRITTEN}"])
     return constraints
 
 

@@ -1,4 +1,4 @@
-"""Solving a Pyomo model again and again, correcting its costs, until the exact model is satisfied."""
+"""Solving a Pyomo model again and again, correcting its costs, until its check is satisfied."""
 
 import sys
 import time
@@ -9,10 +9,8 @@ import numpy as np
 
 from parkpermit.models.arrays import Floats
 from parkpermit.models.formulations import Model
-from parkpermit.models.formulations.values import correct_at
-from parkpermit.models.solution import Solution
-from parkpermit.solvers.algebraic.backends.backend import Run, Session
-from parkpermit.solvers.check import residual_of
+from parkpermit.models.formulations.values import correct_at, solution_of
+from parkpermit.solvers.algebraic.backends.backend import Outcome, Run, Session
 from parkpermit.solvers.settings import SolverSettings
 
 _AIM = 0.01  # of the tolerance: the last rounds are cheap, and prices need them
@@ -29,7 +27,7 @@ class Effort:
         self.began = time.monotonic()
         self.iterations: int | None = None
         self.runs = 0
-        self.status = "not run"
+        self.last = Run("not run", None, Outcome.NO_ANSWER)
 
     @property
     def seconds_left(self) -> float | None:
@@ -43,11 +41,11 @@ class Effort:
     def run(self, session: Session, options: Mapping[str, object]) -> Run:
         seconds = self.seconds_left
         if seconds is not None and seconds <= 0:
-            self.status = "time limit"
-            return Run(self.status, None, False)
+            self.last = Run("time limit", None, Outcome.NO_ANSWER)
+            return self.last
         with redirect_stdout(sys.stderr):
-            run = session.run({**options, **self.settings.options}, seconds, self.settings.log)
-        self.runs, self.status = self.runs + 1, run.status
+            self.last = run = session.run({**options, **self.settings.options}, seconds, self.settings.log)
+        self.runs += 1
         if run.iterations is not None:
             self.iterations = (self.iterations or 0) + run.iterations
         return run
@@ -56,20 +54,21 @@ class Effort:
 def settle(
     model: Model,
     session: Session,
-    read: Callable[[], Solution],
+    measure: Callable[[Model], float],
     options: Mapping[str, object],
     warm: Mapping[str, object],
     effort: Effort,
 ) -> float:
     """Runs the correction rounds from the model's values, and returns the residual of those it leaves."""
-    problem, tolerance = model.layout.problem, effort.settings.tolerance
-    mixer, best, best_round = _Anderson(), np.inf, 0
+    tolerance = effort.settings.tolerance
+    mixer, best, best_round, before = _Anderson(), np.inf, 0, None
     for number in range(_MOST_ROUNDS):
         run = effort.run(session, {**options, **warm} if number else options)
         if number and warm and not run.finished:
             run = effort.run(session, options)
-        solution = read()
-        residual = residual_of(problem, solution)
+        if not run.answered:  # the values are only the start, however good that was
+            return np.inf
+        residual = measure(model)
         if effort.settings.log:
             print(f"correction round {number + 1}: residual {residual:.3e}", file=sys.stderr)
         stalled = residual > 0.9 * best and residual <= 0.5 * tolerance
@@ -77,13 +76,20 @@ def settle(
             break
         if residual < 0.9 * best:
             best, best_round = residual, number
-        loads = np.maximum(problem.levels_of(solution)[problem.resources.loads], 0.0)
+        loads = loads_of(model)
         if number - best_round >= _PATIENCE or number == _MOST_ROUNDS - 1 or not np.isfinite(loads).all():
             break
+        if number > best_round + 1 and np.allclose(loads, before, rtol=1e-10, atol=1e-9):
+            break  # whatever is still wrong, corrections will not mend it
         if (number - best_round) % 10 >= 5:  # mixing has stalled: repeat plainly for a while
             mixer = _Anderson()
-        correct_at(model, mixer.next(loads))
+        correct_at(model, mixer.next(before := loads))
     return residual
+
+
+def loads_of(model: Model) -> Floats:
+    problem = model.layout.problem
+    return np.maximum(problem.levels_of(solution_of(model))[problem.resources.loads], 0.0)
 
 
 class _Anderson:

@@ -71,7 +71,7 @@ class _Run:
 
     def warm(self, start: Equilibrium) -> bool:
         stage = Stage(self.problem)
-        if start.problem.chain is self.problem.chain and start.solution.link_toll is None:
+        if start.problem.chain is self.problem.chain and not start.solution.changed:
             # The same costs give the same choices, and nearly the same Jacobian.
             minutes = self.problem.delays.minutes(start.levels[self.problem.resources.loads])
             reusable = self.options.jacobian == "auto" and isinstance(start.response, DenseResponse)

@@ -16,11 +16,11 @@ from pyomo.opt import SolverResults, TerminationCondition
 
 from parkpermit.errors import InputError, SolverError
 from parkpermit.models.formulations import Model
-from parkpermit.solvers.algebraic.backends.backend import Run
+from parkpermit.solvers.algebraic.backends.backend import Run, outcome_of
 from parkpermit.solvers.algebraic.backends.translation import Translation
 
-EMBEDDED = "ipopt_embedded"
 _CASADI = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+_CASADI["inputs_check"] = False  # Ipopt's own status says the same, without printing
 _CONDITIONS = {
     "Solve_Succeeded": TerminationCondition.optimal,
     "Solved_To_Acceptable_Level": TerminationCondition.optimal,
@@ -34,7 +34,6 @@ _CONDITIONS = {
 }
 
 
-@pyo.SolverFactory.register(EMBEDDED, doc="The Ipopt that comes with CasADi")
 class EmbeddedIpopt:
     def __init__(self, options: Mapping[str, object] | None = None, **_: object) -> None:
         self.options = Bunch(**(options or {}))
@@ -70,7 +69,7 @@ class EmbeddedSession:
             TerminationCondition.optimal,
             TerminationCondition.minStepLength,
         )
-        return Run(said.message, said.iterations, finished)
+        return Run(said.message, said.iterations, outcome_of(said.message, finished, True))
 
 
 def embedded_source() -> str:
@@ -94,7 +93,9 @@ class Program:
                 [objectives[0].expr if objectives else 0.0, *(row.body for row in self.constraints)]
             )
         except NotImplementedError as what:
-            raise SolverError(f"The embedded Ipopt cannot take {what}. Use another solver.") from None
+            raise SolverError(
+                f"The embedded Ipopt cannot take {what}. Use another solver, such as bonmin or scip_direct."
+            ) from None
         x, p = parts.x, parts.p
         rows = casadi.densify(casadi.mtimes(parts.linear, x) + parts.nonlinear)
         self._nlp = {"x": x, "p": p, "f": self.sense * rows[0], "g": rows[1:, 0]}

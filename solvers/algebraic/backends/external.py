@@ -6,6 +6,7 @@ import math
 import re
 import subprocess
 from collections.abc import Mapping
+from textwrap import shorten
 from typing import Any
 
 import pyomo.environ as pyo
@@ -14,9 +15,10 @@ from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt import SolverStatus, TerminationCondition
 from pyomo.opt.solver import SystemCallSolver
 
+from parkpermit.embedded import EMBEDDED
 from parkpermit.errors import SolverError
 from parkpermit.models.formulations import Model
-from parkpermit.solvers.algebraic.backends.backend import Run
+from parkpermit.solvers.algebraic.backends.backend import Outcome, Run, outcome_of
 
 _FINISHED = (
     TerminationCondition.optimal,
@@ -26,11 +28,26 @@ _FINISHED = (
     TerminationCondition.minStepLength,
 )
 _BOUND_DUALS = (("ipopt_zL_out", "ipopt_zL_in"), ("ipopt_zU_out", "ipopt_zU_in"))
+_COMPLAINT = re.compile(
+    r"error|unknown|invalid|not a valid|cannot|can't|licen[sc]e[d ]|exception|exit:", re.I
+)
 
 
 class ExternalSession:
     def __init__(self, name: str, solver: Any, takes_ipopt_options: bool, model: Model) -> None:
         self.name, self.solver, self.is_ipopt, self.model = name, solver, takes_ipopt_options, model
+        self.is_executable = isinstance(solver, SystemCallSolver)
+        self.has_duals = True
+        discrete = [
+            variable.name
+            for variable in model.component_data_objects(pyo.Var)
+            if not (variable.fixed or variable.is_continuous())
+        ]
+        if takes_ipopt_options and discrete:  # it would relax them in silence
+            raise SolverError(
+                f"Solver '{name}' cannot take the discrete variable {discrete[0]}. "
+                "Use another solver, such as bonmin or scip_direct."
+            )
         if takes_ipopt_options:
             # A warm start needs every multiplier of the run before.
             wanted = {"dual": pyo.Suffix.IMPORT_EXPORT}
@@ -44,41 +61,85 @@ class ExternalSession:
         limit = {} if seconds is None else {"timelimit": math.ceil(seconds)}
         if seconds is not None and self.is_ipopt:
             options = {"max_cpu_time": seconds, **options}  # the Ipopt of IDAES has no max_wall_time
-        complaints = io.StringIO()
         # The outer context removes the files that Pyomo leaves behind when a solver fails.
-        with LoggingIntercept(complaints, "pyomo", logging.WARNING), TempfileManager.push() as files:
+        with LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING), TempfileManager.push() as files:
             try:
-                results = self.solver.solve(
-                    self.model, options=dict(options), tee=log, load_solutions=False, **limit
-                )
+                results = self._solve(options=dict(options), tee=log, load_solutions=False, **limit)
             except subprocess.TimeoutExpired:
-                return Run("time limit", None, False)
+                return Run("time limit", None, Outcome.NO_ANSWER)
             except Exception as error:  # each plug-in has errors of its own
-                said = _last_words(f"{complaints.getvalue()}\n{error}")
+                reason = self._complaint() or _first_words(error)
+                if outcome_of(reason, False, False) is not Outcome.NO_ANSWER:
+                    return Run(reason, None, outcome_of(reason, False, False))
                 raise SolverError(
-                    f"Solver '{self.name}' failed: {said} Check its options, and that it solves nonlinear "
-                    "programs; or use solver 'ipopt'."
-                ) from None
+                    f"Solver '{self.name}' failed: {reason}. {self._advice(reason)}, or use solver "
+                    f"'{EMBEDDED if self.name == 'ipopt' else 'ipopt'}'."
+                ) from RuntimeError(reason)
             finally:
                 while TempfileManager.context() is not files:
                     TempfileManager.pop()
-            if len(results.solution):
+            has_point = len(results.solution) > 0 and len(results.solution(0).variable) > 0
+            if has_point:
                 results.solver.status = SolverStatus.ok  # Pyomo would refuse to load a failed run's values
-                self.model.solutions.load_from(results)
+                self.model.solutions.load_from(results, ignore_fixed_vars=True)
         for received, sent in _BOUND_DUALS if self.is_ipopt else ():
             self.model.component(sent).clear()
             self.model.component(sent).update(self.model.component(received))
 
         condition, message = results.solver.termination_condition, results.solver.message
-        printed = self.solver._log if isinstance(self.solver, SystemCallSolver) else ""
-        counted = re.search(r"Number of Iterations\.*: *(\d+)", printed or "")
-        return Run(
-            " ".join(message.replace("\\x3a", ":").split()) if isinstance(message, str) else str(condition),
-            int(counted[1]) if counted else None,
-            condition in _FINISHED and len(results.solution) > 0,
+        status = (
+            " ".join(message.replace("\\x3a", ":").split()) if isinstance(message, str) else str(condition)
         )
+        counted = re.search(r"Number of Iterations\.*: *(\d+)", self._log)
+        outcome = outcome_of(f"{status} {condition}", condition in _FINISHED, has_point)
+        if outcome is Outcome.NO_ANSWER and (complaint := self._complaint()):
+            status += f" ({complaint})"
+        return Run(status, int(counted[1]) if counted else None, outcome)
+
+    def _solve(self, **keywords: Any) -> Any:
+        """Some plug-ins fail when they are asked for duals that they do not have."""
+        dual = self.model.component("dual")
+        if self.is_executable:
+            self.solver._log = ""
+        if self.has_duals:
+            try:
+                return self.solver.solve(self.model, **keywords)
+            except Exception as error:
+                if dual is None or self.is_executable or "dual" not in str(error)[:300].lower():
+                    raise
+                self.has_duals = False
+        direction, dual.direction = dual.direction, pyo.Suffix.LOCAL
+        dual.clear()
+        try:
+            return self.solver.solve(self.model, **keywords)
+        finally:
+            dual.direction = direction
+
+    @property
+    def _log(self) -> str:
+        return (self.solver._log or "") if self.is_executable else ""
+
+    def _complaint(self) -> str:
+        """The lines of an executable's log that say what is wrong, or else its last ones."""
+        lines = list(dict.fromkeys(filter(None, map(str.strip, self._log.splitlines()))))
+        telling = [line for line in lines if _COMPLAINT.search(line)]
+        if "degrees of freedom" in (verdict := " ".join(line for line in lines if line.startswith("EXIT:"))):
+            return verdict.rstrip(".")
+        ended = f"exit {self.solver._rc}" if self.is_executable and getattr(self.solver, "_rc", 0) else ""
+        said = shorten(" / ".join(telling[:3] or lines[-3:]), 500).rstrip(".")
+        return ": ".join(filter(None, [ended, said]))
+
+    def _advice(self, reason: str) -> str:
+        if re.search("licen[sc]e", reason, re.IGNORECASE):
+            return "Check its licence"
+        if re.search("option|keyword|parameter", reason, re.IGNORECASE):
+            return "Check the options that you gave it"
+        if self.is_ipopt:
+            return "See its log, with --solver-log"
+        return "It must take nonlinear programs with exp and log, by this interface of Pyomo's: name another"
 
 
-def _last_words(text: str) -> str:
-    lines = [line.strip() for line in text.splitlines() if line.strip()]
-    return " / ".join(lines[-5:])[-600:].rstrip(".") + "."
+def _first_words(error: Exception) -> str:
+    """A plug-in states its reason first, and may then print a whole expression."""
+    said = " ".join(str(error).split()) or type(error).__name__
+    return (said if len(said) <= 240 else said[:240].rsplit(" ", 1)[0] + " ...").rstrip(".:")

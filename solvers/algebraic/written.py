@@ -1,0 +1,142 @@
+"""A model solved as its user wrote it: what they changed, and its answer in the terms of the usual tables."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.mpec import Complementarity
+
+from parkpermit.errors import InputError, SolverError, some_of
+from parkpermit.models.arrays import Floats, totals
+from parkpermit.models.choice.loading import Loading
+from parkpermit.models.formulations import Kind, Model
+from parkpermit.models.formulations.flows import arc_flows
+from parkpermit.models.formulations.original import original_of
+from parkpermit.models.formulations.values import solution_of
+from parkpermit.models.problem import Problem
+from parkpermit.models.solution import Choices, Solution
+from parkpermit.solvers.algebraic.backends.smoothing import active
+from parkpermit.solvers.check import Equilibrium
+
+_LEAST_FLOW = 1e-12  # keeps the shares defined at a point that nobody passes
+
+
+@dataclass(frozen=True)
+class Changes:
+    parts: list[Any]  # added or altered, and still in force
+    names: list[str]  # of their components, and of those that were deactivated or removed
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        added, altered = original_of(model).changes(model)
+        names = list(dict.fromkeys(name.partition("[")[0] for name in altered))
+        parts = original_of(model).unlike(model)
+        names += [part.parent_component().name for part in added if hasattr(part, "parent_component")]
+        return cls(parts, list(dict.fromkeys(names)))
+
+    def of_type(self, kind: type) -> list[Any]:
+        return [part for part in self.parts if getattr(part, "ctype", None) is kind]
+
+    def keep_the_gap(self, model: Model) -> bool:
+        return model.formulation_kind is Kind.GAP and not self.of_type(pyo.Objective)
+
+
+def prepare(model: Model) -> None:
+    """Refuses a model whose answer would be arbitrary, and gives the others a place for their duals."""
+    if not active(model, pyo.Objective):
+        conditions, rows = active(model, Complementarity), active(model, pyo.Constraint)
+        sides = [row.body for row in rows] + [side for pair in conditions for side in pair._args]
+        unknowns = ComponentSet(
+            one for side in sides for one in identify_variables(side, include_fixed=False)
+        )
+        if (spare := len(unknowns) - sum(row.equality for row in rows) - len(conditions)) > 0:
+            raise SolverError(
+                f"The model has no objective, and {spare:,} more free variables than equations and "
+                "complementarity conditions, so any answer would be one of many. Give it an objective, or "
+                "fix a variable (a price, say) for each condition that you deactivated."
+            )
+    elif model.component("dual") is None:
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
+    if any(flow.fixed and (flow.value or 0.0) < 0 for flow in arc_flows(model).values()):
+        raise InputError("A flow is fixed below 0. Fix it at 0 or more.")
+
+
+def duals_of(model: Model, constraints: Iterable[Any]) -> dict[str, float]:
+    """A model with no objective has none: its prices are variables."""
+    if not active(model, pyo.Objective) or model.component("dual") is None:
+        return {}
+    return {row.name: float(model.dual.get(row, 0.0)) for row in constraints}
+
+
+def solution_as_written(model: Model, changes: Changes) -> Solution:
+    problem, solution = model.layout.problem, solution_of(model)
+    flow, logsum = np.zeros(len(problem.chain.tail)), np.zeros(problem.chain.states)
+    for key, variable in arc_flows(model).items():
+        flow[model.layout.arcs[key].number] = max(variable.value or 0.0, 0.0)
+    # In a program the prices and logsums are duals. A limit that is not in force has a price of 0.
+    is_program = model.formulation_kind is Kind.PROGRAM
+    sense = int(active(model, pyo.Objective)[0].sense) if is_program and active(model, pyo.Objective) else 1
+    duals = model.component("dual") or {}
+    for key, point in model.layout.points.items():
+        logsum[point.number] = (
+            sense * duals.get(model.flow_conservation[key], 0.0) if is_program else model.logsum[key].value
+        )
+    levels = np.nan_to_num(problem.levels_of(solution))
+    levels[problem.resources.prices] *= sense
+    levels[problem.resources.loads] = np.maximum(levels[problem.resources.loads], 0.0)
+    notices = [
+        f"This is the answer of a changed model ({some_of(changes.names) or 'no change was found'}), checked "
+        "against its own constraints and first-order optimality only. Flows, prices and logsums are the "
+        "model's. Costs, revenue and occupancy count the scenario's times, fees and spaces, and no term that "
+        "you added."
+    ]
+    if is_program and any(goal.name != "potential" for goal in changes.of_type(pyo.Objective)):
+        notices.append(
+            "Prices and logsums are duals of your own objective, in its units. They, and the costs and "
+            "equity that count the permit price, mean what they usually do only if it is a cost in currency."
+        )
+    return replace(
+        problem.solution_at(levels, solution.link_flow),
+        notices=tuple(notices),
+        choices=Choices(flow, logsum),
+        variables={part.name: part.value for part in changes.of_type(pyo.Var)},
+        duals=duals_of(model, changes.of_type(pyo.Constraint)),
+    )
+
+
+class WrittenEquilibrium(Equilibrium):
+    def __reduce__(self) -> tuple[object, tuple[object, ...]]:
+        return _equilibrium, (self.problem, self.solution, self.baseline)
+
+
+def equilibrium_of(solution: Solution, model: Model) -> Equilibrium:
+    return _equilibrium(model.layout.problem, solution, "the scenario has not been solved without sharing")
+
+
+def _equilibrium(problem: Problem, solution: Solution, baseline: Any) -> Equilibrium:
+    """People need not choose by the scenario's logit here, so the accounts get the model's own shares."""
+    assert solution.choices is not None
+    chain, (flow, logsum) = problem.chain, solution.choices
+    passing = totals(chain.tail, flow, chain.states)
+    users = np.nan_to_num(problem.at_classes(passing))
+    if not np.allclose(
+        users, problem.users, rtol=0, atol=1e-4
+    ):  # the allocation, or the demand, is a decision
+        problem = replace(problem, users=np.where(users > 1e-6, users, 0.0))
+    levels, loading = problem.levels_of(solution), _loading(problem, flow, logsum)
+    return WrittenEquilibrium(problem, solution, levels, loading, flow, solution.added_residual, baseline)
+
+
+def _loading(problem: Problem, flow: Floats, logsum: Floats) -> Loading:
+    """The logit that has these shares, and these logsums for the classes: cost = -ln(share) / scale."""
+    chain = problem.chain
+    flow = np.maximum(flow, _LEAST_FLOW)
+    cost = -np.log(flow / totals(chain.tail, flow, chain.states)[chain.tail]) / chain.scale[chain.tail]
+    at_classes = problem.at_states(
+        problem.at_classes(logsum)
+    )  # no arc leads to a class, so nothing cancels it
+    return Loading(chain, problem.cycles, cost + at_classes[chain.tail], chain.scale)
