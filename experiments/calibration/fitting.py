@@ -16,13 +16,13 @@ from parkpermit.experiments.calibration.inference import Information
 from parkpermit.experiments.calibration.misfit import Misfit
 from parkpermit.experiments.calibration.reading import read_observations
 from parkpermit.experiments.calibration.result import Calibration
-from parkpermit.experiments.ranges import Ranges
 from parkpermit.models import CostFunctions
 from parkpermit.models.arrays import Floats
 from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import announce, unannounced
 from parkpermit.progress import status_lines
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.ranges import Ranges
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.settings import paired

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from parkpermit.errors import InputError
-from parkpermit.experiments.ranges import Range, Ranges, read_ranges
 from parkpermit.scenarios import Scenario, keys
+from parkpermit.scenarios.ranges import Range, Ranges, read_ranges
 from parkpermit.scenarios.reading.log import InputLog
 
 _STEP = 1e-6

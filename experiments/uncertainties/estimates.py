@@ -19,9 +19,9 @@ from parkpermit.experiments.calibration.result import (
     cells_digest,
 )
 from parkpermit.experiments.failures import CONVERGED
-from parkpermit.experiments.ranges import Range
 from parkpermit.models.arrays import Floats
 from parkpermit.scenarios import Scenario, keys
+from parkpermit.scenarios.ranges import Range
 from parkpermit.scenarios.reading.columns import Column, parse_table, read_columns
 from parkpermit.scenarios.reading.log import InputLog
 

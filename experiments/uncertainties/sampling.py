@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from parkpermit.errors import InputError
-from parkpermit.experiments.ranges import Range
 from parkpermit.experiments.uncertainties.estimates import Estimates
 from parkpermit.models.arrays import Floats
+from parkpermit.scenarios.ranges import Range
 
 _MOST_POINTS = 2**20
 NO_ESTIMATES = Estimates([], np.empty(0), np.empty((0, 0)), {})

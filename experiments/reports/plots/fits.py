@@ -38,7 +38,8 @@ def fit_figure(fit: pd.DataFrame) -> Figure:
             ax.errorbar(
                 some["value"], some["model"], xerr=2 * some["error"], fmt=marker, color=colour, lw=0.6, ms=2.8
             )
-        ends = min(*ax.get_xlim(), *ax.get_ylim()), max(*ax.get_xlim(), *ax.get_ylim())
+        limits = [*ax.get_xlim(), *ax.get_ylim()]
+        ends = min(limits) - 0.03 * np.ptp(limits), max(limits) + 0.03 * np.ptp(limits)
         ax.plot(ends, ends, color=GREY, linewidth=0.6, zorder=0)
         ax.set(
             xlim=ends, ylim=ends, aspect="equal", xlabel="Observed", ylabel="Model", title=_TITLES[measure]

@@ -1,4 +1,4 @@
-"""Keys with ranges, `KEY=LOW:HIGH`, as calibration and uncertainty take them."""
+"""Keys with ranges, `KEY=LOW:HIGH`, as `--free` and `--vary` take them."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from parkpermit.errors import InputError
-from parkpermit.scenarios import Scenario, keys
+from parkpermit.scenarios import keys
 from parkpermit.scenarios.reading.log import InputLog, quoted
+from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.settings import parse_number
 
 Ranges = str | Iterable[str] | Mapping[str, Any]
