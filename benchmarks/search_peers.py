@@ -1,6 +1,7 @@
 """Two public optimisers on our problem, with our repair step: `pip install pySOT six pymoo`."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,6 +26,20 @@ class BlackBox:
 
 
 def dycors(box: BlackBox, seed: int) -> None:
+    space = box.space
+    whole = np.ones(space.size, bool)
+    run_dycors(box.loss, space.lower, space.upper, whole, box.given, box.cache.budget, seed)
+
+
+def run_dycors(
+    loss: Callable[[np.ndarray], float],
+    lower: np.ndarray,
+    upper: np.ndarray,
+    whole: np.ndarray,
+    given: np.ndarray | None,
+    budget: int,
+    seed: int,
+) -> None:
     """As its manual sets it up: one point at a time, a cubic surface, and its own initial design."""
     from poap.controller import SerialController
     from pySOT.experimental_design import SymmetricLatinHypercube
@@ -32,18 +47,18 @@ def dycors(box: BlackBox, seed: int) -> None:
     from pySOT.strategy import DYCORSStrategy
     from pySOT.surrogate import RBFInterpolant
 
-    space, problem = box.space, OptimizationProblem()
-    problem.dim, problem.lb, problem.ub = space.size, space.lower + 0.0, space.upper + 0.0
-    problem.int_var, problem.cont_var = np.arange(space.size), np.array([], int)
+    size, problem = len(lower), OptimizationProblem()
+    problem.dim, problem.lb, problem.ub = size, lower + 0.0, upper + 0.0
+    problem.int_var, problem.cont_var = np.flatnonzero(whole), np.flatnonzero(~whole)
     np.random.seed(seed)
-    controller = SerialController(box.loss)
+    controller = SerialController(loss)
     controller.strategy = DYCORSStrategy(
-        max_evals=box.cache.budget,
+        max_evals=budget,
         opt_prob=problem,
-        exp_design=SymmetricLatinHypercube(space.size, 2 * (space.size + 1)),
-        surrogate=RBFInterpolant(space.size, problem.lb, problem.ub),
-        extra_points=box.given[None] + 0.0,
-        extra_vals=np.full((1, 1), np.nan),
+        exp_design=SymmetricLatinHypercube(size, 2 * (size + 1)),
+        surrogate=RBFInterpolant(size, problem.lb, problem.ub),
+        extra_points=None if given is None else given[None] + 0.0,
+        extra_vals=None if given is None else np.full((1, 1), np.nan),
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

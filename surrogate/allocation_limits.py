@@ -1,7 +1,7 @@
 """A planner's least and most permits for rows and groups, turned into the space to search."""
 
 import csv
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from parkpermit.errors import InputError, suggest
 from parkpermit.models.arrays import Flags, Ints
+from parkpermit.scenarios import Scenario
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.surrogate.space import Space
 
@@ -23,7 +24,11 @@ _FORMS = "write GROUP=LEAST:MOST or ORIGIN,DESTINATION,GROUP=LEAST:MOST, with wh
 
 
 def parse_limit(text: str) -> tuple[Key, Range]:
-    """`carless=10:200` limits a group's total, and `o1,*,carless=5:` each row that matches."""
+    """`carless=10:200` limits a group's total, and `o1,*,carless=5:` each row that matches.
+
+    Args:
+        text: `GROUP=LEAST:MOST` or `ORIGIN,DESTINATION,GROUP=LEAST:MOST`. Either number may be left out.
+    """
     where, _, numbers = str(text).rpartition("=")
     names = tuple(name.strip() for name in next(csv.reader([where], skipinitialspace=True), []))
     try:
@@ -42,15 +47,31 @@ def listed(limits: Limits | None) -> list[tuple[Key, Range]]:
     return [(key, _checked(key, ends)) for key, ends in map(parse_limit, texts)]
 
 
-def space_of(model: AllocationModel, limits: list[tuple[Key, Range]]) -> Space:
-    """Raises `InputError` unless some allocation keeps all the limits."""
-    if not len(model.rows):
+def row_names(scenario: Scenario) -> pd.DataFrame:
+    """The names and users of the internal demand rows, indexed by their places in the table."""
+    demand = scenario.demand.reset_index(drop=True)
+    internal = [name for name, group in scenario.settings.groups.items() if group.internal]
+    periods = ["period", "until"] if len(scenario.periods) > 1 else []
+    return demand.loc[demand["group"].isin(internal), [*ROW_NAMES, "users", *periods]]
+
+
+def require_matches(scenario: Scenario, limits: Sequence[tuple[Key, Range]]) -> None:
+    """What can be told without a solve: that there are rows to search, and that each limit names some."""
+    rows = row_names(scenario)
+    if not len(rows):
         raise InputError("No demand row belongs to an internal group, so there is nobody to give permits to.")
-    if len(model.rows) > MOST_ROWS:
+    if len(rows) > MOST_ROWS:
         raise InputError(
-            f"There are {len(model.rows):,} internal demand rows, and a search takes at most {MOST_ROWS:,}; "
+            f"There are {len(rows):,} internal demand rows, and a search takes at most {MOST_ROWS:,}; "
             "merge origins into larger zones."
         )
+    for key, _ in limits:
+        _matching(rows, key)
+
+
+def space_of(model: AllocationModel, limits: Sequence[tuple[Key, Range]]) -> Space:
+    """Raises `InputError` unless some allocation keeps all the limits."""
+    require_matches(model.scenario, limits)
     demand = model.scenario.demand.iloc[model.rows]
     lower, upper = np.zeros(len(demand), np.int64), model.room.astype(np.int64)
     by_group: dict[str, tuple[int, int]] = {}

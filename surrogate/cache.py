@@ -13,11 +13,11 @@ from parkpermit.models.arrays import Floats
 from parkpermit.progress import counting
 from parkpermit.surrogate.checkpoint import Checkpoint
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
-from parkpermit.surrogate.requirements import Requirement
+from parkpermit.surrogate.requirements import UNMET, Requirement
 from parkpermit.surrogate.space import Points, key_of
 
 _SECONDS_BETWEEN_SAVES = 1.0
-_UNMET = 1e100  # above any loss of a point that meets the requirements
+RULE, INITIAL, SEARCH = "rule", "initial", "search"
 AnyEvaluator = TypeVar("AnyEvaluator", bound=Evaluator)
 
 
@@ -35,6 +35,7 @@ class EvaluationCache(Generic[AnyEvaluator]):
         self.requirements = requirements
         self.evaluator, self.budget, self.history = evaluator, budget, list[Evaluation]()
         self.reused = 0  # how many of them came from the checkpoint
+        self.stages: list[str] = []  # for each of them: `RULE`, `INITIAL` or `SEARCH`
         self._jobs, self._checkpoint, self._saved = jobs, checkpoint, time.monotonic()
         self._known = {key_of(each.point): each for each in (checkpoint.evaluations if checkpoint else ())}
         self._asked: set[bytes] = set()
@@ -52,10 +53,16 @@ class EvaluationCache(Generic[AnyEvaluator]):
         """Lower is better. Points that miss a requirement follow the rest; those with no value are last."""
         if evaluation.status != OK:
             return math.inf
+        if not self.requirements:
+            return self.evaluator.objective.sign * evaluation.value
         loss, *excess = self.responses(evaluation)
         if all(each <= 0 for each in excess):
             return float(loss)
-        return math.inf if np.isnan(excess).any() else _UNMET * (1 + float(np.maximum(excess, 0).sum()))
+        return math.inf if np.isnan(excess).any() else UNMET * (1 + float(np.maximum(excess, 0).sum()))
+
+    def meets(self, evaluation: Evaluation) -> bool:
+        """Whether it has a value, and meets every requirement."""
+        return self.loss(evaluation) < UNMET
 
     def responses(self, evaluation: Evaluation) -> Floats:
         """The objective's loss, then the excess over each requirement; NaN where there is none."""
@@ -65,7 +72,7 @@ class EvaluationCache(Generic[AnyEvaluator]):
     def __contains__(self, point: Points) -> bool:
         return key_of(point) in self._asked
 
-    def evaluate(self, points: Iterable[Points]) -> list[Evaluation]:
+    def evaluate(self, points: Iterable[Points], stage: str = SEARCH) -> list[Evaluation]:
         """The evaluations of those points that are new, as far as the budget goes."""
         new = list({key_of(point): point for point in points if point not in self}.items())[: self.left]
         missing = [point.copy() for key, point in new if key not in self._known]
@@ -78,6 +85,7 @@ class EvaluationCache(Generic[AnyEvaluator]):
         evaluations = [self._known[key] for key, _ in new]
         self._asked.update(key for key, _ in new)
         self.history += evaluations
+        self.stages += [stage] * len(evaluations)
         return evaluations
 
     def aside(self, point: Points) -> Evaluation:

@@ -91,6 +91,9 @@ class Evaluator(ABC):
             result = self.result(point)
         except self.failures as error:
             return Evaluation(point, FAILED, str(error))
+        return self.scored(point, result)
+
+    def scored(self, point: Points, result: Result) -> Evaluation:
         value, status, reason = _score(self.objective.function, result)
         equity = value if self.objective == EQUITY else _score(EQUITY.function, result)[0]
         welfare, price = quantity_of(result, "welfare"), quantity_of(result, "permit_price")

@@ -6,6 +6,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from parkpermit.models.arrays import Floats
+from parkpermit.surrogate.requirements import UNMET
 from parkpermit.surrogate.space import Domain, Points, key_of
 from parkpermit.surrogate.surfaces import Surface
 
@@ -51,7 +52,7 @@ class Metamodel(Perturbation):
         unit, known = self._space.to_unit(candidates), self._space.to_unit(self._points)
         losses = _standardised(self._losses)
         predicted = self._surface.fit(known, losses)(unit) if losses.any() else np.zeros(len(unit))
-        return candidates[pick(unit, predicted, known, islice(self._weights, count))]
+        return candidates[_pick(unit, predicted, known, islice(self._weights, count))]
 
     def _candidates(self) -> Points:
         space = self._space
@@ -59,7 +60,7 @@ class Metamodel(Perturbation):
         return self._untried(np.vstack([self._perturbed(_PERTURBED), uniform]))
 
 
-def pick(candidates: Floats, predicted: Floats, known: Floats, weights: Iterable[float]) -> list[int]:
+def _pick(candidates: Floats, predicted: Floats, known: Floats, weights: Iterable[float]) -> list[int]:
     """For each weight, the candidate with the best blend of a low prediction and distance from the rest."""
     from sklearn.metrics import euclidean_distances
 
@@ -75,6 +76,8 @@ def pick(candidates: Floats, predicted: Floats, known: Floats, weights: Iterable
 
 def _standardised(losses: Floats) -> Floats:
     """A point without a value counts as worse than any other. All zero, if the losses are all alike."""
+    if (losses < UNMET).any():  # so does one that misses a requirement that others meet
+        losses = np.where(losses < UNMET, losses, np.inf)
     finite = losses[np.isfinite(losses)]
     if not len(finite):
         return np.zeros(len(losses))

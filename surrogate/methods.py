@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from parkpermit.errors import InputError, suggest
 from parkpermit.models.arrays import Floats
-from parkpermit.surrogate.cache import EvaluationCache
+from parkpermit.surrogate.cache import INITIAL, SEARCH, EvaluationCache
 from parkpermit.surrogate.genetic import Genetic
 from parkpermit.surrogate.metamodels import Metamodel, Perturbation
 from parkpermit.surrogate.sampling import Untried
@@ -17,6 +17,7 @@ from parkpermit.surrogate.space import Domain, Points
 from parkpermit.surrogate.surfaces import Kriging, RadialBasis, Surface
 
 BATCH = 20
+_WORTH_GOING_ON = 1e-5  # a relative gain
 EXCHANGE, MPEC = "exchange", "mpec"
 
 
@@ -78,20 +79,31 @@ def ask_and_tell(
     points: Points,
     seed: int,
     batch: int = BATCH,
+    patience: int | None = None,
 ) -> bool:
-    """Spends the budget, from some initial points. Returns whether every point has been tried."""
+    """Spends the budget, from some initial points. Returns whether every point has been tried.
+
+    With `patience`, it stops once so many points in a row have gained next to nothing.
+    """
     untried = Untried(space, np.random.default_rng([seed, 1]))
     method = factory(space, np.random.default_rng([seed, 2]))
     while len(points):
-        evaluations = cache.evaluate(untried.take(points[: cache.left]))
+        evaluations = cache.evaluate(untried.take(points[: cache.left]), SEARCH if cache.history else INITIAL)
         if untried.exhausted:
             return True
-        if not cache.left or cache.evaluator.is_hopeless(cache.history):
+        if not cache.left or cache.evaluator.is_hopeless(cache.history) or _stalled(cache, patience):
             break
         losses = np.array([cache.loss(each) for each in evaluations])
         method.tell(np.array([each.point for each in evaluations]), losses)
         points = _repaired(method.ask(min(batch, cache.left)), space)
     return False
+
+
+def _stalled(cache: EvaluationCache[Any], patience: int | None) -> bool:
+    if patience is None or len(cache.history) <= patience:
+        return False
+    before, now = min(map(cache.loss, cache.history[:-patience])), cache.loss(cache.best)
+    return now >= before - _WORTH_GOING_ON * abs(now)
 
 
 def _repaired(asked: ArrayLike, space: Domain) -> Points:

@@ -1,19 +1,21 @@
 """What a finished search has to say in words."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from parkpermit.errors import InputError, SolverError
 from parkpermit.models.equity import MEASURES, UndefinedMeasure
 from parkpermit.surrogate.cache import EvaluationCache
-from parkpermit.surrogate.evaluation import FAILED, OK, UNDEFINED, Evaluation, Evaluator
-from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
+from parkpermit.surrogate.evaluation import FAILED, OK, UNDEFINED, AllocationEvaluator, Evaluation
+from parkpermit.surrogate.objectives import EQUITY, WELFARE, WELFARE_MEASURES, Objective
 
-_ROUNDING = 1e-7  # relative
+ROUNDING = 1e-7  # relative
+Cache = EvaluationCache[AllocationEvaluator]
 
 
-def require_benefits(evaluator: Evaluator, objective: Objective) -> None:
+def require_benefits(evaluator: AllocationEvaluator, objective: Objective) -> None:
     """No allocation can mend a scenario that has no equilibrium without sharing."""
     baseline, basis = evaluator.model.reference.baseline, evaluator.model.scenario.settings.equity.basis
     if isinstance(baseline, str) and (objective == WELFARE or (objective == EQUITY and basis == "benefit")):
@@ -23,7 +25,7 @@ def require_benefits(evaluator: Evaluator, objective: Objective) -> None:
         )
 
 
-def require_a_value(cache: EvaluationCache) -> None:
+def require_a_value(cache: Cache) -> None:
     if cache.best.status == OK:
         return
     objective, count = cache.evaluator.objective, len(cache.history)
@@ -45,7 +47,7 @@ def require_a_value(cache: EvaluationCache) -> None:
     raise InputError(message)
 
 
-def _working_measures(evaluator: Evaluator) -> str:
+def _working_measures(evaluator: AllocationEvaluator) -> str:
     accounts, own = evaluator.model.reference.accounts, evaluator.model.scenario.settings.equity.basis
 
     def works(measure: str, basis: str) -> bool:
@@ -63,33 +65,39 @@ def _working_measures(evaluator: Evaluator) -> str:
     return "No equity measure is defined here."
 
 
-def closing_notices(
-    cache: EvaluationCache, exhausted: bool, rules: Mapping[str, Evaluation]
-) -> Iterator[str]:
-    objective, history, best = cache.evaluator.objective, cache.history, cache.best
+def tally(cache: EvaluationCache[Any], exhausted: bool) -> Iterator[str]:
+    """Where the evaluations came from, and how many have no value."""
+    objective, history = cache.evaluator.objective, cache.history
     if cache.reused:
         yield f"{cache.reused} of the {len(history)} evaluations came from the checkpoint."
-    if exhausted and len(history) == 1:
-        yield f"There is only one allocation of {cache.evaluator.model.total} permits: nothing to choose."
-    elif exhausted:
-        yield f"There are only {len(history)} allocations, and all were tried."
+    if exhausted and len(history) > 1:
+        yield f"There are only {len(history)} {cache.evaluator.noun}s, and all were tried."
     for status, what in ((FAILED, "failed"), (UNDEFINED, f"have no value for '{objective.name}'")):
         if some := [each for each in history if each.status == status]:
             share = f"{len(some)} of the {len(history)} evaluations"
             yield f"{share} {what}, and rank last. The first: {some[0].reason}"
 
-    values = [each.value for each in history if each.status == OK]
-    noise = _ROUNDING * max(map(abs, values))
-    if objective == WELFARE and cache.evaluator.independent:
+
+def is_constant(cache: EvaluationCache[Any]) -> bool:
+    values = [each.value for each in cache.history if each.status == OK]
+    return len(values) > 1 and bool(np.ptp(values) <= ROUNDING * max(map(abs, values)))
+
+
+def closing_notices(cache: Cache, exhausted: bool, rules: Mapping[str, Evaluation]) -> Iterator[str]:
+    objective, best = cache.evaluator.objective, cache.best
+    yield from tally(cache, exhausted)
+    if exhausted and len(cache.history) == 1:
+        yield f"There is only one allocation of {cache.evaluator.model.total} permits: nothing to choose."
+    if objective in WELFARE_MEASURES and cache.evaluator.independent:
         yield (
             "Welfare is constant: holding a permit takes no choice away here, so the equilibrium does not "
             "depend on the allocation, and every allocation is as good as any other."
         )
-    elif len(values) > 1 and np.ptp(values) <= noise:
+    elif is_constant(cache):
         yield f"The objective '{objective.name}' is constant: it was the same for every allocation tried."
     elif rules:
         rule = min(rules, key=lambda rule: cache.loss(rules[rule]))
-        if cache.loss(rules[rule]) < cache.loss(best) - noise:
+        if cache.loss(rules[rule]) < cache.loss(best) - ROUNDING * abs(best.value):
             other = ", or use exchange" * (objective.built_in and not cache.evaluator.feedback_on)
             yield (
                 f"The rule '{rule}' does better than this search: {rules[rule].value:.7g} against "

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from parkpermit.errors import InputError
 from parkpermit.surrogate.quantities import require_known_quantity
 
+UNMET = 1e100  # the least loss of a point that misses a requirement
 _FORM = re.compile(r"\s*([^<>=\s]+)\s*([<>]=?)\s*(\S+)\s*")
 
 

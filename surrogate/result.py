@@ -1,19 +1,21 @@
 """What `optimize` returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from parkpermit import storage
 from parkpermit.models.arrays import Ints
-from parkpermit.scenarios import Scenario, guards
+from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
 from parkpermit.surrogate.allocation_limits import Key, Range
+from parkpermit.surrogate.cache import RULE, EvaluationCache
 from parkpermit.surrogate.evaluation import SCALARS, Evaluation
 from parkpermit.surrogate.rotation import Rotation
 
@@ -41,6 +43,7 @@ class SearchResult:
     rotation: Rotation | None
     verification: Mapping[str, Any]
     notices: tuple[str, ...]
+    design: Mapping[str, float] = field(default_factory=dict, kw_only=True)  # of the keys that were varied
 
     @property
     def scenario(self) -> Scenario:
@@ -49,7 +52,13 @@ class SearchResult:
 
     @property
     def evaluations(self) -> int:
+        """How many points the search solved, `rule_evaluations` among them."""
         return len(self.history)
+
+    @property
+    def rule_evaluations(self) -> int:
+        """How many of the evaluations were the usual rules, with which `exchange` begins."""
+        return int((self.history["stage"] == RULE).sum())
 
     @property
     def demand(self) -> pd.DataFrame:
@@ -72,21 +81,37 @@ class SearchResult:
             ),
             "verification": dict(self.verification),
             "notices": list(dict.fromkeys([*summary["notices"], *self.notices])),
+            "rule_evaluations": self.rule_evaluations,
         }
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Writes the files into a folder that the caller is staging. Users want `save`."""
+        """Users want `save`.
+
+        Args:
+            folder: One that the caller is staging.
+        """
         self.result.write(folder)
         storage.write_json(Path(folder, "summary.json"), self.summary())
         for name in ("history", "demand", "baselines", "allocations"):
             storage.write_table(getattr(self, name), Path(folder, f"{name}.csv"))
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Writes what `Result.save` does, and history, demand, baselines and allocations: all or none."""
-        with storage.staged_folder(Path(folder), guard=guards.refuse_scenario_folder) as staging:
-            self.write(staging)
+    def save(self, folder: str | PathLike[str], report: bool = False) -> None:
+        """Writes what `Result.save` does, and history, demand, baselines and allocations: all or none.
+
+        Args:
+            folder: Where to write. It must not hold a scenario.
+            report: Whether to add report.html, LaTeX tables and figures.
+        """
+        from parkpermit.experiments.reports.saving import save
+
+        save(self, folder, report)
 
     def plot_history(self, ax: "Axes | None" = None) -> Any:
+        """Draws the best value so far against the number of solves.
+
+        Args:
+            ax: The axes to draw on; new ones by default.
+        """
         from parkpermit.experiments.reports.plots import search_history
 
         return search_history({self.method: self.history}, ax=ax, objective=self.objective)
@@ -98,26 +123,48 @@ class SearchResult:
             f"evaluations={self.evaluations}, bound={self.bound}{rotation})"
         )
 
+    def _headlines(self) -> list[tuple[str, float]]:
+        rules = zip(self.baselines["rule"], self.baselines["value"], strict=True)
+        proven = [] if self.bound is None else [("proven bound", self.bound)]
+        return [("best found", self.value), *rules, *proven]
+
     def _repr_html_(self) -> str:
         caption = (
             f"{self.scenario.settings.name}: {self.objective}, by {self.method} in {self.evaluations} solves"
         )
-        lines = [
-            ("best found", self.value),
-            *zip(self.baselines["rule"], self.baselines["value"], strict=True),
-        ]
-        lines += [] if self.bound is None else [("proven bound", self.bound)]
         body = "".join(
-            f"<tr><th>{name}</th><td>{'undefined' if pd.isna(value) else f'{value:.6g}'}</td></tr>"
-            for name, value in lines
+            f"<tr><th>{escape(name)}</th><td>{'undefined' if pd.isna(value) else f'{value:.6g}'}</td></tr>"
+            for name, value in self._headlines()
         )
         notes = "".join(f"<p>{escape(notice)}</p>" for notice in self.notices)
         return f"<div><table><caption>{escape(caption)}</caption>{body}</table>{notes}</div>"
 
 
-def table_of(evaluations: Sequence[Evaluation], rows: Ints | None = None) -> pd.DataFrame:
-    """One line each. With `rows`, column `permits_N` holds the permits of demand row N, counted from 0."""
+def table_of(evaluations: Sequence[Evaluation], quantities: Sequence[str] = ()) -> pd.DataFrame:
+    """One line each. Only the evaluation of a design has `quantities`."""
     table = pd.DataFrame([[getattr(each, name) for name in SCALARS] for each in evaluations], columns=SCALARS)
-    if rows is None:
-        return table
-    return table.join(pd.DataFrame([each.point for each in evaluations], columns=rows).add_prefix("permits_"))
+    more = [name for name in quantities if name not in SCALARS]
+    return table.join(
+        pd.DataFrame([each.quantities or {} for each in evaluations], columns=more, dtype=float)
+    )
+
+
+def permits_table(evaluations: Sequence[Evaluation], rows: Ints) -> pd.DataFrame:
+    """Column `permits_N` holds the permits of demand row N, counted from 0."""
+    return pd.DataFrame([each.point for each in evaluations], columns=rows).add_prefix("permits_")
+
+
+def history_table(
+    cache: EvaluationCache[Any], points: pd.DataFrame, quantities: Sequence[str] = ()
+) -> pd.DataFrame:
+    history, sign = table_of(cache.history, quantities), cache.evaluator.objective.sign
+    allowed = history["value"].where(list(map(cache.meets, cache.history))).to_numpy()
+    history.insert(0, "evaluation", np.arange(1, len(history) + 1))
+    history.insert(2, "best", sign * np.fmin.accumulate(sign * allowed))
+    return pd.concat([history, points, pd.Series(cache.stages, name="stage")], axis=1)
+
+
+def baselines_table(rules: Mapping[str, Evaluation], quantities: Sequence[str] = ()) -> pd.DataFrame:
+    table = table_of(list(rules.values()), quantities)
+    table.insert(0, "rule", list(rules))
+    return table

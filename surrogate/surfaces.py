@@ -23,6 +23,12 @@ class Surface(Protocol):
         """Through points of the unit cube, whose values have mean 0 and variance 1."""
 
 
+def nearest_distance(points: Floats, others: Floats) -> Floats:
+    from scipy.spatial.distance import cdist
+
+    return cdist(points, others).min(axis=1)
+
+
 class Kriging:
     """A Gaussian kernel with one length scale for each dimension (64), fitted by maximum likelihood (69)."""
 

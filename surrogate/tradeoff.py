@@ -13,8 +13,8 @@ from parkpermit.surrogate.evaluation import OK, AllocationEvaluator, Evaluation
 from parkpermit.surrogate.exchange.search import Exchange, Floor
 from parkpermit.surrogate.notices import require_a_value, require_benefits
 from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
-from parkpermit.surrogate.result import table_of
-from parkpermit.surrogate.search import require_whole
+from parkpermit.surrogate.result import permits_table, table_of
+from parkpermit.surrogate.settings import require_whole
 
 _ROUNDING = 1e-8  # of the total cost: welfare is a difference of two such sums
 _STEEPNESS = 100.0  # of the penalty below a floor, against the frontier's mean slope
@@ -31,10 +31,20 @@ def frontier(
     solver: str | SolverSettings | None = None,
     functions: CostFunctions | None = None,
 ) -> pd.DataFrame:
-    """Up to `points` allocations from the fairest found to that of most welfare; `budget` solves a search.
+    """Up to `points` allocations from the fairest found to that of most welfare.
 
     Each is the fairest that `exchange` finds above a floor on welfare, so hollows in the frontier are kept,
     which a weighted sum would skip. None is beaten on both counts by any allocation that was solved.
+
+    Args:
+        scenario: What to search, from `load`.
+        points: The most allocations to return.
+        budget: The most solves in each search.
+        limits: The least and most permits of groups or rows, as for `optimize`.
+        progress: Whether to show a bar on standard error.
+        formulation: As for `solve`, but `reduced` by default.
+        solver: As for `solve`.
+        functions: Your own road or search time, as for `solve`.
     """
     require_whole(points=(points, 2), budget=(budget, 1))
     ranges = listed(limits)
@@ -73,4 +83,5 @@ def frontier(
         announce(
             ["Equity and welfare do not conflict here: the fairest allocation found has the most welfare."]
         )
-    return table_of(chosen, evaluator.model.rows).drop(columns=["value", "status", "reason"])
+    scores = table_of(chosen).drop(columns=["value", "status", "reason"])
+    return scores.join(permits_table(chosen, evaluator.model.rows))

@@ -1,4 +1,4 @@
-"""The best allocation, solved once more by another formulation and solver."""
+"""The best allocation or design, solved once more by another formulation and solver."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ from parkpermit.solvers import Result, SolverSettings, solve
 
 # As multiples of the residual's tolerance: in people, and in shares of the mean cost.
 _FLOW_TOLERANCE, _MONEY_TOLERANCE = 100.0, 0.1
+NOT_ASKED = {"status": "skipped", "reason": "it was not asked for"}
 
 
 def verify_result(result: Result, functions: CostFunctions | None) -> dict[str, Any]:
@@ -42,7 +43,7 @@ def _compared(first: Result, second: Result) -> dict[str, Any]:
     money = _MONEY_TOLERANCE * tolerance * float(np.abs(costs).sum()) / max(len(costs), 1)
     if flow > _FLOW_TOLERANCE * tolerance or max(cost, price) > money:
         raise SolverError(
-            f"Formulations '{first.formulation}' and '{second.formulation}' disagree on the best allocation: "
+            f"Formulations '{first.formulation}' and '{second.formulation}' disagree on the best point: "
             f"by {flow:.3g} people on a link, {cost:.3g} in a class's cost and {price:.3g} in the price. "
             "Both pass the check, so the scenario may have more than one equilibrium. Try a tighter "
             "tolerance, or turn verification off to take the first answer."

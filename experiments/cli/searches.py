@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from parkpermit.experiments.cli import common, views
+from parkpermit.experiments.cli import common
 
 if TYPE_CHECKING:
     from parkpermit.solvers import SolverSettings
 
-Method = Annotated[str | None, Option(metavar="NAME", help="kriging (the default), rbf, ga or exchange.")]
+Method = Annotated[
+    str | None, Option(metavar="NAME", help="kriging (the default), rbf, ga, perturbation, exchange or mpec.")
+]
 Budget = Annotated[int | None, Option(metavar="N", help="The most solves in a search; 600 by default.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Of the search's random numbers; 0 by default.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Processes that share a search; -1 for every core.")]
@@ -26,7 +28,7 @@ Limits = Annotated[
 ]
 Verify = Annotated[
     bool | None,
-    Option("--verify/--no-verify", help="Solve the best allocation once more, by Ipopt. On by default."),
+    Option("--verify/--no-verify", help="Solve the best point once more, by Ipopt. On by default."),
 ]
 
 
@@ -55,11 +57,31 @@ def _search_options(
 def optimize(
     *,
     scenario: common.ScenarioName,
-    objective: Annotated[str, Option(metavar="NAME", help="equity or welfare.")] = "equity",
+    objective: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="equity, welfare, surplus, social_welfare, social_welfare_free_rationing, revenue, "
+            "social_cost, or min: or max: before any number of the summary.",
+        ),
+    ] = "equity",
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=LOW:HIGH", help="Search over this setting or these table cells. Repeatable."),
+    ] = None,
+    require: Annotated[
+        list[str] | None,
+        Option(metavar="CONDITION", help='What a design must meet, as in "gini<=0.2". Repeatable.'),
+    ] = None,
+    allocate: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Optimise the allocation at each design too: equity or welfare."),
+    ] = None,
     search: dict[str, Any],
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Keep finished solves here, and resume from them.")
     ] = None,
+    policy: common.Policy = None,
     sets: common.Sets = None,
     formulation: common.Formulation = None,
     settings: "SolverSettings",
@@ -68,16 +90,16 @@ def optimize(
     report: common.Report = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Search for the best allocation of permits."""
+    """Search for the best allocation of permits, or with --vary for the best design."""
     from parkpermit import surrogate
 
-    search |= _given(checkpoint=checkpoint)
+    search |= _given(checkpoint=checkpoint, vary=vary or None, require=require, allocate=allocate)
     with common.working(out, report):
-        loaded = common.load_scenario(scenario, sets, plugins)
+        loaded = common.load_scenario(scenario, sets, plugins, policy)
         best = surrogate.optimize(
             loaded, objective, formulation=formulation, solver=settings, progress=True, **search
         )
-    common.deliver(best, views.show_search, out, as_json, report)
+    common.present(best, out, as_json, report)
 
 
 @common.options(settings=common.solver_settings)
@@ -104,7 +126,7 @@ def frontier(
         loaded = common.load_scenario(scenario, sets, plugins)
         table = surrogate.frontier(loaded, formulation=formulation, solver=settings, progress=True, **search)
     found = Frontier(loaded, table, search | {"formulation": formulation, "solver": vars(settings)})
-    common.deliver(found, lambda traced: traced.headlines().show(), out, as_json, report)
+    common.present(found, out, as_json, report)
 
 
 @common.options(search=_search_options, settings=common.solver_settings)
@@ -149,6 +171,6 @@ def sweep(
         swept = experiments.sweep(
             loaded, key, values, objective, formulation=formulation, solver=settings, progress=True, **search
         )
-    common.deliver(swept, views.show_sweep, out, as_json, report)
+    common.present(swept, out, as_json, report)
     reasons = {step: str(error) for step, error in swept.failures.items()}
     common.end_with_failures(reasons, len(swept.steps), "steps")

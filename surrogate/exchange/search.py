@@ -11,7 +11,7 @@ import numpy as np
 
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.surrogate.baselines import baseline_rules
-from parkpermit.surrogate.cache import EvaluationCache
+from parkpermit.surrogate.cache import RULE, EvaluationCache
 from parkpermit.surrogate.evaluation import Evaluation
 from parkpermit.surrogate.exchange.descent import better, descend, neighbours
 from parkpermit.surrogate.exchange.frozen import (
@@ -62,7 +62,7 @@ class Exchange:
     def run(self) -> float | None:
         """Returns a value that no allocation is below, where one is proven."""
         cache = self._cache
-        cache.evaluate(baseline_rules(self._model, self._space).values())
+        cache.evaluate(baseline_rules(self._model, self._space).values(), RULE)
         independent = cache.evaluator.independent
         if not self._solved or not self._model.total or (independent and self._objective == WELFARE):
             return None

@@ -1,0 +1,140 @@
+"""The best design, as `optimize` returns it when keys are varied."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from parkpermit.experiments.reports.contents import equity_label, first_rows, headings, how_solved, run_table
+from parkpermit.experiments.reports.kinds.result import ResultView
+from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.terminal import say
+from parkpermit.experiments.reports.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from parkpermit.solvers import Result
+    from parkpermit.surrogate import DesignResult
+
+
+class DesignResultView(View["DesignResult"]):
+    def subtitle(self) -> str:
+        best = self.found
+        return f"The best design found for {best.objective}: {best.method}, {best.evaluations} designs"
+
+    def text(self) -> str:
+        best = self.found
+        met = " and ".join(best.requirements["requirement"])
+        return (
+            f"Of the designs tried{f' that meet {met}' if met else ''}, this one has the "
+            f"{'most' if best.maximize else 'least'} {best.objective}: {best.value:,.6g}. "
+            "It is not proven to be the best of all."
+            + (f" The allocation was optimised for {best.allocate} at each design." if best.allocate else "")
+        )
+
+    def tables(self) -> dict[str, Table]:
+        return self._own_tables() | ResultView(self.found.result).tables()
+
+    def _own_tables(self) -> dict[str, Table]:
+        best = self.found
+        design = pd.DataFrame(
+            [(key, best.design[key], best.own_design[key], *ends) for key, ends in best.ranges.items()],
+            columns=["Key", "Best found", "As given", "Low", "High"],
+        )
+        note = "A dash: the key is not set, or its cells differ." * (None in best.own_design.values())
+        row = best.history[best.history["feasible"] & (best.history["value"] == best.value)].iloc[0]
+        both = pd.concat([row.to_frame().T.assign(rule="Best found"), best.baselines]).set_index("rule")
+        repeated = [best.objective, *["gini"] * (equity_label(best.scenario) == "Gini of cost")]
+        repeated += ["equity"] * (best.objective == "gini" and len(repeated) > 1)
+        names = [name for name in best.baselines if name not in ("rule", "status", "reason", *repeated)]
+        outcomes = both[names].astype(float).rename(columns={"value": best.objective}).T.dropna(how="all")
+        outcomes = outcomes.rename(index=self._label, columns=str.capitalize).rename_axis(
+            index="Measure", columns=None
+        )
+        return {
+            "design": Table("The design", _as_text(design, ".10g"), note, exact=design),
+            "outcomes": Table("What it achieves", _as_text(outcomes, ".6g"), exact=outcomes),
+        }
+
+    def _label(self, name: str) -> str:
+        return headings(self.found.scenario).get(name, name.replace("_", " ").capitalize())
+
+    def figures(self) -> dict[str, "Figure"]:
+        from parkpermit.experiments.reports import figures, plots
+        from parkpermit.experiments.reports.plots import style
+
+        best, label = self.found, self._label(self.found.objective)
+        with style.styled():
+            history = figures.new_figure("The best value found so far, and the value of each design tried.")
+            plots.search_history({best.method: best.history}, history.subplots(), objective=label)
+            history.axes[0].set_xlabel("Designs solved")
+            drawn: dict[str, Figure] = {"designs": _designs_figure(best, label), "history": history}
+        return drawn | ResultView(best.result).figures()
+
+    def details(self) -> dict[str, Table]:
+        best = self.found
+        tried = best.history[["evaluation", *best.design, "value", "feasible", "reason"]]
+        own = {"designs": first_rows("Every design tried", tried)}
+        if best.allocate:
+            own["allocations"] = first_rows("Permits of each internal demand row", best.allocations)
+        return own | ResultView(best.result).details() | {"run": run_table(best)}
+
+    def mapped(self) -> Mapping[str, "Result"]:
+        return {"Best design": self.found.result}
+
+    def show(self) -> None:
+        best = self.found
+        say(f"{self.title()}. {self.subtitle()}.\n")
+        for table in self._own_tables().values():
+            table.show()
+            say()
+        say(self.text())
+        second = best.verification["status"]
+        say(f"Solved as {how_solved(best.result)}, in {best.search_seconds:.1f} s. A second solve: {second}.")
+
+
+def _as_text(frame: pd.DataFrame, form: str) -> pd.DataFrame:
+    """Each row has a unit of its own, so a column cannot share its decimals."""
+    return frame.map(lambda x: x if isinstance(x, str) or pd.isna(x) else format(x, f"z,{form}"))
+
+
+def _designs_figure(best: "DesignResult", label: str) -> "Figure":
+    from parkpermit.experiments.reports import figures
+    from parkpermit.experiments.reports.plots import style
+
+    keys = list(best.design)
+    columns = min(len(keys), 3)
+    rows = -(-len(keys) // columns)
+    caption = "Every design tried, against each key." + " The other keys differ from dot to dot." * (
+        columns > 1
+    )
+    figure = figures.new_figure(caption, style.PAGE if columns > 1 else style.COLUMN, 0.5 + 2.3 * rows)
+    panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
+    for ax, key in zip(panels.ravel(), keys, strict=False):
+        _against_key(ax, best, key)
+    for ax in panels.ravel()[len(keys) :]:
+        ax.set_axis_off()
+    for ax in panels[:, 0]:
+        ax.set_ylabel(style.literal(label, 48))
+        style.tidy_y_axis(ax)
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2 * columns)
+    return figure
+
+
+def _against_key(ax: "Axes", best: "DesignResult", key: str) -> None:
+    from parkpermit.experiments.reports.plots import style
+
+    history = best.history
+    met, lost = history[history["feasible"]], history[history["status"] != "ok"]
+    missed = history.drop(met.index.union(lost.index))
+    ax.plot(met[key], met["value"], "o", color=style.BLUE, markersize=2.5, label="Tried")
+    if len(missed):
+        look = {"color": style.GREY, "fillstyle": "none", "markeredgewidth": 0.5}
+        ax.plot(missed[key], missed["value"], "o", label="Misses a requirement", **look)  # type: ignore[arg-type]
+    if len(lost):
+        along_axis = ax.get_xaxis_transform()
+        ax.plot(lost[key], [0.02] * len(lost), "x", color="black", transform=along_axis, label="No value")
+    ax.plot(best.design[key], best.value, "*", color=style.RED, markersize=9, label="Best found")
+    ax.set_xlabel(style.literal(key, 40))

@@ -1,0 +1,75 @@
+"""From one design to its equilibrium, with the allocation scaled or optimised."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+from parkpermit.errors import InputError, SolverError
+from parkpermit.models.arrays import Floats
+from parkpermit.notices import unannounced
+from parkpermit.scenarios import Scenario
+from parkpermit.solvers import Result, solve
+from parkpermit.surrogate.allocation_limits import Key, Range
+from parkpermit.surrogate.allocations import search_allocations
+from parkpermit.surrogate.designs.box import Box
+from parkpermit.surrogate.designs.ranges import designed
+from parkpermit.surrogate.evaluation import Evaluation, Evaluator
+from parkpermit.surrogate.methods import EXCHANGE
+from parkpermit.surrogate.objectives import Objective
+from parkpermit.surrogate.quantities import QUANTITIES, quantity_of
+from parkpermit.surrogate.settings import SearchSettings
+
+ALLOCATION_BUDGET = 12  # at each design: `exchange` has nearly all of its gain by then
+_HOPELESS_AFTER = 60  # designs in a row, from the first, with no equilibrium
+
+
+class DesignEvaluator(Evaluator):
+    noun = "design"
+    failures = (*Evaluator.failures, InputError)
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        objective: Objective,
+        box: Box,
+        kind: str,
+        allocate: Objective | None,
+        limits: Sequence[tuple[Key, Range]],
+        settings: SearchSettings,
+    ) -> None:
+        super().__init__(scenario, objective, **settings.solving)
+        self.box, self.kind, self.allocate, self.limits = box, kind, allocate, limits
+        self._inner = SearchSettings(EXCHANGE, ALLOCATION_BUDGET, **settings.solving)
+
+    @property
+    def identity(self) -> list[Any]:
+        """The ranges are left out, so that a search over wider ones reuses what it meets again."""
+        allocate = self.allocate and (self.allocate.name, self.limits)
+        return [self.objective.name, self.box.keys, self.kind, allocate]
+
+    @cached_property
+    def reference(self) -> Result | None:
+        """The scenario as given, from which every solve starts. None if that has no equilibrium."""
+        with suppress(*self.failures), unannounced():
+            return self._solve(self.scenario.with_settings({"policy.kind": self.kind}), None)
+        return None
+
+    def result(self, point: Floats) -> Result:
+        scenario = designed(self.scenario, self.box, point, self.kind)
+        with unannounced():
+            if self.allocate:
+                return search_allocations(scenario, self.allocate, self.limits, self._inner).result
+            if self.reference:
+                with suppress(SolverError):  # a start that is far off can be worse than none
+                    return self._solve(scenario, self.reference)
+            return self._solve(scenario, None)
+
+    def _solve(self, scenario: Scenario, start: Result | None) -> Result:
+        return solve(scenario, self.formulation, self.settings, start=start, functions=self.functions)
+
+    def is_hopeless(self, history: list[Evaluation]) -> bool:
+        return len(history) >= _HOPELESS_AFTER and super().is_hopeless(history)
+
+    def _details(self, result: Result) -> dict[str, Any]:
+        return {"quantities": {name: quantity_of(result, name) for name in QUANTITIES}}

@@ -1,0 +1,48 @@
+"""How a search runs, whatever it searches for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from os import PathLike
+from typing import Any
+
+from parkpermit.errors import InputError
+from parkpermit.models.costs import CostFunctions
+from parkpermit.solvers import SolverSettings
+from parkpermit.surrogate.methods import MethodFactory
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """`optimize` describes each of these."""
+
+    method: str | MethodFactory
+    budget: int
+    seed: int = 0
+    jobs: int = 1
+    checkpoint: str | PathLike[str] | None = None
+    progress: bool = False
+    verify: bool = False
+    extras: bool = False
+    formulation: str | None = None
+    solver: str | SolverSettings | None = None
+    functions: CostFunctions | None = None
+
+    def __post_init__(self) -> None:
+        require_whole(budget=(self.budget, 1), seed=(self.seed, 0), jobs=(self.jobs, 1))
+
+    @property
+    def solving(self) -> Mapping[str, Any]:
+        """The arguments of `solve`."""
+        return {"formulation": self.formulation, "solver": self.solver, "functions": self.functions}
+
+
+def require_whole(**numbers: tuple[object, int]) -> None:
+    """Each keyword gives an argument's value, and the least that it may be."""
+    problems = [
+        f"{name} is {value!r}; give a whole number, at least {least}."
+        for name, (value, least) in numbers.items()
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least
+    ]
+    if problems:
+        raise InputError(problems)
