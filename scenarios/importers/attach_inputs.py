@@ -1,5 +1,6 @@
 """What `attach` is given: its tables, settings and distances, read and checked."""
 
+import datetime
 import math
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
@@ -30,6 +31,31 @@ def check_amounts(amounts: Mapping[str, object], what: str, log: InputLog) -> No
     for option, amount in amounts.items():
         if not (isinstance(amount, Real) and 0 <= float(amount) < math.inf):
             log.errors.append(f"--{option} is {amount!r}; give {what}, 0 or more")
+
+
+def timetable_of(
+    gtfs: str | Path | None,
+    date: str | datetime.date | None,
+    depart: str | None,
+    fare: float | None,
+    log: InputLog,
+) -> tuple[str | Path, str | datetime.date, str] | None:
+    check_amounts({"fare": fare or 0}, "an amount", log)
+    if gtfs is not None and date is not None and depart is not None:
+        from parkpermit.scenarios.importers.gtfs import departure_window
+
+        with log.gathering():  # before the slow work
+            departure_window(date, depart)
+        return gtfs, date, depart
+    if gtfs is not None:
+        log.errors.append(
+            "--gtfs needs the day and the times; add --date YYYY-MM-DD and --depart HH:MM-HH:MM"
+        )
+    elif (date, depart, fare) != (None, None, None):
+        log.errors.append(
+            "--date, --depart and --fare describe journeys by a timetable; give it as --gtfs FEED"
+        )
+    return None
 
 
 def read_changes(

@@ -12,6 +12,7 @@ from parkpermit.scenarios.importers.geometry import DETOUR, METRES_A_MINUTE, WAL
 from parkpermit.scenarios.importers.road_map import RoadMap
 from parkpermit.scenarios.reading import sizes
 from parkpermit.scenarios.reading.columns import Table
+from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.schema import PUBLIC_KINDS
 
@@ -51,7 +52,7 @@ def join_lots(
 ) -> Parking:
     """A map's inventory covers a whole town, so its lots that nobody here could use are left out."""
     frame = lots.frame
-    mapped = frame.get("spaces_from", pd.Series("", frame.index)).fillna("").to_numpy() != ""
+    mapped = _carried(frame, "spaces_from").to_numpy() != ""
     mapped &= roads.surrounds(frame, road_limit)
     roads.check_on_map(lots, "lot", np.where(mapped, np.inf, road_limit), log)
     log.raise_errors()
@@ -145,13 +146,12 @@ def _note_doubts(lots: Table, log: InputLog) -> None:
             f"{lots.source.name} leaves the spaces blank, so any number of cars can park, at: "
             f"{some_of(frame['lot'][unlimited])}; give each its spaces, or the kind overflow if that is meant"
         )
-    if "access" in frame:
-        customers = (frame["access"] == "customers") & frame["kind"].isin(PUBLIC_KINDS)
-        if customers.any():
-            log.notices.append(
-                f"{customers.sum():,} lot(s) for customers, with {frame['spaces'][customers].sum():,.0f} "
-                f"spaces, are open to every driver; in {lots.source.name}, remove those that are not"
-            )
+    customers = (_carried(frame, "access") == "customers") & frame["kind"].isin(PUBLIC_KINDS)
+    if customers.any():
+        log.notices.append(
+            f"{customers.sum():,} lot(s) for customers, with {frame['spaces'][customers].sum():,.0f} "
+            f"spaces, are open to every driver; in {lots.source.name}, remove those that are not"
+        )
 
 
 def transit_links(
@@ -185,6 +185,12 @@ def transit_links(
     links = pd.MultiIndex.from_product(names, names=["from", "to"]).to_frame(index=False)
     links = links.assign(mode="transit", minutes=minutes.ravel().round(5), fare=fare or 0.0)
     return links[np.isfinite(links["minutes"]) & (links["from"] != links["to"])]
+
+
+def _carried(frame: pd.DataFrame, name: str) -> pd.Series:
+    """A column that the model does not read, however its header is spelt; blank if there is none."""
+    label = next((label for label in frame.columns if header_key(label) == name), None)
+    return pd.Series("", frame.index) if label is None else frame[label].fillna("")
 
 
 def _reversed(links: pd.DataFrame) -> pd.DataFrame:

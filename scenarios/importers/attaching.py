@@ -90,7 +90,7 @@ def attach(
         network = network.with_settings({"format": version})
     limits = {"walk-limit": walk_limit, "cruising-radius": cruising_radius or 0, "road-limit": road_limit}
     check_amounts(limits, "metres", log)
-    timetable = _timetable(gtfs, date, depart, fare, log)
+    timetable = attach_inputs.timetable_of(gtfs, date, depart, fare, log)
     given = {"lots": lots, "destinations": destinations, "origins": origins, "links": links, "demand": demand}
     given |= {"periods": periods, "lot_periods": lot_periods, "paths": paths}
     with stage("Reading the places and paths"):
@@ -137,10 +137,10 @@ def attach(
 def _opened(network: object, paths: TableLike | None, log: InputLog) -> tuple[Scenario, TableLike | None]:
     own: TableLike | None = None
     if isinstance(network, Town):
-        network, own = network.network, network.paths
+        own, network = network.paths, network.network
     elif isinstance(network, str | Path):
         with stage("Reading the network"):
-            network, own = load(network), find_table(locate(network), Path(PATHS_FILE).stem)
+            own, network = find_table(locate(network), Path(PATHS_FILE).stem), load(network)
     if not isinstance(network, Scenario):
         raise InputError(f"the network must be a scenario, a town or a folder, not {type(network).__name__}")
     if paths is None and own is None and "osm_id" in network.links:
@@ -149,31 +149,6 @@ def _opened(network: object, paths: TableLike | None, log: InputLog) -> tuple[Sc
             f"give the folder that `import osm` wrote, or its {PATHS_FILE} as --paths"
         )
     return network, own if paths is None else paths
-
-
-def _timetable(
-    gtfs: str | Path | None,
-    date: str | datetime.date | None,
-    depart: str | None,
-    fare: float | None,
-    log: InputLog,
-) -> tuple[str | Path, str | datetime.date, str] | None:
-    check_amounts({"fare": fare or 0}, "an amount", log)
-    if gtfs is not None and date is not None and depart is not None:
-        from parkpermit.scenarios.importers.gtfs import departure_window
-
-        with log.gathering():  # before the slow work
-            departure_window(date, depart)
-        return gtfs, date, depart
-    if gtfs is not None:
-        log.errors.append(
-            "--gtfs needs the day and the times; add --date YYYY-MM-DD and --depart HH:MM-HH:MM"
-        )
-    elif (date, depart, fare) != (None, None, None):
-        log.errors.append(
-            "--date, --depart and --fare describe journeys by a timetable; give it as --gtfs FEED"
-        )
-    return None
 
 
 def _settings(

@@ -50,6 +50,10 @@ def positions(x: ArrayLike, y: ArrayLike, unit: str) -> NDArray[np.float64]:
     return np.column_stack([across * np.cos(longitude), across * np.sin(longitude), height])
 
 
+def on_earth(lonlat: NDArray[np.float64]) -> NDArray[np.float64]:
+    return positions(lonlat[:, 0], lonlat[:, 1], "degree")
+
+
 def distances(starts: NDArray[np.float64], ends: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.linalg.norm(ends - starts, axis=-1)
 
@@ -59,7 +63,7 @@ def on_plane(lonlat: ArrayLike, centre: NDArray[np.float64]) -> NDArray[np.float
     longitude, latitude = np.radians(centre)
     east = [-np.sin(longitude), np.cos(longitude), 0.0]
     north = [-np.sin(latitude) * np.cos(longitude), -np.sin(latitude) * np.sin(longitude), np.cos(latitude)]
-    points = positions(*np.vstack([centre, lonlat]).T, "degree")
+    points = on_earth(np.vstack([centre, lonlat]))
     return (points[1:] - points[0]) @ np.transpose([east, north])
 
 

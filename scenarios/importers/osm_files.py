@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parkpermit.errors import InputError
-from parkpermit.scenarios.importers.geometry import distances, positions
+from parkpermit.scenarios.importers.geometry import distances, on_earth
 from parkpermit.scenarios.reading import sizes
 
 Tags = Mapping[str, str]
@@ -46,7 +46,7 @@ class Way:
 
     def along(self) -> NDArray[np.float64]:
         """Metres from the first node to each."""
-        points = positions(*self.lonlat.T, "degree")
+        points = on_earth(self.lonlat)
         return np.append(0.0, np.cumsum(distances(points[:-1], points[1:])))
 
 
@@ -110,8 +110,8 @@ class _Reader:
         import osmium
 
         self.name, self.file = path.name, osmium.io.File(str(path.resolve()), kind)
-        self.centre = None if around is None else positions([around[0]], [around[1]], "degree")
-        self.radius, self.points = radius, 0
+        self.centre = None if around is None else on_earth(np.array([around]))
+        self.radius, self.points = radius or 0.0, 0
         self.index = osmium.index.create_map("flex_mem")
         self.locations = osmium.NodeLocationsForWays(self.index)
         self.locations.ignore_errors()
@@ -148,7 +148,7 @@ class _Reader:
     def _objects(self, entities: Any, *filters: Any) -> Iterator[Any]:
         import osmium
 
-        processor = osmium.FileProcessor(self.file, entities)
+        processor: Any = osmium.FileProcessor(self.file, entities)
         for step in filters:
             processor.with_filter(step)
         return (found for found in processor if not found.deleted)
@@ -206,7 +206,7 @@ class _Reader:
     def _within(self, lonlat: NDArray[np.float64]) -> NDArray[np.float64]:
         if self.centre is None:
             return lonlat
-        near = distances(positions(*lonlat.T, "degree"), self.centre) <= self.radius
+        near = distances(on_earth(lonlat), self.centre) <= self.radius
         return np.where(near[:, None], lonlat, np.nan)
 
 

@@ -23,7 +23,8 @@ def road_tables(extract: Extract, log: InputLog) -> tuple[pd.DataFrame, pd.DataF
     roads = [run for way in ways for run in way.runs(np.array([n not in blocks for n in way.nodes.tolist()]))]
     numbers, uses = np.unique(np.concatenate([[0], *(road.nodes for road in roads)]), return_counts=True)
     shared = set(numbers[uses > 1].tolist())
-    rows, junctions, untagged = [], {}, []
+    junctions: dict[int, np.ndarray] = {}
+    rows, untagged = [], []
     for road in roads:
         tags, directions = road.tags, osm_tags.car_directions(road.tags)
         usual = osm_tags.ROAD_CLASSES[tags["highway"]]

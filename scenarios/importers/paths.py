@@ -23,7 +23,8 @@ _OFF_THE_MAP = 250.0  # metres from any path
 _TILE = 1000.0  # metres: walks that start in one tile are searched for on the paths round it
 _CELLS = 10_000_000  # of a table of distances held at once
 
-Floats, Ints = NDArray[np.float64], NDArray[np.intp]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -182,7 +183,8 @@ class _Graph:
         return ends, np.hstack([doors.approach + doors.along, doors.approach + rest])
 
     def between(self, starts: Floats, ends: Floats, most: Floats) -> Floats:
-        (here, start), (there, end) = (np.unique(p, axis=0, return_inverse=True) for p in (starts, ends))
+        here, start = np.unique(starts, axis=0, return_inverse=True)
+        there, end = np.unique(ends, axis=0, return_inverse=True)
         if len(here) > len(there):
             return self.between(ends, starts, most)
         start, end, leaving, arriving = start.ravel(), end.ravel(), self.doors(here), self.doors(there)

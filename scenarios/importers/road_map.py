@@ -128,13 +128,13 @@ class RoadMap:
         within[self.joinable] = KDTree(self.locate(places)).query(self.points[self.joinable])[0] <= radius
         return within
 
-    def round_trips(self, hubs: ArrayLike, ends: ArrayLike) -> NDArray[np.bool_]:
+    def round_trips(self, hubs: pd.Series, ends: pd.Series) -> NDArray[np.bool_]:
         """For each node, whether it lies on the quickest way from a hub to its end, or back."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
         names, size = pd.Index(self.names), len(self.names)
-        starts, stops = names.get_indexer(np.asarray(hubs)), names.get_indexer(np.asarray(ends))
+        starts, stops = names.get_indexer(pd.Index(hubs)), names.get_indexer(pd.Index(ends))
         quickest = self.streets.sort_values("minutes").drop_duplicates(["tail", "head"])
         graph = csr_array((quickest["minutes"] + 1e-6, (quickest["tail"], quickest["head"])), (size, size))
         passed = np.zeros(size, dtype=bool)

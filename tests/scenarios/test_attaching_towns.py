@@ -51,6 +51,7 @@ def test_walks_and_entrances_go_round_by_the_bridge(tmp_path, barrier):
         50 + 70, abs=0.5
     )  # the nearer street is across
     assert len(study.lots) == 2 and "left out 1 of the map's lots" in "".join(study.notices)
+    assert len(attach(town, town.parking.rename(columns=str.upper), SHOP, walk_limit=1200).lots) == 2
     assert list(metres(attach(town, town.parking, SHOP), "walk")) == [("near", "shop")]
     assert "straight lines" in "".join(attach(town.network, town.parking, SHOP).notices)
 
