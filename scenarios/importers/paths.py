@@ -226,7 +226,7 @@ class _Graph:
 def _least_for_each(points: Ints, metres: Floats) -> tuple[Ints, Floats]:
     """Row by row, each point once with its least metres, and no more columns than are needed."""
     order = np.lexsort((metres, points))
-    points, metres = (np.take_along_axis(values, order, axis=1) for values in (points, metres))
+    points, metres = np.take_along_axis(points, order, axis=1), np.take_along_axis(metres, order, axis=1)
     metres[:, 1:][points[:, 1:] == points[:, :-1]] = np.inf
     order = metres.argsort(axis=1)[:, : max(np.isfinite(metres).sum(axis=1).max(), 1)]
     return np.take_along_axis(points, order, axis=1), np.take_along_axis(metres, order, axis=1)
