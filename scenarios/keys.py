@@ -10,6 +10,7 @@ import numpy as np
 
 from parkpermit.errors import InputError, suggest
 from parkpermit.scenarios.cell_keys import find_cells, is_cell_key, parse_cell, split_keys, values_in_force
+from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import quoted
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.settings import dotted_keys, key_path, numeric_keys, override, parse_settings
@@ -57,7 +58,7 @@ def describe(scenario: Scenario, key: str) -> Key:
     if not is_cell_key(key):
         kind, value, uniform = _setting(scenario, key)
         return _key(key, kind, value, uniform, smooth=kind != "count")
-    tables, settings = scenario._model_tables(), scenario.settings
+    tables, settings = _tables(scenario), scenario.settings
     cells = find_cells(key, tables, settings.format)
     values, kind = values_in_force(cells, tables, settings), cells.column.kind
     if cells.factor:
@@ -79,9 +80,13 @@ def check(scenario: Scenario, key: str, value: object) -> None:
         value: The value to try.
     """
     if is_cell_key(key):
-        parse_cell(find_cells(key, scenario._model_tables(), scenario.settings.format), value)
+        parse_cell(find_cells(key, _tables(scenario), scenario.settings.format), value)
     else:
         parse_settings(override(scenario.settings.as_dict(), {key: value}))
+
+
+def _tables(scenario: Scenario) -> dict[str, Table]:
+    return scenario._parts.tables.with_allocation(scenario._parts.given_permits)
 
 
 def _key(name: str, kind: str, value: float | None, uniform: bool, smooth: bool) -> Key:
@@ -127,6 +132,6 @@ def _setting(scenario: Scenario, key: str) -> tuple[str, float | None, bool]:
     if value is None and key == "policy.permits":
         value = scenario.issued_permits
     if value is None and key == "choice.lot_scale":
-        rows = find_cells("demand.all.route_scale", scenario._model_tables(), settings.format)
-        return kinds[key], *_typical(values_in_force(rows, scenario._model_tables(), settings))
+        rows = find_cells("demand.all.route_scale", _tables(scenario), settings.format)
+        return kinds[key], *_typical(values_in_force(rows, _tables(scenario), settings))
     return kinds[key], value, True  # type: ignore[return-value]

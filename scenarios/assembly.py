@@ -1,0 +1,153 @@
+"""Puts settings and tables together: sets cells, checks the two, and shares out the permits."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from parkpermit.errors import InputError
+from parkpermit.scenarios import consistency
+from parkpermit.scenarios.cell_keys import change_cells
+from parkpermit.scenarios.day import check_lot_periods
+from parkpermit.scenarios.permits import allocation_in_force, fit_to_room
+from parkpermit.scenarios.reading.log import InputLog
+from parkpermit.scenarios.settings import Settings, parse_settings, stated_format
+from parkpermit.scenarios.table_set import GivenTables, TableSet, check_table_set
+
+GivenSettings = Mapping[str, Any] | Settings | None
+Place = Callable[[str], str]
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """What a scenario is made of, all of it checked.
+
+    Attributes:
+        settings: The settings.
+        tables: The tables. Their own `permits` column is not read, so that allocations can share them.
+        given_permits: The `permits` column, which may have blanks and any total.
+        permits: The allocation in force.
+        room: The most permits that each demand row may hold.
+        notices: Those of the tables, and of scaling the allocation.
+    """
+
+    settings: Settings
+    tables: TableSet
+    given_permits: NDArray[np.float64]
+    permits: NDArray[np.int64]
+    room: NDArray[np.int64]
+    notices: tuple[str, ...]
+
+
+def assemble(
+    settings: GivenSettings,
+    given: GivenTables,
+    cells: Mapping[str, object],
+    log: InputLog,
+    place: Place = str,
+) -> Parts:
+    """From tables that are not checked yet. Raises with every problem, those already in the log too."""
+    tables = check_table_set(given, stated_format(settings), log)
+    demand = tables.checked.get("demand")
+    return _join(settings, tables, demand.array("permits") if demand else np.empty(0), cells, log, place)
+
+
+def reassemble(parts: Parts, settings: GivenSettings, cells: Mapping[str, object]) -> Parts:
+    """With other settings of the same format, and with cells set. Only what they bear on is checked."""
+    return _join(settings, parts.tables, parts.given_permits, cells, InputLog(), str, parts)
+
+
+def reallocate(parts: Parts, permits: ArrayLike) -> Parts:
+    """With this allocation, and its sum as the permits that people hold."""
+    try:
+        column = np.array(permits, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("the permits must be numbers, one for each demand row") from None
+    if column.shape != parts.room.shape:
+        raise InputError(f"give one number of permits for each of the {len(parts.room)} demand rows")
+    column[np.isnan(column)] = 0
+    log, demand, settings = InputLog(), parts.tables["demand"], parts.settings
+    unfit = (column < 0) | (column != np.round(column))
+    log.flag(demand.source, "permits", unfit, lambda row: f"{column[row]:g} is not a whole number >= 0")
+    consistency.check_permits(demand, column, parts.room, settings, log)
+    log.raise_errors()
+    policy = settings.policy.model_copy(update={"permits": int(column.sum()) + settings.policy.auctioned})
+    return replace(
+        parts,
+        settings=settings.model_copy(update={"policy": policy}),
+        given_permits=column + 0.0,
+        permits=column.astype(np.int64),
+        notices=parts.tables.notices,
+    )
+
+
+def _join(
+    given: GivenSettings,
+    tables: TableSet,
+    column: NDArray[np.float64],
+    cells: Mapping[str, object],
+    log: InputLog,
+    place: Place,
+    before: Parts | None = None,
+) -> Parts:
+    settings = None
+    if given is not None or not log.errors:
+        with log.gathering():
+            settings = parse_settings(given if given is not None else {}, place)
+    if settings and cells and not log.errors:
+        tables, column = _set_cells(tables, column, cells, settings, log)
+    if settings:
+        consistency.check_needs(settings, tables.checked, place, log)
+        consistency.check_prices(settings, place, log)
+    demand, room = tables.checked.get("demand"), None
+    if (
+        before
+        and settings
+        and demand is before.tables["demand"]
+        and _internal(settings) == _internal(before.settings)
+    ):
+        room = before.room
+    elif demand:
+        room = consistency.check_groups(demand, column, settings or given, log)
+    if demand and settings and room is not None:
+        consistency.check_total(demand, column, room, settings, place, log)
+    log.raise_errors()
+    assert settings and demand and room is not None
+    permits, scaled = allocation_in_force(demand.frame, column, room, settings.policy)
+    return Parts(settings, tables, column, permits, room, (*tables.notices, *scaled))
+
+
+def _set_cells(
+    tables: TableSet,
+    column: NDArray[np.float64],
+    cells: Mapping[str, object],
+    settings: Settings,
+    log: InputLog,
+) -> tuple[TableSet, NDArray[np.float64]]:
+    """Only numbers change, so the checks of names and of the network need not be made again."""
+    told = len(log.notices)
+    labels = {key.removesuffix(".factor").rpartition(".")[2] for key in cells}
+    before = tables.with_allocation(column) if "permits" in labels else tables.checked
+    after = change_cells(before, cells, settings, log)
+    demand = after["demand"]
+    if "permits" in labels:
+        column = demand.array("permits")
+    elif "users" in labels:
+        fitted = fit_to_room(
+            demand.frame, column, consistency.permit_room(demand.frame, settings), settings.policy
+        )
+        if fitted is not column:
+            log.notices.append(
+                "some rows now have fewer users than permits; what they cannot hold goes to the others"
+            )
+        column = fitted
+    if after.get("lot_periods") is not before.get("lot_periods"):
+        check_lot_periods(after["lot_periods"], after["lots"], log)
+    return tables.with_numbers(after, log.notices[told:]), column
+
+
+def _internal(settings: Settings) -> dict[str, bool]:
+    """All that the check of the demand's groups and permits takes from the settings."""
+    return {name: group.internal for name, group in settings.groups.items()}
