@@ -95,6 +95,11 @@ def rows(data: Path) -> Iterator[tuple]:
         yield compared(
             network("SiouxFalls", "all", 1), "ngev-mte", pd.read_csv(logit)["flow"].to_numpy(), 1e-5
         )
+    for name in ("SiouxFalls", "Anaheim"):
+        if (dial := data / f"tntp/{name}_dial_scale1.csv").exists():
+            yield compared(
+                network(name, "efficient", 1), "tap-sue", pd.read_csv(dial)["flow"].to_numpy(), 1e-5
+            )
     for name, routes, scale, target in RUNS:
         flow = published(data / f"tntp/{name}_flow.tntp")[0]
         yield compared(network(name, routes, scale), "user equilibrium", flow, target)
