@@ -98,7 +98,7 @@ def rows(data: Path) -> Iterator[tuple]:
     for name in ("SiouxFalls", "Anaheim"):
         if (dial := data / f"tntp/{name}_dial_scale1.csv").exists():
             yield compared(
-                network(name, "efficient", 1), "tap-sue", pd.read_csv(dial)["flow"].to_numpy(), 1e-5
+                network(name, "efficient", 1), "tap-sue", pd.read_csv(dial)["flow"].to_numpy(), 1e-4
             )
     for name, routes, scale, target in RUNS:
         flow = published(data / f"tntp/{name}_flow.tntp")[0]

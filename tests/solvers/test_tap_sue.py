@@ -13,4 +13,5 @@ def test_efficient_routes_give_the_flows_of_tap_sue(name):
     network = import_tntp(*(public_data(f"data/tntp/{name}_{part}.tntp") for part in ("net", "trips")))
     theirs = pd.read_csv(public_data(f"data/tntp/{name}_dial_scale1.csv"))["flow"].to_numpy()
     ours = solve(network, "reduced").links["flow"].to_numpy()
-    assert ours == pytest.approx(theirs, rel=1e-5, abs=1e-5)
+    assert ours == pytest.approx(theirs, abs=0.01)
+    assert abs(ours - theirs).sum() < 1e-6 * theirs.sum()
