@@ -43,7 +43,7 @@ class SolverError(ParkPermitError):
 def suggest(name: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else the choices."""
     choices = list(known)
-    nearest = get_close_matches(name, choices, n=1)
+    nearest = [one for one in choices if one.lower() == name.lower()] or get_close_matches(name, choices, n=1)
     return f"did you mean '{nearest[0]}'?" if nearest else f"use one of: {some_of(choices, 12)}"
 
 

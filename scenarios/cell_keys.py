@@ -13,7 +13,8 @@ from parkpermit.scenarios.reading.columns import Column, Table
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.reading.sizes import LARGEST_COUNT, LARGEST_NUMBER
 from parkpermit.scenarios.schema import ALL_TABLES
-from parkpermit.scenarios.settings import Settings, parse_number
+from parkpermit.scenarios.setting_types import parse_number
+from parkpermit.scenarios.settings import Settings
 
 # The columns in which WHO is looked for, the narrowest first.
 _WHO = {

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from parkpermit.errors import some_of
 from parkpermit.scenarios.reading.columns import Table, read_only
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.schema import PUBLIC_KINDS
@@ -19,6 +20,7 @@ _CLOCK = re.compile(
     r"(?P<hours>\d{1,2})(?::(?P<minutes>\d\d)(?::(?P<seconds>\d\d)(?:\.0+)?)?)?\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
 )
 _NEXT_DAY = ("1 day,", "1 days", "1900-01-01", "1904-01-02")  # how 24:00 and later come out of a workbook
+_TOTALS = ("total", "totals", "sum", "grand total", "summe", "gesamt", "合计", "总计")
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,8 @@ def check_day(tables: Mapping[str, Table], log: InputLog) -> dict[str, Table]:
                 log.flag(table.source, column, table.array(column) != "", why)
     if "demand" in respelt and names:
         _check_stays(respelt["demand"], periods, log)
+        _check_idle_periods(respelt["demand"], periods, log)
+    _note_order(periods, log)
     if "lot_periods" in respelt and "lots" in tables:
         check_lot_periods(respelt["lot_periods"], tables["lots"], log)
     return respelt
@@ -136,6 +140,36 @@ def _check_stays(demand: Table, periods: Table, log: InputLog) -> None:
         )
 
     log.flag(demand.source, "until", (until >= 0) & (until < arrival), why)
+
+
+def _check_idle_periods(demand: Table, periods: Table, log: InputLog) -> None:
+    """A stray row would add a market, in which each holder has a permit to sell at the floor."""
+    names = tuple(periods.array("period"))
+    arrival, until = _stays(names, demand.array("period"), demand.array("until"))
+    if log.errors or not len(arrival):
+        return
+    starts, ends = (np.bincount(at, minlength=len(names) + 1) for at in (arrival, until + 1))
+    idle = np.cumsum(starts - ends)[:-1] == 0
+    totals = idle & np.array([name.lower().rstrip(":") in _TOTALS for name in names])
+    log.flag(periods.source, "period", totals, "it is a row of totals; remove it")
+    if idle.any():
+        log.notices.append(
+            f"{periods.source.place(int(np.argmax(idle)))}: nobody is present in "
+            f"{some_of(quoted(names[t]) for t in np.flatnonzero(idle))}; "
+            f"check the columns 'period' and 'until' of {demand.source.name}"
+        )
+
+
+def _note_order(periods: Table, log: InputLog) -> None:
+    """Sorted as text, 11:00 comes before 8:00."""
+    names = periods.array("period")
+    times = [meaning for name in names if isinstance(meaning := _meaning(name), tuple)]
+    if len(times) == len(names):
+        for row in [row for row in range(1, len(times)) if times[row] < times[row - 1]][:1]:
+            log.notices.append(
+                f"{periods.source.place(row)}: {quoted(names[row])} follows {quoted(names[row - 1])}, "
+                "so it is taken for the next day; if it is not, put the rows in the day's order"
+            )
 
 
 def check_lot_periods(table: Table, lots: Table, log: InputLog) -> None:

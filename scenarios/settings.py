@@ -5,97 +5,39 @@ import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
-from functools import cache
-from typing import Annotated, Any, Literal, NoReturn, get_args, get_type_hints
+from typing import Annotated, Any, Literal, get_args, get_type_hints
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
-    TypeAdapter,
     ValidationError,
 )
 
 from parkpermit.errors import InputError, suggest
-from parkpermit.scenarios.reading import sizes
-from parkpermit.scenarios.reading.cells import FLAGS, clean_name, number_readings
 from parkpermit.scenarios.reading.log import quoted
+from parkpermit.scenarios.setting_types import (
+    NUMBERS,
+    Amount,
+    Count,
+    Flag,
+    FrozenDict,
+    Label,
+    Positive,
+    Signed,
+    Word,
+    as_count,
+    as_modes,
+    as_penalties,
+    fault_of,
+)
 
 FORMAT = 1  # of a scenario that states none
 FORMATS = (1, 2)
 
 
-def _number(value: object) -> object:
-    if isinstance(value, bool | np.bool_):
-        raise ValueError("should be a number")
-    if isinstance(value, str):
-        point, comma = number_readings(value.strip())
-        if "," in value and abs(point - comma) > 0:
-            raise ValueError(f"is ambiguous; write {point:g} or {comma:g}")
-        if np.isnan(point) and np.isnan(comma):
-            raise ValueError("should be a number")
-        return comma if np.isnan(point) else point
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _count(value: object) -> object:
-    thousands = isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", value.strip())
-    return _number(thousands[0].replace(",", "") if thousands else value)  # a count has no decimals
-
-
-def _word(value: object) -> object:
-    return clean_name(value).lower() if isinstance(value, str) else value
-
-
-def _flag(value: object) -> bool:
-    if _word(str(value)) not in FLAGS:
-        raise ValueError("should be true or false")
-    return FLAGS[str(_word(str(value)))]
-
-
-def _label(value: object) -> object:
-    return clean_name(str(value)) if isinstance(value, str | int | float) else value
-
-
-def _modes(value: object) -> object:
-    listed = re.findall(r"[^\s,;\[\]\"']+", value) if isinstance(value, str) else value
-    if not isinstance(listed, list | tuple) or not listed:
-        raise ValueError('should list at least one mode, such as ["transit", "cruise"]')
-    return tuple(dict.fromkeys(_word(str(mode)) for mode in listed))
-
-
-def _penalties(value: object) -> object:
-    if not isinstance(value, Mapping):
-        raise ValueError("should give an amount for each mode, such as { transit = 1.5 }")
-    return {_word(mode): amount for mode, amount in value.items() if amount is not None}
-
-
-class _FrozenDict(dict):
-    def _refuse(self, *_: object, **__: object) -> NoReturn:
-        raise TypeError("settings cannot be changed; use Scenario.with_settings")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[type, tuple[dict]]:
-        return type(self), (dict(self),)
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
-
-
-_LARGEST = sizes.LARGEST_NUMBER
-Amount = Annotated[float, Field(ge=0, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)]
-Positive = Annotated[
-    float, Field(gt=1 / _LARGEST, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)
-]
-Signed = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST, allow_inf_nan=False), BeforeValidator(_number)]
-Count = Annotated[int, Field(ge=0, le=sizes.LARGEST_COUNT), BeforeValidator(_count)]
-Flag = Annotated[bool, BeforeValidator(_flag)]
-Label = Annotated[str, BeforeValidator(_label)]
-Word = BeforeValidator(_word)
 Mode = Literal["transit", "booked", "cruise", "drive", "outside"]
 PolicyKind = Literal["none", "booking", "permits", "optimum"]
 MODES: tuple[Mode, ...] = ("transit", "booked", "cruise", "drive")
@@ -109,10 +51,10 @@ class _Section(BaseModel):
 class Group(_Section):
     value_of_time: Positive
     internal: Flag
-    modes: Annotated[tuple[Mode, ...], BeforeValidator(_modes)]
+    modes: Annotated[tuple[Mode, ...], BeforeValidator(as_modes)]
     outside_cost: Amount | None = None
-    mode_penalty: Annotated[dict[Mode, Signed], BeforeValidator(_penalties), AfterValidator(_FrozenDict)] = (
-        Field(default_factory=_FrozenDict)
+    mode_penalty: Annotated[dict[Mode, Signed], BeforeValidator(as_penalties), AfterValidator(FrozenDict)] = (
+        Field(default_factory=FrozenDict)
     )
 
 
@@ -164,7 +106,7 @@ class Settings(_Section):
     name: Label = "scenario"
     currency: Label | None = None
     credit: Label | None = None
-    groups: Annotated[dict[Label, Group], Field(min_length=1), AfterValidator(_FrozenDict)]
+    groups: Annotated[dict[Label, Group], Field(min_length=1), AfterValidator(FrozenDict)]
     choice: Choice = Field(default_factory=Choice)
     roads: Roads = Field(default_factory=Roads)
     search: Search = Field(default_factory=Search)
@@ -231,7 +173,7 @@ def stated_format(data: Mapping[str, Any] | Settings | None) -> int:
     """The format by which to read the tables, even if the settings are wrong in other ways."""
     stated = data.get("format") if isinstance(data, Mapping) else getattr(data, "format", None)
     with suppress(ValueError):
-        if (version := _count(stated)) in FORMATS:
+        if (version := as_count(stated)) in FORMATS:
             return int(version)  # type: ignore[call-overload]
     return FORMAT
 
@@ -282,23 +224,6 @@ def parse_settings(data: Mapping[str, Any] | Settings, place: Callable[[str], st
     return settings
 
 
-# The types of numbers, under the names that the tables' columns have for them.
-_NUMBERS: dict[str, Any] = {"amount": Amount, "positive": Positive, "number": Signed, "count": Count}
-
-
-@cache
-def _adapter(kind: str) -> TypeAdapter:
-    return TypeAdapter(_NUMBERS.get(kind, Amount))
-
-
-def parse_number(key: str, value: object, kind: str) -> float:
-    """One number, by the rules and with the messages of a setting of this kind."""
-    try:
-        return _adapter(kind).validate_python(value) + 0.0  # adding turns -0.0 into 0.0
-    except ValidationError as error:
-        raise InputError(f"{key}: {_fault(error.errors()[0])}") from None
-
-
 def numeric_keys(settings: Settings) -> dict[str, str]:
     """Every setting that takes a number, with the kind of number."""
     sections = SECTIONS | {f"groups.{name}": Group for name in settings.groups}
@@ -306,7 +231,7 @@ def numeric_keys(settings: Settings) -> dict[str, str]:
         f"{prefix}.{name}": kind
         for prefix, section in sections.items()
         for name, hint in get_type_hints(section, include_extras=True).items()
-        for kind, number in _NUMBERS.items()
+        for kind, number in NUMBERS.items()
         if hint is number or number in get_args(hint)
     }
     for name, group in settings.groups.items():
@@ -344,16 +269,4 @@ def _explain(detail: Any, place: Callable[[str], str]) -> str:
         return f"{place(key)}: {quoted(value)} is not known; {suggest(str(value), choices)}"
     if kind == "model_type":
         return f"{place(key)}: {quoted(value)} should be a section; write [{key}] with its keys below"
-    return f"{place(key)}: {_fault(detail)}"
-
-
-def _fault(detail: Any) -> str:
-    """What is wrong with a single value."""
-    value, kind = quoted(detail["input"]), detail["type"]
-    if kind == "greater_than":
-        return f"{value} must be above 0; correct it"
-    if kind == "greater_than_equal" and detail["ctx"]["ge"] == 0:
-        return f"{value} is negative; give 0 or more"
-    if kind == "int_from_float":
-        return f"{value} is not a whole number; round it"
-    return f"{value} " + re.sub("^(Input|Value error,) ", "", detail["msg"])
+    return f"{place(key)}: {fault_of(detail)}"

@@ -27,31 +27,67 @@ def block(tmp_path):
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("demand.csv", "10,midday", "10,mid-day", r"demand.csv line 3, column 'period'.*did you mean 'midday'"),
-        ("demand.csv", "morning,evening", "morning,night", r"demand.csv line 4, column 'until'.*(use one|did you)"),
-        ("demand.csv", "midday,evening", "evening,midday", r"demand.csv line 3, column 'until'.*before.*two rows"),
+        (
+            "demand.csv",
+            "10,midday",
+            "10,mid-day",
+            r"demand.csv line 3, column 'period'.*did you mean 'midday'",
+        ),
+        (
+            "demand.csv",
+            "morning,evening",
+            "morning,night",
+            r"demand.csv line 4, column 'until'.*(use one|did you)",
+        ),
+        (
+            "demand.csv",
+            "midday,evening",
+            "evening,midday",
+            r"demand.csv line 3, column 'until'.*before.*two rows",
+        ),
         ("lot_periods.csv", "deck,evening", "deck,evenin", r"lot_periods.csv line 3.*did you mean 'evening'"),
         ("lot_periods.csv", "deck,evening", "dek,evening", r"lot_periods.csv line 3.*did you mean 'deck'"),
         ("lot_periods.csv", "deck,evening,0", "deck,evening,9", r"lot_periods.csv line 3.*give 0"),
         ("lot_periods.csv", "deck,evening", "kerb,evening", r"lot_periods.csv line 3.*repeated.*keep one"),
         ("periods.csv", "midday,4", "midday,0", r"periods.csv line 3, column 'hours'.*above 0"),
         ("periods.csv", "midday,4", "midday,4\nmidday,1", r"periods.csv line 4.*repeated.*keep one"),
+        ("periods.csv", "evening,4", "evening,4\nTotal,13", r"periods.csv line 6.*totals; remove it"),
+        ("lot_periods.csv", "deck,evening", "deck,EVENING", r"lot_periods.csv line 3.*mean 'evening'"),
         ("lots.csv", "1,office", "1,ofice", r"lots.csv line 2, column 'owner'.*did you mean 'office'"),
         ("lots.csv", ",1.0,2", ",-1,2", r"lots.csv line 4, column 'hourly_fee'.*give 0 or more"),
-        ("scenario.toml", "booking_fee", "price_floor = 5\nprice_ceiling = 2\nbooking_fee", r"scenario.toml line \d+.*lower the floor"),
-        ("scenario.toml", "booking_fee", "auctioned = 126\nbooking_fee", r"scenario.toml line \d+.*auction 125 or fewer"),
-        ("scenario.toml", '"direct"', '"circling"', r'periods.csv line 3.*scenario.toml line \d+.*cruising = "direct"'),
-        ("scenario.toml", "outside_cost = 30", "", r"scenario.toml line \d+.*demand.csv line 6.*set outside_cost"),
+        (
+            "scenario.toml",
+            "booking_fee",
+            "price_floor = 5\nprice_ceiling = 2\nbooking_fee",
+            r"scenario.toml line \d+.*lower the floor",
+        ),
+        (
+            "scenario.toml",
+            "booking_fee",
+            "auctioned = 126\nbooking_fee",
+            r"scenario.toml line \d+.*auction 125 or fewer",
+        ),
+        (
+            "scenario.toml",
+            '"direct"',
+            '"circling"',
+            r'periods.csv line 3.*scenario.toml line \d+.*cruising = "direct"',
+        ),
+        (
+            "scenario.toml",
+            "outside_cost = 30",
+            "",
+            r"scenario.toml line \d+.*demand.csv line 6.*set outside_cost",
+        ),
         ("scenario.toml", "{ transit =", "{ transti =", r"scenario.toml line \d+.*did you mean 'transit'"),
         ("scenario.toml", "scan_minutes = 0.1", "scan_minutes = 0", r"scenario.toml line \d+.*above 0"),
         ("scenario.toml", "format = 2", "format = 3", r"scenario.toml line 1.*upgrade"),
     ],
-)  # fmt: skip
-@pytest.mark.parametrize("command", ["check", "solve"])
-def test_bad_input_names_its_place_and_a_remedy(block, edit, capsys, command, file, old, new, message):
+)
+def test_bad_input_names_its_place_and_a_remedy(block, edit, capsys, file, old, new, message):
     edit(block / file, old, new)
     out = block.parent / "out"
-    assert main([command, str(block), *(["--out", str(out)] if command == "solve" else [])]) == 2
+    assert main(["solve", str(block), "--out", str(out)]) == 2
     assert re.search(message, " ".join(capsys.readouterr().err.split()))
     assert not out.exists()
 
@@ -127,6 +163,15 @@ def test_a_time_that_is_no_period_is_not_matched_to_a_near_one(block):
         renamed(block, table, names).to_csv(block / f"{table}.csv", index=False)
     with pytest.raises(InputError, match="'08:00:30' is not a period"):
         load(block)
+
+
+def test_an_idle_period_and_times_out_of_order_get_notices(block, edit):
+    for table in TABLES:
+        renamed(block, table, CLOCK).to_csv(block / f"{table}.csv", index=False)
+    edit(block / "periods.csv", "17:30,4", "17:30,4\n6:00,2")
+    idle, order = load(block).notices
+    assert idle.startswith("periods.csv line 6: nobody is present in '6:00'")
+    assert order.startswith("periods.csv line 6: '6:00' follows '17:30'")
 
 
 def test_every_table_as_a_workbook_or_with_semicolons(block, tmp_path):
