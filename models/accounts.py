@@ -1,6 +1,8 @@
 """Who pays what at an equilibrium (52, 53, 70)."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,38 +10,65 @@ from parkpermit.errors import InputError, suggest
 from parkpermit.models.arrays import Floats
 from parkpermit.models.choice.loading import Loading
 from parkpermit.models.equity import People, UndefinedMeasure, inequity
+from parkpermit.models.network import ALL_MODES
 from parkpermit.models.problem import Problem
-from parkpermit.scenarios.settings import MODES
 
 ROUNDING = 1e-6  # of the mean absolute cost
+
+
+class Baseline(NamedTuple):
+    """The equilibrium with no sharing, from which changes are counted."""
+
+    cost: Floats  # for each row
+    logsum: Floats
+    revenue: float
+    rationing: float
 
 
 class Accounts:
     """Arrays are [row, holder], per person. A class that is empty has the values that a member would have;
     one that cannot exist (holders among external people, say) has NaN.
 
-    `baseline` is each row's cost with no sharing, or the reason why there is none.
+    `unshared` gives the baseline, or the reason why there is none. It is called only when that is needed.
     """
 
-    def __init__(self, problem: Problem, levels: Floats, loading: Loading, baseline: Floats | str) -> None:
-        self.problem, self.users, self.baseline = problem, problem.users, baseline
-        self._levels, self._loading = levels, loading
-        traded = problem.policy.tradable and problem.resources.has_market
-        self.permit_price = float(levels[-1]) if traded else None
+    def __init__(
+        self,
+        problem: Problem,
+        levels: Floats,
+        tolls: Floats | None,
+        loading: Loading,
+        leg_flow: Floats,
+        unshared: Callable[[], Baseline | str],
+    ) -> None:
+        self.problem, self.users = problem, problem.users
+        self._levels, self._tolls, self._loading, self._unshared = levels, tolls, loading, unshared
+        self._leg_flow, self.prices, limits = leg_flow, levels[problem.resources.prices], problem.limits
+        self.permit_price = float(self.prices[limits.held].sum()) if limits.held.any() else None
         self._sale = np.array([0.0, self.permit_price or 0.0])
 
     @cached_property
-    def arc_outlay(self) -> Floats:
-        """What each arc really costs: of the prices only the permit's is paid."""
+    def leg_outlay(self) -> Floats:
+        """What each leg really costs: shadow prices are not paid."""
         resources = self.problem.resources
-        paid = np.zeros(len(self.problem.limits))
-        if self.permit_price is not None:
-            paid[-1] = self.permit_price
-        return resources.arc_cost(resources.delays.minutes(self._levels[resources.loads]), paid)
+        minutes = resources.delays.minutes(self._levels[resources.loads])
+        return resources.leg_cost(minutes, self.prices * self.problem.limits.paid, self._tolls)
+
+    @cached_property
+    def leg_payment(self) -> Floats:
+        """The part of the outlay that somebody receives."""
+        resources = self.problem.resources
+        tolls = 0.0 if self._tolls is None else self._tolls @ resources.adds
+        return resources.payment + (self.prices * self.problem.limits.paid) @ resources.takes + tolls
+
+    @cached_property
+    def leg_rationing(self) -> Floats:
+        """The shadow prices on each leg: what people bear and nobody receives."""
+        return (self.prices * ~self.problem.limits.paid) @ self.problem.resources.takes
 
     @cached_property
     def cost(self) -> Floats:
-        return self.problem.at_classes(self._loading.expected(self.arc_outlay)) - self._sale
+        return self.problem.at_classes(self._loading.expected(self.leg_outlay)) - self._sale
 
     @property
     def logsum(self) -> Floats:
@@ -49,31 +78,58 @@ class Accounts:
     def mode_users(self) -> Floats:
         """[row, holder, mode]: people."""
         arc, row, holder, mode = self.problem.chain.mode_arcs
-        people = np.zeros((*self.users.shape, len(MODES)))
+        people = np.zeros((*self.users.shape, len(ALL_MODES)))
         people[row, holder, mode] = self.users[row, holder] * self._loading.chance[arc]
         return people
 
     @property
-    def benefit(self) -> Floats:
-        if isinstance(self.baseline, str):
-            raise UndefinedMeasure(self.baseline)
-        return self.baseline[:, None] - self.cost
+    def total_cost(self) -> float:
+        return self.total(self.cost)
 
     @property
-    def total_cost(self) -> float:
-        return self._total(self.cost)
+    def revenue(self) -> float:
+        """What people pay for permits is the operator's only as far as they do not hold them."""
+        return float(self._leg_flow @ self.leg_payment - self.users.sum(axis=0) @ self._sale)
+
+    @property
+    def rationing(self) -> float:
+        return float(self._leg_flow @ self.leg_rationing)
+
+    def as_baseline(self) -> Baseline:
+        return Baseline(self.cost[:, 0], self.logsum[:, 0], self.revenue, self.rationing)
+
+    @property
+    def baseline(self) -> Baseline | str:
+        return self._unshared()
+
+    @property
+    def _before(self) -> Baseline:
+        if isinstance(baseline := self.baseline, str):
+            raise UndefinedMeasure(baseline)
+        return baseline
+
+    @property
+    def benefit(self) -> Floats:
+        return self._before.cost[:, None] - self.cost
+
+    @property
+    def surplus(self) -> Floats:
+        return self._before.logsum[:, None] - self.logsum
 
     @property
     def welfare(self) -> float:
-        return self._total(self.benefit)
+        return self.total(self.benefit)
 
-    def _total(self, per_person: Floats) -> float:
+    @property
+    def social_welfare(self) -> float:
+        return self.total(self.surplus) + self.revenue - self._before.revenue
+
+    @property
+    def social_welfare_free_rationing(self) -> float:
+        return self.social_welfare + self.rationing - self._before.rationing
+
+    def total(self, per_person: Floats) -> float:
         return float((self.users * per_person)[self.users > 0].sum())
-
-    def revenue(self, link_flow: Floats) -> float:
-        arc, row, holder, _ = self.problem.chain.mode_arcs
-        charges = self.users[row, holder] @ (self._loading.chance[arc] * self.problem.chain.charge[arc])
-        return float(link_flow @ self.problem.network.links.money + charges)
 
     def people(
         self,
@@ -86,14 +142,15 @@ class Accounts:
     ) -> People:
         """The internal people, by default as the scenario's `equity` settings see them.
 
-        `users` and `cost` ask what they would be with other class sizes or costs, all else frozen.
+        `users` and `cost` ask what they would be with other class sizes or costs, all else frozen. A dearer
+        cost lowers benefit and surplus by as much.
         """
         settings = self.problem.scenario.settings.equity
-        basis = _one_of("basis", basis or settings.basis, ("cost", "benefit"))
+        basis = _one_of("basis", basis or settings.basis, ("cost", "benefit", "surplus"))
         sharing = _one_of("sharing", sharing or settings.sharing, ("fixed", "rotating"))
         users = (self.users if users is None else users) * self.problem.network.rows.internal[:, None]
         cost = self.cost if cost is None else cost
-        values = cost if basis == "cost" else self.benefit + (self.cost - cost)
+        values = cost if basis == "cost" else getattr(self, basis) + (self.cost - cost)
         counted = users > 0
         noise = (
             ROUNDING * float(np.average(np.abs(cost[counted]), weights=users[counted]))

@@ -16,3 +16,18 @@ def totals(index: Ints, weights: Floats, size: int) -> Floats:
 def ranges(first: Ints, count: Ints) -> Ints:
     """`arange(first, first + count)` for each pair, end to end."""
     return np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
+
+
+def distinct(*columns: Ints | Floats | Flags) -> tuple[Ints, Ints]:
+    """The first position of each distinct combination of values, sorted, and each position's combination."""
+    key = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        values = np.unique(column)
+        key = key * len(values) + np.searchsorted(values, column)
+    _, first, combination = np.unique(key, return_index=True, return_inverse=True)
+    return first, combination
+
+
+def first_positions(index: Ints, size: int) -> Ints:
+    """For sorted indices, where each one's run begins, and at the end their number."""
+    return np.append(0, np.cumsum(np.bincount(index, minlength=size)))

@@ -1,6 +1,6 @@
-"""Times that grow with use: congested roads (21) and the search in a public lot (24, 25)."""
+"""Times that grow with use: congested roads (21), and the search in a public lot (24, 25, or direct)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,9 +13,11 @@ from parkpermit.models.arrays import Floats
 from parkpermit.models.network import Network
 from parkpermit.scenarios.settings import Settings
 
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+
 
 class Roads(NamedTuple):
-    """The road links that have a capacity, one entry each."""
+    """The road links that have a capacity, one entry for each in each period."""
 
     minutes: Floats
     capacity: Floats
@@ -61,6 +63,13 @@ class CostFunctions:
 
     A slope is optional: without it, it is taken by central differences. Which links are efficient
     is still decided by the input's free-flow minutes.
+
+    Args:
+        road_minutes: The time on roads with a capacity, from their flows and their `Roads` data.
+        search_minutes: The time of a visit to public lots with a limit, from their visits and their
+            `PublicLots` data. It serves circling only.
+        road_slope: The derivative of `road_minutes` in the flow.
+        search_slope: The derivative of `search_minutes` in the visits.
     """
 
     road_minutes: Callable[[Floats, Roads], Floats] = bpr_minutes
@@ -94,40 +103,91 @@ def _slope(
 
 
 class Delays:
-    """Everything whose time depends on its load, as one vector: first `links`, then `lots`."""
+    """Everything whose time depends on its load: `links` in each period, and then `lots` in each period.
 
-    def __init__(self, network: Network, settings: Settings, functions: CostFunctions) -> None:
-        links, lots, search = network.links, network.lots, settings.search
-        self.functions = functions
-        self.links = np.flatnonzero(np.isfinite(links.capacity))
+    A delay's *level* is its load, except where the time has a pole. A lot of N spaces under direct cruising
+    has the level u = N x / (N - x) for x cars present. Its time is linear in u, and no u overfills it.
+    """
+
+    def __init__(
+        self, network: Network, settings: Settings, functions: CostFunctions, roads: bool = True
+    ) -> None:
+        links, lots, search, periods = network.links, network.lots, settings.search, len(network.periods)
+        self.functions, self.direct, self.scan_minutes = functions, network.direct, search.scan_minutes
+        self.links = np.flatnonzero(np.isfinite(links.capacity) & roads)
         self.lots = np.flatnonzero(lots.limited & ~lots.booked)
-        self.roads = Roads(
-            *(x[self.links] for x in (links.minutes, links.capacity, links.alpha, links.power))
-        )
+        link, lot = np.tile(self.links, periods), np.tile(self.lots, periods)
+        capacity = np.outer(network.hours, links.capacity[self.links]).ravel()
+        self.roads = Roads(links.minutes[link], capacity, links.alpha[link], links.power[link])
         self.public_lots = PublicLots(
-            lots.search_minutes[self.lots], lots.spaces[self.lots], search.eta or 0.0, search.power or 0.0
+            lots.search_minutes[lot], lots.spaces[lot], search.eta or 0.0, search.power or 0.0
         )
-        self.size = np.concatenate([self.roads.capacity, self.public_lots.spaces])
+        self.on_roads, self.in_lots = slice(0, len(link)), slice(len(link), len(link) + len(lot))
+        self.poles = self.in_lots if self.direct else slice(0, 0)
+        self.size = np.append(capacity, self.public_lots.spaces)
+        self.weight = np.append(np.ones(len(link)), np.full(len(lot), network.search_weight))
+        if self.direct and "search_minutes" in functions.replaced():
+            raise InputError(
+                "Your own search_minutes serves circling only: under direct cruising the search time keeps a "
+                'lot from filling. Set search.scan_minutes, or choice.cruising = "circling".'
+            )
         if functions.replaced():
             self._require_rising()
 
     def __len__(self) -> int:
         return len(self.size)
 
-    def minutes(self, load: Floats) -> Floats:
-        split = len(self.links)
-        on_roads = self.functions.road_minutes(load[:split], self.roads)
-        if not len(self.lots):
-            return np.asarray(on_roads, float)
-        return np.concatenate([on_roads, self.functions.search_minutes(load[split:], self.public_lots)])
+    def load(self, level: Floats) -> Floats:
+        load = level.copy()
+        load[self.poles] /= self._crowding(level)
+        return load
 
-    def slope(self, load: Floats) -> Floats:
+    def level_at(self, load: Floats) -> Floats:
+        """The inverse of `load`; infinite for a lot that is full."""
+        level = load.copy()
+        with np.errstate(divide="ignore"):
+            level[self.poles] /= np.maximum(1 - load[self.poles] / self.size[self.poles], 0.0)
+        return level
+
+    def level_per_load(self, level: Floats) -> Floats:
+        rate = np.ones(len(level))
+        rate[self.poles] = self._crowding(level) ** 2
+        return rate
+
+    def minutes(self, level: Floats) -> Floats:
+        lots, own = self.public_lots, self.functions
+        if self.direct or not len(self.lots):
+            in_lots = lots.search_minutes + self.scan_minutes * level[self.in_lots] / lots.spaces
+        else:
+            in_lots = own.search_minutes(level[self.in_lots], lots)
+        return np.concatenate([own.road_minutes(level[self.on_roads], self.roads), in_lots], dtype=float)
+
+    def slope(self, level: Floats) -> Floats:
+        """Minutes for one more of the load."""
         # A power below 1 is infinitely steep at zero.
-        load = np.maximum(load, 1e-12 * self.size)
-        split, own = len(self.links), self.functions
-        on_roads = _slope(own.road_minutes, own.road_slope, load[:split], self.roads)
-        in_lots = _slope(own.search_minutes, own.search_slope, load[split:], self.public_lots)
+        level, own = np.maximum(level, 1e-12 * self.size), self.functions
+        on_roads = _slope(own.road_minutes, own.road_slope, level[self.on_roads], self.roads)
+        if self.direct:
+            in_lots = self.scan_minutes / self.public_lots.spaces * self._crowding(level) ** 2
+        else:
+            in_lots = _slope(own.search_minutes, own.search_slope, level[self.in_lots], self.public_lots)
         return np.maximum(np.concatenate([on_roads, in_lots]), 0.0)
+
+    def quadrature(self, start: Floats, end: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Levels and weights that integrate a function over the load, from one level to another."""
+        first, last, spaces = self._crowding(start), self._crowding(end), self.size[self.poles]
+        for node, weight in zip((1 + _GAUSS_NODES) / 2, _GAUSS_WEIGHTS / 2, strict=True):
+            level, width = start + node * (end - start), end - start
+            crowding = first * (last / first) ** node  # even steps in its logarithm
+            level[self.poles], width[self.poles] = (
+                spaces * (crowding - 1),
+                spaces * np.log(last / first) / crowding,
+            )
+            yield level, weight * width
+
+    def _crowding(self, level: Floats) -> Floats:
+        """N / (N - x), for the poles."""
+        return 1 + level[self.poles] / self.size[self.poles]
 
     @cached_property
     def ceiling(self) -> Floats:

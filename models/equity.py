@@ -18,7 +18,7 @@ class UndefinedMeasure(ArithmeticError):
 class People:
     """Groups of people who share a value: classes, or under rotation whole rows."""
 
-    values: Floats  # cost or benefit, per person
+    values: Floats  # cost, benefit or surplus, per person
     weights: Floats  # how many people; all positive
     holder: Flags
     basis: str = "cost"
@@ -57,6 +57,11 @@ def _positive(people: People) -> Floats:
 
 def gini(people: People) -> float:
     return _per_mean(people, _pair_differences(people.values, people.weights))
+
+
+def gini_absolute(people: People) -> float:
+    """The Gini coefficient's sum, not divided by the mean: in currency, and sound for values of both signs."""
+    return _pair_differences(people.values, people.weights) / (2 * float(people.weights.sum()) ** 2)
 
 
 def gini_within(people: People) -> float:
@@ -101,12 +106,18 @@ MEASURES: dict[str, Measure] = {
     "atkinson": atkinson,
     "log-variance": log_variance,
     "kolm": kolm,
+    "gini-absolute": gini_absolute,
 }
-_BUILT_IN = frozenset(MEASURES)
+_BUILT_IN = frozenset(MEASURES) - {"gini-absolute"}  # programs written for version 0.1 may define that name
 
 
 def register_measure(name: str, measure: Measure) -> None:
-    """Makes `equity.measure = name` mean this function. It may raise `UndefinedMeasure`."""
+    """Makes `equity.measure = name` mean this function.
+
+    Args:
+        name: What settings and commands will call it.
+        measure: Takes `People` and returns a number, lower if fairer. It may raise `UndefinedMeasure`.
+    """
     if name in _BUILT_IN:
         raise InputError(f"'{name}' is a built-in equity measure; give yours another name.")
     MEASURES[name] = measure

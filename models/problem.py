@@ -1,27 +1,33 @@
 """A scenario compiled for solving: the one statement of the model that every formulation reads."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
-from parkpermit.errors import InputError
+from parkpermit.errors import InputError, SolverError
 from parkpermit.models.arrays import Flags, Floats, Ints, totals
-from parkpermit.models.choice.alternatives import find_options
+from parkpermit.models.choice.alternatives import find_alternatives
 from parkpermit.models.choice.chain import Chain, build_chain
-from parkpermit.models.choice.cycles import Cycles
+from parkpermit.models.choice.cycles import EndlessCircling
 from parkpermit.models.choice.loading import Loading
-from parkpermit.models.choice.routes import Commodities
+from parkpermit.models.choice.routes import route_rules
 from parkpermit.models.costs import CostFunctions, Delays
 from parkpermit.models.diagnosis import routes as diagnosis
-from parkpermit.models.diagnosis.feasibility import require_bounded_circling, require_enough_spaces
-from parkpermit.models.diagnosis.outcomes import Outcomes
+from parkpermit.models.diagnosis.circling import require_bounded_circling
+from parkpermit.models.diagnosis.feasibility import require_enough_spaces
+from parkpermit.models.diagnosis.needs import needs_of
 from parkpermit.models.graphs import reached_from
-from parkpermit.models.network import BOOKED, CRUISE, Network, compile_network
+from parkpermit.models.limits import ResourceLimits, limits_of
+from parkpermit.models.network import CRUISE, OUTSIDE, Network, compile_network
 from parkpermit.models.policy import Policy, policy_of
 from parkpermit.models.resources import Resources
 from parkpermit.models.solution import Solution
 from parkpermit.scenarios import Scenario
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,24 +35,17 @@ class Problem:
     scenario: Scenario
     network: Network
     policy: Policy
-    commodities: Commodities
+    limits: ResourceLimits
     chain: Chain
-    cycles: Cycles
     resources: Resources
-    outcomes: Outcomes
     wanted: Flags  # [row, mode]: what the chain was built to hold
     users: Floats  # [row, holder]
     notices: tuple[str, ...]
+    _derived: dict[object, Any] = field(default_factory=dict)  # shared by all allocations
 
     @property
     def delays(self) -> Delays:
         return self.resources.delays
-
-    @cached_property
-    def limits(self) -> Floats:
-        """The spaces of each limited lot, then the policy's limit if it has one."""
-        spaces = self.network.lots.spaces[self.resources.limited_lots]
-        return spaces if self.policy.limit is None else np.append(spaces, self.policy.limit)
 
     @cached_property
     def arrivals(self) -> Floats:
@@ -59,6 +58,20 @@ class Problem:
         chain = self.chain
         return reached_from(np.flatnonzero(self.arrivals), chain.tail, chain.head, chain.states)[chain.tail]
 
+    @cached_property
+    def separable(self) -> bool:
+        """Whether routes meet no lot's search and no price, so that road times alone fix their logsums."""
+        uses = self.resources.uses
+        return bool(
+            (uses.indices[uses.indptr[self.delays.on_roads.stop] :] >= self.chain.upper_legs.start).all()
+        )
+
+    def derived(self, key: object, make: Callable[[], T]) -> T:
+        """Something that depends on neither the allocation nor the levels, made once."""
+        if key not in self._derived:
+            self._derived[key] = make()
+        return self._derived[key]
+
     def at_states(self, by_class: Floats) -> Floats:
         """Values for each [row, holder], put at the classes' states."""
         exists = self.chain.class_state >= 0
@@ -66,113 +79,159 @@ class Problem:
 
     def at_classes(self, by_state: Floats) -> Floats:
         """Values for each state, read at the classes as [row, holder]; NaN where there is no such class."""
-        return np.append(by_state, np.nan)[self.chain.class_state]
+        return np.where(self.chain.class_state >= 0, by_state[self.chain.class_state], np.nan)
 
-    def load(self, levels: Floats, link_toll: Floats | None = None) -> Loading:
-        """Everyone's choices, when the delays have these loads and the limits these prices."""
+    def bounded(self, levels: Floats) -> Floats:
+        """The nearest levels with no load below 0, and every price between its floor and ceiling."""
+        levels = np.maximum(levels, 0.0)
+        prices = self.resources.prices
+        levels[prices] = np.clip(levels[prices], self.limits.floor, self.limits.ceiling)
+        return levels
+
+    def load(
+        self,
+        levels: Floats,
+        tolls: Floats | None = None,
+        link_toll: Floats | None = None,
+        near: Loading | None = None,
+    ) -> Loading:
+        """Everyone's choices, when the delays and the prices have these levels."""
         resources = self.resources
-        cost = resources.arc_cost(
-            self.delays.minutes(levels[resources.loads]), levels[resources.prices], link_toll
+        minutes = self.delays.minutes(levels[resources.loads])
+        return Loading(
+            self.chain, resources.leg_cost(minutes, levels[resources.prices], tolls, link_toll), near
         )
-        return Loading(self.chain, self.cycles, cost + self.chain.prior, self.chain.scale)
 
-    def levels_of(self, solution: Solution) -> Floats:
-        """A solution's loads and prices, one for each resource."""
-        visits = self.visits(solution.link_flow) if solution.visits is None else solution.visits
-        market = [solution.market_price] * self.resources.has_market
-        loads = solution.link_flow[self.delays.links], visits[self.delays.lots]
-        return np.concatenate([*loads, solution.lot_price[self.resources.limited_lots], market])
+    def with_finite_costs(self, levels: Floats, evaluate: Callable[[Floats], T | None]) -> tuple[Floats, T]:
+        """Where circling is endless at these levels, adds congestion until `evaluate` has an answer."""
+        extra = np.append(0.25 * self.delays.size, np.zeros(len(self.limits)))
+        for _ in range(60):
+            try:
+                with np.errstate(all="ignore"):
+                    if (found := evaluate(levels)) is not None:
+                        return levels, found
+            except EndlessCircling:
+                pass
+            levels, extra = levels + extra, 1.5 * extra
+        raise SolverError(
+            "No congestion was found at which every cost is finite. Raise the scales, or use "
+            'choice.cruising = "direct" or choice.cruise_prior = "random_walk", and choice.routes = "efficient".'
+        )
 
-    def solution_at(self, levels: Floats, link_flow: Floats) -> Solution:
-        """The inverse of `levels_of`; `link_flow` supplies the flows that are no resource's load."""
-        delays, limited = self.delays, self.resources.limited_lots
-        link_flow, visits = link_flow.copy(), self.visits(link_flow)
-        link_flow[delays.links], visits[delays.lots] = np.split(levels[: len(delays)], [len(delays.links)])
-        lot_price = np.zeros(len(visits))
-        lot_price[limited] = levels[len(delays) : len(delays) + len(limited)]
-        return Solution(link_flow, lot_price, float(levels[-1]) if self.resources.has_market else 0.0, visits)
+    def solution_at(self, levels: Floats, link_flow: Floats, tolls: Floats | None = None) -> Solution:
+        """`link_flow` supplies the flows that are no delay's load."""
+        delays = self.delays
+        by_period = link_flow.reshape(len(self.network.periods), -1).copy()
+        by_period[:, delays.links] = levels[delays.on_roads].reshape(len(by_period), -1)
+        return Solution(by_period.ravel(), levels, tolls)
 
-    def visits(self, link_flow: Floats) -> Floats:
-        return self._by_lot(self.network.links.visited_lot, link_flow)
+    def levels_like(self, other: "Problem", levels: Floats) -> Floats:
+        """Another problem's levels, for the resources that this one has too."""
+        if np.array_equal(self.resource_ids, other.resource_ids):
+            return self.bounded(levels)
+        _, ours, theirs = np.intersect1d(self.resource_ids, other.resource_ids, return_indices=True)
+        shared = np.zeros(self.resources.count)
+        shared[ours] = levels[theirs]
+        return self.bounded(shared)
 
-    def parked(self, link_flow: Floats) -> Floats:
-        return self._by_lot(self.network.links.parked_lot, link_flow)
+    @cached_property
+    def resource_ids(self) -> Ints:
+        """A number for each resource, from its sort, its period, and its link or lot."""
+        delays, periods = self.delays, np.arange(len(self.network.periods))[:, None]
+        parts = (
+            (0, periods, delays.links),
+            (1 + delays.direct, periods, delays.lots),
+            (3, self.limits.period + 1, self.limits.lot + 1),
+        )
+        return np.concatenate(
+            [((sort << 56) + (period << 32) + place).ravel() for sort, period, place in parts]
+        )
 
-    def _by_lot(self, lot: Ints, link_flow: Floats) -> Floats:
-        return totals(lot + 1, link_flow, len(self.network.lots.node) + 1)[1:]
+    def parking(self, logsum: Floats, chain: Chain | None = None) -> "Problem":
+        """The choices of mode and lot alone, with the routes' logsums frozen. Its resources are all but the roads."""
+
+        def structure() -> Problem:
+            upper = self.chain.without_routes()
+            delays = Delays(self.network, self.scenario.settings, self.delays.functions, roads=False)
+            resources = Resources(self.network, self.policy, upper.legs, delays, self.limits)
+            return replace(self, chain=upper, resources=resources, _derived={})
+
+        bare = self.derived("parking", structure)
+        upper = bare.chain.with_routes_at(chain or self.chain, logsum)
+        return replace(self, chain=upper, resources=bare.resources, _derived=bare._derived)
+
+    def parking_at(self, loading: Loading) -> tuple["Problem", Loading]:
+        """`parking` at a loading's logsums, and the same choices as a loading of it."""
+        parking = self.parking(loading.logsum, loading.chain)
+        return parking, Loading(parking.chain, loading.cost[self.chain.upper_legs])
 
     def reallocated(self, scenario: Scenario) -> "Problem | None":
         """This problem under another allocation of permits; None if the scenario needs compiling anew."""
         if not self.scenario.same_but_permits(scenario):
             return None
-        policy = policy_of(scenario, self.network.rows)
+        policy = policy_of(scenario)
         users = _class_users(scenario, self.network, policy)
         if (policy.limit is None) != (self.policy.limit is None):
             return None
         if (_wanted_modes(self.network, policy, users[:, 0] > 0) & ~self.wanted).any():
             return None
-        problem = replace(self, scenario=scenario, policy=policy, users=users)
+        limits = self.limits if policy.limit == self.policy.limit else limits_of(self.network, policy)
+        problem = replace(self, scenario=scenario, policy=policy, limits=limits, users=users)
         problem._require_a_place_for_everyone()
         return problem
 
-    def unshared(self) -> "Problem":
-        """The same scenario under the policy `none`. Raises as `compile_problem` does."""
-        scenario = self.scenario.with_settings({"policy.kind": "none"})
-        return _compile(scenario, self.network, self.delays.functions, any_allocation=False)
-
-    def _require_a_place_for_everyone(self) -> None:
+    def _require_a_place_for_everyone(self, hint: str = "") -> None:
         diagnosis.require_routes(self.scenario, self.network, self.policy, self.chain, self.users)
-        require_enough_spaces(self.outcomes, self.users, self.limits)
+        needs = self.derived("needs", lambda: needs_of(self.chain, self.resources, self.limits))
+        if needs is not None:
+            require_enough_spaces(needs, self.users, self.limits, hint)
 
 
 def compile_problem(
-    scenario: Scenario, functions: CostFunctions | None = None, any_allocation: bool = False
+    scenario: Scenario,
+    functions: CostFunctions | None = None,
+    any_allocation: bool = False,
+    like: Problem | None = None,
 ) -> Problem:
     """Raises `InputError` for a row with no route, and `NoEquilibriumError` where none can exist.
 
     With `any_allocation`, non-holders keep their cruising even in rows where everybody holds a permit.
+    `like` is an earlier problem, whose routes are taken over if they are the same.
     """
-    return _compile(scenario, compile_network(scenario), functions, any_allocation)
-
-
-def _compile(
-    scenario: Scenario, network: Network, functions: CostFunctions | None, any_allocation: bool
-) -> Problem:
+    network = compile_network(scenario, like and (like.scenario, like.network))
     if not len(network.rows.users):
         raise InputError("demand.csv has no rows. Add who travels: origin, destination, group and users.")
-    policy = policy_of(scenario, network.rows)
+    policy, choice = policy_of(scenario), scenario.settings.choice
     users = _class_users(scenario, network, policy)
     wanted = _wanted_modes(network, policy, any_allocation | (users[:, 0] > 0))
-    options, commodities, routes = find_options(network, scenario.settings, wanted)
-    chain = build_chain(network, policy, options, commodities, routes)
-    delays = Delays(network, scenario.settings, functions or CostFunctions())
-    resources = Resources(network, chain, delays, has_market=policy.limit is not None)
+    rules = route_rules(network, policy.open_links(network), choice.routes == "all")
+    found, routes, scale = find_alternatives(network, policy, rules, wanted, like and like.chain.routes)
+    random_walk = choice.cruise_prior == "random_walk" and not network.direct
+    chain = build_chain(network, policy, found, routes, scale, random_walk)
+    limits, delays = (
+        limits_of(network, policy),
+        Delays(network, scenario.settings, functions or CostFunctions()),
+    )
+    resources = Resources(network, policy, chain.legs, delays, limits)
+    cut_off = diagnosis.lots_cut_off(network, rules, found, routes)
     notices = (
         *policy.notices,
         *diagnosis.closed_lots(network),
-        *diagnosis.modes_without_route(scenario, wanted, options),
-        *diagnosis.lots_cut_off(network, options, commodities, routes),
+        *diagnosis.modes_without_route(scenario, network, policy, wanted[:, :OUTSIDE], found),
+        *cut_off,
     )
-    problem = Problem(
-        scenario,
-        network,
-        policy,
-        commodities,
-        chain,
-        Cycles(chain),
-        resources,
-        Outcomes(resources),
-        wanted,
-        users,
-        notices,
-    )
-    problem._require_a_place_for_everyone()
-    require_bounded_circling(resources, problem.cycles, commodities, scenario.settings)
+    problem = Problem(scenario, network, policy, limits, chain, resources, wanted, users, notices)
+    problem._require_a_place_for_everyone("".join(cut_off))
+    require_bounded_circling(chain, resources, limits, scenario.settings)
     return problem
 
 
 def diagnose(scenario: Scenario) -> tuple[str, ...]:
-    """The notices for a scenario. Raises what a solve would raise before its solver starts."""
+    """The notices for a scenario. Raises what a solve would raise before its solver starts.
+
+    Args:
+        scenario: The scenario, under its own policy.
+    """
     diagnosis.require_known_measure(scenario)
     problem = compile_problem(scenario)
     return (*problem.notices, *diagnosis.inconsistent_scales(scenario, problem.network))
@@ -185,6 +244,5 @@ def _class_users(scenario: Scenario, network: Network, policy: Policy) -> Floats
 
 def _wanted_modes(network: Network, policy: Policy, has_non_holders: Flags) -> Flags:
     wanted = network.rows.modes & (network.rows.users > 0)[:, None]
-    wanted[:, BOOKED] &= policy.may_book
     wanted[:, CRUISE] &= has_non_holders | policy.holders_may_cruise
     return wanted

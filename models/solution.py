@@ -16,10 +16,9 @@ class Choices(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    link_flow: Floats  # for each link of the input
-    lot_price: Floats  # for each lot of the input; 0 where it has no limit
-    market_price: float = 0.0  # the permit price, or the shadow price of the shared spaces
-    visits: Floats | None = None  # for each lot; by default the flow on the links that enter it
+    link_flow: Floats  # for each link of the input, in each period in turn
+    levels: Floats  # for each of the problem's resources: a delay's load, or a limit's price
+    tolls: Floats | None = None  # for each delay, under the optimum
     # Only a model that its user has changed has these two.
     link_toll: Floats | None = None  # what the added constraints' duals add to each link's cost
     added_residual: float = 0.0  # how far the added constraints are from feasible and complementary

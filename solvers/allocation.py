@@ -11,10 +11,10 @@ from parkpermit.models.costs import CostFunctions
 from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED
 from parkpermit.models.problem import compile_problem
+from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario
-from parkpermit.solvers.check import Equilibrium, check
-from parkpermit.solvers.dispatch import baseline_cost
-from parkpermit.solvers.newton.run import solve_reduced
+from parkpermit.solvers.baseline import equilibrium_of, with_baseline
+from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.result import Result
 from parkpermit.solvers.settings import NEWTON, SolverSettings
 
@@ -43,8 +43,11 @@ class AllocationModel:
         # Where holders would have no mode, nobody can be given a permit.
         self.room = np.floor(self.users).astype(int) * (problem.chain.class_state[self.rows, 1] >= 0)
         self.given = scenario.permits[self.rows]
-        reference = check(problem, solve_reduced(problem, self.settings), self.settings.tolerance, NEWTON)
-        self.reference = replace(reference, baseline=baseline_cost(reference, REDUCED, self.settings))
+        self.reference = with_baseline(
+            equilibrium_of(problem, REDUCED, self.settings), REDUCED, self.settings
+        )
+        with unannounced():
+            self.reference.baseline()  # once, before any copy goes to another process
 
     def evaluate(self, permits: Ints) -> Equilibrium:
         """Raises `NoEquilibriumError` or `SolverError` for an allocation that gives no equilibrium."""
@@ -55,10 +58,8 @@ class AllocationModel:
             raise InputError(
                 "An allocation cannot open or close the permit market: solve that scenario anew."
             )
-        solution = solve_reduced(problem, self.settings, self.reference)
-        return replace(
-            check(problem, solution, self.settings.tolerance, NEWTON), baseline=self.reference.baseline
-        )
+        found = equilibrium_of(problem, REDUCED, self.settings, self.reference)
+        return replace(found, baseline=self.reference.baseline)
 
     def result(self, permits: Ints) -> Result:
         began = time.perf_counter()

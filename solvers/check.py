@@ -1,99 +1,95 @@
 """The one path from any solver's answer to an equilibrium, by the model's exact functions."""
 
 import re
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
 from parkpermit.errors import SolverError
-from parkpermit.models.accounts import Accounts
 from parkpermit.models.arrays import Floats
 from parkpermit.models.choice.cycles import EndlessCircling
 from parkpermit.models.choice.loading import Loading
+from parkpermit.models.diagnosis.plausibility import cause_of_failure
 from parkpermit.models.formulations import REDUCED, fits
-from parkpermit.models.prices import settle_prices
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Solution
-from parkpermit.solvers.flat_prices import FlatPrices
-from parkpermit.solvers.response import Response, response_at
+from parkpermit.solvers.equilibrium import Equilibrium
+from parkpermit.solvers.flat_prices import settled_prices
 from parkpermit.solvers.settings import NEWTON
 
-_MOST_BALANCINGS = 3
+__all__ = ["Equilibrium", "check", "measure", "residual_of"]
 
 
-@dataclass(frozen=True, eq=False)
-class Equilibrium:
-    problem: Problem
-    solution: Solution
-    levels: Floats  # the loads and prices of the problem's resources
-    loading: Loading
-    arc_flow: Floats
-    residual: float
-    baseline: Floats | str = "the scenario has not been solved without sharing"
-    notices: tuple[str, ...] = ()
+def check(problem: Problem, solution: Solution, tolerance: float, solver: str) -> Equilibrium:
+    """Raises `SolverError` unless the solution is an equilibrium, whatever its solver said of it.
 
-    @cached_property
-    def accounts(self) -> Accounts:
-        return Accounts(self.problem, self.levels, self.loading, self.baseline)
-
-    @cached_property
-    def response(self) -> Response:
-        return response_at(self.problem, self.loading, self.arc_flow)
-
-    def __reduce__(self) -> tuple[object, tuple[object, ...]]:
-        # A sparse factorisation cannot be sent to another process, so it is made again there.
-        return _restore, (
-            self.problem,
-            self.solution,
-            self.levels,
-            self.arc_flow,
-            self.residual,
-            self.baseline,
-            self.notices,
-        )
-
-
-def _restore(
-    problem: Problem,
-    solution: Solution,
-    levels: Floats,
-    arc_flow: Floats,
-    residual: float,
-    baseline: Floats | str,
-    notices: tuple[str, ...],
-) -> Equilibrium:
-    return Equilibrium(
-        problem,
-        solution,
-        levels,
-        problem.load(levels, solution.link_toll),
-        arc_flow,
-        residual,
-        baseline,
-        notices,
-    )
+    Where other prices would give the same flows, the equilibrium has those that the model's rule names.
+    """
+    found = measure(problem, solution)
+    if found is None or found.residual > tolerance:
+        raise SolverError(_failure(problem, solution, found, tolerance, solver))
+    for prices, notices in settled_prices(found, tolerance):
+        levels = np.append(solution.levels[problem.resources.loads], prices)
+        if np.array_equal(prices, found.levels[problem.resources.prices]):
+            return replace(found, notices=notices)
+        moved = measure(problem, replace(solution, levels=levels), found.loading)
+        if moved is not None and moved.residual <= tolerance:
+            return replace(moved, notices=notices)
+    return found
 
 
 def residual_of(problem: Problem, solution: Solution) -> float:
     """The most by which a flow differs from the one chosen at its costs, or a market from clearing."""
-    measured = _measure(problem, solution, 0.0)
+    measured = measure(problem, solution)
     return np.inf if measured is None else measured.residual
 
 
-def check(problem: Problem, solution: Solution, tolerance: float, solver: str) -> Equilibrium:
-    """Raises `SolverError` unless the solution is an equilibrium, whatever its solver said of it."""
-    measured = _measure(problem, solution, tolerance)
-    if measured is not None and measured.residual <= tolerance:
-        return _with_flat_prices_fixed(measured, tolerance)
+def measure(problem: Problem, solution: Solution, near: Loading | None = None) -> Equilibrium | None:
+    """The solution with its residual, however large; None where the costs are not finite."""
+    resources, given = problem.resources, solution.levels
+    if not (np.isfinite(given).all() and np.isfinite(solution.link_flow).all()):
+        return None
+    levels = problem.bounded(given)
+    with np.errstate(all="ignore"):
+        try:
+            loading = problem.load(levels, solution.tolls, solution.link_toll, near)
+        except EndlessCircling:
+            return None
+        arc_flow = loading.flows(problem.arrivals)
+        leg_flow = problem.chain.by_leg(arc_flow)
+        use = resources.uses @ leg_flow
+        misses = [
+            resources.link_flow(leg_flow) - solution.link_flow,
+            use[resources.loads] - problem.delays.load(given[resources.loads]),
+            problem.limits.miss(levels[resources.prices], use[resources.prices]),
+            _toll_misses(problem, solution, levels, leg_flow),
+            np.array([solution.added_residual]),
+        ]
+    residual = float(np.abs(np.concatenate(misses)).max())
+    if not np.isfinite(residual):
+        return None
+    return Equilibrium(problem, solution, levels, loading, arc_flow, leg_flow, residual)
+
+
+def _toll_misses(problem: Problem, solution: Solution, levels: Floats, leg_flow: Floats) -> Floats:
+    exact = problem.resources.marginal_tolls(levels, leg_flow) if problem.policy.tolled else np.zeros(1)
+    return exact if solution.tolls is None else exact - solution.tolls
+
+
+def _failure(
+    problem: Problem, solution: Solution, found: Equilibrium | None, tolerance: float, solver: str
+) -> str:
     status = str(solution.statistics.get("solver_status", "unknown"))
-    found = "no usable answer" if measured is None else f"a residual of {measured.residual:.3g}"
+    gave = "no usable answer" if found is None else f"a residual of {found.residual:.3g}"
+    opening = (
+        f"Solver '{solver}' did not reach an equilibrium: it gave {gave}, and the tolerance is "
+        f"{tolerance:g} (its own status: {status})."
+    )
+    if found is not None and (cause := cause_of_failure(problem, found.levels, found.leg_flow)):
+        return f"{opening} {cause}"
     other = "convex" if solver == NEWTON else REDUCED
     alternative = f", or try formulation '{other}'" * (other == REDUCED or fits(problem, other))
-    raise SolverError(
-        f"Solver '{solver}' did not reach an equilibrium: it gave {found}, and the tolerance is "
-        f"{tolerance:g} (its own status: {status}). {_remedy(status.lower())}{alternative}."
-    )
+    return f"{opening} {_remedy(status.lower())}{alternative}."
 
 
 def _remedy(status: str) -> str:
@@ -102,58 +98,3 @@ def _remedy(status: str) -> str:
     if re.search("limit|max|exceeded", status):
         return "Allow it more iterations or time"
     return "Check your solver options and tolerance, and any formulation of your own"
-
-
-def _with_flat_prices_fixed(found: Equilibrium, tolerance: float) -> Equilibrium:
-    problem, solution = found.problem, found.solution
-
-    def flat_at(at: Equilibrium) -> FlatPrices:
-        return FlatPrices(problem, at.levels, at.loading, at.arc_flow, solution.link_toll, tolerance)
-
-    flat = flat_at(found)
-    for _ in range(_MOST_BALANCINGS if len(flat.directions) else 0):  # a move can show further directions
-        with np.errstate(all="ignore"):
-            prices = problem.solution_at(flat.balanced(), solution.link_flow)
-        moved = replace(solution, lot_price=prices.lot_price, market_price=prices.market_price)
-        again = _measure(problem, moved, tolerance)
-        if again is None or again.residual > tolerance:
-            break
-        settled = np.allclose(again.levels, found.levels, rtol=1e-6, atol=0)
-        found, flat = again, flat_at(again)
-        if settled:
-            break
-    return replace(found, notices=tuple(flat.notices()))
-
-
-def _measure(problem: Problem, solution: Solution, tolerance: float) -> Equilibrium | None:
-    """None where the costs are not finite. A tolerance asks for the prices to be settled first."""
-    resources = problem.resources
-    given = problem.levels_of(solution)
-    if not (np.isfinite(given).all() and np.isfinite(solution.link_flow).all()):
-        return None
-    levels = np.maximum(given, 0.0)
-    try:
-        with np.errstate(all="ignore"):
-            loading = problem.load(levels, solution.link_toll)
-            arc_flow = loading.flows(problem.arrivals)
-            if tolerance:
-                slack = problem.limits - resources.use(arc_flow)[resources.prices]
-                settled = settle_prices(problem, levels[resources.prices], slack, tolerance)
-                if not np.array_equal(settled, levels[resources.prices]):
-                    levels[resources.prices] = settled
-                    loading = problem.load(levels, solution.link_toll)
-                    arc_flow = loading.flows(problem.arrivals)
-    except EndlessCircling:
-        return None
-    item_flow = resources.item_flow(arc_flow)
-    use = resources.use_by_items(item_flow)
-    misses = [
-        item_flow[:-2] - solution.link_flow,
-        (use - given)[resources.loads],
-        np.minimum(levels[resources.prices], problem.limits - use[resources.prices]),
-        np.array([solution.added_residual]),
-    ]
-    residual = float(np.abs(np.concatenate(misses)).max())
-    return (
-        Equilibrium(problem, solution, levels, loading, arc_flow, residual) if np.isfinite(residual) else None
-    )

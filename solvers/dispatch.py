@@ -1,24 +1,26 @@
 """From a scenario to a checked result, by any formulation and solver."""
 
 import time
-from dataclasses import replace
 from typing import Any
 
-from parkpermit.errors import InputError, NoEquilibriumError, SolverError
-from parkpermit.models.arrays import Floats
+from parkpermit.errors import InputError
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.diagnosis.routes import require_known_measure
-from parkpermit.models.formulations import REDUCED
+from parkpermit.models.formulations import REDUCED, fits
 from parkpermit.models.problem import Problem, compile_problem
-from parkpermit.models.solution import Solution
 from parkpermit.notices import announce
+from parkpermit.progress import stage
 from parkpermit.scenarios import Scenario
-from parkpermit.solvers.check import Equilibrium, check
-from parkpermit.solvers.newton.run import solve_reduced
+from parkpermit.solvers.baseline import equilibrium_of, with_baseline
+from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.result import Result
-from parkpermit.solvers.settings import NEWTON, SolverSettings, paired
+from parkpermit.solvers.settings import SolverSettings, paired
 
-MOST_ARCS_FOR_CONVEX_BY_DEFAULT = 20_000
+MOST_ARCS_FOR_CONVEX_BY_DEFAULT = 8_000
+_LONG_WAIT = (
+    "The '{}' model has {:,} flow variables, and may take minutes. Formulation 'reduced' finds the same "
+    "equilibrium in seconds."
+)
 
 
 def solve(
@@ -32,12 +34,21 @@ def solve(
 ) -> Result:
     """The equilibrium of a scenario, or of a Pyomo model that `build` made, checked against the exact model.
 
-    formulation: `convex` by default, or `reduced` for a very large scenario or the solver `newton`.
-    start: an earlier result on the same network, to start from.
-    functions: your own road or search time.
-    as_written: solve a model with whatever you changed in it, and check its own constraints and optimality.
+    Args:
+        scenario: A scenario, or a model from `build`.
+        formulation: `convex`, `complementarity`, `gap`, `reduced`, or one that you registered. By default the
+            solver's own; and where no solver is named either, `convex` for a small scenario and `reduced` for a
+            large one.
+        solver: A solver's name, or `SolverSettings`.
+        start: An earlier result on the same links and lots, to start from. Any setting or number may have
+            changed since. Its routes are used again where they still hold.
+        functions: Your own road or search time.
+        as_written: Solve a model with whatever you changed in it, and check its own constraints and optimality.
 
-    Raises `InputError`, `NoEquilibriumError` or `SolverError`.
+    Raises:
+        InputError: The input is wrong.
+        NoEquilibriumError: No flows and prices can satisfy the scenario.
+        SolverError: The solver is missing or failed, or its answer did not pass the check.
     """
     settings = SolverSettings.of(solver)
     if isinstance(scenario, Scenario):
@@ -55,6 +66,11 @@ def solve(
     return _solve_model(scenario, settings, as_written)
 
 
+def is_large(problem: Problem) -> bool:
+    """Whether a Pyomo formulation would keep its user waiting, where `reduced` would not."""
+    return len(problem.chain.tail) > MOST_ARCS_FOR_CONVEX_BY_DEFAULT
+
+
 def _solve_scenario(
     scenario: Scenario,
     formulation: str | None,
@@ -62,22 +78,16 @@ def _solve_scenario(
     start: Result | None,
     functions: CostFunctions | None,
 ) -> Result:
-    began = time.perf_counter()
-    earlier = None if start is None else start.equilibrium
+    began, earlier = time.perf_counter(), start and start.equilibrium
     require_known_measure(scenario)
-    by_newton = formulation == REDUCED or settings.name == NEWTON
-    reused = _reusable(earlier, scenario, functions) if by_newton else None
-    problem = reused or compile_problem(scenario, functions)
-    very_large = len(problem.chain.tail) > MOST_ARCS_FOR_CONVEX_BY_DEFAULT
-    formulation, settings = paired(formulation, settings, REDUCED if very_large else "convex")
-    solution = _run(problem, formulation, settings, earlier)
-    equilibrium = check(problem, solution, settings.tolerance, str(settings.name))
-    seconds = time.perf_counter() - began
-
-    baseline = earlier.baseline if earlier and reused else baseline_cost(equilibrium, formulation, settings)
-    result = Result(replace(equilibrium, baseline=baseline), formulation, settings, seconds)
-    announce(equilibrium.notices if reused else result.notices)
-    return result
+    with stage("Finding the routes"):
+        problem = _compiled(scenario, functions or CostFunctions(), earlier)
+    formulation, settings = paired(formulation, settings, REDUCED if is_large(problem) else "convex")
+    if formulation != REDUCED and is_large(problem) and fits(problem, formulation):
+        announce([_LONG_WAIT.format(formulation, int(problem.live_arcs.sum()))])
+    with stage(f"Solving policy '{problem.policy.kind}' by '{formulation}'"):
+        equilibrium = equilibrium_of(problem, formulation, settings, earlier)
+    return _result(equilibrium, formulation, settings, began, start)
 
 
 def _solve_model(model: Any, settings: SolverSettings, as_written: bool) -> Result:
@@ -86,55 +96,29 @@ def _solve_model(model: Any, settings: SolverSettings, as_written: bool) -> Resu
 
     began = time.perf_counter()
     formulation, settings = paired(original_of(model).formulation, settings)
-    equilibrium = solve_model(model, settings, as_written)
-    seconds = time.perf_counter() - began
-    baseline = baseline_cost(equilibrium, formulation, settings)
-    result = Result(replace(equilibrium, baseline=baseline), formulation, settings, seconds)
-    announce(result.notices)
+    return _result(solve_model(model, settings, as_written), formulation, settings, began, None)
+
+
+def _result(
+    equilibrium: Equilibrium, formulation: str, settings: SolverSettings, began: float, start: Result | None
+) -> Result:
+    equilibrium = with_baseline(equilibrium, formulation, settings, start and start.equilibrium)
+    result = Result(equilibrium, formulation, settings, time.perf_counter() - began)
+    heard = start.own_notices if start else ()
+    announce(notice for notice in result.own_notices if notice not in heard)
     return result
 
 
-def baseline_cost(equilibrium: Equilibrium, formulation: str, settings: SolverSettings) -> Floats | str:
-    """Each row's cost with no sharing, or why there is none.
-
-    Every formulation gives the same one, so the quickest is tried first.
-    """
-    problem = equilibrium.problem
-    if problem.policy.kind == "none" and not equilibrium.solution.changed:
-        return equilibrium.accounts.cost[:, 0]
-    try:
-        unshared = problem.unshared()
-    except (NoEquilibriumError, InputError) as error:
-        return f"the scenario has no equilibrium without sharing. {error}"
-    attempts = [(REDUCED, SolverSettings(NEWTON, tolerance=settings.tolerance))]
-    for name, how in attempts if formulation == REDUCED else [*attempts, (formulation, settings)]:
-        try:
-            return check(
-                unshared, _run(unshared, name, how, None), how.tolerance, str(how.name)
-            ).accounts.cost[:, 0]
-        except SolverError as error:
-            reason = f"the scenario could not be solved without sharing. {error}"
-    return reason
-
-
-def _reusable(
-    earlier: Equilibrium | None, scenario: Scenario, functions: CostFunctions | None
-) -> Problem | None:
-    if earlier is None or earlier.problem.delays.functions != (functions or CostFunctions()):
-        return None
-    return earlier.problem.reallocated(scenario)
-
-
-def _run(problem: Problem, formulation: str, settings: SolverSettings, start: Equilibrium | None) -> Solution:
-    if start is not None and not _same_links_and_lots(problem, start.problem):
+def _compiled(scenario: Scenario, functions: CostFunctions, earlier: Equilibrium | None) -> Problem:
+    if earlier is None:
+        return compile_problem(scenario, functions)
+    like = earlier.problem
+    reused = like.reallocated(scenario) if like.delays.functions == functions else None
+    problem = reused or compile_problem(scenario, functions, like=like)
+    if _shape(problem) != _shape(like):
         raise InputError("The start is a result on other links or lots. Leave it out.")
-    if formulation == REDUCED:
-        return solve_reduced(problem, settings, start)
-    from parkpermit.solvers.algebraic.solving import solve_formulation
-
-    return solve_formulation(problem, formulation, settings, None if start is None else start.solution)
+    return problem
 
 
-def _same_links_and_lots(one: Problem, other: Problem) -> bool:
-    first, second = one.network, other.network
-    return (len(first.links.tail), len(first.lots.node)) == (len(second.links.tail), len(second.lots.node))
+def _shape(problem: Problem) -> tuple[int, int]:
+    return len(problem.network.links.tail), len(problem.network.lots.node)

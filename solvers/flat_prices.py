@@ -10,99 +10,132 @@ from itertools import combinations
 
 import numpy as np
 
-from parkpermit.models.arrays import Flags, Floats, Ints
+from parkpermit.models.arrays import Flags, Floats, Ints, totals
 from parkpermit.models.choice.cycles import EndlessCircling
 from parkpermit.models.choice.loading import Loading
+from parkpermit.models.prices import full_limits, noticed, settle_prices
 from parkpermit.models.problem import Problem
+from parkpermit.solvers.equilibrium import Equilibrium
 
 _FLAT = 0.05  # people: the variance of use along a direction of prices
 _MOST_ENTRIES = 30_000_000  # arcs times full limits
-_MOST_TO_COMBINE, _MOST_SWEEPS = 4, 12
+_MOST_TO_COMBINE, _MOST_SWEEPS, _MOST_BALANCINGS = 4, 12, 3
 _TINY = 1e-300
 
 
+def settled_prices(found: Equilibrium, tolerance: float) -> list[tuple[Floats, tuple[str, ...]]]:
+    """The prices to report and their notices, the best first. The caller takes the first that passes its check."""
+    problem, loading, toll = found.problem, found.loading, found.solution.link_toll
+    flow, prices = found.arc_flow, found.levels[problem.resources.prices]
+    if problem.separable and toll is None:
+        flow, (problem, loading) = flow[problem.chain.upper_arcs], problem.parking_at(loading)
+    flat, tried = FlatPrices(problem, prices, loading, flow, tolerance), []
+    with np.errstate(all="ignore"):
+        for _ in range(1 + _MOST_BALANCINGS):  # a move can show further directions
+            flat = flat.at(settle_prices(problem, flat.prices, flat.use, tolerance, flat.may_tie))
+            tried.append((flat.prices, tuple(flat.notices(toll))))
+            if not len(flat.directions) or (
+                len(tried) > 1 and np.allclose(tried[-2][0], flat.prices, 1e-6, 0)
+            ):
+                break
+            flat = flat.at(flat.balanced())
+    return tried[::-1]
+
+
 class FlatPrices:
-    """`directions` has a line of whole numbers, one for each resource, for each way that prices can drift."""
+    """`directions` has a line of whole numbers, one for each limit, for each way that prices can drift."""
 
     def __init__(
-        self,
-        problem: Problem,
-        levels: Floats,
-        loading: Loading,
-        flow: Floats,
-        toll: Floats | None,
-        tolerance: float,
+        self, problem: Problem, prices: Floats, loading: Loading, flow: Floats, tolerance: float
     ) -> None:
-        self._problem, self._levels, self._toll = problem, levels, toll
-        self._loading, self._tolerance = loading, tolerance
+        self._problem, self.prices, self._loading, self._tolerance = problem, prices, loading, tolerance
         self._flow = np.maximum(flow, 0.0)  # rounding leaves some just below 0
-        resources = problem.resources
-        slack = problem.limits - resources.use(flow)[resources.prices]
-        self._full = resources.prices.start + np.flatnonzero(slack <= tolerance)
-        if len(self._full) * len(flow) > _MOST_ENTRIES:
+        self._unit = 1 / loading.chain.scale[1:].max(initial=_TINY)
+        self.use = problem.resources.takes @ problem.chain.by_leg(flow)
+        self._full = full_limits(problem, self.use, tolerance)
+        self.may_tie = len(self._full) * len(flow) > _MOST_ENTRIES  # too large to look into here
+        if self.may_tie:
             self._full = self._full[:0]
         self._surprise = self._surprises()
         self.directions = self._flat_directions()
 
+    def at(self, prices: Floats) -> "FlatPrices":
+        if np.array_equal(prices, self.prices):
+            return self
+        try:
+            loading = self._load(prices)
+        except EndlessCircling:
+            return self
+        return FlatPrices(
+            self._problem, prices, loading, loading.flows(self._problem.arrivals), self._tolerance
+        )
+
     def balanced(self) -> Floats:
-        """The levels, moved along each direction to where its limits clear exactly."""
-        levels, lines = self._levels, list(self.directions)
+        """The prices, moved along each direction to where its limits clear exactly."""
+        prices, lines, limits = self.prices, list(self.directions), self._problem.limits
         if len(lines) <= _MOST_TO_COMBINE:
             lines += [
                 one + sign * other for one, other in combinations(self.directions, 2) for sign in (1, -1)
             ]
         for _ in range(_MOST_SWEEPS if len(lines) > 1 else 1):
-            before = levels
-            for line in lines:
-                levels = np.maximum(levels + self._root(levels, line) * line, 0.0)
-            if np.allclose(levels, before, rtol=0, atol=1e-6 / self._loading.scale.max()):
+            before = prices
+            for line in filter(self._is_noticed, lines):
+                prices = np.clip(prices + self._root(prices, line) * line, limits.floor, limits.ceiling)
+            if np.allclose(prices, before, rtol=0, atol=1e-6 * self._unit):
                 break
-        return levels
+        return prices
 
-    def notices(self) -> Iterator[str]:
-        problem = self._problem
-        loose = np.zeros(problem.resources.count, bool)
+    def notices(self, toll: Floats | None) -> Iterator[str]:
+        loose = np.zeros(len(self.prices), bool)
         for line in self.directions:
-            spill = self._spill(self._loading, line)[1]
-            # Where nobody can spill, the range is exact, and `settle_prices` has the rule for it.
-            if spill[problem.live_arcs].any() and self._flow @ spill**2 < self._tolerance:
+            if self._flow @ self._spill(self._loading, line)[1] ** 2 < self._tolerance:
                 loose |= line != 0
         if loose.any():
             yield (
                 f"Flows barely depend on {self._named(loose)}: people fill limits almost exactly. "
                 "One person or space more could move these prices far, and with them costs and equity."
             )
-        if self._toll is not None and self._toll_is_loose(self._toll):
+        if toll is not None and self._toll_is_loose(toll):
             yield (
                 "Other tolls would give the same flows, as when an added constraint repeats a limit or "
                 "closes a link. These tolls are one choice of many, and so may be prices, costs and equity."
             )
 
+    def _load(self, prices: Floats) -> Loading:
+        cost = self._loading.cost + (prices - self.prices) @ self._problem.resources.takes
+        return Loading(self._loading.chain, cost, self._loading)
+
+    def _is_noticed(self, line: Ints) -> bool:
+        """Where nobody can spill, the range is exact, and `settle_prices` has the rule for it."""
+        return bool(line[self._full] @ noticed(self._problem, self._full) @ line[self._full] > 1e-9)
+
     def _named(self, chosen: Flags) -> str:
-        problem, resources = self._problem, self._problem.resources
-        lots = resources.limited_lots[chosen[resources.prices][: len(resources.limited_lots)]]
+        problem, limits = self._problem, self._problem.limits
         market = "the permit price" if problem.policy.tradable else "the shadow price of a shared space"
-        names = [market] if resources.has_market and chosen[-1] else []
-        if len(lots):
+        names = [market] if (chosen & limits.market).any() else []
+        if len(lots := np.unique(limits.lot[chosen & ~limits.market])):
             names.append(f"the shadow prices of {problem.network.named(problem.network.lots.node[lots])}")
         return " and ".join(names)
 
     def _surprises(self) -> Floats:
         """[arc, full limit]: the change in expected use on taking the arc, times the root of its flow."""
-        chain, resources = self._problem.chain, self._problem.resources
-        if not len(self._full):
+        chain, full = self._problem.chain, self._full
+        if not len(full):
             return np.zeros((len(self._flow), 0))
-        uses = resources.of_item[2, chain.item][:, None] == self._full
-        arc, limit = np.nonzero(uses)
-        ahead = np.zeros((chain.states, len(self._full)))
-        np.add.at(ahead, (chain.tail[arc], limit), self._loading.chance[arc])
+        takes = self._problem.resources.takes[full].toarray().T[chain.leg]
+        arc, limit = np.nonzero(takes)
+        amount = self._loading.chance[arc] * takes[arc, limit]
+        ahead = totals(chain.tail[arc] * len(full) + limit, amount, chain.states * len(full)).reshape(
+            -1, len(full)
+        )
         self._loading.accumulate(ahead)
-        return np.sqrt(self._flow)[:, None] * (uses + ahead[chain.head] - ahead[chain.tail])
+        return np.sqrt(self._flow)[:, None] * (takes + ahead[chain.head] - ahead[chain.tail])
 
     def _flat_directions(self) -> Ints:
         covariance = self._surprise.T @ self._surprise
         if not (np.linalg.eigvalsh(covariance) < _FLAT).any():
-            return np.zeros((0, self._problem.resources.count), int)
+            return np.zeros((0, len(self.prices)), int)
+        self.may_tie = True
         _, deviations, vectors = np.linalg.svd(np.linalg.qr(self._surprise, "r"))
         deviations = np.append(deviations, np.zeros(len(vectors) - len(deviations)))
         # A sum of flat directions can be far flatter still, so each step down gets a basis of its own.
@@ -111,9 +144,9 @@ class FlatPrices:
         found = [line for at in steps for line in _whole_basis(vectors[at:])]
         whole = np.unique(np.reshape(found, (-1, len(vectors))), axis=0)
         whole = whole[((whole @ covariance) * whole).sum(axis=1) < _FLAT * np.abs(whole).sum(axis=1)]
-        directions = np.zeros((len(whole), self._problem.resources.count), int)
+        directions = np.zeros((len(whole), len(self.prices)), int)
         directions[:, self._full] = whole
-        return directions
+        return directions[[self._is_noticed(line) for line in directions]]
 
     def _spill(self, loading: Loading, line: Ints) -> tuple[float, Floats]:
         """The excess of use along a line is the first of these, plus the arcs' flows times the second.
@@ -121,17 +154,17 @@ class FlatPrices:
         The second is 0 on the arcs that nearly everybody takes, so the rest keep their relative accuracy.
         """
         problem, chain = self._problem, self._problem.chain
-        use = np.append(line, 0.0)[problem.resources.of_item[2, chain.item]]
+        use = line @ problem.resources.takes
         usual = np.round(loading.expected(use))
-        surplus = float(problem.arrivals @ usual - line[problem.resources.prices] @ problem.limits)
-        return round(surplus, 9), use + usual[chain.head] - usual[chain.tail]
+        surplus = float(problem.arrivals @ usual - line @ problem.limits.size)
+        return round(surplus, 9), use[chain.leg] + usual[chain.head] - usual[chain.tail]
 
-    def _root(self, levels: Floats, line: Ints) -> float:
-        """How far to move along a line, with no price below 0."""
+    def _root(self, prices: Floats, line: Ints) -> float:
+        """How far to move along a line, with every price within its bounds."""
 
         def imbalance(step: float) -> float:
             try:
-                loading = self._problem.load(levels + step * line, self._toll)
+                loading = self._load(prices + step * line)
             except EndlessCircling:
                 return np.nan
             surplus, spill = self._spill(loading, line)
@@ -139,28 +172,29 @@ class FlatPrices:
             terms = np.append(spill * flow, surplus)
             return float(np.log(terms[terms > 0].sum() + _TINY) - np.log(_TINY - terms[terms < 0].sum()))
 
-        sign, unit = np.sign(imbalance(0.0)), 1 / self._loading.scale.max()
+        sign, unit, limits = np.sign(imbalance(0.0)), self._unit, self._problem.limits
         if abs(sign) != 1:
             return 0.0
-        near, room = 0.0, levels[sign * line < 0] / np.abs(line[sign * line < 0])
+        room = np.where(sign * line < 0, prices - limits.floor, limits.ceiling - prices)[line != 0]
+        near, room = 0.0, room / np.abs(line[line != 0])
         for far in np.minimum(unit * 4.0 ** np.arange(-3, 8), room.min(initial=np.inf)):
             left = sign * imbalance(sign * far)
             if left < 0:
                 from scipy.optimize import brentq
 
                 return float(brentq(imbalance, sign * near, sign * far, xtol=1e-9 * unit, disp=False))
-            if not left > 0 or far == near:  # both sides have underflowed, or a price has reached 0
+            if not left > 0 or far == near:  # both sides have underflowed, or a price has reached its bound
                 return sign * (far if left == 0 or far == near else near)
             near = far
         return 0.0
 
     def _toll_is_loose(self, toll: Floats) -> bool:
         chain, largest = self._problem.chain, np.abs(toll).max(initial=0.0)
-        if largest * self._loading.scale.max() < 1e-4:
+        if largest < 1e-4 * self._unit:
             return False
-        paid = np.append(toll / largest, [0.0, 0.0])[chain.item]
+        paid = np.append(toll / largest, 0.0)[self._problem.resources.link_period]
         ahead = self._loading.expected(paid)
-        surprise = np.sqrt(self._flow) * (paid + ahead[chain.head] - ahead[chain.tail])
+        surprise = np.sqrt(self._flow) * (paid[chain.leg] + ahead[chain.head] - ahead[chain.tail])
         left = surprise - self._surprise @ np.linalg.lstsq(self._surprise, surprise, rcond=1e-9)[0]
         return bool(left @ left < self._tolerance)
 

@@ -13,11 +13,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from parkpermit import storage
+from parkpermit.models.diagnosis.plausibility import Cruising, absurdities, cruising_of
 from parkpermit.models.equity import People, UndefinedMeasure
-from parkpermit.scenarios import Scenario, guards
+from parkpermit.models.network import ALL_MODES
+from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.settings import MODES
 from parkpermit.solvers import frames
-from parkpermit.solvers.check import Equilibrium
+from parkpermit.solvers.baseline import UNDEFINED
+from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.sensitivity import Sensitivities, sensitivities
 from parkpermit.solvers.settings import SolverSettings
 
@@ -28,6 +31,14 @@ RESULT_FORMAT = 1
 # Raised only by a release that corrects results: stored runs and checkpoints are then done again.
 MODEL_REVISION = 1
 _HEADLINES = ("permit_price", "booking_shadow_price", "total_cost", "revenue", "welfare", "gini", "equity")
+_FURTHER_FIGURES = (
+    *("surplus", "rationing", "social_welfare", "social_welfare_free_rationing"),
+    *("cruise_road_minutes", "cruise_search_minutes", "cruise_lots_visited"),
+)
+_BOTH_SIGNS = (
+    "Some people's cost is below 0, as they sell permits for more than they spend. The Gini of cost divides by a "
+    "mean that this pushes toward 0; the measure 'gini-absolute', in currency, does not."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,13 +87,20 @@ class Result:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        baseline = self.equilibrium.baseline
-        missing = [f"Benefits and welfare are undefined: {baseline}"] if isinstance(baseline, str) else []
+        baseline = self.equilibrium.baseline()
+        return (*self.own_notices, *[UNDEFINED.format(baseline)] * isinstance(baseline, str))
+
+    @cached_property
+    def own_notices(self) -> tuple[str, ...]:
+        """Those of `notices` that do not need the equilibrium without sharing."""
+        found = self.equilibrium
+        costs = found.accounts.people("cost", "fixed").values
         return (
-            *self.equilibrium.problem.notices,
-            *self.equilibrium.solution.notices,
-            *self.equilibrium.notices,
-            *missing,
+            *found.problem.notices,
+            *found.solution.notices,
+            *found.notices,
+            *absurdities(found.problem, found.levels, self._cruising),
+            *[_BOTH_SIGNS] * bool(costs.min(initial=0.0) < 0 < costs.max(initial=0.0)),
         )
 
     @property
@@ -91,8 +109,9 @@ class Result:
 
     @property
     def booking_shadow_price(self) -> float | None:
-        policy = self.equilibrium.problem.policy
-        return None if policy.tradable or policy.limit is None else float(self.equilibrium.levels[-1])
+        limits = self.equilibrium.problem.limits
+        shared = limits.market & ~limits.held
+        return float(self.equilibrium.accounts.prices[shared].sum()) if shared.any() else None
 
     @property
     def total_cost(self) -> float:
@@ -100,7 +119,46 @@ class Result:
 
     @property
     def revenue(self) -> float:
-        return self.equilibrium.accounts.revenue(self.equilibrium.solution.link_flow)
+        return self.equilibrium.accounts.revenue
+
+    @property
+    def rationing(self) -> float:
+        """Shadow prices times use: what people bear and nobody receives."""
+        return self.equilibrium.accounts.rationing
+
+    @property
+    def surplus(self) -> float | None:
+        """The fall in everybody's logsum, from no sharing."""
+        return _or_none(self._optional["surplus"])
+
+    @property
+    def social_welfare(self) -> float | None:
+        """`surplus` plus the change in `revenue`. Rationing counts as waste, as in a queue."""
+        return _or_none(self._optional["social_welfare"])
+
+    @property
+    def social_welfare_free_rationing(self) -> float | None:
+        """`social_welfare` plus the change in `rationing`, as with a perfect booking system."""
+        return _or_none(self._optional["social_welfare_free_rationing"])
+
+    @property
+    def cruise_road_minutes(self) -> float | None:
+        """The mean cruising driver's minutes on the road; None if nobody cruises."""
+        return self._cruising.road_minutes if self._cruising else None
+
+    @property
+    def cruise_search_minutes(self) -> float | None:
+        """The mean cruising driver's minutes in lots."""
+        return self._cruising.search_minutes if self._cruising else None
+
+    @property
+    def cruise_lots_visited(self) -> float | None:
+        """The lots that the mean cruising driver enters."""
+        return self._cruising.lots_visited if self._cruising else None
+
+    @cached_property
+    def _cruising(self) -> Cruising | None:
+        return cruising_of(self.equilibrium.problem, self.equilibrium.levels, self.equilibrium.leg_flow)
 
     @property
     def welfare(self) -> float | None:
@@ -133,11 +191,16 @@ class Result:
             "welfare": lambda: accounts.welfare,
             "gini": lambda: accounts.inequity("gini", "cost", "fixed"),
             "equity": accounts.inequity,
+            "surplus": lambda: accounts.total(accounts.surplus),
+            "social_welfare": lambda: accounts.social_welfare,
+            "social_welfare_free_rationing": lambda: accounts.social_welfare_free_rationing,
         }
 
     @property
     def mode_flows(self) -> dict[str, float]:
-        return dict(zip(MODES, self.equilibrium.accounts.mode_users.sum(axis=(0, 1)).tolist(), strict=True))
+        """People by mode. `outside` is listed only for a scenario that version 0.1 could not solve."""
+        modes = MODES if _needs_nothing_new(self.scenario) else ALL_MODES
+        return dict(zip(modes, self.equilibrium.accounts.mode_users.sum(axis=(0, 1)).tolist(), strict=False))
 
     @cached_property
     def links(self) -> pd.DataFrame:
@@ -151,17 +214,34 @@ class Result:
     def classes(self) -> pd.DataFrame:
         return frames.classes_table(self.equilibrium)
 
+    @cached_property
+    def markets(self) -> pd.DataFrame:
+        return frames.markets_table(self.equilibrium)
+
     def measure(
         self, name: str, basis: str | None = None, sharing: str | None = None, aversion: float | None = None
     ) -> float | None:
-        """Any equity measure; what is not given is as the scenario sets it."""
+        """Any equity measure, or None if it is undefined. What is not given is as the scenario sets it.
+
+        Args:
+            name: The measure, such as `"gini-absolute"`.
+            basis: `"cost"`, `"benefit"` or `"surplus"`.
+            sharing: `"fixed"` or `"rotating"`.
+            aversion: The aversion to inequity of `atkinson` and `kolm`.
+        """
         return _or_none(lambda: self.equilibrium.accounts.inequity(name, basis, sharing, aversion))
 
     def people(self, basis: str | None = None, sharing: str | None = None) -> People:
-        """The internal people as an equity measure sees them. Raises `UndefinedMeasure` without benefits."""
+        """The internal people as an equity measure sees them. Raises `UndefinedMeasure` without benefits.
+
+        Args:
+            basis: `"cost"`, `"benefit"` or `"surplus"`.
+            sharing: `"fixed"` or `"rotating"`.
+        """
         return self.equilibrium.accounts.people(basis, sharing)
 
     def sensitivities(self) -> Sensitivities:
+        """Derivatives in the allocation and in the number of permits, under the policy `permits`."""
         return sensitivities(self.equilibrium)
 
     def summary(self) -> dict[str, Any]:
@@ -191,34 +271,59 @@ class Result:
                 "time_limit": settings.time_limit,
                 "tolerance": settings.tolerance,
             },
-            "versions": dict(_versions()),
+            "versions": dict(versions()),
+            **{name: getattr(self, name) for name in _FURTHER_FIGURES},
         }
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Writes the four files into a folder that the caller is staging. Users want `save`."""
+        """Writes the files into a folder that the caller is staging. Users want `save`."""
         storage.write_json(Path(folder, "summary.json"), self.summary())
-        for name in ("links", "lots", "classes"):
+        for name in ("links", "lots", "classes", "markets"):
             storage.write_table(getattr(self, name), Path(folder, f"{name}.csv"))
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Writes summary.json, links.csv, lots.csv and classes.csv: all of them, or none."""
-        with storage.staged_folder(Path(folder), guard=guards.refuse_scenario_folder) as staging:
-            self.write(staging)
+    def save(self, folder: str | PathLike[str], report: bool = False) -> None:
+        """Writes summary.json, links.csv, lots.csv, classes.csv and markets.csv: all of them, or none.
 
-    def plot_network(self, ax: "Axes | None" = None) -> Any:
-        from parkpermit.experiments.reports.plots import network_map
+        Args:
+            folder: Where to write.
+            report: Whether to add the report, with its figures and maps.
+        """
+        from parkpermit.experiments.reports.saving import save
 
-        return network_map(self, ax=ax)
+        save(self, folder, report)
+
+    def plot_network(self, ax: "Axes | None" = None, *, period: str | None = None) -> Any:
+        """The map of traffic and lots.
+
+        Args:
+            ax: Matplotlib's axes to draw on; by default those of a new figure.
+            period: The period to show.
+        """
+        return _plots().network_map(self, ax=ax, period=period)
+
+    def plot_day(self, ax: "Axes | None" = None) -> Any:
+        """The occupancy of each lot over the periods.
+
+        Args:
+            ax: Matplotlib's axes to draw on; by default those of a new figure.
+        """
+        return _plots().occupancy_by_period(self, ax=ax)
 
     def plot_lorenz(self, ax: "Axes | None" = None) -> Any:
-        from parkpermit.experiments.reports.plots import lorenz_curves
+        """The Lorenz curve of the internal people.
 
-        return lorenz_curves(self, ax=ax)
+        Args:
+            ax: Matplotlib's axes to draw on; by default those of a new figure.
+        """
+        return _plots().lorenz_curves(self, ax=ax)
 
     def plot_benefits(self, ax: "Axes | None" = None) -> Any:
-        from parkpermit.experiments.reports.plots import benefit_bars
+        """Who gains and who loses, against no sharing.
 
-        return benefit_bars(self, ax=ax)
+        Args:
+            ax: Matplotlib's axes to draw on; by default those of a new figure.
+        """
+        return _plots().benefit_bars(self, ax=ax)
 
     def _headlines(self) -> dict[str, str]:
         values = {name: getattr(self, name) for name in (*_HEADLINES, "residual")}
@@ -235,6 +340,25 @@ class Result:
         return f"<table><caption>{escape(caption)}{' (changed model)' * self.changed}</caption>{body}</table>"
 
 
+def _plots() -> Any:
+    from parkpermit.experiments.reports import plots
+
+    return plots
+
+
+def _needs_nothing_new(scenario: Scenario) -> bool:
+    """Programs written for version 0.1 may rely on its four modes."""
+    settings = scenario.settings
+    choice, policy, groups = settings.choice, settings.policy, settings.groups.values()
+    rules = policy.price_floor, policy.auctioned, policy.trade_cost, policy.price_ceiling is not None
+    return (
+        (settings.format, choice.cruising, choice.walk_weight, choice.search_weight) == (1, "circling", 1, 1)
+        and policy.kind != "optimum"
+        and not any(rules)
+        and not any("outside" in group.modes or group.mode_penalty for group in groups)
+    )
+
+
 def _or_none(quantity: Callable[[], float]) -> float | None:
     try:
         return quantity()
@@ -243,6 +367,6 @@ def _or_none(quantity: Callable[[], float]) -> float | None:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     packages = ("parkpermit", "numpy", "scipy", "pandas", "pyomo", "casadi", "scikit-learn")
     return {"python": platform.python_version()} | {name: metadata.version(name) for name in packages}

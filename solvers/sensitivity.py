@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ from parkpermit.models.accounts import Accounts
 from parkpermit.models.arrays import Floats
 from parkpermit.models.equity import UndefinedMeasure, inequity
 from parkpermit.models.problem import compile_problem
-from parkpermit.solvers.check import Equilibrium, check
-from parkpermit.solvers.response import slopes
+from parkpermit.solvers.check import check
+from parkpermit.solvers.equilibrium import Equilibrium
+
+_ACCURACY = 1e-8  # of an iterative linear solve
 
 
 class Derivative(NamedTuple):
@@ -23,12 +26,13 @@ class Derivative(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities:
-    """Derivatives of `permit_price`, `welfare` and `equity`; NaN where the quantity is undefined.
+    """Derivatives of the permit price, of equity and of each measure of welfare; NaN where one is undefined.
 
-    allocation: for each internal demand row, the effect of one more holder there with the market's size
-        fixed. Moving a permit from one row to another has the difference of their two effects.
-    market_size: the effect of one more permit on the market, with the holders fixed.
-    permits: the effect of one more permit issued, and shared out in proportion to the present allocation.
+    Attributes:
+        allocation: For each internal demand row, the effect of one more holder there with the market's size
+            fixed. Moving a permit from one row to another has the difference of their two effects.
+        market_size: The effect of one more permit in each market, with the holders fixed.
+        permits: The effect of one more permit issued, and shared out in proportion to the present allocation.
     """
 
     allocation: pd.DataFrame
@@ -36,9 +40,17 @@ class Sensitivities:
     permits: pd.Series
 
 
-def feedback(equilibrium: Equilibrium, weights: Floats) -> Floats:
-    """The derivative of sum(weights * cost), weights being [row, holder], in each row's permits."""
-    return _of_costs(equilibrium, weights).holders
+def feedback(equilibrium: Equilibrium, weights: Floats, basis: str = "cost") -> Floats:
+    """The derivative in each row's permits of sum(weights * cost), weights being [row, holder].
+
+    Under the basis `surplus` it is that of the logsum, whose rise lowers surplus as a cost's lowers benefit.
+    """
+    return _of_costs(equilibrium, weights, basis).holders
+
+
+def gradient(equilibrium: Equilibrium, name: str) -> Derivative:
+    """Of one of `QUANTITIES`. Raises `UndefinedMeasure` where it has no value."""
+    return QUANTITIES[name](equilibrium)
 
 
 def sensitivities(equilibrium: Equilibrium) -> Sensitivities:
@@ -49,15 +61,15 @@ def sensitivities(equilibrium: Equilibrium) -> Sensitivities:
         )
     if not problem.users[problem.network.rows.internal, 0].all():
         # A row of holders alone was compiled without the cruising that its first non-holder would have.
-        problem = compile_problem(problem.scenario, problem.delays.functions, any_allocation=True)
+        problem = compile_problem(
+            problem.scenario, problem.delays.functions, any_allocation=True, like=problem
+        )
         tolerance = 2 * max(equilibrium.residual, 1e-4)
         equilibrium = replace(
             check(problem, equilibrium.solution, tolerance, "given"), baseline=equilibrium.baseline
         )
-    price = np.zeros(problem.resources.count)
-    price[-1] = 1.0
-    derivatives = {"permit_price": _of_resource_costs(equilibrium, price)}
-    for name, derive in (("welfare", _of_welfare), ("equity", _of_equity)):
+    derivatives = {}
+    for name, derive in QUANTITIES.items():
         try:
             derivatives[name] = derive(equilibrium)
         except UndefinedMeasure:
@@ -67,45 +79,91 @@ def sensitivities(equilibrium: Equilibrium) -> Sensitivities:
     by_row = pd.DataFrame({name: derivative.holders for name, derivative in derivatives.items()})
     market_size = pd.Series({name: derivative.limit for name, derivative in derivatives.items()})
     holders = problem.users[:, 1]
-    pro_rata = holders[holders > 0] / holders.sum() @ by_row[holders > 0]
+    pro_rata = holders[holders > 0] / (holders.sum() or 1.0) @ by_row[holders > 0]
     keys = problem.scenario.demand[["origin", "destination", "group"]]
     return Sensitivities(keys.join(by_row)[internal], market_size, market_size + pro_rata)
 
 
-def _of_resource_costs(equilibrium: Equilibrium, gradient: Floats) -> Derivative:
+def linearised(equilibrium: Equilibrium) -> tuple[Floats, Floats]:
+    """The `slope` and `damping` of `Response.balance` at an equilibrium: a price at its bound stays there."""
+    problem, limits = equilibrium.problem, equilibrium.problem.limits
+    resources, prices = problem.resources, equilibrium.accounts.prices
+    moving = (limits.floor < prices) & (prices < limits.ceiling)
+    slope = np.append(resources.worth * problem.delays.slope(equilibrium.levels[resources.loads]), moving)
+    return slope, np.append(np.ones(len(problem.delays)), np.where(moving, 1e-12, 1.0))
+
+
+def _of_resource_costs(equilibrium: Equilibrium, by_cost: Floats) -> Derivative:
     """For a quantity that has this gradient in the resources' costs."""
-    problem, levels = equilibrium.problem, equilibrium.levels
-    resources = problem.resources
-    slope = slopes(problem, levels, levels[resources.prices] > 0)
-    damping = np.append(np.ones(len(problem.delays)), np.where(slope[resources.prices], 1e-12, 1.0))
-    per_use = equilibrium.response.balance(gradient, slope, damping, transposed=True)
-    per_person = problem.at_classes(equilibrium.loading.expected(per_use @ resources.incidence))
-    return Derivative(per_person[:, 1] - per_person[:, 0], -float(per_use[-1]))
+    problem, resources = equilibrium.problem, equilibrium.problem.resources
+    per_use = equilibrium.response.balance(by_cost, *linearised(equilibrium), _ACCURACY, transposed=True)
+    limit = -float(per_use[resources.prices] @ problem.limits.held)
+    return Derivative(_holder_less_other(equilibrium, per_use @ resources.uses), limit)
 
 
-def _of_costs(equilibrium: Equilibrium, weights: Floats) -> Derivative:
-    problem, loading = equilibrium.problem, equilibrium.loading
-    resources = problem.resources
-    flow = loading.flows(problem.at_states(weights))
-    # Costs move because people choose otherwise, because delays lengthen, and with the permit price.
-    gradient = resources.exposure(loading.respond(flow, equilibrium.accounts.arc_outlay))
-    direct = resources.exposure(flow)
-    gradient[resources.loads] += direct[resources.loads]
-    if equilibrium.accounts.permit_price is not None:
-        gradient[-1] += direct[-1] - weights[problem.chain.class_state[:, 1] >= 0, 1].sum()
-    return _of_resource_costs(equilibrium, gradient)
+def _holder_less_other(equilibrium: Equilibrium, reward: Floats) -> Floats:
+    per_person = equilibrium.problem.at_classes(equilibrium.loading.expected(reward))
+    return per_person[:, 1] - per_person[:, 0]
 
 
-def _of_welfare(equilibrium: Equilibrium) -> Derivative:
-    benefit = equilibrium.accounts.benefit
-    through_costs = _of_costs(equilibrium, -equilibrium.problem.users)
-    return Derivative(through_costs.holders + benefit[:, 1] - benefit[:, 0], through_costs.limit)
+def _through_choices(equilibrium: Equilibrium, flow: Floats, reward: Floats) -> Floats:
+    """The gradient in the resources' costs of a fixed reward on legs, as the people of `flow` choose otherwise."""
+    loading = equilibrium.loading
+    return equilibrium.problem.resources.faces @ loading.respond(loading.chain.arc_scale * flow, reward)
+
+
+def _of_costs(equilibrium: Equilibrium, weights: Floats, basis: str = "cost") -> Derivative:
+    problem, resources = equilibrium.problem, equilibrium.problem.resources
+    flow = equilibrium.loading.flows(problem.at_states(weights))
+    by_cost = resources.faces @ problem.chain.by_leg(flow)
+    by_cost[resources.prices] -= problem.limits.held * weights[problem.chain.class_state[:, 1] >= 0, 1].sum()
+    if (
+        basis != "surplus"
+    ):  # unlike a logsum, a cost leaves out shadow prices, and moves as people choose otherwise
+        by_cost[resources.prices] *= problem.limits.paid
+        by_cost += _through_choices(equilibrium, flow, equilibrium.accounts.leg_outlay)
+    return _of_resource_costs(equilibrium, by_cost)
+
+
+def _of_price(equilibrium: Equilibrium) -> Derivative:
+    problem = equilibrium.problem
+    return _of_resource_costs(equilibrium, np.append(np.zeros(len(problem.delays)), problem.limits.held))
+
+
+def _of_gains(equilibrium: Equilibrium, basis: str) -> Derivative:
+    gain = getattr(equilibrium.accounts, basis)
+    through_costs = _of_costs(equilibrium, -equilibrium.problem.users, basis)
+    return Derivative(through_costs.holders + gain[:, 1] - gain[:, 0], through_costs.limit)
+
+
+def _of_social_welfare(equilibrium: Equilibrium, free_rationing: bool) -> Derivative:
+    problem, accounts, resources = equilibrium.problem, equilibrium.accounts, equilibrium.problem.resources
+    surplus = _of_gains(equilibrium, "surplus")
+    received = accounts.leg_payment + free_rationing * accounts.leg_rationing
+    by_cost = _through_choices(equilibrium, equilibrium.arc_flow, received)
+    by_cost[resources.prices] += (problem.limits.paid | free_rationing) * (
+        resources.takes @ equilibrium.leg_flow
+    )
+    by_cost[resources.prices] -= problem.limits.held * problem.users[:, 1].sum()
+    revenue = _of_resource_costs(equilibrium, by_cost)
+    direct = _holder_less_other(equilibrium, received) - (accounts.permit_price or 0.0)
+    return Derivative(surplus.holders + revenue.holders + direct, surplus.limit + revenue.limit)
 
 
 def _of_equity(equilibrium: Equilibrium) -> Derivative:
     by_holders, by_cost = frozen_equity_gradient(equilibrium.accounts)
-    through_costs = _of_costs(equilibrium, by_cost)
+    through_costs = _of_costs(equilibrium, by_cost, equilibrium.problem.scenario.settings.equity.basis)
     return Derivative(through_costs.holders + by_holders, through_costs.limit)
+
+
+QUANTITIES: dict[str, Callable[[Equilibrium], Derivative]] = {
+    "permit_price": _of_price,
+    "welfare": partial(_of_gains, basis="benefit"),
+    "equity": _of_equity,
+    "surplus": partial(_of_gains, basis="surplus"),
+    "social_welfare": partial(_of_social_welfare, free_rationing=False),
+    "social_welfare_free_rationing": partial(_of_social_welfare, free_rationing=True),
+}
 
 
 def frozen_equity_gradient(accounts: Accounts) -> tuple[Floats, Floats]:

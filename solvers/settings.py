@@ -13,13 +13,15 @@ NEWTON = "newton"
 
 @dataclass(frozen=True)
 class SolverSettings:
-    """
-    name: `ipopt`, `pounce`, `newton`, any other name that Pyomo knows, or the path of an AMPL-style
-        executable. By default the formulation's own.
-    options: passed to the solver.
-    time_limit: seconds for the whole solve.
-    tolerance: the largest residual that is accepted, in people.
-    log: whether the solver's own log goes to standard error.
+    """Which solver to use, and how.
+
+    Args:
+        name: `ipopt`, `pounce`, `newton`, any other name that Pyomo knows, or the path of an AMPL-style
+            executable. By default the formulation's own.
+        options: Passed to the solver.
+        time_limit: Seconds for the whole solve.
+        tolerance: The largest residual that is accepted, in people.
+        log: Whether the solver's own log goes to standard error.
     """
 
     name: str | None = None

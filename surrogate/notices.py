@@ -17,7 +17,7 @@ Cache = EvaluationCache[AllocationEvaluator]
 
 def require_benefits(evaluator: AllocationEvaluator, objective: Objective) -> None:
     """No allocation can mend a scenario that has no equilibrium without sharing."""
-    baseline, basis = evaluator.model.reference.baseline, evaluator.model.scenario.settings.equity.basis
+    baseline, basis = evaluator.model.reference.baseline(), evaluator.model.scenario.settings.equity.basis
     if isinstance(baseline, str) and (objective == WELFARE or (objective == EQUITY and basis == "benefit")):
         raise InputError(
             f"The objective '{objective.name}' is undefined for every allocation: {baseline} "

@@ -15,7 +15,7 @@ from parkpermit import storage
 from parkpermit.experiments.failures import CONVERGED
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
-from parkpermit.solvers.result import _versions as versions
+from parkpermit.solvers.result import versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,7 +13,7 @@ from parkpermit import storage
 from parkpermit.experiments.failures import CONVERGED
 from parkpermit.experiments.uncertainties import statistics
 from parkpermit.scenarios import Scenario
-from parkpermit.solvers.result import _versions as versions
+from parkpermit.solvers.result import versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

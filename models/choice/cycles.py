@@ -4,8 +4,7 @@ import numpy as np
 from scipy.sparse import csc_array, csgraph
 from scipy.sparse.linalg import splu
 
-from parkpermit.models.arrays import Floats, totals
-from parkpermit.models.choice.chain import Chain
+from parkpermit.models.arrays import Floats, Ints, totals
 from parkpermit.models.graphs import adjacency, refilled
 
 _MOST_DENSE_NODES = 64
@@ -16,26 +15,25 @@ class EndlessCircling(ArithmeticError):
 
 
 class Cycles:
-    """The pattern of the chain's cyclic layer, prepared once for all its factorisations."""
+    """The states from 1 on that may circle, and their arcs, prepared once for all factorisations."""
 
-    def __init__(self, chain: Chain) -> None:
-        self.layer = layer = chain.cyclic
-        self.size = len(layer.starts)
-        head = chain.head[layer.arcs] - layer.states.start
-        self.inner = head >= 0  # the other arcs arrive at a target
-        self.tail, self.inner_tail, self.inner_head = layer.tail, layer.tail[self.inner], head[self.inner]
-        self.head = np.where(self.inner, head, self.size)  # all targets as one
+    def __init__(self, tail: Ints, head: Ints, commodity: Ints) -> None:
+        self.size = len(commodity)
+        self.states, self.arcs = slice(1, self.size + 1), slice(0, len(tail))
+        self.inner = head > 0  # the other arcs arrive at a target
+        self.tail, self.head = tail - 1, np.where(self.inner, head - 1, self.size)
+        self.inner_tail, self.inner_head = self.tail[self.inner], self.head[self.inner]
         self._backwards = adjacency(self.head, self.tail, np.arange(len(head), dtype=float), self.size + 1)
         self._backwards_arc = self._backwards.data.astype(np.intp)
 
-        _, first, block = np.unique(chain.commodity[layer.states], return_index=True, return_inverse=True)
+        _, first, block = np.unique(commodity, return_index=True, return_inverse=True)
         within = np.arange(self.size) - first[block]
         self.blocks, self.width = len(first), int(within.max(initial=0)) + 1
         self.padded = block * self.width + within
         self.cell = self.padded[self.inner_tail] * self.width + within[self.inner_head]
 
     def choose(self, cost: Floats, scale: Floats) -> tuple[Floats, Floats, "CycleSolver"]:
-        """The logsums of the layer's states and the chances of its arcs, given their costs and scales."""
+        """The logsums of the states and the chances of the arcs, given their costs and scales."""
         backwards = refilled(self._backwards, cost[self._backwards_arc])
         # Measured from the cheapest route, every sum of weights is at least 1: nothing underflows.
         search = csgraph.bellman_ford if cost.min() < 0 else csgraph.dijkstra  # a toll may be a subsidy

@@ -61,7 +61,7 @@ def curves_of(problem: Problem, wanted: list[int]) -> list[Curve]:
     """The curves of these delays."""
     delays, roads = problem.delays, problem.delays.roads
     is_bpr = delays.functions.road_minutes is bpr_minutes
-    exact = {i for i in wanted if is_bpr and i < len(delays.links) and roads.power[i] % 1 == 0}
+    exact = {i for i in wanted if is_bpr and i < len(delays.roads.power) and roads.power[i] % 1 == 0}
     if len(exact) < len(wanted):
         with np.errstate(all="ignore"):
             samples = np.array([delays.minutes(share * delays.size) for share in _SAMPLES])

@@ -58,7 +58,7 @@ def load_of(model: Model, delay: Key) -> Any:
 
 def bookings(model: Model) -> Any:
     """The bookings that count against the policy's limit."""
-    return sum(flow for key, flow in model.mode_flow.items() if model.layout.arcs[key].in_market)
+    return sum(flow for key, flow in model.lot_flow.items() if model.layout.arcs[key].in_market)
 
 
 def split(flow: dict[Key, Any], arcs: list[Key]) -> tuple[list[Any], Any]:

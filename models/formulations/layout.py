@@ -88,25 +88,23 @@ class Layout:
         for state, key in point_at.items():
             self.points[key] = Point(state, float(chain.scale[state]), float(problem.arrivals[state]), [], [])
 
-        fixed_cost = (
-            resources.arc_cost(np.zeros(len(delay_keys)), np.zeros(len(problem.limits))) + chain.prior
-        )
-        lot_of = {len(delay_keys) + i: self.lots[lot] for i, lot in enumerate(resources.limited_lots)}
-        links, uses = [*self.links, None, None], resources.of_item.T.tolist()
+        fixed_cost, uses = resources.fixed_cost[chain.leg] + chain.prior, resources.uses.T.tocsr()
+        lot_of = {len(delay_keys) + i: self.lots[lot] for i, lot in enumerate(problem.limits.lot) if lot >= 0}
+        links = [*self.links, None]
         for number, key in zip(live, keys, strict=True):
-            item = int(chain.item[number])
-            road, search, limit = uses[item]
+            leg = chain.leg[number]
+            used = uses.indices[uses.indptr[leg] : uses.indptr[leg + 1]].tolist()
             self.arcs[key] = arc = Arc(
                 number,
                 named[number][0],
                 key[:2],
                 point_at.get(int(chain.head[number])),
-                links[item],
-                float(chain.value_of_time[chain.tail[number]]) / 60,
+                links[chain.legs.link[leg]],
+                float(chain.legs.value_of_time[leg]) / 60,
                 float(fixed_cost[number]),
-                tuple(delay_keys[delay] for delay in (road, search) if delay < resources.count),
-                lot_of.get(limit),
-                item == chain.market_item,
+                tuple(delay_keys[delay] for delay in used if delay < len(delay_keys)),
+                next((lot_of[limit] for limit in used if limit in lot_of), None),
+                any(limit >= len(delay_keys) and limit not in lot_of for limit in used),
             )
             self.points[arc.tail].arcs_out.append(key)
             if arc.head:
@@ -114,7 +112,11 @@ class Layout:
 
     def _named_arcs(self) -> dict[int, tuple[str, Key]]:
         problem = self.problem
-        chain, commodities, demand = problem.chain, problem.commodities, problem.scenario.demand
+        chain, routes, demand = problem.chain, problem.chain.routes, problem.scenario.demand
+        commodities, link = routes.commodities, chain.legs.link[chain.leg]
+        scales = chain.scale[
+            np.minimum(np.searchsorted(routes.commodity, np.arange(len(commodities.mode))), chain.states - 1)
+        ]
         trips = [
             f"{MODES[mode]} to {problem.network.names[target]}"
             for mode, target in zip(commodities.mode, commodities.target, strict=True)
@@ -122,20 +124,23 @@ class Layout:
         shared = Counter(trips)
         labels = [
             trip if shared[trip] == 1 else f"{trip} vot {value:g} scale {scale:g}"
-            for trip, value, scale in zip(trips, commodities.value_of_time, commodities.scale, strict=True)
+            for trip, value, scale in zip(trips, commodities.value_of_time, scales, strict=True)
         ]
         labels += (demand["group"] + " " + demand["origin"] + " to " + demand["destination"]).tolist()
         labels = [" #".join(map(str, key)) for key in _distinct((label,) for label in labels)]
         rows = labels[len(trips) :]
 
-        on_route = np.flatnonzero(chain.commodity[chain.tail] >= 0)
-        routes = (on_route, chain.commodity[chain.tail[on_route]], chain.item[on_route])
+        on_route = np.arange(len(routes.tail))
+        routed = (on_route, routes.commodity[routes.tail], link[on_route])
         named = {
             arc: ("route_flow", (labels[commodity], *self.links[link]))
-            for arc, commodity, link in zip(*(column.tolist() for column in routes), strict=True)
+            for arc, commodity, link in zip(*(column.tolist() for column in routed), strict=True)
         }
-        for arc, row in zip(*(column.tolist() for column in chain.lot_arcs), strict=True):
-            named[arc] = "lot_flow", (rows[row], "booked", self.links[chain.item[arc]][0])
+        for arc in range(chain.nests.arcs.start, chain.nests.arcs.stop):
+            named[arc] = (
+                "lot_flow",
+                (rows[chain.legs.row[chain.leg[arc]]], "booked", self.links[link[arc]][0]),
+            )
         for arc, row, holder, mode in zip(*(column.tolist() for column in chain.mode_arcs), strict=True):
             named[arc] = "mode_flow", (rows[row], "holder" if holder else "non_holder", MODES[mode])
         return named

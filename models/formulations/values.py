@@ -6,14 +6,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from parkpermit.errors import SolverError
 from parkpermit.models.arrays import Floats, totals
-from parkpermit.models.choice.cycles import EndlessCircling
-from parkpermit.models.choice.loading import Loading
 from parkpermit.models.formulations import Model
 from parkpermit.models.formulations.flows import TRACE, arc_flows
 from parkpermit.models.formulations.layout import Key
-from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Solution
 
 
@@ -26,13 +22,14 @@ def start_at(model: Model, levels: Floats) -> None:
     """Sets every variable from the choices that people make at these loads and prices."""
     layout = model.layout
     problem, chain = layout.problem, layout.problem.chain
-    levels, loading = _finite_loading(problem, np.maximum(levels, 0.0))
+    levels, loading = problem.with_finite_costs(problem.bounded(levels), problem.load)
     flow = loading.flows(problem.arrivals)
     loads = levels[problem.resources.loads]
     correct_at(model, loads)
 
     passing = totals(chain.tail, flow, chain.states)
-    given = problem.solution_at(levels, problem.resources.item_flow(flow)[:-2])
+    given = problem.solution_at(levels, problem.resources.link_flow(chain.by_leg(flow)))
+    prices, limits = levels[problem.resources.prices], problem.limits
     arcs = {key: arc.number for key, arc in layout.arcs.items()}
     points = {key: point.number for key, point in layout.points.items()}
     _assign(arc_flows(model), arcs, flow)
@@ -41,9 +38,11 @@ def start_at(model: Model, levels: Floats) -> None:
     _assign(model.component("logsum"), points, loading.logsum)
     _assign(model.component("minutes"), layout.delays, problem.delays.minutes(loads))
     _assign(
-        model.component("lot_price"), {key: number for number, key in enumerate(layout.lots)}, given.lot_price
+        model.component("lot_price"),
+        {layout.lots[lot]: n for n, lot in enumerate(limits.lot) if lot >= 0},
+        prices,
     )
-    _assign(model.component(layout.market_price), {None: 0}, np.array([given.market_price]))
+    _assign(model.component(layout.market_price), {None: 0}, prices[limits.market])
     share = (flow + TRACE) / totals(chain.tail, flow + TRACE, chain.states)[chain.tail]
     reduced_cost = np.log(share / np.maximum(loading.chance, 1e-300)) / chain.scale[chain.tail]
     _assign(model.component("reduced_cost"), arcs, np.maximum(reduced_cost, 0.0))
@@ -52,7 +51,7 @@ def start_at(model: Model, levels: Floats) -> None:
 def start_from_convex(model: Model, convex: Model) -> None:
     """Sets every variable from a solved `convex` model of the same problem."""
     layout = model.layout
-    start_at(model, layout.problem.levels_of(solution_of(convex)))
+    start_at(model, solution_of(convex).levels)
     if model.component("reduced_cost") is None:
         return
     # A flow as small as TRACE has a reduced cost that only the convex program's own duals account for.
@@ -88,13 +87,16 @@ def solution_of(model: Model) -> Solution:
             return np.nan
         return -_number(model.dual.get(model.component(limit)[key]))
 
-    return Solution(
-        np.array([_number(model.link_flow[link].value) for link in layout.links]),
-        np.array(
-            [price("lot_price", "lot_limit", lot) if lot in layout.spaces else 0.0 for lot in layout.lots]
-        ),
-        price(layout.market_price, layout.market, None) if layout.has_market else 0.0,
-    )
+    problem = layout.problem
+    flow = np.array([_number(model.link_flow[link].value) for link in layout.links])
+    visits = totals(problem.network.links.visited_lot + 1, flow, len(layout.lots) + 1)[1:]
+    prices = [
+        (price(layout.market_price, layout.market, None) if layout.has_market else 0.0)
+        if lot < 0
+        else (price("lot_price", "lot_limit", layout.lots[lot]) if layout.lots[lot] in layout.spaces else 0.0)
+        for lot in problem.limits.lot
+    ]
+    return Solution(flow, np.concatenate([flow[problem.delays.links], visits[problem.delays.lots], prices]))
 
 
 def size_of(model: Model) -> dict[str, int]:
@@ -113,17 +115,3 @@ def _assign(variables: Any, position: Mapping[Key, int] | Mapping[Any, int], val
     for key, variable in () if variables is None else variables.items():
         if not variable.fixed:
             variable.set_value(listed[position[key]], skip_validation=True)
-
-
-def _finite_loading(problem: Problem, levels: Floats) -> tuple[Floats, Loading]:
-    """Where circling is endless at these loads, congestion is added until it ends."""
-    for doubling in range(40):
-        try:
-            with np.errstate(all="ignore"):
-                return levels, problem.load(levels)
-        except EndlessCircling:
-            levels[problem.resources.loads] += 0.25 * 2**doubling * problem.delays.size
-    raise SolverError(
-        "No congestion was found at which every cost is finite. Raise the scales, or use "
-        'choice.cruise_prior = "random_walk" and choice.routes = "efficient".'
-    )

@@ -11,12 +11,12 @@ from parkpermit.models.arrays import Floats
 from parkpermit.models.formulations import Model
 from parkpermit.models.formulations.values import correct_at, solution_of
 from parkpermit.solvers.algebraic.backends.backend import Outcome, Run, Session
+from parkpermit.solvers.mixing import Anderson
 from parkpermit.solvers.settings import SolverSettings
 
 _AIM = 0.01  # of the tolerance: the last rounds are cheap, and prices need them
 _MOST_ROUNDS = 150
 _PATIENCE = 40  # rounds without a new best
-_MEMORY = 12
 
 
 class Effort:
@@ -61,7 +61,7 @@ def settle(
 ) -> float:
     """Runs the correction rounds from the model's values, and returns the residual of those it leaves."""
     tolerance = effort.settings.tolerance
-    mixer, best, best_round, before = _Anderson(), np.inf, 0, None
+    mixer, best, best_round, before = Anderson(), np.inf, 0, None
     for number in range(_MOST_ROUNDS):
         run = effort.run(session, {**options, **warm} if number else options)
         if number and warm and not run.finished:
@@ -82,31 +82,11 @@ def settle(
         if number > best_round + 1 and np.allclose(loads, before, rtol=1e-10, atol=1e-9):
             break  # whatever is still wrong, corrections will not mend it
         if (number - best_round) % 10 >= 5:  # mixing has stalled: repeat plainly for a while
-            mixer = _Anderson()
+            mixer = Anderson()
         correct_at(model, mixer.next(before := loads))
     return residual
 
 
 def loads_of(model: Model) -> Floats:
     problem = model.layout.problem
-    return np.maximum(problem.levels_of(solution_of(model))[problem.resources.loads], 0.0)
-
-
-class _Anderson:
-    """The loads at which to correct next: the mix of recent answers that best cancels their changes.
-
-    Plain repetition is slow where drivers' values of time are far apart.
-    """
-
-    def __init__(self) -> None:
-        self.asked: Floats | None = None
-        self.history: list[tuple[Floats, Floats]] = []
-
-    def next(self, answer: Floats) -> Floats:
-        if self.asked is not None:
-            self.history = [*self.history[-_MEMORY:], (answer, answer - self.asked)]
-        if len(self.history) > 1:
-            answers, changes = (np.diff(column, axis=0).T for column in zip(*self.history, strict=True))
-            answer = answer - answers @ np.linalg.lstsq(changes, self.history[-1][1], rcond=1e-8)[0]
-        self.asked = np.maximum(answer, 0.0)
-        return self.asked
+    return np.maximum(solution_of(model).levels[problem.resources.loads], 0.0)

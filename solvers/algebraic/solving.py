@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from parkpermit.errors import SolverError, some_of
+from parkpermit.models.arrays import Floats
 from parkpermit.models.formulations import MOST_FLOWS, Model, formulate
 from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.values import size_of, start_at
@@ -24,12 +25,12 @@ from parkpermit.solvers.settings import SolverSettings
 
 
 def solve_formulation(
-    problem: Problem, formulation: str, settings: SolverSettings, start: Solution | None
+    problem: Problem, formulation: str, settings: SolverSettings, start: Floats | None
 ) -> Solution:
-    """The last point reached: the caller checks that it is an equilibrium."""
+    """The last point reached: the caller checks that it is an equilibrium. `start` has the levels."""
     effort, model = Effort(settings), formulate(problem, formulation)
     if start is not None:
-        start_at(model, problem.levels_of(start))
+        start_at(model, start)
     own = [] if formulation in MOST_FLOWS else [f"formulation '{formulation}'"]
     report = _solve(model, effort, Exact(), start is not None, own)
     return replace(Exact().solution(model), **report)

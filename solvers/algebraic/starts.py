@@ -86,7 +86,7 @@ def _starts(model: Model, backend: Backend, effort: Effort, given: bool) -> Iter
 
 
 def _given(model: Model, backend: Backend, effort: Effort) -> Iterator[tuple[str, Options]]:
-    levels = model.layout.problem.levels_of(solution_of(model))
+    levels = solution_of(model).levels
     yield "given", _FAR
     # An error in a logsum is multiplied by the scale under an exponential; loads and prices bear more.
     if np.isfinite(levels).all():
@@ -106,7 +106,7 @@ def from_convex(model: Model, backend: Backend, effort: Effort) -> Iterator[tupl
         if spent_on is effort:
             raise
         return
-    if np.isfinite(problem.levels_of(solution_of(convex))).all():
+    if np.isfinite(solution_of(convex).levels).all():
         start_from_convex(model, convex)
         yield "convex", _NEAR
 

@@ -20,7 +20,7 @@ from parkpermit.models.formulations.values import solution_of
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Choices, Solution
 from parkpermit.solvers.algebraic.backends.smoothing import active
-from parkpermit.solvers.check import Equilibrium
+from parkpermit.solvers.equilibrium import Equilibrium
 
 _LEAST_FLOW = 1e-12  # keeps the shares defined at a point that nobody passes
 
@@ -85,7 +85,7 @@ def solution_as_written(model: Model, changes: Changes) -> Solution:
         logsum[point.number] = (
             sense * duals.get(model.flow_conservation[key], 0.0) if is_program else model.logsum[key].value
         )
-    levels = np.nan_to_num(problem.levels_of(solution))
+    levels = np.nan_to_num(solution.levels)
     levels[problem.resources.prices] *= sense
     levels[problem.resources.loads] = np.maximum(levels[problem.resources.loads], 0.0)
     notices = [
@@ -108,18 +108,10 @@ def solution_as_written(model: Model, changes: Changes) -> Solution:
     )
 
 
-class WrittenEquilibrium(Equilibrium):
-    def __reduce__(self) -> tuple[object, tuple[object, ...]]:
-        return _equilibrium, (self.problem, self.solution, self.baseline)
-
-
 def equilibrium_of(solution: Solution, model: Model) -> Equilibrium:
-    return _equilibrium(model.layout.problem, solution, "the scenario has not been solved without sharing")
-
-
-def _equilibrium(problem: Problem, solution: Solution, baseline: Any) -> Equilibrium:
     """People need not choose by the scenario's logit here, so the accounts get the model's own shares."""
     assert solution.choices is not None
+    problem = model.layout.problem
     chain, (flow, logsum) = problem.chain, solution.choices
     passing = totals(chain.tail, flow, chain.states)
     users = np.nan_to_num(problem.at_classes(passing))
@@ -127,8 +119,10 @@ def _equilibrium(problem: Problem, solution: Solution, baseline: Any) -> Equilib
         users, problem.users, rtol=0, atol=1e-4
     ):  # the allocation, or the demand, is a decision
         problem = replace(problem, users=np.where(users > 1e-6, users, 0.0))
-    levels, loading = problem.levels_of(solution), _loading(problem, flow, logsum)
-    return WrittenEquilibrium(problem, solution, levels, loading, flow, solution.added_residual, baseline)
+    loading = _loading(problem, flow, logsum)
+    return Equilibrium(
+        problem, solution, solution.levels, loading, flow, chain.by_leg(flow), solution.added_residual
+    )
 
 
 def _loading(problem: Problem, flow: Floats, logsum: Floats) -> Loading:
@@ -139,4 +133,4 @@ def _loading(problem: Problem, flow: Floats, logsum: Floats) -> Loading:
     at_classes = problem.at_states(
         problem.at_classes(logsum)
     )  # no arc leads to a class, so nothing cancels it
-    return Loading(chain, problem.cycles, cost + at_classes[chain.tail], chain.scale)
+    return Loading(replace(chain, prior=cost + at_classes[chain.tail]), np.zeros(len(chain.legs.link)))

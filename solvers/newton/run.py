@@ -8,18 +8,21 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationError
 
-from parkpermit.errors import InputError, SolverError
+from parkpermit.errors import InputError
 from parkpermit.models.arrays import Floats
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Solution
-from parkpermit.solvers.check import Equilibrium
+from parkpermit.solvers.equilibrium import Equilibrium
+from parkpermit.solvers.mixing import Anderson
 from parkpermit.solvers.newton.step import Point, Stage, descent, direction
-from parkpermit.solvers.response import DenseResponse, Response, response_at
+from parkpermit.solvers.response import Response, is_small
 from parkpermit.solvers.settings import SolverSettings
 
 _AIM = 1e-4  # of the tolerance: the last steps are cheap, and prices need them
 _GENTLE = 15.0  # a scale times the cost of a trip, up to which a cold start is easy
+_GENTLEST = 1e-9  # of the sharpest scale
 _STAGE_STEPS = 40
+_MOST_TOLL_ROUNDS = 60
 _FINEST = 1e-7  # the relative accuracy of an iterative linear solve
 
 
@@ -35,29 +38,27 @@ class _OutOfBudget(Exception):
 
 def solve_reduced(problem: Problem, settings: SolverSettings, start: Equilibrium | None = None) -> Solution:
     """The best point found, converged or not: the caller checks it."""
-    run = _Run(problem, settings)
+    effort = _Effort(settings)
+    run = _Run(problem, effort, problem.resources.worth if problem.policy.tolled else None)
     with np.errstate(all="ignore"):
         try:
-            status = "converged" if (start is not None and run.warm(start)) or run.cold() else "stalled"
+            converged = (start is not None and run.warm(start)) or run.cold()
+            status = "converged" if converged and run.mend_tolls() else "stalled"
         except _OutOfBudget as stop:
             status = str(stop)
-    point = run.latest
-    solution = problem.solution_at(point.levels, problem.resources.item_flow(point.flow)[:-2])
-    size = problem.resources.count
-    statistics = {
-        "variables": size,
-        "constraints": size,
-        "iterations": run.iterations,
-        "solver_status": status,
-    }
-    return replace(solution, statistics=statistics)
+    point, resources = run.latest, problem.resources
+    tolls = point.stage.tolls(point.levels[resources.loads])
+    solution = problem.solution_at(point.levels, resources.link_flow(point.leg_flow), tolls)
+    size = {"variables": resources.count, "constraints": resources.count}
+    return replace(solution, statistics={**size, "iterations": effort.iterations, "solver_status": status})
 
 
-class _Run:
-    latest: Point
+class _Effort:
+    """What one solve may spend, and has spent."""
 
-    def __init__(self, problem: Problem, settings: SolverSettings) -> None:
-        self.problem, self.settings = problem, settings
+    def __init__(self, settings: SolverSettings) -> None:
+        self.settings, self.iterations = settings, 0
+        self.deadline = time.monotonic() + (settings.time_limit or np.inf)
         try:
             self.options = NewtonOptions.model_validate(dict(settings.options))
         except ValidationError as error:
@@ -66,79 +67,140 @@ class _Run:
                 "and jacobian (auto, dense or matrix-free)."
                 for fault in error.errors()
             ) from None
-        self.deadline = time.monotonic() + (settings.time_limit or np.inf)
-        self.iterations = 0
+
+    def count(self, point: Point) -> None:
+        if self.iterations >= self.options.max_iter:
+            raise _OutOfBudget("iteration limit")
+        if time.monotonic() > self.deadline:
+            raise _OutOfBudget("time limit")
+        self.iterations += 1
+        if self.settings.log:
+            what = "" if point.stage.chain.routes else "  (lots and markets alone)"
+            line = f"newton {self.iterations:4d}  scale {point.stage.sharpest:9.3g}  residual {point.residual:.3e}"
+            print(line + what, file=sys.stderr)
+
+
+class _Run:
+    latest: Point
+
+    def __init__(self, problem: Problem, effort: _Effort, suffered: Floats | None) -> None:
+        self.problem, self.effort, self.suffered = problem, effort, suffered
+        jacobian = effort.options.jacobian
+        self.dense = None if jacobian == "auto" else jacobian == "dense"
+        # In a town, loading the roads costs far more than solving for the lots and markets at given road times.
+        self.parking_first = (
+            bool(problem.chain.routes) and problem.separable and not (self.dense or is_small(problem))
+        )
 
     def warm(self, start: Equilibrium) -> bool:
-        stage = Stage(self.problem)
-        if start.problem.chain is self.problem.chain and not start.solution.changed:
+        problem, solution = self.problem, start.solution
+        stage = Stage(problem, suffered=self.suffered)
+        if start.problem.chain is problem.chain and not solution.changed and solution.tolls is None:
             # The same costs give the same choices, and nearly the same Jacobian.
-            minutes = self.problem.delays.minutes(start.levels[self.problem.resources.loads])
-            reusable = self.options.jacobian == "auto" and isinstance(start.response, DenseResponse)
-            return self._converge(
-                Point(stage, start.levels, minutes, start.loading), start.response if reusable else None
-            )
-        point = stage.point(np.maximum(self.problem.levels_of(start.solution), 0.0))
-        return point is not None and self._converge(point)
+            reusable = self.dense is None and is_small(problem)
+            point = Point(stage, start.levels, start.loading)
+            return self._converge(self._with_parking_solved(point), start.response if reusable else None)
+        found = stage.point(problem.levels_like(start.problem, start.levels), start.loading)
+        return found is not None and self._converge(self._with_parking_solved(found))
 
     def cold(self) -> bool:
         """Raises the cap on the scales stage by stage, and backs off where a stage proves too hard."""
-        problem = self.problem
-        levels: Floats = np.zeros(problem.resources.count)
-        sharpest = problem.chain.scale.max(initial=0.0)
-        point = self._finite_point(Stage(problem), levels)
+        point = self._finite_point(np.inf, self.problem.bounded(np.zeros(self.problem.resources.count)))
+        levels, sharpest = point.levels, point.stage.sharpest
         cap, solved_cap, growth = _GENTLE / self._trip_cost(point), 0.0, 4.0
+        if self.parking_first:
+            point = self._with_parking_solved(point)
+            if self._barely_congested(point) and self._converge(point):
+                return True
+            levels = point.levels
         while True:
-            stage = Stage(problem, np.inf if 2 * cap >= sharpest else cap)
-            if not (stage.exact and point.stage.exact and point.levels is levels):
-                point = self._finite_point(stage, levels)
+            stage_cap = np.inf if 2 * cap >= sharpest else cap
+            if not (stage_cap == np.inf and point.stage.exact and point.levels is levels):
+                point = self._with_parking_solved(self._finite_point(stage_cap, levels))
             if self._converge(point):
-                if stage.exact:
+                if point.stage.exact:
                     return True
                 levels, solved_cap = self.latest.levels, cap
                 cap *= growth
             elif not solved_cap:
                 cap = min(cap, sharpest) / 8
+                if cap < _GENTLEST * sharpest:
+                    return False
             elif growth > 1.5:
                 growth = np.sqrt(growth)
                 cap = min(solved_cap * growth, sharpest / 2.01)
             else:
                 return False
 
-    def _finite_point(self, stage: Stage, levels: Floats) -> Point:
-        """Where circling is endless at these loads, more congestion ends it."""
-        loads, extra = self.problem.resources.loads, 0.25 * self.problem.delays.size
-        for _ in range(60):
-            if point := stage.point(levels):
-                self.latest = point
-                return point
-            levels = levels.copy()
-            levels[loads] += extra
-            extra = 1.5 * extra
-        raise SolverError(
-            "Solver 'newton' found no congestion at which every cost is finite. Raise the scales, or use "
-            'choice.cruise_prior = "random_walk" and choice.routes = "efficient".'
-        )
+    def mend_tolls(self) -> bool:
+        """Solves again, until each toll is what one more of its load costs those who suffer it."""
+        if self.suffered is None:
+            return True
+        resources, mixer = self.problem.resources, Anderson(self.suffered)
+        for _ in range(_MOST_TOLL_ROUNDS):
+            point = self.latest
+            miss = point.stage.tolls(point.levels[resources.loads]) - resources.marginal_tolls(
+                point.levels, point.leg_flow
+            )
+            if np.abs(miss).max(initial=0.0) <= 10 * _AIM * self.effort.settings.tolerance:
+                return True
+            loads = point.use[resources.loads]
+            suffered = np.divide(
+                resources.suffers @ point.leg_flow, loads, out=self.suffered.copy(), where=loads > 0
+            )
+            self.suffered = np.maximum(mixer.next(suffered), 0.1 * suffered)
+            again = Stage(self.problem, suffered=self.suffered).point(point.levels, point.loading)
+            if not (again and self._converge(self._with_parking_solved(again))) and not self.cold():
+                return False
+        return False
+
+    def _finite_point(self, cap: float, levels: Floats) -> Point:
+        _, self.latest = self.problem.with_finite_costs(levels, Stage(self.problem, cap, self.suffered).point)
+        return self.latest
+
+    def _with_parking_solved(self, point: Point) -> Point:
+        """The same road times, with the lots and markets in equilibrium at them."""
+        self.latest = point
+        if not self.parking_first:
+            return point
+        roads, stage = self.problem.delays.on_roads.stop, point.stage
+        parking = self.problem.parking(point.loading.logsum, stage.chain)
+        run = _Run(parking, self.effort, None if self.suffered is None else self.suffered[roads:])
+        first = Stage(parking, suffered=run.suffered).point(point.levels[roads:])
+        if not (first and run._converge(first)) and not run.cold():
+            return point
+        return stage.point(np.append(point.levels[:roads], run.latest.levels), point.loading) or point
+
+    def _barely_congested(self, point: Point) -> bool:
+        """Whether the mean trip would be slowed by less than sharp logits can answer in a few steps."""
+        roads, resources = self.problem.delays.on_roads, self.problem.resources
+        loaded = point.levels[resources.loads].copy()
+        loaded[roads] = point.use[roads]
+        added = (point.stage.delay_cost(loaded) - point.costs[resources.loads])[roads] @ point.use[roads]
+        return bool(added * point.stage.sharpest <= _GENTLE * self.problem.arrivals.sum())
 
     def _trip_cost(self, point: Point) -> float:
         """The typical size of a cost, which sets the units of the steps."""
-        arrivals, people = self.problem.arrivals, self.problem.arrivals.sum() or 1.0
-        return float(arrivals @ (np.abs(point.loading.logsum) + 1 / point.stage.scale) / people) or 1.0
+        classes = self.problem.chain.classes.states
+        arrivals, costs = self.problem.arrivals[classes], np.abs(point.loading.logsum[classes])
+        return (
+            float(arrivals @ (costs + 1 / point.stage.chain.scale[classes]) / (arrivals.sum() or 1.0)) or 1.0
+        )
 
     def _converge(self, point: Point, response: Response | None = None) -> bool:
         """`response` is a Jacobian from nearby. One is kept for as long as it cuts the residual fast."""
-        stage, tolerance = point.stage, self.settings.tolerance
-        dense = None if self.options.jacobian == "auto" else self.options.jacobian == "dense"
+        stage, tolerance = point.stage, self.effort.settings.tolerance
         reach, lowest, roughest = 0.5 * self._trip_cost(point), point.norm, 0.1
         self.latest = point
         for _ in range(_STAGE_STEPS):
             size = max(float(point.use.max(initial=0.0)), 1e-300)
-            if point.residual <= (_AIM * tolerance if stage.exact else 0.02 * size):
+            aim = _AIM * tolerance if stage.exact else 0.02 * size
+            if point.residual <= aim:
                 return True
-            self._count(point)
+            self.effort.count(point)
             stale = response is not None
-            response = response or response_at(self.problem, point.loading, point.flow, dense)
-            iterative = not isinstance(response, DenseResponse)
+            response = response or point.response(self.dense)
+            iterative = response.iterative
             accuracy = min(max(np.sqrt(point.residual / size), 1e-4), roughest) if iterative else 0.0
             found, length = self._search(point, direction(point, response, reach, accuracy), lowest, stale)
             gain = point.norm / max(found.norm, 1e-300) if found else 0.0
@@ -151,7 +213,7 @@ class _Run:
             if gain < 1.5:  # a rough linear solve may be to blame
                 roughest = max(roughest / (4 if found else 1000), _FINEST)
             if found is not None:
-                reach = reach * 2 if length == 1 else max(reach * max(length, 0.25), 1 / stage.scale.max())
+                reach = reach * 2 if length == 1 else max(reach * max(length, 0.25), 1 / stage.sharpest)
                 self.latest = point = found
                 lowest = min(lowest, point.norm)
         return False
@@ -162,7 +224,7 @@ class _Run:
         most = 3 * max(point.norm, float(np.linalg.norm(point.use)))
         length = 1.0
         for _ in range(1 if once else 20):
-            trial = point.stage.point(np.maximum(point.levels + length * step, 0.0))
+            trial = point.stage.point(self.problem.bounded(point.levels + length * step), point.loading)
             shrink = 0.3
             if trial is not None and trial.norm <= most:
                 if trial.norm <= 0.5 * lowest:
@@ -176,16 +238,3 @@ class _Run:
                     return trial, length  # values of time so unlike that the step climbs the potential
             length *= shrink
         return None, 0.0
-
-    def _count(self, point: Point) -> None:
-        if self.iterations >= self.options.max_iter:
-            raise _OutOfBudget("iteration limit")
-        if time.monotonic() > self.deadline:
-            raise _OutOfBudget("time limit")
-        self.iterations += 1
-        if self.settings.log:
-            sharpest = point.stage.scale.max()
-            print(
-                f"newton {self.iterations:4d}  scale {sharpest:9.3g}  residual {point.residual:.3e}",
-                file=sys.stderr,
-            )

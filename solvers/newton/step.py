@@ -4,47 +4,63 @@ The unknowns are the resources' levels. Each load must equal the use that is cho
 each price must be complementary to its limit's slack.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from parkpermit.models.arrays import Floats
 from parkpermit.models.choice.cycles import EndlessCircling
 from parkpermit.models.choice.loading import Loading
 from parkpermit.models.problem import Problem
-from parkpermit.solvers.response import Response, slopes
+from parkpermit.solvers.response import Response, response_at
 
-_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _MOST_PIVOTS = 6
 
 
 class Stage:
-    """The problem with no logit scale above a cap: a gentler one to pass through on the way."""
+    """The problem with no logit scale above a cap: a gentler one to pass through on the way.
 
-    def __init__(self, problem: Problem, cap: float = np.inf) -> None:
-        self.problem, chain = problem, problem.chain
-        self.scale, self.prior = np.minimum(chain.scale, cap), chain.prior
-        self.exact = cap >= chain.scale.max(initial=0.0)
+    Under the optimum a delay's toll is `suffered` times its load times its slope. `suffered` is the value of a
+    minute to all who suffer the delay, per unit of load; it is frozen here, and the caller mends it.
+    """
+
+    def __init__(self, problem: Problem, cap: float = np.inf, suffered: Floats | None = None) -> None:
+        self.problem, self.chain, self.suffered = problem, problem.chain, suffered
+        chain, self.sharpest = problem.chain, float(problem.chain.scale[1:].max(initial=0.0))
+        self.exact = cap >= self.sharpest
         if not self.exact:
             # A lower scale alone would make circling endless. Weights between the true ones and a
             # random walk's keep a spectral radius below 1 wherever the true ones have it.
-            states, arcs, _, tail = chain.cyclic
-            softening = 1 / self.scale[states] - 1 / chain.scale[states]
-            self.prior = chain.prior.copy()
-            self.prior[arcs] += (np.log(np.bincount(tail)) * softening)[tail]
+            scale, prior, cycles = np.minimum(chain.scale, cap), chain.prior.copy(), chain.cycles
+            softening = 1 / scale[cycles.states] - 1 / chain.scale[cycles.states]
+            prior[cycles.arcs] += (np.log(np.bincount(cycles.tail)) * softening)[cycles.tail]
+            self.chain, self.sharpest = replace(chain, scale=scale, prior=prior), cap
         # Roughly how many people a unit of price moves, to compare a price with a slack.
-        self.price_weight = problem.limits * self.scale.max(initial=0.0)
+        self.price_weight = np.maximum(problem.limits.size, 1.0) * self.sharpest
 
-    def point(self, levels: Floats) -> "Point | None":
+    def tolls(self, level: Floats) -> Floats | None:
+        delays = self.problem.delays
+        return None if self.suffered is None else self.suffered * delays.load(level) * delays.slope(level)
+
+    def delay_cost(self, level: Floats) -> Floats:
+        """What each delay costs somebody of the reference value of time."""
+        cost, tolls = self.problem.resources.worth * self.problem.delays.minutes(level), self.tolls(level)
+        return cost if tolls is None else cost + tolls
+
+    def point(self, levels: Floats, near: Loading | None = None) -> "Point | None":
         """None where the costs are not finite."""
-        problem, resources = self.problem, self.problem.resources
-        minutes = problem.delays.minutes(levels[resources.loads])
-        if not np.isfinite(minutes).all():
+        resources = self.problem.resources
+        minutes, tolls = (
+            resources.delays.minutes(levels[resources.loads]),
+            self.tolls(levels[resources.loads]),
+        )
+        cost = resources.leg_cost(minutes, levels[resources.prices], tolls)
+        if not np.isfinite(cost).all():
             return None
-        cost = resources.arc_cost(minutes, levels[resources.prices]) + self.prior
         try:
-            point = Point(self, levels, minutes, Loading(problem.chain, problem.cycles, cost, self.scale))
+            point = Point(self, levels, Loading(self.chain, cost, near))
         except EndlessCircling:
             return None
         return point if np.isfinite(point.norm) else None
@@ -54,58 +70,95 @@ class Stage:
 class Point:
     stage: Stage
     levels: Floats
-    minutes: Floats
     loading: Loading
 
     def __post_init__(self) -> None:
         problem = self.stage.problem
         loads, prices = problem.resources.loads, problem.resources.prices
         self.flow = self.loading.flows(problem.arrivals)
-        self.use = problem.resources.use(self.flow)
-        self.excess = self.use - np.concatenate([self.levels[loads], problem.limits])
+        self.leg_flow = problem.chain.by_leg(self.flow)
+        self.use = problem.resources.uses @ self.leg_flow
+        self.load = problem.delays.load(self.levels[loads])
+        self.excess = self.use - np.concatenate([self.load, problem.limits.size])
         self.miss = self.excess.copy()
-        self.miss[prices] = np.maximum(self.excess[prices], -self.levels[prices] * self.stage.price_weight)
+        self.miss[prices] = problem.limits.miss(
+            self.levels[prices], self.use[prices], self.stage.price_weight
+        )
         self.norm = float(np.sqrt(self.miss @ self.miss))
         self.residual = float(np.abs(self.miss).max(initial=0.0))
 
     @cached_property
-    def unexplained_use(self) -> Floats:
-        """The use of the limits that `descent`'s logsums leave out, where values of time differ."""
+    def costs(self) -> Floats:
+        """Of every resource."""
         resources = self.stage.problem.resources
-        if not resources.mixed_values_of_time:
-            return np.zeros(len(self.stage.problem.limits))
-        return (self.use - resources.use(self.flow / resources.impatience))[resources.prices]
+        return np.concatenate(
+            [self.stage.delay_cost(self.levels[resources.loads]), self.levels[resources.prices]]
+        )
+
+    @cached_property
+    def slopes(self) -> tuple[Floats, Floats]:
+        """Of each delay's cost in its load: the part that is time, and the part that is toll."""
+        stage, resources = self.stage, self.stage.problem.resources
+        level, delays = self.levels[resources.loads], resources.delays
+        time = resources.worth * delays.slope(level)
+        if stage.suffered is None:
+            return time, np.zeros(len(time))
+        step = 1e-5 * np.maximum(level, 1e-6 * delays.size)
+        rise = np.subtract(stage.tolls(level + step), stage.tolls(np.maximum(level - step, 0.0)))  # type: ignore[arg-type]
+        # Where the search time levels off the toll falls. It is then taken as flat, which keeps steps downhill.
+        return time, np.maximum(rise, -0.99 * time * 2 * step) / (2 * step) * delays.level_per_load(level)
+
+    def response(self, dense: bool | None) -> Response:
+        resources, faces = self.stage.problem.resources, None
+        if self.stage.suffered is not None:
+            time, toll = self.slopes
+            share = np.zeros(resources.count)
+            np.divide(toll, time + toll, out=share[resources.loads], where=time + toll > 0)
+            faces = sparse.csr_array(resources.faces * (1 - share)[:, None] + resources.uses * share[:, None])
+        return response_at(self.stage.problem, self.loading, self.flow, dense, faces)
 
 
 def direction(point: Point, response: Response, reach: float, accuracy: float) -> Floats:
-    """The change in levels that solves the linearised problem, with prices kept from going negative.
+    """The change in levels that solves the linearised problem, with prices kept within their bounds.
 
-    Where a price moves nobody the Jacobian is singular; damping holds its step to about `reach`.
+    Where a price moves nobody the Jacobian is singular, and so it nearly is for a lot that is nearly full.
+    Damping holds such a step to about `reach`.
     """
     problem = point.stage.problem
-    loads, prices = problem.resources.loads, problem.resources.prices
-    price, excess = point.levels[prices], point.excess
-    damping = np.ones(len(excess))
+    loads, prices, poles = problem.resources.loads, problem.resources.prices, problem.delays.poles
+    price, excess, limits = point.levels[prices], point.excess, problem.limits
+    slope, damping = np.append(np.add(*point.slopes), np.ones(len(price))), np.ones(len(excess))
+    damping[poles] += slope[poles] * np.abs(excess[poles]) / reach
     damping[prices] = np.abs(excess[prices]) / reach + 1e-11 * point.stage.price_weight
-    moving = price * (response.diagonal + damping)[prices] + excess[prices] > 0
-    slope = slopes(problem, point.levels, moving)
+    down, up = limits.floor - price, limits.ceiling - price
+    alone = excess[prices] / (response.diagonal + damping)[prices]
+    side = np.where(alone <= down, -1, np.where(alone >= up, 1, 0))  # the bound that each price goes to
     for _ in range(_MOST_PIVOTS):
-        slope[prices] = moving
+        slope[prices] = side == 0
         rise = np.zeros(len(excess))
-        rise[prices] = np.where(moving, 0.0, -price)
+        rise[prices] = np.where(side < 0, down, np.where(side > 0, up, 0.0))
         rise += response.balance(
             excess - response.fall(rise) if rise.any() else excess, slope, damping, accuracy
         )
         left = excess - response.fall(rise)
-        wanted = np.where(
-            moving, price + rise[prices] > 0, (left - damping * rise)[prices] > accuracy * point.norm
-        )
-        if np.array_equal(wanted, moving):
+        pulled_in = (side * (left - damping * rise)[prices] < -accuracy * point.norm) & (down < up)
+        crossed = np.where(rise[prices] <= down, -1, np.where(rise[prices] >= up, 1, 0))
+        wanted = np.where(side == 0, crossed, np.where(pulled_in, 0, side))
+        if np.array_equal(wanted, side):
             break
-        moving = wanted
+        side = wanted
+    return in_levels(point, response, rise, left, slope, damping)
+
+
+def in_levels(
+    point: Point, response: Response, rise: Floats, left: Floats, slope: Floats, damping: Floats
+) -> Floats:
+    """The step in levels that goes with a rise in costs, which leaves the excess `left`."""
+    problem, step = point.stage.problem, rise.copy()
+    loads = problem.resources.loads
     # A load's step follows from its cost's if it is steep, and from its use if it is flat.
-    step = rise.copy()
-    step[loads] = ((left + response.diagonal * rise) / (1 + slope * response.diagonal))[loads]
+    step[loads] = ((left + response.diagonal * rise) / (damping + slope * response.diagonal))[loads]
+    step[loads] *= problem.delays.level_per_load(point.levels[loads])
     return step
 
 
@@ -113,21 +166,22 @@ def descent(start: Point, end: Point) -> tuple[float, float]:
     """The change in the dual potential between two points, and its first-order estimate.
 
     The potential's gradient in the resources' costs is minus the excess of use. It is convex, and unlike
-    the residual it shows progress where a sharp logit is flat. With several values of time no potential
-    exists, and this is the integral of that same field along the step.
+    the residual it shows progress where a sharp logit is flat. With several values of time or periods no
+    potential exists, and this is the integral of that same field along the step.
     """
-    problem = start.stage.problem
-    resources = problem.resources
+    stage, problem = start.stage, start.stage.problem
+    resources, rise = problem.resources, end.costs - start.costs
     loads, prices = resources.loads, resources.prices
-    moved, price_rise = (end.levels - start.levels)[loads], (end.levels - start.levels)[prices]
-    slower = end.minutes - start.minutes
-    mean_rise = sum(
-        weight / 2 * (problem.delays.minutes(start.levels[loads] + (1 + node) / 2 * moved) - start.minutes)
-        for node, weight in zip(_GAUSS_NODES, _GAUSS_WEIGHTS, strict=True)
+    by_parts = sum(
+        width @ (stage.delay_cost(level) - start.costs[loads])
+        for level, width in problem.delays.quadrature(start.levels[loads], end.levels[loads])
     )
-    logsum_rise = (end.loading.logsum - start.loading.logsum) / problem.chain.value_of_time
-    change = resources.per_minute * (
-        end.levels[loads] @ slower - (moved * mean_rise).sum() - 60 * problem.arrivals @ logsum_rise
-    ) + price_rise @ (problem.limits - (start.unexplained_use + end.unexplained_use) / 2)
-    estimate = -resources.per_minute * start.excess[loads] @ slower - start.excess[prices] @ price_rise
-    return float(change), float(estimate)
+    supplied = end.load @ rise[loads] - by_parts + problem.limits.size @ rise[prices]
+
+    classes, value = problem.chain.classes, resources.relative_value
+    weight = problem.arrivals[classes.states] / value[problem.chain.leg[classes.arcs][classes.starts]]
+    used = weight @ (end.loading.logsum - start.loading.logsum)[classes.states]
+    if not resources.symmetric:  # what the logsums leave out, by the trapezoid rule
+        felt = (end.loading.cost - start.loading.cost) / value
+        used += ((start.use + end.use) @ rise - (start.leg_flow + end.leg_flow) @ felt) / 2
+    return float(supplied - used), float(-start.excess @ rise)

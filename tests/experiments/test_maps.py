@@ -87,7 +87,9 @@ def test_the_scale_bar_is_true_and_the_study_area_fills_the_map(compared, whole,
     metres = float(number) * {"m": 1, "km": 1000}[unit] / bar.size_bar.get_children()[0].get_width()
     (star,) = (marks for marks in ax.collections if marks.get_label() == "Destination")
     (deck,) = (t.xy for t in ax.texts if t.get_text() == "deck")
-    assert (deck - star.get_offsets()[0].data).tolist() == pytest.approx(np.array([450, 50]) / metres, rel=0.01)
+    assert (deck - star.get_offsets()[0].data).tolist() == pytest.approx(
+        np.array([450, 50]) / metres, rel=0.01
+    )
     assert least < np.ptp(ax.get_xlim()) * metres < most
 
 

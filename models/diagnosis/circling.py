@@ -1,0 +1,66 @@
+"""Circling so cheap that the sum over cyclic routes is infinite."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
+
+from parkpermit.errors import NoEquilibriumError
+from parkpermit.models.arrays import Ints, totals
+from parkpermit.models.choice.chain import Chain
+from parkpermit.models.limits import ResourceLimits
+from parkpermit.models.network import CRUISE
+from parkpermit.models.resources import Resources
+from parkpermit.scenarios.settings import MODES, Settings
+
+
+def require_bounded_circling(
+    chain: Chain, resources: Resources, limits: ResourceLimits, settings: Settings
+) -> None:
+    """The link weights must have a spectral radius below 1, once all congestion has done what it can."""
+    cycles, arcs, routes = chain.cycles, chain.cycles.arcs, chain.routes
+    if not (cycles.size and routes):
+        return
+    cost = resources.leg_cost(resources.delays.ceiling, limits.ceiling)[chain.leg[arcs]]
+    weight = np.exp(-chain.scale[chain.tail[arcs]] * (cost + chain.prior[arcs]))[cycles.inner]
+    if totals(cycles.inner_tail, weight, cycles.size).max() < 1 - 1e-9:
+        return
+    tail, head, weight = (x[weight > 0] for x in (cycles.inner_tail, cycles.inner_head, weight))
+    shape = (cycles.size, cycles.size)
+    _, knot = csgraph.connected_components(
+        sparse.csr_array((weight, (tail, head)), shape), connection="strong"
+    )
+    inside = knot[tail] == knot[head]
+    weights = sparse.csc_array((weight[inside], (tail[inside], head[inside])), shape)
+    # The shift makes a radius of exactly 1, as on a cycle that costs nothing, show as one above it.
+    sums = splu((1 - 1e-10) * sparse.eye_array(cycles.size, format="csc") - weights).solve(
+        np.ones(cycles.size)
+    )
+    if sums.min() > 0:
+        return
+
+    members = np.flatnonzero(knot == knot[sums.argmin()])
+    states = cycles.states.start + members[_busiest_first(weights[members][:, members])]
+    commodity, network = routes.commodity[states[0]], resources.network
+    mode, scale = routes.commodities.mode[commodity], chain.scale[states[0]]
+    if mode != CRUISE or network.direct:
+        remedy = 'set choice.routes = "efficient", raise route_scale'
+    elif settings.choice.cruise_prior == "paths":
+        remedy = 'set choice.cruising = "direct" or choice.cruise_prior = "random_walk", raise cruise_scale'
+    else:
+        remedy = "mark all of these nodes as cruising, raise cruise_scale"
+    raise NoEquilibriumError(
+        f"No equilibrium: circling among {network.named(routes.node[states])} is too cheap for mode "
+        f"'{MODES[mode]}' toward '{network.names[routes.commodities.target[commodity]]}' at scale {scale:g}, so the "
+        f"sum over cyclic routes is infinite. To mend it, {remedy}, or give those links more minutes and "
+        "a capacity."
+    )
+
+
+def _busiest_first(weights: sparse.csc_array) -> Ints:
+    """Nodes in order of the time that an endless circler spends there, by power iteration."""
+    right, left = np.ones((2, weights.shape[0]))
+    for _ in range(100):
+        right, left = right + weights @ right, left + left @ weights
+        right, left = right / right.max(), left / left.max()
+    return np.argsort(-right * left, kind="stable")

@@ -1,0 +1,120 @@
+"""Figures that no planner would believe, in an answer or in a solve that failed: their cause and the remedy."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from parkpermit.errors import some_of
+from parkpermit.models.arrays import Floats
+from parkpermit.models.network import CRUISE
+from parkpermit.models.problem import Problem
+
+_MOST_SEARCH_MINUTES = 30.0
+_MOST_LOTS_VISITED = 10.0
+_MOST_CIRCLING_MINUTES = 45.0  # on the road, beyond the cheapest way to a space
+_MOST_SLOWING = 10.0  # times a road's free-flow time
+_STREET_MAP = 500, 0.5  # at least so many links to circle on, of at most so many minutes at the median
+_FULL = 1e5  # a lot's N / (N - x), at which a solve has lost its way
+_GO_DIRECT = 'Set choice.cruising = "direct", which is the model for real streets'
+
+
+class Cruising(NamedTuple):
+    """Of the mean cruising driver."""
+
+    road_minutes: float
+    search_minutes: float
+    lots_visited: float
+
+
+def cruising_of(problem: Problem, levels: Floats, leg_flow: Floats) -> Cruising | None:
+    """None if nobody cruises."""
+    legs, links, resources = problem.chain.legs, problem.network.links, problem.resources
+    cruising = np.maximum(leg_flow, 0.0) * (legs.mode == CRUISE)
+    drivers = cruising[legs.holder >= 0].sum()
+    if not drivers > 0:
+        return None
+    flow = resources.link_flow(cruising).reshape(len(problem.network.periods), -1) / drivers
+    on_links, in_lots = resources.times(levels)
+    visits, lot = flow[:, links.visited_lot >= 0], links.visited_lot[links.visited_lot >= 0]
+    figures = (flow * on_links)[:, links.road], visits * in_lots[:, lot], visits
+    return Cruising(*(float(figure.sum()) for figure in figures))
+
+
+def absurdities(problem: Problem, levels: Floats, cruising: Cruising | None) -> Iterator[str]:
+    if cruising and _circles_on(problem, cruising):
+        yield (
+            f"The mean cruising driver {_described(cruising)}. Circling is so cheap that the logit over all "
+            f"cyclic routes keeps cars on the road. {_GO_DIRECT}, or raise choice.cruise_scale."
+        )
+    elif cruising and _is_street_map(problem):
+        yield (
+            "Drivers circle on a street map, where each junction and each further lot counts against cruising, so "
+            f"that mode shares and prices follow the detail of the map and the size of the zone. {_GO_DIRECT}."
+        )
+    elif cruising and cruising.search_minutes > _MOST_SEARCH_MINUTES:
+        yield (
+            f"The mean cruising driver searches for {cruising.search_minutes:,.0f} minutes: the public lots are "
+            "nearly full, and those drivers have no better choice. Check the numbers of people and spaces; or add "
+            "an overflow lot, transit, or the mode 'outside'."
+        )
+    roads, minutes = problem.delays.roads, problem.delays.minutes(levels[problem.resources.loads])
+    slow = np.flatnonzero(minutes[problem.delays.on_roads] > _MOST_SLOWING * roads.minutes + 15)
+    if len(slow):
+        slow = slow[np.argsort(-minutes[slow])]
+        named = some_of(
+            (f"{problem.resources.name(int(road))} ({minutes[road]:,.0f} minutes)" for road in slow), 3
+        )
+        yield (
+            f"Traffic far exceeds the capacity of {named}. Capacities are cars per hour: check them and the "
+            "numbers of people, or spread the arrivals over longer periods."
+        )
+
+
+def cause_of_failure(problem: Problem, levels: Floats, leg_flow: Floats) -> str | None:
+    """What the last point of a failed solve shows, if anything."""
+    delays, resources = problem.delays, problem.resources
+    crowding = (levels[resources.loads] / delays.size)[delays.poles]
+    if crowding.max(initial=0.0) > _FULL:
+        fullest = resources.name(delays.poles.start + int(crowding.argmax()))
+        return (
+            f"The search time of {fullest} grew without end, so there may be no equilibrium: public lots are "
+            "first come, first served, and earlier arrivals can leave too few spaces for those who have no other "
+            "choice. Add spaces or an overflow lot with no limit, or give those drivers another mode."
+        )
+    cruising = cruising_of(problem, levels, leg_flow)
+    if cruising and problem.chain.cycles.size and _circles_on(problem, cruising):
+        return (
+            "The cause is circling that is too cheap: only extreme congestion keeps the sum over cyclic routes "
+            f"finite, and at the last point the mean cruising driver {_described(cruising)}. {_GO_DIRECT}; or "
+            'set choice.cruise_prior = "random_walk", or raise choice.cruise_scale.'
+        )
+    return None
+
+
+def _described(cruising: Cruising) -> str:
+    return (
+        f"drives for {cruising.road_minutes:,.0f} minutes, searches for {cruising.search_minutes:,.0f} and "
+        f"visits {cruising.lots_visited:,.1f} lots"
+    )
+
+
+def _circles_on(problem: Problem, cruising: Cruising) -> bool:
+    chain = problem.chain
+    if problem.network.direct or not chain.routes:
+        return False
+    cruises = chain.mode_arcs.arc[chain.mode_arcs.mode == CRUISE]
+    # Nearness is a cost, so this is a generous bound on the minutes of the farthest driver's best route.
+    farthest = (
+        60 * chain.routes.nearness[chain.head[cruises]] / chain.legs.value_of_time[chain.leg[cruises]]
+    ).max()
+    return (
+        cruising.lots_visited > _MOST_LOTS_VISITED
+        or cruising.road_minutes > farthest + _MOST_CIRCLING_MINUTES
+    )
+
+
+def _is_street_map(problem: Problem) -> bool:
+    network, links = problem.network, problem.network.links
+    zone = links.minutes[links.road & network.cruising[links.tail] & network.cruising[links.head]]
+    return not network.direct and len(zone) >= _STREET_MAP[0] and float(np.median(zone)) <= _STREET_MAP[1]

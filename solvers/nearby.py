@@ -1,0 +1,68 @@
+"""The equilibrium of a slightly changed scenario, to first order: derivatives in any setting or table cell."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from parkpermit.models.formulations import REDUCED
+from parkpermit.models.problem import compile_problem
+from parkpermit.scenarios import Scenario
+from parkpermit.solvers import frames
+from parkpermit.solvers.baseline import equilibrium_of
+from parkpermit.solvers.equilibrium import Equilibrium
+from parkpermit.solvers.newton.step import Point, Stage, in_levels
+from parkpermit.solvers.result import Result
+from parkpermit.solvers.sensitivity import linearised
+from parkpermit.solvers.settings import NEWTON
+
+_ACCURACY = 1e-7  # of an iterative linear solve
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Estimate(Result):
+    @cached_property
+    def classes(self) -> pd.DataFrame:
+        return frames.classes_table(self.equilibrium, gains=False)
+
+
+def first_order(result: Result, scenario: Scenario) -> Result:
+    """One linearised step from `result`. It is not checked, has no baseline, and is for differences only."""
+    base, settings = result.equilibrium, replace(result.solver_settings, name=NEWTON, options={})
+    problem = compile_problem(scenario, base.problem.delays.functions, like=base.problem)
+    resources, stage = problem.resources, Stage(problem)
+    same_unknowns = (
+        np.array_equal(problem.resource_ids, base.problem.resource_ids) and not problem.policy.tolled
+    )
+    slope, damping = linearised(base)
+    levels = base.levels
+    if same_unknowns:  # a price at its bound moves with the bound
+        before, prices = base.problem.limits, levels[resources.prices]
+        at_bound = np.where(prices >= before.ceiling, problem.limits.ceiling, problem.limits.floor)
+        levels = np.append(levels[resources.loads], np.where(slope[resources.prices], prices, at_bound))
+    point = stage.point(levels, base.loading) if same_unknowns else None
+    if point is not None:
+        excess = point.excess - _excess(base)
+        rise = base.response.balance(excess, slope, damping, _ACCURACY)
+        levels = levels + in_levels(
+            point, base.response, rise, excess - base.response.fall(rise), slope, damping
+        )
+        point = stage.point(problem.bounded(levels), point.loading)
+    found = equilibrium_of(problem, REDUCED, settings, base) if point is None else _unchecked(point)
+    return _Estimate(found, REDUCED, settings, 0.0)
+
+
+def _excess(equilibrium: Equilibrium) -> np.ndarray:
+    """What the solver left, which is no effect of the change."""
+    problem = equilibrium.problem
+    load = problem.delays.load(equilibrium.levels[problem.resources.loads])
+    return problem.resources.uses @ equilibrium.leg_flow - np.append(load, problem.limits.size)
+
+
+def _unchecked(point: Point) -> Equilibrium:
+    problem = point.stage.problem
+    solution = problem.solution_at(point.levels, problem.resources.link_flow(point.leg_flow))
+    return Equilibrium(
+        problem, solution, point.levels, point.loading, point.flow, point.leg_flow, point.residual
+    )

@@ -1,0 +1,50 @@
+"""Direct cruising, periods, market rules and the optimum, against the answers of a separate solver."""
+
+import json
+
+import numpy as np
+import pytest
+
+from parkpermit.scenarios import load
+from parkpermit.solvers import SolverSettings, solve
+from tests.cases import DATA
+
+RUNS = [
+    pytest.param(name, run, id=f"{name}-{number}")
+    for name in ("corner", "block", "day-grid")
+    for number, run in enumerate(json.loads((DATA / name / "expected-extensions.json").read_text()))
+]
+TOTALS = "total_cost revenue rationing welfare surplus social_welfare social_welfare_free_rationing"
+
+
+def assert_matches(result, want):
+    """Flows to 0.01 people, and prices and costs per person to 0.001."""
+    for key in ("permit_price", "booking_shadow_price", "gini"):
+        assert getattr(result, key) == pytest.approx(want[key], abs=1e-3), key
+    assert result.markets["price"].tolist() == pytest.approx(want["market_prices"], abs=1e-3)
+    for key in TOTALS.split():
+        assert getattr(result, key) == pytest.approx(want[key], abs=1e-5 * want["total_cost"]), key
+    assert {"outside": 0, **result.mode_flows} == pytest.approx(want["mode_flows"], abs=0.01)
+    periods = list(want["periods"].values())
+    assert list(result.lots["period"].unique()) == list(want["periods"])
+    for table, column, key, tolerance in (
+        (result.links, "flow", "link_flows", 0.01),
+        (result.lots, "visits", "visits", 0.01),
+        (result.lots, "present", "present", 0.01),
+        (result.lots, "search_minutes", "search_minutes", 1e-3),
+    ):
+        theirs = np.concatenate([period[key] for period in periods])
+        assert table[column].to_numpy() == pytest.approx(theirs, abs=tolerance), key
+    over_the_day = result.lots["shadow_price"].to_numpy().reshape(len(periods), -1).sum(axis=0)
+    assert over_the_day == pytest.approx(np.sum([p["shadow_prices"] for p in periods], axis=0), abs=1e-3)
+    for ours, theirs in zip(result.classes.to_dict("records"), want["classes"], strict=True):
+        for key, value in theirs.items():
+            per_person = key in ("cost", "logsum", "benefit", "surplus")
+            assert ours[key] == pytest.approx(value, abs=1e-3 if per_person else 0.01), key
+
+
+@pytest.mark.parametrize("jacobian", ["dense", "matrix-free"])
+@pytest.mark.parametrize(("name", "run"), RUNS)
+def test_reduced_gives_the_expected_answer(name, run, jacobian):
+    solver = SolverSettings("newton", {"jacobian": jacobian})
+    assert_matches(solve(load(DATA / name, run["set"]), solver=solver), run)
