@@ -50,7 +50,6 @@ def start_at(model: Model, levels: Floats) -> None:
 
 def start_from_convex(model: Model, convex: Model) -> None:
     """Sets every variable from a solved `convex` model of the same problem."""
-    layout = model.layout
     start_at(model, solution_of(convex).levels)
     if model.component("reduced_cost") is None:
         return
