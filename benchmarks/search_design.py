@@ -63,7 +63,7 @@ class Designs:
     """Scores designs by plain solves, sharing no evaluation with the search."""
 
     def __init__(self, scenario: Scenario, study: Study) -> None:
-        self.scenario, self.box = scenario, box_of(scenario, study.vary)
+        self.scenario, self.box = scenario, box_of(scenario, study.vary)[0]
         self.objective, self.requirements = objective_of(study.objective), parse_requirements(study.require)
         self.start = solve(scenario, "reduced")
 

@@ -7,10 +7,10 @@ from os import PathLike
 from parkpermit.errors import InputError
 from parkpermit.models.costs import CostFunctions
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.ranges import Ranges
 from parkpermit.solvers import Result, SolverSettings
 from parkpermit.surrogate.allocation_limits import Limits, listed
 from parkpermit.surrogate.allocations import search_allocations
-from parkpermit.surrogate.designs.ranges import Ranges
 from parkpermit.surrogate.designs.search import search_designs
 from parkpermit.surrogate.methods import MethodFactory
 from parkpermit.surrogate.objectives import objective_of

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from parkpermit.models.arrays import Flags, Floats, Ints
+from parkpermit.scenarios.permits import round_to_total
 
 Points = NDArray[Any]  # whole numbers for allocations, and real ones for designs
 _BISECTIONS = 45
@@ -103,10 +104,10 @@ class Space:
                 sums = totals[:, None]
             else:
                 shifted = self._shift(start, slice(None), totals, by_block=True)
-                sums = _round(np.clip(shifted @ self.members, self.least, self.most), totals)
+                sums = round_to_total(np.clip(shifted @ self.members, self.least, self.most), totals)
             for block, wanted in enumerate(sums.T):
                 rows = self.block == block
-                start[:, rows] = _round(self._shift(start[:, rows], rows, wanted), wanted)
+                start[:, rows] = round_to_total(self._shift(start[:, rows], rows, wanted), wanted)
             repaired[broken] = start
         return repaired.astype(np.int64)
 
@@ -170,10 +171,3 @@ def moved(points: Ints, giver: Ints, taker: Ints, amount: Ints | int) -> Ints:
     after[np.arange(len(after)), giver] -= amount
     after[np.arange(len(after)), taker] += amount
     return after
-
-
-def _round(points: Floats, totals: Ints) -> Ints:
-    """Largest remainders, for many points at once."""
-    whole = np.floor(points)
-    place = np.argsort(np.argsort(whole - points, axis=1, kind="stable"), axis=1)
-    return (whole + (place < (totals - whole.sum(axis=1))[:, None])).astype(np.int64)

@@ -7,21 +7,23 @@ the best one, and stay in a region around it that shrinks whenever a step gains 
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from parkpermit.models.arrays import Floats
+from parkpermit.models.arrays import Floats, Ints
 from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.designs.box import Box
 from parkpermit.surrogate.surfaces import nearest_distance
 
 _LOCAL_STEPS = (False, True, True)  # in turn
 _WIDEST, _NARROWEST = 0.3, 2e-4  # half the region's side, as a share of the ranges
-_CANDIDATES, _ZOOMS = 600, (0.15, 0.03, 0.005)
-_NUGGET = 1e-8
+_CANDIDATES, _ZOOMS = 600, (0.2, 0.1, 0.05, 0.02, 0.005)
+_LOCAL_DOUBT = 0.2  # the share of the standard error that a local step counts: it is not there to explore
+_NUGGET, _MOST_FITTED = 1e-8, 120
 _MARGIN = 1e-5  # it aims this far inside a requirement, so that another solver finds it met too
 
 Belief = Callable[[Floats], tuple[Floats, Floats]]  # the mean and its standard error, at points
@@ -47,21 +49,24 @@ class DesignKriging:
         tried = box.to_unit([each.point for each in cache.history])
         responses = np.array([cache.responses(each) for each in cache.history])
         valid, centre = np.isfinite(responses).all(axis=1), box.to_unit(cache.best.point)
-        self._local = next(self._steps) and valid.any()
+        self._local = next(self._steps) and bool(valid.any())
         radius = self._radius if self._local else 1.0
         if not valid.any():
             return self._best_of(lambda unit: nearest_distance(unit, tried), centre, radius)
 
-        distance = np.abs(tried[valid] - centre).max(axis=1)
-        enough = np.sort(distance)[: 4 * box.size + 4][-1]
-        near = distance <= max(2 * radius, enough)
-        objective, *excesses = (_fitted(tried[valid][near], each) for each in responses[valid][near].T)
+        near = self._sample(np.abs(tried[valid] - centre).max(axis=1), radius)
+        points, losses = tried[valid][near], np.array(list(map(cache.loss, cache.history)))[valid][near]
+        axes = [np.eye(box.size), *[_valley(points[np.argsort(losses, kind="stable")])] * self._local]
+        objective, *excesses = (_fitted(points, each, axes) for each in responses[valid][near].T)
         met = valid & (responses[:, 1:] <= 0).all(axis=1)
         margins = _MARGIN * (responses[valid, 1:] < -_MARGIN).any(axis=0)
 
+        doubt = _LOCAL_DOUBT if self._local else 1.0
+
         def promise(unit: Floats) -> Floats:
             """The logarithm of the improvement to expect, counting none where a requirement is missed."""
-            total = _log_improvement(*objective(unit), responses[met, 0].min()) if met.any() else 0.0
+            mean, error = objective(unit)
+            total = _log_improvement(mean, doubt * error, responses[met, 0].min()) if met.any() else 0.0
             for excess, margin in zip(excesses, margins, strict=True):
                 mean, error = excess(unit)
                 total = total + log_ndtr(-(mean + margin) / error)
@@ -72,6 +77,13 @@ class DesignKriging:
             return np.where(nearest_distance(unit, tried) < 1e-9, -np.inf, total)
 
         return self._best_of(promise, centre, radius)
+
+    def _sample(self, distance: Floats, radius: float) -> Ints:
+        """The points to fit: those around the region, but enough of them, and not too many."""
+        enough = max(8 * self._box.size - 4, 8, int((distance <= 2 * radius).sum()))
+        near = np.argsort(distance, kind="stable")[:enough]
+        nearest, others = np.split(near, [_MOST_FITTED // 2])
+        return np.append(nearest, self._rng.permutation(others)[: _MOST_FITTED // 2])
 
     def _best_of(self, promise: Callable[[Floats], Floats], centre: Floats, radius: float) -> Floats:
         """Draws candidates all over the region, then ever closer to the most promising one."""
@@ -87,24 +99,36 @@ class DesignKriging:
         return box.from_unit(best[None])
 
 
-def _fitted(points: Floats, values: Floats) -> Belief:
-    """A Matérn kernel, which is less sure than the paper's Gaussian one that all is smooth."""
+def _valley(ranked: Floats) -> Floats:
+    """The principal axes of the better points. A kink seldom runs along a key, but these points follow it."""
+    offsets = ranked[1 : max(len(ranked) // 3, ranked.shape[1] + 1)] - ranked[0]
+    return np.linalg.eigh(offsets.T @ offsets)[1]
+
+
+def _fitted(points: Floats, values: Floats, choices: list[Floats]) -> Belief:
+    """A Matérn kernel, which is less sure than the paper's Gaussian one that all is smooth.
+
+    Its length scales lie along whichever of the choices of axes makes the values most likely.
+    """
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.gaussian_process import GaussianProcessRegressor
     from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
     origin, extent = points.min(axis=0), np.ptp(points, axis=0).max() or 1.0
     kernel = ConstantKernel(1.0, (1e-2, 1e4)) * Matern(np.ones(points.shape[1]), (0.05, 50), nu=2.5)
-    process = GaussianProcessRegressor(kernel, alpha=_NUGGET, optimizer=_a_few_steps, normalize_y=True)
+    unfitted = partial(
+        GaussianProcessRegressor, kernel, alpha=_NUGGET, optimizer=_a_few_steps, normalize_y=True
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # a key without effect has no finite scale
-        process.fit((points - origin) / extent, values)
+        fits = [(unfitted().fit((points - origin) @ axes / extent, values), axes) for axes in choices]
+    process, axes = max(fits, key=lambda fit: fit[0].log_marginal_likelihood_value_)
     least_error = 1e-7 * (values.std() or 1.0)
 
     def belief(unit: Floats) -> tuple[Floats, Floats]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Predicted variances smaller than 0")
-            mean, error = process.predict((unit - origin) / extent, return_std=True)
+            mean, error = process.predict((unit - origin) @ axes / extent, return_std=True)
         return mean, np.maximum(error, least_error)
 
     return belief

@@ -1,19 +1,14 @@
 """The keys to vary and their ranges, checked against the scenario before anything is solved."""
 
-import math
-from collections.abc import Iterable, Mapping
-from numbers import Real
-
 import numpy as np
 
 from parkpermit.errors import InputError
 from parkpermit.models.arrays import Floats
 from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario, keys
+from parkpermit.scenarios.ranges import Ranges, read_ranges
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.surrogate.designs.box import Box
-
-Ranges = Mapping[str, tuple[float, float]] | Iterable[str]
 
 _PERMIT_RULES = ("permits", "price_floor", "price_ceiling", "auctioned", "trade_cost")
 _POLICY_THAT_READS = {
@@ -23,51 +18,18 @@ _POLICY_THAT_READS = {
 }
 
 
-def box_of(scenario: Scenario, ranges: Ranges) -> Box:
-    """Raises one `InputError` with everything that is wrong with the keys and their ends, each by itself."""
-    log, found = InputLog(), dict[str, tuple[float, float, bool]]()
-    given = [ranges] if isinstance(ranges, str) or not isinstance(ranges, Iterable) else ranges
-    for item in given.items() if isinstance(given, Mapping) else given:
-        with log.gathering():
-            key, ends = item if isinstance(given, Mapping) else _parse(str(item))
-            if key in found:
-                raise InputError(f"{key} is varied twice; give it one range.")
-            found[key] = _checked(scenario, str(key), ends)
+def box_of(scenario: Scenario, given: Ranges) -> tuple[Box, list[str]]:
+    """With notices. Raises one `InputError` with all that is wrong with the keys and their ends."""
+    log = InputLog()
+    ranges = read_ranges(scenario, given, log, need_ends=True)
+    for each in ranges:
+        with log.gathering():  # a search may try the very ends, so a scale's range cannot begin at 0
+            keys.check(scenario, each.key.name, each.low)
     log.raise_errors()
-    if not found:
+    if not ranges:
         raise InputError("There is no key to vary; give at least one, as in policy.permits=100:300.")
-    lower, upper, whole = map(np.array, zip(*found.values(), strict=True))
-    return Box(tuple(found), lower, upper, whole)
-
-
-def _parse(text: str) -> tuple[str, tuple[float, float]]:
-    key, _, ends = text.rpartition("=")
-    try:
-        low, high = map(float, ends.split(":"))
-    except ValueError:
-        key = ""
-    if not key.strip():
-        raise InputError(
-            f"'{text}' is no key with a range; write KEY=LOW:HIGH, as in policy.permits=100:300."
-        )
-    return key.strip(), (low, high)
-
-
-def _checked(scenario: Scenario, key: str, ends: object) -> tuple[float, float, bool]:
-    whole = keys.describe(scenario, key).whole
-    pair = list(ends) if isinstance(ends, tuple | list | np.ndarray) else []
-    if len(pair) != 2 or not all(isinstance(end, Real) and math.isfinite(end) for end in pair):
-        raise InputError(f"{key}: its range is {ends!r}; give two finite numbers, the low end and the high.")
-    low, high = map(float, pair)
-    if low > high:
-        raise InputError(
-            f"{key}: the range {low:.12g}:{high:.12g} is reversed; write {high:.12g}:{low:.12g}."
-        )
-    if low == high:
-        raise InputError(f"{key}: the range holds one value; widen it, or use --set {key}={low:.12g}.")
-    for end in (low, high):
-        keys.check(scenario, key, int(end) if whole and end.is_integer() else end)
-    return low, high, whole
+    lower, upper, whole = map(np.array, zip(*((r.low, r.high, r.key.whole) for r in ranges), strict=True))
+    return Box(tuple(each.key.name for each in ranges), lower, upper, whole), log.notices
 
 
 def policy_for(scenario: Scenario, box: Box, allocates: bool) -> tuple[str, list[str]]:

@@ -11,13 +11,14 @@ import pandas as pd
 from parkpermit.errors import InputError
 from parkpermit.notices import announce
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.ranges import Ranges
 from parkpermit.surrogate.allocation_limits import Key, Range, require_matches, row_names
 from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.checkpoint import Checkpoint
 from parkpermit.surrogate.designs.evaluation import DesignEvaluator
 from parkpermit.surrogate.designs.kriging import DesignKriging
 from parkpermit.surrogate.designs.notices import closing_notices, require_a_design
-from parkpermit.surrogate.designs.ranges import Ranges, box_of, own_values, policy_for, require_possible_ends
+from parkpermit.surrogate.designs.ranges import box_of, own_values, policy_for, require_possible_ends
 from parkpermit.surrogate.designs.result import DesignResult
 from parkpermit.surrogate.methods import BATCH, ask_and_tell, method_of
 from parkpermit.surrogate.objectives import Objective, objective_of
@@ -48,7 +49,7 @@ def search_designs(
             f"Method '{name}' searches allocations only. Use 'kriging' for a design, and add "
             "--allocate equity to optimise the allocation at each one."
         )
-    box, inner = box_of(scenario, ranges), _inner_objective(scenario, allocate, limits)
+    (box, flattened), inner = box_of(scenario, ranges), _inner_objective(scenario, allocate, limits)
     kind, opening = policy_for(scenario, box, inner is not None)
     require_possible_ends(scenario, box, kind)
     if kind == "none" and objective.quantity in GAINS:
@@ -58,7 +59,7 @@ def search_designs(
         )
     evaluator = DesignEvaluator(scenario, objective, box, kind, inner, limits, settings)
     kept = None if settings.checkpoint is None else Checkpoint(settings.checkpoint, evaluator)
-    opening += kept.notices if kept else []
+    opening += [*flattened, *(kept.notices if kept else ())]
     announce(opening)
 
     own = own_values(scenario, box)
