@@ -60,7 +60,7 @@ def gini(people: People) -> float:
 
 
 def gini_absolute(people: People) -> float:
-    """The Gini coefficient's sum, not divided by the mean: in currency, and sound for values of both signs."""
+    """The Gini coefficient before its division by the mean: in currency, and sound for any signs."""
     return _pair_differences(people.values, people.weights) / (2 * float(people.weights.sum()) ** 2)
 
 

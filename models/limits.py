@@ -12,7 +12,7 @@ from parkpermit.models.policy import Policy
 
 @dataclass(frozen=True, eq=False)
 class ResourceLimits:
-    """A price lies between floor and ceiling. Above the floor use is at least the size, below the ceiling at most."""
+    """At a price above its floor a limit's use is at least its size, and below its ceiling at most."""
 
     lot: Ints  # -1 for a market
     period: Ints  # -1 for a market that spans the day

@@ -10,8 +10,10 @@ from parkpermit.models.problem import Problem
 def settle_prices(
     problem: Problem, prices: Floats, use: Floats, tolerance: float, may_tie: bool = True
 ) -> Floats:
-    """The floor for every limit with room left. Of the prices that give the same choices as these: the highest
-    sum of the markets' (or the lowest, where there is no top), then the least sum of the lots', then the most even.
+    """The floor for every limit with room left, and one choice among prices that give the same flows.
+
+    It has the highest sum of the markets' prices (the lowest, where there is no top), then the least sum of
+    the lots' prices, and is then the most even.
     """
     limits = problem.limits
     # Only a price that is itself within tolerance is rounded off: a larger one is for the check to refuse.
@@ -43,17 +45,19 @@ def full_limits(problem: Problem, use: Floats, tolerance: float) -> Ints:
 
 
 def noticed(problem: Problem, limits: Ints) -> Floats:
-    """A matrix G over these limits such that a shift d in their prices changes no choice exactly if G d = 0."""
+    """A matrix G such that a shift d in these limits' prices changes no choice exactly if G d = 0."""
     in_use = (problem.users > 0).tobytes()
     kept = problem.derived("noticed", dict)
     if in_use not in kept:
-        detours = problem.derived("detours", lambda: _detours(problem))[np.flatnonzero(problem.live_arcs)]
+        differences = problem.derived("differences", lambda: _differences(problem))[
+            np.flatnonzero(problem.live_arcs)
+        ]
         kept.clear()
-        kept[in_use] = (detours.T @ detours).toarray()
+        kept[in_use] = (differences.T @ differences).toarray()
     return kept[in_use][np.ix_(limits, limits)]
 
 
-def _detours(problem: Problem) -> sparse.csr_array:
+def _differences(problem: Problem) -> sparse.csr_array:
     """[arc, limit]: how much more is taken by way of the arc than by one fixed way on from its tail."""
     chain = problem.chain
     takes = problem.resources.takes.T.tocsr()[chain.leg]

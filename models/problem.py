@@ -115,7 +115,8 @@ class Problem:
             levels, extra = levels + extra, 1.5 * extra
         raise SolverError(
             "No congestion was found at which every cost is finite. Raise the scales, or use "
-            'choice.cruising = "direct" or choice.cruise_prior = "random_walk", and choice.routes = "efficient".'
+            'choice.cruising = "direct" or choice.cruise_prior = "random_walk", and choice.routes = '
+            '"efficient".'
         )
 
     def solution_at(self, levels: Floats, link_flow: Floats, tolls: Floats | None = None) -> Solution:
@@ -148,7 +149,7 @@ class Problem:
         )
 
     def parking(self, logsum: Floats, chain: Chain | None = None) -> "Problem":
-        """The choices of mode and lot alone, with the routes' logsums frozen. Its resources are all but the roads."""
+        """The choices of mode and lot at frozen logsums of the routes, with every resource but the roads."""
 
         def structure() -> Problem:
             upper = self.chain.without_routes()

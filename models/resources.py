@@ -111,7 +111,7 @@ class Resources:
         )
 
     def spread_out(self, by_delay: Floats, on_links: Floats, in_lots: Floats) -> tuple[Floats, Floats]:
-        """The delays' values as [period, link] and [period, lot], with the given ones where there is no delay."""
+        """The delays' values as [period, link] and [period, lot], filled up with the given ones."""
         delays, periods = self.delays, len(self.network.periods)
         on_links, in_lots = np.tile(on_links, (periods, 1)), np.tile(in_lots, (periods, 1))
         on_links[:, delays.links] = by_delay[delays.on_roads].reshape(periods, -1)

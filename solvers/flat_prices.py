@@ -24,7 +24,7 @@ _TINY = 1e-300
 
 
 def settled_prices(found: Equilibrium, tolerance: float) -> list[tuple[Floats, tuple[str, ...]]]:
-    """The prices to report and their notices, the best first. The caller takes the first that passes its check."""
+    """Prices to report and their notices, the best first. The caller takes the first that it can check."""
     problem, loading, toll = found.problem, found.loading, found.solution.link_toll
     flow, prices = found.arc_flow, found.levels[problem.resources.prices]
     if problem.separable and toll is None:

@@ -1,4 +1,4 @@
-"""The equilibrium of a slightly changed scenario, to first order: derivatives in any setting or table cell."""
+"""The equilibrium of a slightly changed scenario, to first order: derivatives in any key."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -123,7 +123,7 @@ class DenseResponse(Response):
 
 
 class ParkingResponse(Response):
-    """H for a chain with no routes, as S + B' C: S is nearly diagonal, and B and C have a row for each nest."""
+    """H for a chain with no routes, as S + B' C: S is nearly diagonal; B and C have a row a nest."""
 
     def __init__(self, problem: Problem, loading: Loading, flow: Floats, faces: sparse.csr_array) -> None:
         chain, nests, classes = problem.chain, problem.chain.nests, problem.chain.classes
@@ -237,7 +237,7 @@ def response_at(
 
 
 def _pairs(uses: sparse.csr_array, faces: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
-    """For each leg, and each resource that it uses with each that it faces: H's cell, the leg, the product."""
+    """For each leg, and each resource used with each one faced: H's cell, the leg, the product."""
     used = uses.tocoo()
     faced = faces.T.tocsr()[used.col].tocoo()
     cell = used.row[faced.row].astype(np.intp) * uses.shape[0] + faced.col

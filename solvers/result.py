@@ -36,8 +36,8 @@ _FURTHER_FIGURES = (
     *("cruise_road_minutes", "cruise_search_minutes", "cruise_lots_visited"),
 )
 _BOTH_SIGNS = (
-    "Some people's cost is below 0, as they sell permits for more than they spend. The Gini of cost divides by a "
-    "mean that this pushes toward 0; the measure 'gini-absolute', in currency, does not."
+    "Some people's cost is below 0, as they sell permits for more than they spend. The Gini of cost divides "
+    "by a mean that this pushes toward 0; the measure 'gini-absolute', in currency, does not."
 )
 
 

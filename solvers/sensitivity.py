@@ -107,7 +107,7 @@ def _holder_less_other(equilibrium: Equilibrium, reward: Floats) -> Floats:
 
 
 def _through_choices(equilibrium: Equilibrium, flow: Floats, reward: Floats) -> Floats:
-    """The gradient in the resources' costs of a fixed reward on legs, as the people of `flow` choose otherwise."""
+    """The gradient in the resources' costs of a reward on legs, as `flow`'s people choose otherwise."""
     loading = equilibrium.loading
     return equilibrium.problem.resources.faces @ loading.respond(loading.chain.arc_scale * flow, reward)
 

@@ -150,7 +150,8 @@ def _require_size(commodities: int, rules: RouteRules) -> None:
         raise InputError(
             f"The model would hold {pairs:,} link choices ({commodities:,} combinations of mode, target, "
             f"value of time, period and scale, on {len(rules.tail):,} links); the limit is "
-            f"{MAX_LINK_CHOICES:,}. Merge destinations or lots, or use fewer periods, values of time and scales."
+            f"{MAX_LINK_CHOICES:,}. Merge destinations or lots, or use fewer periods, values of time and "
+            "scales."
         )
 
 

@@ -32,7 +32,7 @@ _KERNELS = _kernels()
 
 
 class Sweeps:
-    """`first` is where each state's arcs begin. Weights are one for each arc, and values are changed in place."""
+    """`first` is where each state's arcs begin. Each arc has a weight; values change in place."""
 
     def __init__(self, first: Ints, head: Ints) -> None:
         self._first, self._head = first.astype(np.int32), head.astype(np.int32)

@@ -51,9 +51,9 @@ def require_bounded_circling(
         remedy = "mark all of these nodes as cruising, raise cruise_scale"
     raise NoEquilibriumError(
         f"No equilibrium: circling among {network.named(routes.node[states])} is too cheap for mode "
-        f"'{MODES[mode]}' toward '{network.names[routes.commodities.target[commodity]]}' at scale {scale:g}, so the "
-        f"sum over cyclic routes is infinite. To mend it, {remedy}, or give those links more minutes and "
-        "a capacity."
+        f"'{MODES[mode]}' toward '{network.names[routes.commodities.target[commodity]]}' at scale "
+        f"{scale:g}, so the sum over cyclic routes is infinite. To mend it, {remedy}, or give those links "
+        "more minutes and a capacity."
     )
 
 

@@ -24,7 +24,8 @@ def require_enough_spaces(needs: Needs, users: Floats, limits: ResourceLimits, h
         crowds = fit.placed @ (blocking @ fit.uses) > 0
         raise NoEquilibriumError(
             f"No equilibrium: among {fit.who(crowds)}, those with no other choice exactly fill "
-            f"{fit.names(blocking)}, and no finite price or search time keeps the rest out. {fit.remedy(crowds)}"
+            f"{fit.names(blocking)}, and no finite price or search time keeps the rest out. "
+            f"{fit.remedy(crowds)}"
         )
 
 
@@ -48,7 +49,7 @@ class _Fit:
         ]
 
     def blocking(self, strict: Flags) -> Flags | None:
-        """None if every way can have some flow while the `strict` limits keep some room; else what prevents it."""
+        """What keeps some way from having flow, or a `strict` limit from having room; None if nothing."""
         from scipy.optimize import linprog
 
         # Every way gets the same least flow, the last variable, and more on top.
@@ -73,7 +74,8 @@ class _Fit:
         more = "".join(f", and {lacking[period][0]:,.6g}{self.network.during(period)}" for period in others)
         raise NoEquilibriumError(
             f"No equilibrium: {shortfall:,.6g} more spaces are needed{self.network.during(worst)}{more}. "
-            f"{self.who(crowds)} have no other mode, and can use only {self.names(blocking)}. {self.remedy(crowds)}"
+            f"{self.who(crowds)} have no other mode, and can use only {self.names(blocking)}. "
+            f"{self.remedy(crowds)}"
         )
 
     def _shortfall(self, counted: Flags) -> tuple[float, Flags, Flags] | None:
@@ -117,8 +119,8 @@ class _Fit:
         may_not_cruise[offered.row[(offered.holder == 1) & (offered.mode == CRUISE)]] = False
         if ((self._members(crowds)[:, 1] > 0) & may_not_cruise).any():
             return (
-                "Permit holders may not cruise, so those without transit must book, and cannot sell. Give them "
-                "transit, or set policy.holders_may_cruise = true; or add spaces where those are short."
+                "Permit holders may not cruise, so those without transit must book, and cannot sell. Give "
+                "them transit, or set policy.holders_may_cruise = true; or add spaces where those are short."
             )
         usual = "Add spaces or permits, an overflow lot with no limit, or another mode."
         return f"{self.hint} Or else: {usual}" if self.hint else usual

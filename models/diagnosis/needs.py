@@ -69,7 +69,7 @@ def needs_of(chain: Chain, resources: Resources, limits: ResourceLimits) -> Need
 def _ways(
     chain: Chain, uses: sparse.csc_array, taken: Floats | None, classes: Ints
 ) -> tuple[Ints, sparse.csc_array]:
-    """For each way its place in `classes`, in order, and what it uses. `taken` is given if routes use anything."""
+    """Each way's place in `classes`, in order, and its use. `taken` is given if routes use anything."""
     upper = np.arange(chain.upper_arcs.start, len(chain.tail))
     leaves = _selection(chain.tail[upper], chain.states).T.tocsr()  # [state, upper arc]
     modes = leaves[classes]
@@ -87,7 +87,7 @@ def _ways(
 def _route_ends(
     chain: Chain, uses: sparse.csc_array, taken: Floats, entries: Ints
 ) -> tuple[Ints, sparse.csc_array]:
-    """For each last arc that can be reached from an entry: the entry's position, and the least use on the way."""
+    """For each last arc in reach of an entry: the entry's position, and the least use on the way."""
     assert chain.routes
     commodity, found = chain.routes.commodity, []
     for own in np.unique(commodity[entries]):

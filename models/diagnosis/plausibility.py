@@ -1,4 +1,4 @@
-"""Figures that no planner would believe, in an answer or in a solve that failed: their cause and the remedy."""
+"""Figures that no planner would believe, in an answer or a failed solve, with their cause and remedy."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -49,14 +49,15 @@ def absurdities(problem: Problem, levels: Floats, cruising: Cruising | None) -> 
         )
     elif cruising and _is_street_map(problem):
         yield (
-            "Drivers circle on a street map, where each junction and each further lot counts against cruising, so "
-            f"that mode shares and prices follow the detail of the map and the size of the zone. {_GO_DIRECT}."
+            "Drivers circle on a street map, where each junction and each further lot counts against "
+            "cruising, so that mode shares and prices follow the detail of the map and the size of the "
+            f"zone. {_GO_DIRECT}."
         )
     elif cruising and cruising.search_minutes > _MOST_SEARCH_MINUTES:
         yield (
-            f"The mean cruising driver searches for {cruising.search_minutes:,.0f} minutes: the public lots are "
-            "nearly full, and those drivers have no better choice. Check the numbers of people and spaces; or add "
-            "an overflow lot, transit, or the mode 'outside'."
+            f"The mean cruising driver searches for {cruising.search_minutes:,.0f} minutes: the public lots "
+            "are nearly full, and those drivers have no better choice. Check the numbers of people and "
+            "spaces; or add an overflow lot, transit, or the mode 'outside'."
         )
     roads, minutes = problem.delays.roads, problem.delays.minutes(levels[problem.resources.loads])
     slow = np.flatnonzero(minutes[problem.delays.on_roads] > _MOST_SLOWING * roads.minutes + 15)
@@ -79,14 +80,15 @@ def cause_of_failure(problem: Problem, levels: Floats, leg_flow: Floats) -> str 
         fullest = resources.name(delays.poles.start + int(crowding.argmax()))
         return (
             f"The search time of {fullest} grew without end, so there may be no equilibrium: public lots are "
-            "first come, first served, and earlier arrivals can leave too few spaces for those who have no other "
-            "choice. Add spaces or an overflow lot with no limit, or give those drivers another mode."
+            "first come, first served, and earlier arrivals can leave too few spaces for those who have no "
+            "other choice. Add spaces or an overflow lot with no limit, or give those drivers another mode."
         )
     cruising = cruising_of(problem, levels, leg_flow)
     if cruising and problem.chain.cycles.size and _circles_on(problem, cruising):
         return (
-            "The cause is circling that is too cheap: only extreme congestion keeps the sum over cyclic routes "
-            f"finite, and at the last point the mean cruising driver {_described(cruising)}. {_GO_DIRECT}; or "
+            "The cause is circling that is too cheap: only extreme congestion keeps the sum over cyclic "
+            f"routes finite, and at the last point the mean cruising driver {_described(cruising)}. "
+            f"{_GO_DIRECT}; or "
             'set choice.cruise_prior = "random_walk", or raise choice.cruise_scale.'
         )
     return None

@@ -41,7 +41,8 @@ def require_routes(scenario: Scenario, network: Network, policy: Policy, chain: 
         f"No equilibrium: {rows.users[stuck].sum():,.6g} more spaces are needed. The drivers to "
         f"{network.named(np.unique(rows.destination[stuck]))} "
         f"({_places(scenario, stuck)}) have no way but booking or buying a permit, which policy "
-        f"'{policy.kind}' closes to them. Give them another mode with a route, or a policy under which they may."
+        f"'{policy.kind}' closes to them. Give them another mode with a route, or a policy under which they "
+        "may."
     )
 
 
@@ -57,7 +58,7 @@ def _barred(network: Network, policy: Policy) -> Flags:
 
 
 def _priced_out(network: Network, policy: Policy, row: int) -> bool:
-    """For a row that is stranded: whether it has a route only by links that take permits, where there are none."""
+    """Whether a stranded row has a route by links that take permits, of which there are none."""
     rows, links, is_open = network.rows, network.links, policy.open_links(network)
     if np.array_equal(is_open, links.open):
         return False

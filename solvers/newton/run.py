@@ -76,8 +76,8 @@ class _Effort:
         self.iterations += 1
         if self.settings.log:
             what = "" if point.stage.chain.routes else "  (lots and markets alone)"
-            line = f"newton {self.iterations:4d}  scale {point.stage.sharpest:9.3g}  residual {point.residual:.3e}"
-            print(line + what, file=sys.stderr)
+            figures = f"scale {point.stage.sharpest:9.3g}  residual {point.residual:.3e}"
+            print(f"newton {self.iterations:4d}  {figures}{what}", file=sys.stderr)
 
 
 class _Run:
@@ -87,7 +87,7 @@ class _Run:
         self.problem, self.effort, self.suffered = problem, effort, suffered
         jacobian = effort.options.jacobian
         self.dense = None if jacobian == "auto" else jacobian == "dense"
-        # In a town, loading the roads costs far more than solving for the lots and markets at given road times.
+        # In a town, loading the roads costs far more than solving for lots and markets at given times.
         self.parking_first = (
             bool(problem.chain.routes) and problem.separable and not (self.dense or is_small(problem))
         )

@@ -22,8 +22,8 @@ _MOST_PIVOTS = 6
 class Stage:
     """The problem with no logit scale above a cap: a gentler one to pass through on the way.
 
-    Under the optimum a delay's toll is `suffered` times its load times its slope. `suffered` is the value of a
-    minute to all who suffer the delay, per unit of load; it is frozen here, and the caller mends it.
+    Under the optimum a delay's toll is `suffered` times its load times its slope. `suffered` is the value
+    of a minute to all who suffer the delay, per unit of load; it is frozen here, and the caller mends it.
     """
 
     def __init__(self, problem: Problem, cap: float = np.inf, suffered: Floats | None = None) -> None:
@@ -105,7 +105,7 @@ class Point:
             return time, np.zeros(len(time))
         step = 1e-5 * np.maximum(level, 1e-6 * delays.size)
         rise = np.subtract(stage.tolls(level + step), stage.tolls(np.maximum(level - step, 0.0)))  # type: ignore[arg-type]
-        # Where the search time levels off the toll falls. It is then taken as flat, which keeps steps downhill.
+        # Where a search time levels off its toll falls. The sum is kept rising, so that steps go downhill.
         return time, np.maximum(rise, -0.99 * time * 2 * step) / (2 * step) * delays.level_per_load(level)
 
     def response(self, dense: bool | None) -> Response:

@@ -9,8 +9,10 @@ from parkpermit.errors import InputError
 from parkpermit.models.problem import compile_problem
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.check import check
+from parkpermit.solvers.nearby import first_order
 from parkpermit.solvers.newton.run import solve_reduced
 from parkpermit.solvers.response import response_at
+from parkpermit.solvers.sensitivity import QUANTITIES
 from tests.cases import case
 
 STEP = 0.01
@@ -22,11 +24,12 @@ def quantities(result, holders, permits):
     problem = replace(
         problem,
         users=problem.users + np.outer(holders, [-1, 1]),
-        policy=replace(problem.policy, limit=problem.policy.limit + permits),
+        limits=replace(problem.limits, size=problem.limits.size + permits * problem.limits.held),
     )
     moved = check(problem, solve_reduced(problem, SolverSettings(tolerance=1e-6)), 1e-6, "newton")
     accounts = replace(moved, baseline=result.equilibrium.baseline).accounts
-    return np.array([accounts.permit_price, accounts.welfare, accounts.inequity()])
+    social = accounts.total(accounts.surplus), accounts.social_welfare, accounts.social_welfare_free_rationing
+    return np.array([accounts.permit_price, accounts.welfare, accounts.inequity(), *social])
 
 
 def difference(result, holders, permits):
@@ -44,6 +47,9 @@ def difference(result, holders, permits):
         ("corner", {"equity__measure": "kolm", "equity__basis": "benefit"}, 10**9),
         ("grid", {"equity__sharing": "rotating"}, 0),
         ("grid-mixed", {"equity__measure": "gini-within"}, 10**9),
+        ("block", {"policy__trade_cost": 2, "equity__basis": "surplus"}, 10**9),
+        ("block", {"policy__price_floor": 1.5, "policy__price_ceiling": 9, "policy__auctioned": 25}, 0),
+        ("day-grid", {"equity__measure": "gini-absolute"}, 0),
     ],
 )
 def test_sensitivities(name, settings, dense_entries, monkeypatch):
@@ -51,7 +57,7 @@ def test_sensitivities(name, settings, dense_entries, monkeypatch):
     result = solve(case(name, **settings), "reduced")
     found, permits = result.sensitivities(), result.scenario.permits
     for row in (0, 1):
-        exact = found.allocation.loc[row, ["permit_price", "welfare", "equity"]].tolist()
+        exact = found.allocation.loc[row, list(QUANTITIES)].tolist()
         assert exact == pytest.approx(difference(result, np.eye(len(permits))[row], 0), rel=1e-3, abs=1e-8)
     assert found.market_size.tolist() == pytest.approx(difference(result, 0 * permits, 1), rel=1e-3)
     assert found.permits.tolist() == pytest.approx(difference(result, permits / permits.sum(), 1), rel=1e-3)
@@ -67,24 +73,56 @@ def test_sensitivities_need_a_permit_market():
         solve(case("corner", policy__kind="none"), "reduced").sensitivities()
 
 
-@pytest.mark.parametrize("dense", [True, False])
-def test_the_jacobian_of_the_loading(dense):
-    problem = compile_problem(case("grid-mixed", choice__cruise_prior="random_walk"))
-    resources, rng = problem.resources, np.random.default_rng(0)
-    levels = np.append(
-        problem.delays.size * rng.uniform(0.5, 1, len(problem.delays)), rng.uniform(0, 3, len(problem.limits))
-    )
+@pytest.mark.parametrize("kind", ["dense", "matrix-free", "parking"])
+@pytest.mark.parametrize("name", ["grid-mixed", "day-grid"])
+def test_the_jacobian_of_the_loading(name, kind, monkeypatch):
+    problem = compile_problem(case(name, choice__cruise_prior="random_walk"))
+    if kind == "parking":
+        monkeypatch.setattr("parkpermit.solvers.response._MOST_DENSE_PARKING", 0)
+        problem = problem.parking(problem.load(np.zeros(problem.resources.count)).logsum)
+    resources, delays, rng = problem.resources, problem.delays, np.random.default_rng(0)
+    levels = np.append(delays.size * rng.uniform(0.5, 1, len(delays)), rng.uniform(0, 3, len(problem.limits)))
     change = 1e-6 * levels * rng.normal(size=len(levels))
-    loading = problem.load(levels)
-    response = response_at(problem, loading, loading.flows(problem.arrivals), dense)
-    rise = change * np.append(
-        resources.per_minute * problem.delays.slope(levels[resources.loads]), np.ones(len(problem.limits))
-    )
+    loading, loads = problem.load(levels), levels[resources.loads]
+    response = response_at(problem, loading, loading.flows(problem.arrivals), kind == "dense")
+    per_level = resources.worth * delays.slope(loads) / delays.level_per_load(loads)
+    rise = change * np.append(per_level, np.ones(len(problem.limits)))
     less, more = (
-        resources.use(problem.load(levels + sign * change).flows(problem.arrivals)) for sign in (1, -1)
+        resources.uses @ problem.chain.by_leg(problem.load(levels + sign * change).flows(problem.arrivals))
+        for sign in (1, -1)
     )
     assert response.fall(rise) == pytest.approx((more - less) / 2, rel=1e-4, abs=1e-9)
     assert change @ response.fall(rise) == pytest.approx(rise @ response.fall(change, transposed=True))
+    for transposed in (False, True):
+        slope = rng.uniform(0.1, 1, len(levels))
+        solved = response.balance(levels, slope, np.ones(len(levels)), transposed=transposed)
+        assert solved / slope + response.fall(solved, transposed) == pytest.approx(levels, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "settings"),
+    [
+        ("choice.lot_scale", 0.8, {}),
+        ("lots.kerb.fee", 1.0, {}),
+        ("groups.staff.value_of_time", 20.0, {}),
+        ("demand.visitor.users.factor", 1.0, {"policy__kind": "booking"}),
+        ("policy.price_floor", 1.5, {}),
+        ("search.scan_minutes", 0.1, {"policy__kind": "optimum"}),
+    ],
+)
+def test_a_first_order_step_gives_the_derivative_in_any_key(key, value, settings):
+    scenario = case("block", **settings)
+    result = solve(scenario.with_settings({key: value}), "reduced")
+
+    def slope(find, step):
+        low, high = (find(scenario.with_settings({key: value + sign * step})) for sign in (-1, 1))
+        return (high.lots["present"] - low.lots["present"]).to_numpy() / (2 * step)
+
+    exact = slope(lambda changed: solve(changed, "reduced"), 1e-4)
+    assert np.abs(exact).max() > 0.1
+    assert slope(lambda changed: first_order(result, changed), 1e-5) == pytest.approx(
+        exact, rel=1e-3, abs=2e-3
+    )
 
 
 @pytest.mark.parametrize("formulation", ["reduced", "convex"])

@@ -21,15 +21,22 @@ def corner():
     return solve(case("corner"), "reduced")
 
 
+def shifted(solution, changes):
+    levels = solution.levels.copy()
+    levels[list(changes)] += list(changes.values())
+    return replace(solution, levels=levels)
+
+
 @pytest.mark.parametrize(
     "spoil",
     [
-        lambda s: replace(s, market_price=s.market_price + 0.01),
-        lambda s: replace(s, lot_price=s.lot_price + np.array([0, 0, 0.01, 0])),
-        lambda s: replace(s, lot_price=s.lot_price + np.array([1, 0, 0, 0]), market_price=s.market_price - 1),
+        lambda s: shifted(s, {-1: 0.01}),  # the permit price
+        lambda s: shifted(s, {-2: 0.01}),  # a public lot's shadow price
+        lambda s: shifted(s, {-4: 1, -1: -1}),  # from the market to a lot with room
+        lambda s: shifted(s, {-5: 0.01}),  # a lot's visits
+        lambda s: shifted(s, {-1: np.nan}),
         lambda s: replace(s, link_flow=s.link_flow + 0.01 * (np.arange(22) == 21)),
-        lambda s: replace(s, visits=s.visits + 0.01),
-        lambda s: replace(s, market_price=np.nan),
+        lambda s: replace(s, tolls=np.full(len(s.levels) - 4, 1e-2)),
         lambda s: replace(s, added_residual=0.01),
     ],
 )
