@@ -31,7 +31,7 @@ class Workers:
             from joblib import cpu_count
 
             self._jobs = min(cpu_count() if self._jobs == -1 else self._jobs, runs)
-            self._pool = _started_pool(self._jobs)
+            self._pool = started_pool(self._jobs)
 
     def close(self) -> None:
         pool, self._pool = self._pool, None
@@ -62,7 +62,7 @@ class Workers:
         under_way: dict[Future, Run] = {}
         unsent: list[Run] = []
         try:
-            self._pool = self._pool or _started_pool(jobs)
+            self._pool = self._pool or started_pool(jobs)
             # Only a few runs are handed out ahead, so memory does not grow with the batch.
             while (unsent := list(islice(runs, 2 * jobs - len(under_way)))) or under_way:
                 while unsent:
@@ -78,7 +78,7 @@ class Workers:
         return []
 
 
-def _started_pool(jobs: int) -> Any:
+def started_pool(jobs: int) -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(

@@ -1,17 +1,18 @@
 """The paper's claims, each judged from our results by a stated rule."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from parkpermit.experiments.reports.tables import Table
+from parkpermit.experiments.reports.tabular import Table
 from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings, carless
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
 MARGIN = 0.01  # a smaller relative difference is no difference
 SIGNIFICANCE = 0.05
+_UNTOLD = "Undecided: a value is missing, or the replications do not tell."
 
 
 class Claim(NamedTuple):
@@ -159,29 +160,36 @@ def kriging_claim(claim: str, quality: str, scores: pd.DataFrame) -> Claim:
     )
 
 
+def _search_claims(findings: Findings) -> Iterator[Claim]:
+    for name, sign in SIGNS.items():
+        # Rounded, so that two searches that end at one allocation tie.
+        yield kriging_claim(
+            f"Kriging beats RBF and GA on {name}", "better", sign * findings.by_seed(name).round(6)
+        )
+    seconds = findings.by_seed("welfare", "search_seconds")
+    yield kriging_claim("Kriging takes less time than RBF and GA", "quicker", -seconds)
+
+
+def _table(title: str, claims: Iterable[Claim], note: str) -> Table:
+    note = f"The verdicts are about our reconstruction, not about the paper's own network. {note}"
+    return Table(title, pd.DataFrame(claims).rename(columns=str.capitalize), note)
+
+
+def search_claims_table(findings: Findings) -> Table:
+    return _table("The paper's claims on its search", _search_claims(findings), _UNTOLD)
+
+
 def claims_table(findings: Findings) -> Table:
+    """Each claim with its verdict, rule and evidence.
+
+    Args:
+        findings: Without replications, the claims on the searches are left out.
+    """
     claims = [
         *policy_claims(findings.comparison.table),
         *sweep_claims(findings.sweeps["equity"].table, findings.sweeps["welfare"].table),
         *_allocation_claims(findings),
-        *(
-            # Rounded, so that two searches that end at one allocation tie.
-            kriging_claim(
-                f"Kriging beats RBF and GA on {name}", "better", sign * findings.by_seed(name).round(6)
-            )
-            for name, sign in SIGNS.items()
-        ),
-        kriging_claim(
-            "Kriging takes less time than RBF and GA",
-            "quicker",
-            -findings.by_seed("welfare", "search_seconds"),
-        ),
+        *(_search_claims(findings) if len(findings.runs) else ()),
     ]
-    note = (
-        "The verdicts are about our reconstruction, not about the paper's own network. Outside the sign "
-        f"tests, a difference under {MARGIN:.0%} counts as none. Undecided: a value is missing, or the "
-        "replications do not tell."
-    )
-    return Table(
-        "The paper's claims on the reconstruction", pd.DataFrame(claims).rename(columns=str.capitalize), note
-    )
+    note = f"Outside the sign tests, a difference under {MARGIN:.0%} counts as none. {_UNTOLD}"
+    return _table("The paper's claims on the reconstruction", claims, note)

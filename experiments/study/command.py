@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from parkpermit.experiments.cli.common import SOME_FAILED
-from parkpermit.experiments.cli.terminal import NoticePrinter, tell
 from parkpermit.experiments.outputs import require_usable
+from parkpermit.experiments.reports.terminal import NoticePrinter, tell
 from parkpermit.experiments.study import published
 from parkpermit.notices import logger
+from parkpermit.progress import status_lines
 from parkpermit.scenarios import ParkPermitError
 
 DEFAULT_REPLICATIONS = 16
@@ -23,7 +24,16 @@ class IncompleteError(ParkPermitError):
 
 
 @dataclass(frozen=True)
-class Options:
+class StudyPlan:
+    """The size of a study, and where it is written.
+
+    Attributes:
+        budget: The most solves in one search.
+        replications: The seeds of each search.
+        jobs: Worker processes; -1 for one on each core.
+        out: The folder for the report.
+    """
+
     budget: int
     replications: int
     jobs: int
@@ -48,7 +58,7 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def parse_options(arguments: Sequence[str] | None = None) -> Options:
+def parse_options(arguments: Sequence[str] | None = None) -> StudyPlan:
     parser = argparse.ArgumentParser(
         description="The case study of Yu, Gao, Song and Du (2025), on a reconstruction of its district. "
         "Started again with the same folder, it keeps the replications that are done."
@@ -66,17 +76,23 @@ def parse_options(arguments: Sequence[str] | None = None) -> Options:
     parser.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="(default results)")
     given = parser.parse_args(arguments)
     replications = published.REPLICATIONS if given.full else given.replications or DEFAULT_REPLICATIONS
-    return Options(given.budget or published.BUDGET, replications, given.jobs, given.out)
+    return StudyPlan(given.budget or published.BUDGET, replications, given.jobs, given.out)
 
 
-def run(study: Callable[[Options], None], arguments: Sequence[str] | None = None) -> int:
-    """Calls `study` with the command line's options, and gives the exit code."""
+def run(study: Callable[[StudyPlan], None], arguments: Sequence[str] | None = None) -> int:
+    """Calls `study` with the command line's options, and gives the exit code.
+
+    Args:
+        study: Does the work.
+        arguments: The command line; by default the program's own.
+    """
     options, printer = parse_options(arguments), NoticePrinter()
     logger.addHandler(printer)
     try:
         require_usable(options.out)
         tell(str(options))
-        study(options)
+        with status_lines("Working"):
+            study(options)
     except ParkPermitError as error:
         tell(f"Error: {error}")
         return error.exit_code

@@ -1,7 +1,7 @@
 """Everything that the study computes, before it is laid out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -11,21 +11,37 @@ from parkpermit.experiments.sweeps import Sweep
 from parkpermit.scenarios import Scenario
 from parkpermit.surrogate import SearchResult
 
-METHOD_NAMES = {"kriging": "Kriging", "rbf": "RBF", "ga": "GA", "exchange": "Exchange"}
+METHOD_NAMES = {
+    "kriging": "Kriging",
+    "rbf": "RBF",
+    "ga": "GA",
+    "perturbation": "Perturbation",
+    "exchange": "Exchange",
+}
 SIGNS = {"welfare": 1, "equity": -1}  # times the value, more is better
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The mappings are by objective: `equity` and `welfare`."""
+    """What a study found. The mappings are by objective: `equity` and `welfare`.
+
+    Attributes:
+        comparison: The three policies.
+        kriging: The paper's search.
+        exchange: Ours.
+        rotating: The fairest allocation when people take turns with their row's permits.
+        sweeps: Over the number of permits, with the best allocation at each.
+        frontier: Between equity and welfare.
+        runs: From `run_batch`, over objective, method and seed; empty until they are done.
+    """
 
     comparison: Comparison
     kriging: Mapping[str, SearchResult]
     exchange: Mapping[str, SearchResult]
-    rotating: SearchResult  # the fairest allocation when people take turns with their row's permits
-    sweeps: Mapping[str, Sweep]  # over the number of permits
+    rotating: SearchResult
+    sweeps: Mapping[str, Sweep]
     frontier: pd.DataFrame
-    runs: pd.DataFrame  # from `run_batch`, over objective, method and seed
+    runs: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def scenario(self) -> Scenario:

@@ -1,16 +1,20 @@
 """The study's tables: ours beside the published figures."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from parkpermit.experiments.comparison import Comparison
 from parkpermit.experiments.measures import ROWS, formatted
 from parkpermit.experiments.reports.contents import equity_label, headings, why_undefined, with_currency
-from parkpermit.experiments.reports.tables import Table
+from parkpermit.experiments.reports.tabular import Table
 from parkpermit.experiments.study import published
 from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings, carless
 from parkpermit.scenarios import ParkPermitError, Scenario
 from parkpermit.solvers import Result, solve
+from parkpermit.surrogate import SearchResult
 
+_NUMBERS = {"equity": 4, "welfare": 5}
 _KEYS = ["origin", "destination", "group"]
 # Short enough for a terminal of 80 columns.
 _TABLE_3_LABELS = {
@@ -35,6 +39,11 @@ _TABLE_3_LABELS = {
 
 
 def table_3(comparison: Comparison) -> Table:
+    """The three policies beside the paper's Table 3.
+
+    Args:
+        comparison: Of the reconstruction.
+    """
     keys, scenario = list(_TABLE_3_LABELS), comparison.scenario
     ours = comparison.table.loc[keys]
     theirs = pd.DataFrame.from_dict(published.TABLE_3, "index", float, list(ours)).reindex(keys)
@@ -59,9 +68,14 @@ def table_3(comparison: Comparison) -> Table:
     )
 
 
-def allocation_table(number: int, objective: str, findings: Findings) -> Table:
-    """Tables 4 and 5: a row for each origin and destination."""
-    kriging, exchange = findings.kriging[objective], findings.exchange[objective]
+def allocation_table(kriging: SearchResult, exchange: SearchResult) -> Table:
+    """The paper's Table 4 or 5: a row for each origin and destination.
+
+    Args:
+        kriging: The paper's search, for equity or for welfare.
+        exchange: Ours, for the same objective.
+    """
+    objective = kriging.objective
     rows = kriging.allocations.set_index(_KEYS)
     exact = pd.DataFrame({"users": rows["users"], "kriging": rows["best"]}).assign(
         exchange=exchange.allocations["best"].to_numpy(), paper=published.allocation(objective)
@@ -79,11 +93,13 @@ def allocation_table(number: int, objective: str, findings: Findings) -> Table:
         for name, found in (("Kriging", kriging), ("exchange", exchange))
     ]
     note = (
-        f"Each group's people, then how many of them get a permit. {headings(findings.scenario)[objective]}: "
+        f"Each group's people, then how many of them get a permit. {headings(kriging.scenario)[objective]}: "
         f"{'; '.join(ends)}. The paper reports {published.OPTIMA[objective]}, on its own network and by "
         "its own measure."
     )
-    title = f"Table {number}. Permits allocated for {objective}: the reconstruction and the paper"
+    title = (
+        f"Table {_NUMBERS[objective]}. Permits allocated for {objective}: the reconstruction and the paper"
+    )
     return Table(title, wide, note, exact)
 
 
@@ -100,8 +116,18 @@ def _with_published(scenario: Scenario, objective: str) -> Result | None:
         return None
 
 
-def allocations_compared(findings: Findings) -> Table:
-    scenario, rules = findings.scenario, findings.exchange["equity"]
+def allocations_compared(
+    kriging: Mapping[str, SearchResult], exchange: Mapping[str, SearchResult], rotating: SearchResult
+) -> Table:
+    """The usual rules, the paper's allocations and those found, all solved on one scenario.
+
+    Args:
+        kriging: The paper's search, by objective.
+        exchange: Ours, by objective.
+        rotating: The fairest allocation when people take turns.
+    """
+    rules = exchange["equity"]
+    scenario = rules.scenario
     rows = scenario.demand["group"].map(
         {name: group.internal for name, group in scenario.settings.groups.items()}
     )
@@ -110,11 +136,11 @@ def allocations_compared(findings: Findings) -> Table:
         permits = scenario.permits.copy()
         permits[rows.to_numpy(bool)] = rules.allocations[rule]
         results[rule.capitalize()] = solve(rules.scenario.with_permits(permits), "reduced")
-    for number, objective in ((4, "equity"), (5, "welfare")):
+    for objective, number in _NUMBERS.items():
         results[f"The paper's Table {number}"] = _with_published(rules.scenario, objective)
-        results[f"Kriging for {objective}"] = findings.kriging[objective].result
-        results[f"Exchange for {objective}"] = findings.exchange[objective].result
-    results["Exchange for rotation"] = findings.rotating.result
+        results[f"Kriging for {objective}"] = kriging[objective].result
+        results[f"Exchange for {objective}"] = exchange[objective].result
+    results["Exchange for rotation"] = rotating.result
     labels, basis = headings(scenario), scenario.settings.equity.basis
     table = pd.DataFrame.from_dict(
         {
@@ -145,6 +171,13 @@ def rotation_finding(findings: Findings) -> str:
     )
 
 
+def _rules_among(findings: Findings, objective: str, method: str) -> float:
+    """Runs that an earlier version kept do not count them."""
+    if "rule_evaluations" not in findings.runs:
+        return 0.0
+    return float(findings.by_seed(objective, "rule_evaluations")[method].fillna(0).median())
+
+
 def searches_table(findings: Findings) -> Table:
     rows = []
     for objective, sign in SIGNS.items():
@@ -162,11 +195,14 @@ def searches_table(findings: Findings) -> Table:
             rounded = {k: formatted(v, decimals) for k, v in ends.items()} | {
                 "Seconds": f"{effort['Seconds']:.1f}"
             }
-            rows.append((row | ends | effort, row | ends | effort | rounded))
+            rules = _rules_among(findings, objective, str(method))
+            rounded["Solves"] = f"{rules:g}+" * (rules > 0) + f"{effort['Solves'] - rules:g}"
+            rows.append((row | ends | effort | {"Rules": rules}, row | ends | effort | rounded))
     exact, text = (pd.DataFrame(list(side)) for side in zip(*rows, strict=True))
     note = (
         f"Equity is the {equity_label(findings.scenario)}; {with_currency('welfare', findings.scenario)} is "
-        "against no sharing. Solves and seconds are medians."
+        "against no sharing. Solves and seconds are medians. Exchange begins with the usual rules of "
+        "allocation: its solves are those, plus its own steps."
     )
     return Table("The searches over replications", text, note, exact)
 

@@ -1,14 +1,14 @@
 """Lays the findings out: in the terminal, and as a report with its tables and figures."""
 
-from parkpermit import storage
-from parkpermit.experiments.cli.terminal import say
+from parkpermit import progress, storage
 from parkpermit.experiments.reports import figures
 from parkpermit.experiments.reports.contents import POLICY_NAMES, gains_table, notices_of, run_table
 from parkpermit.experiments.reports.page import Report, Section
-from parkpermit.experiments.reports.tables import show
+from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.study import paper_tables
-from parkpermit.experiments.study.claims import claims_table
-from parkpermit.experiments.study.command import IncompleteError, Options
+from parkpermit.experiments.study.claims import claims_table, search_claims_table
+from parkpermit.experiments.study.command import IncompleteError, StudyPlan
 from parkpermit.experiments.study.findings import Findings
 from parkpermit.experiments.study.searches import searches_figure
 from parkpermit.scenarios import guards
@@ -17,11 +17,46 @@ _RECONSTRUCTION = (
     "The paper does not publish its network. Spaces, demand, permits, values of time and fees are the "
     "paper's; the streets and times are synthetic. This is a reconstruction, not a reproduction."
 )
-_IN_THE_TERMINAL = ("table3", "table4", "table5", "allocations", "searches")
+_BEFORE_THE_SEARCHES = ("table3", "table4", "table5", "allocations")
 
 
-def publish(findings: Findings, options: Options) -> None:
-    """Writes everything into `options.out`, all of it or none, and then prints the main tables."""
+def show(table: Table) -> None:
+    """Prints a table at once. A claim's rule is left for the report.
+
+    Args:
+        table: One of the study's.
+    """
+    if "Rule" in table.frame:
+        table = Table(
+            table.title, table.frame.drop(columns="Rule"), f"{table.note} The rules are in the report."
+        )
+    table.show()
+    print(flush=True)
+
+
+def publish(findings: Findings, options: StudyPlan, *, searches_only: bool = False) -> None:
+    """Writes the report with its tables and figures, all of it or none, and prints the main tables.
+
+    Args:
+        findings: Everything that the study found.
+        options: Its size, and the folder to write.
+        searches_only: Print only what the replications add, as the other tables were shown when ready.
+    """
+    if searches_only:
+        show(paper_tables.searches_table(findings))
+        show(search_claims_table(findings))
+    with progress.stage("Drawing the figures and writing the report"):
+        named = _write(findings, options)
+    if not searches_only:
+        for name in (*_BEFORE_THE_SEARCHES, "searches", "claims"):
+            show(named[name])
+    say(f"{paper_tables.rotation_finding(findings)}\n{_RECONSTRUCTION}\n{options}")
+    say(f"Open {options.out / 'report.html'}. Beside it are tables/ (CSV, LaTeX) and figures/ (PDF, PNG).")
+    if findings.failures:
+        raise IncompleteError("\n".join(["These parts gave no result:", *findings.failures]))
+
+
+def _write(findings: Findings, options: StudyPlan) -> dict[str, Table]:
     sections = _sections(findings, options)
     notices = [_RECONSTRUCTION, str(options), *notices_of(findings.comparison), *findings.failures]
     report = Report(
@@ -35,20 +70,10 @@ def publish(findings: Findings, options: Options) -> None:
         findings.comparison.write(staging / "comparison")
         for objective in findings.kriging:
             findings.best(objective).write(staging / f"best-{objective}")
-
-    named = {name: table for section in sections for name, table in section.tables.items()}
-    for name in _IN_THE_TERMINAL:
-        named[name].show()
-        say()
-    claims = named["claims"]
-    show(claims.frame.drop(columns="Rule"), claims.title, f"{claims.note} The rules are in the report.")
-    say(f"\n{paper_tables.rotation_finding(findings)}\n{_RECONSTRUCTION}\n{options}")
-    say(f"Open {options.out / 'report.html'}. Beside it are tables/ (CSV, LaTeX) and figures/ (PDF, PNG).")
-    if findings.failures:
-        raise IncompleteError("\n".join(["These parts gave no result:", *findings.failures]))
+    return {name: table for section in sections for name, table in section.tables.items()}
 
 
-def _sections(findings: Findings, options: Options) -> list[Section]:
+def _sections(findings: Findings, options: StudyPlan) -> list[Section]:
     scenario, results = findings.scenario, findings.comparison.results
     policies = {POLICY_NAMES[policy]: result for policy, result in results.items()}
     sweeps = {f"Optimised for {objective}": sweep for objective, sweep in findings.sweeps.items()}
@@ -83,15 +108,21 @@ def _sections(findings: Findings, options: Options) -> list[Section]:
         Section(
             "Allocations",
             tables={
-                "table4": paper_tables.allocation_table(4, "equity", findings),
-                "table5": paper_tables.allocation_table(5, "welfare", findings),
+                "table4": paper_tables.allocation_table(
+                    findings.kriging["equity"], findings.exchange["equity"]
+                ),
+                "table5": paper_tables.allocation_table(
+                    findings.kriging["welfare"], findings.exchange["welfare"]
+                ),
             },
         ),
         Section(
             "Rotation and the frontier",
             paper_tables.rotation_finding(findings),
             {
-                "allocations": paper_tables.allocations_compared(findings),
+                "allocations": paper_tables.allocations_compared(
+                    findings.kriging, findings.exchange, findings.rotating
+                ),
                 "frontier": paper_tables.frontier_table(findings),
             },
             {
