@@ -101,7 +101,7 @@ class _Compare(Command):
 class _Optimize(Command):
     """None leaves the choice to `optimize`."""
 
-    NEED_SCENARIO: ClassVar[set[str]] = {"limits"}
+    NEED_SCENARIO: ClassVar[set[str]] = {"limits", "vary"}
 
     objective: str | None = None
     method: str | None = None
@@ -110,12 +110,16 @@ class _Optimize(Command):
     limits: _Texts | None = None
     verify: bool | None = None
     extras: bool | None = None
+    vary: _Texts | None = None
+    require: _Texts | None = None
+    allocate: str | None = None
 
     def check(self) -> None:
-        from parkpermit.surrogate import limits, methods, objectives
+        from parkpermit.surrogate import allocation_limits, methods, objectives, requirements
 
         super().check()
-        limits.listed(self.limits)
+        allocation_limits.listed(self.limits)
+        requirements.parse_requirements(self.require)
         if self.objective is not None:
             objectives.objective_of(self.objective)
         if self.method is not None:
@@ -123,10 +127,13 @@ class _Optimize(Command):
 
     def check_on(self, scenario: Scenario) -> None:
         from parkpermit.solvers.allocation import AllocationModel
-        from parkpermit.surrogate import limits
+        from parkpermit.surrogate import allocation_limits as limits
+        from parkpermit.surrogate.designs.ranges import box_of
 
         super().check_on(scenario)
-        if self.limits:
+        if self.vary is not None:
+            box_of(scenario, self.vary)
+        elif self.limits:
             with suppress(NoEquilibriumError, SolverError):  # those are for the run to report
                 limits.space_of(AllocationModel(scenario), limits.listed(self.limits))
 
@@ -135,6 +142,10 @@ class _Optimize(Command):
 
         search = self.model_dump(exclude=set(Command.model_fields), exclude_none=True)
         return optimize(scenario, formulation=self.formulation, solver=self.solver_settings, **search)
+
+    def row(self, summary: Mapping[str, Any]) -> dict[str, Any]:
+        design = summary.get("design") or {}
+        return scalars(summary) | {f"design.{key}": value for key, value in design.items()}
 
 
 COMMANDS: dict[str, type[Command]] = {"solve": Command, "compare": _Compare, "optimize": _Optimize}

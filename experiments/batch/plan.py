@@ -93,6 +93,8 @@ def read_plan(
         for value in values:
             with _at(where(key), problems):
                 _check_alone(key, value, command, scenario, district)
+                if command == "optimize" and "vary" not in first:
+                    _require_permits(settings_in({key: value}))
     _raise_distinct(problems)
     assert scenario is not None
     prepare(math.prod(map(len, grid.values())))
@@ -189,13 +191,16 @@ def _check_alone(key: str, value: Any, command: str, scenario: Scenario | None, 
     elif not is_setting(key):
         if command in COMMANDS:
             command_from(command, {key: value}).check()
-    elif command == "optimize" and settings_in({key: value}).get("policy.kind", "permits") != "permits":
-        raise InputError("a search is always under the policy 'permits'; take the other policies out")
     elif scenario is not None:
         try:
             keys.check(scenario, *settings_in({key: value}).popitem())
         except InputError as error:
             raise InputError(problem.removeprefix(f"{key}: ") for problem in error.problems) from None
+
+
+def _require_permits(settings: Mapping[str, Any]) -> None:
+    if settings.get("policy.kind", "permits") != "permits":
+        raise InputError("a search is always under the policy 'permits'; take the other policies out")
 
 
 def _name_runs(plan: Plan, where: Place) -> tuple[str, ...]:

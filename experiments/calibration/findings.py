@@ -48,7 +48,7 @@ def conclude(misfit: Misfit, at_start: Floats, budget: int, heard: Sequence[str]
         *_on_identification(names[information.inert].tolist(), confounded, covariance),
         *_on_estimates(misfit, estimates),
         *_on_fit(best.chi_square, freedom),
-        *(notice for result in best.results.values() for notice in result.notices),
+        *(notice for result in best.results.values() for notice in result.own_notices),
     ]
     return Calibration(
         scenario=fitted,

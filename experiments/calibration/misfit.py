@@ -14,11 +14,8 @@ from parkpermit.experiments.comparison import under_policy
 from parkpermit.models.arrays import Floats
 from parkpermit.progress import stage
 from parkpermit.scenarios import Scenario
-from parkpermit.solvers import Result, solve
-
-
-def first_order(result: Result, scenario: Scenario) -> Result:
-    return solve(scenario, "reduced", start=result)
+from parkpermit.solvers import Result
+from parkpermit.solvers.nearby import first_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +71,7 @@ class Misfit:
         """Of the misses in the coordinates, from the equilibrium conditions linearised at the trial."""
         if self._jacobian is None or self._jacobian[0] is not trial:
             with self._stage():
-                here = self._nearby(trial, trial.coordinates)  # so that the solve's own residual cancels
+                here = self._nearby(trial, trial.coordinates)  # the same path, so that its rounding cancels
                 columns = [self._slope(trial, index, here) for index in range(len(self.free))]
             self._jacobian = trial, np.column_stack(columns) / self.errors[:, None]
         return self._jacobian[1]

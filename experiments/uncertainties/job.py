@@ -26,13 +26,14 @@ class DrawJob(Job):
         return hash(self.name)
 
     def do(self, run: Run) -> Outcome:
-        scenario, starts = unpacked(self.scenario).with_settings(run.choices), _at_centre(self)
+        scenario, start = unpacked(self.scenario).with_settings(run.choices), _at_centre(self)
         results: dict[str, Result] = {}
         rows: dict[str, dict[str, Any]] = {}
         for policy in self.policies:
             try:
                 changed = under_policy(scenario, policy)
-                results[policy] = solve(changed, self.formulation, self.solver, start=starts.get(policy))
+                # Each policy starts from the one before, and so takes over its baseline too.
+                start = results[policy] = solve(changed, self.formulation, self.solver, start=start)
                 rows[policy] = {"status": CONVERGED} | _measures(results[policy], results.get("none"))
             except ParkPermitError as error:
                 rows[policy] = failure_summary(error)
@@ -42,14 +43,13 @@ class DrawJob(Job):
 
 
 @lru_cache(maxsize=1)
-def _at_centre(job: DrawJob) -> dict[str, Result]:
-    """Every draw starts from these, so that its digits do not depend on which draw its worker did before."""
-    starts = {}
+def _at_centre(job: DrawJob) -> Result | None:
+    """Every draw starts here, so that its digits do not depend on which draw its worker did before."""
     for policy in job.policies:
         with suppress(ParkPermitError):
             scenario = under_policy(unpacked(job.scenario).with_settings(job.centre), policy)
-            starts[policy] = solve(scenario, job.formulation, job.solver)
-    return starts
+            return solve(scenario, job.formulation, job.solver)
+    return None
 
 
 def _measures(result: Result, unshared: Result | None) -> dict[str, float | None]:
