@@ -9,7 +9,7 @@ from parkpermit.errors import InputError
 from parkpermit.scenarios import keys
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.scenario import Scenario
-from parkpermit.scenarios.settings import parse_number
+from parkpermit.scenarios.setting_types import parse_number
 
 Ranges = str | Iterable[str] | Mapping[str, Any]
 
