@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from parkpermit.experiments.verdicts import welfare_noise
+from parkpermit.scenarios import Scenario
+
 if TYPE_CHECKING:
     from parkpermit.solvers import Result
 
@@ -14,16 +17,20 @@ class Row(NamedTuple):
     label: str
     decimals: int
     money: bool = False
+    after: str = ""  # the row that it follows when shown; such a row is shown only if it has a value
+    over_a_day: str = ""  # its label where there are several periods
 
 
 LOT_NAMES = {"booked": "Booked lot", "street": "Street lot", "garage": "Garage", "overflow": "Overflow lot"}
 ROWS = {
-    "street_occupancy": Row("Occupancy of street lots", 3),
+    "street_occupancy": Row("Occupancy of street lots", 3, over_a_day="Mean occupancy of street lots"),
     "street_occupancy_with_overflow": Row("Street lots plus overflow (paper's count)", 3),
-    "garage_occupancy": Row("Occupancy of garages", 3),
-    "booked_occupancy": Row("Occupancy of booked lots", 3),
+    "garage_occupancy": Row("Occupancy of garages", 3, over_a_day="Mean occupancy of garages"),
+    "booked_occupancy": Row("Occupancy of booked lots", 3, over_a_day="Mean occupancy of booked lots"),
     "overflow_cars": Row("Cars in overflow lots", 1),
-    "shared_spaces": Row("Booked spaces used by external people", 1),
+    "shared_spaces": Row(
+        "Booked spaces used by external people", 1, over_a_day="Bookings by external people"
+    ),
     "highest_vc": Row("Highest volume over capacity", 3),
     "internal_transit_share": Row("Internal people on transit, share", 3),
     "car_owner_transit_share": Row("Internal car owners on transit, share", 3),
@@ -41,15 +48,27 @@ ROWS = {
     "equity": Row("The scenario's own equity measure", 3),
     "price": Row("Booking fee or permit price", 2, money=True),
     "booking_shadow_price": Row("Shadow price of a shared space", 2, money=True),
+    "surplus": Row("Surplus of all", 0, money=True, after="revenue"),
+    "rationing": Row("Rationing", 0, money=True, after="revenue"),
+    "social_welfare": Row("Social welfare", 0, money=True, after="revenue"),
+    "social_welfare_free_rationing": Row("Social welfare, free rationing", 0, money=True, after="revenue"),
+    "efficiency": Row("Efficiency, share of the optimum", 3, after="revenue"),
+    "gini_absolute": Row("gini-absolute of cost", 3, money=True, after="gini"),
+    "outside": Row("People who stay away", 1, after="car_owner_cruise_share"),
+    "cruise_road_minutes": Row("Cruising driver: minutes on the road", 1, after="highest_vc"),
+    "cruise_search_minutes": Row("Cruising driver: minutes of search", 1, after="highest_vc"),
+    "cruise_lots_visited": Row("Cruising driver: lots visited", 2, after="highest_vc"),
 }
 
 
-def measures_of(result: "Result", unshared: "Result | None") -> dict[str, float | None]:
-    """A value for each of `ROWS`, or None. `unshared` is the same scenario's result under `none`."""
+def measures_of(
+    result: "Result", unshared: "Result | None", optimum: "Result | None" = None
+) -> dict[str, float | None]:
+    """A value for each of `ROWS`, or None. `unshared` and `optimum` are the same scenario's results."""
     settings, classes = result.scenario.settings, result.classes
     groups = [settings.groups[name] for name in classes["group"]]
     is_internal = np.array([group.internal for group in groups], bool)
-    has_car = np.array([group.modes != ("transit",) for group in groups], bool)
+    has_car = np.array([not set(group.modes) <= {"transit", "outside"} for group in groups], bool)
     internal, external, owners = classes[is_internal], classes[~is_internal], classes[is_internal & has_car]
     lots = result.lots
     overflow = lots.loc[lots["kind"] == "overflow", "parked"].sum()
@@ -81,12 +100,43 @@ def measures_of(result: "Result", unshared: "Result | None") -> dict[str, float 
         "equity": result.equity,
         "price": settings.policy.booking_fee if result.policy == "booking" else result.permit_price,
         "booking_shadow_price": result.booking_shadow_price,
+        "surplus": result.surplus,
+        "rationing": result.rationing,
+        "social_welfare": result.social_welfare,
+        "social_welfare_free_rationing": result.social_welfare_free_rationing,
+        "efficiency": efficiency(result, optimum),
+        "gini_absolute": result.measure("gini-absolute", "cost", "fixed"),
+        "outside": classes["outside"].sum() if any("outside" in group.modes for group in groups) else None,
+        "cruise_road_minutes": result.cruise_road_minutes,
+        "cruise_search_minutes": result.cruise_search_minutes,
+        "cruise_lots_visited": result.cruise_lots_visited,
     }
+
+
+def efficiency(result: "Result", optimum: "Result | None") -> float | None:
+    """Social welfare over the optimum's. It has no value where even the optimum gains nothing."""
+    if optimum is None or result.social_welfare is None or optimum.social_welfare is None:
+        return None
+    gains = optimum.social_welfare > 2 * welfare_noise(optimum)
+    return result.social_welfare / optimum.social_welfare if gains else None
+
+
+def rows_to_show(table: pd.DataFrame, scenario: Scenario) -> list[str]:
+    """The keys of a table of measures in the order for reading, less those that would say nothing."""
+    equity = scenario.settings.equity
+    repeated = equity.measure in ("gini", "gini-absolute") and (equity.basis, equity.sharing) == (
+        "cost",
+        "fixed",
+    )
+    keys = []
+    for key, row in ROWS.items():
+        if not row.after and not (key == "equity" and repeated):
+            keys += [key, *(k for k in ROWS if ROWS[k].after == key and table.loc[k].notna().any())]
+    return keys
 
 
 def by_period(result: "Result", column: str) -> np.ndarray:
     """A column of the result's `lots`, by period and lot."""
-    column = column if column in result.lots else "parked"  # TEMPORARY
     return result.lots[column].to_numpy(float).reshape(result.scenario.day.spaces.shape)
 
 
@@ -110,7 +160,9 @@ def label_of(key: str, result: "Result") -> str:
     settings = result.scenario.settings
     if key == "equity":
         return f"{settings.equity.measure} of {settings.equity.basis}, {settings.equity.sharing} sharing"
-    return ROWS[key].label + (f" ({settings.currency})" if ROWS[key].money and settings.currency else "")
+    row = ROWS[key]
+    label = (len(result.scenario.day.names) > 1 and row.over_a_day) or row.label
+    return label + (f" ({settings.currency})" if row.money and settings.currency else "")
 
 
 def formatted(value: float | None, decimals: int) -> str:

@@ -1,11 +1,20 @@
 """Before and after a result is written: whether its folder will do, and its summary as a row of a table."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from parkpermit.scenarios import InputError, guards
+
+_AFTER_VERSION_0_1 = (
+    "surplus",
+    "rationing",
+    "social_welfare",
+    "cruise_",
+    "gini_absolute",
+    "mode_flows.outside",
+)
 
 
 def require_usable(out: Path) -> None:
@@ -25,3 +34,8 @@ def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
     row = {key: value for key, value in summary.items() if not isinstance(value, Mapping | list | tuple)}
     row.pop("format", None)
     return row | {f"mode_flows.{mode}": flow for mode, flow in summary.get("mode_flows", {}).items()}
+
+
+def released_first(columns: Iterable[str]) -> list[str]:
+    """Scripts may read a table of `scalars` by position, so newer columns go last."""
+    return sorted(columns, key=lambda name: name.startswith(_AFTER_VERSION_0_1))

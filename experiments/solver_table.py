@@ -11,7 +11,7 @@ import pandas as pd
 from parkpermit import storage
 from parkpermit.errors import InputError, SolverError
 from parkpermit.experiments.failures import CONVERGED, FAILED
-from parkpermit.experiments.reports.tables import write_latex
+from parkpermit.experiments.reports.latex import write_latex
 from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED, algebraic_formulations, require_known_formulation
 from parkpermit.models.problem import compile_problem

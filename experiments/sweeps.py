@@ -1,8 +1,7 @@
-"""One setting through a range of values, with the allocation as given or re-optimised at each step."""
+"""One key through a range of values, with the allocation as given or re-optimised at each step."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from decimal import Decimal, DecimalException
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from parkpermit import storage
-from parkpermit.experiments import outputs
+from parkpermit.experiments import outputs, verdicts
 from parkpermit.experiments.failures import CONVERGED, failure_summary, one_error
+from parkpermit.experiments.ranges import parse_values
 from parkpermit.models import CostFunctions
 from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import announce, unannounced
 from parkpermit.progress import counting
 from parkpermit.scenarios import InputError, ParkPermitError, Scenario, keys, load
-from parkpermit.scenarios.reading.log import InputLog, quoted
-from parkpermit.scenarios.settings import parse_value
+from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.solvers import Result, SolverSettings, solve
 from parkpermit.solvers.settings import paired
 
@@ -29,8 +28,15 @@ if TYPE_CHECKING:
     from parkpermit.surrogate import SearchResult
 
 SWEEP_FORMAT = 1
-MOST_STEPS = 10_000
-_HEADLINES = ["permit_price", "booking_shadow_price", "welfare", "revenue", "equity"]
+_HEADLINES = [
+    "permit_price",
+    "booking_shadow_price",
+    "welfare",
+    "revenue",
+    "equity",
+    "social_welfare",
+    "social_welfare_free_rationing",
+]
 _POLICY_THAT_READS = {
     "policy.permits": "permits",
     "policy.holders_may_cruise": "permits",
@@ -46,7 +52,15 @@ _POLICY_THAT_READS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """`steps` holds, for each of `values`, its result or the error that stopped it."""
+    """What `sweep` returns.
+
+    Attributes:
+        scenario: The scenario as it was given.
+        key: The setting or cells that were varied.
+        values: The key's value at each step.
+        objective: What the allocation was optimised for at each step, if it was.
+        steps: For each value, its result or the error that stopped it.
+    """
 
     scenario: Scenario
     key: str
@@ -60,7 +74,9 @@ class Sweep:
         rows = pd.DataFrame([outputs.scalars(summary) for summary in self._summaries])
         last = ["cause", "reason"]
         columns = [name for name in dict.fromkeys(["status", *rows, *_HEADLINES]) if name not in last]
-        table = rows.reindex(columns=columns + last).astype(dict.fromkeys(_HEADLINES, float))
+        table = rows.reindex(columns=outputs.released_first(columns + last)).astype(
+            dict.fromkeys(_HEADLINES, float)
+        )
         table.insert(0, self.key, pd.Series(self.values))
         return table
 
@@ -78,6 +94,34 @@ class Sweep:
             for value, step in zip(self.values, self.steps, strict=True)
             if isinstance(step, ParkPermitError)
         }
+
+    @property
+    def results(self) -> dict[str, Result]:
+        """The equilibrium of each step that has one, by `KEY=VALUE`."""
+        return {
+            f"{self.key}={value}": step if isinstance(step, Result) else step.result
+            for value, step in zip(self.values, self.steps, strict=True)
+            if not isinstance(step, ParkPermitError)
+        }
+
+    @property
+    def verdict(self) -> str:
+        """The step with most welfare under both readings; else `it depends`, `the same` or `undefined`."""
+        return verdicts.winner(self.results) if self._has_one_baseline else verdicts.UNDEFINED
+
+    @property
+    def conclusion(self) -> str:
+        """The verdict as a sentence."""
+        if self._has_one_baseline:
+            return verdicts.in_words(self.results)
+        return (
+            f"Welfare is against no sharing at the same {self.key}. It shows what the policy gains at each "
+            "step, and does not rank the steps."
+        )
+
+    @property
+    def _has_one_baseline(self) -> bool:
+        return self.key.startswith(("policy.", "equity.")) or _is_permit_rate(self.key)
 
     @property
     def allocations(self) -> pd.DataFrame:
@@ -108,6 +152,7 @@ class Sweep:
                 {self.key: value} | summary
                 for value, summary in zip(self.values, self._summaries, strict=True)
             ],
+            "verdict": self.verdict,
         }
 
     def write(self, folder: str | PathLike[str]) -> None:
@@ -118,12 +163,18 @@ class Sweep:
             storage.write_table(self.allocations, Path(folder, "allocations.csv"))
 
     def save(self, folder: str | PathLike[str], report: bool = False) -> None:
-        """Writes summary.json, sweep.csv and, if re-optimised, allocations.csv: all of them, or none."""
+        """Writes summary.json, sweep.csv and, if re-optimised, allocations.csv: all of them, or none.
+
+        Args:
+            folder: Where to write. An earlier result there is replaced.
+            report: Whether to add report.html, with its tables and figures.
+        """
         from parkpermit.experiments.reports.saving import save
 
         save(self, folder, report)
 
     def plot(self) -> "Figure":
+        """Prices, welfare, revenue and equity at each step."""
         from parkpermit.experiments.reports.figures import sweep_figure
 
         return sweep_figure(self)
@@ -148,11 +199,18 @@ def sweep(
     progress: bool = False,
     **search: Any,
 ) -> Sweep:
-    """Solves the scenario at each value of one setting. Raises only if no step has a result.
+    """Solves the scenario at each value of one key. Raises only if no step has a result.
 
-    values: a list, or text such as "2000:3000:100" or "none,permits".
-    objective: re-optimise the allocation at each step; `search` then goes to `optimize`, and its
-        `checkpoint` is a folder.
+    Args:
+        scenario: The scenario that every step changes.
+        key: A setting, such as `policy.permits`, or table cells, such as `demand.visitor.users.factor`.
+        values: A list, or text such as `"2000:3000:100"` or `"none,permits"`.
+        objective: If given, the allocation is optimised for it at each step.
+        formulation: As for `solve`, but `reduced` by default.
+        solver: A solver's name, or its settings.
+        functions: Your own road or search time.
+        progress: Whether to show the steps done and the time left, on standard error.
+        **search: With an objective, the arguments of `optimize`. Its `checkpoint` is then a folder.
     """
     listed = parse_values(values) if isinstance(values, str) else [storage.plain(v) for v in values]
     _require_well_formed(scenario, key, listed)
@@ -163,6 +221,7 @@ def sweep(
         raise InputError("A search is always under the policy 'permits'; sweep policy.kind with no objective")
     _note_if_unread(key, "permits" if objective else scenario.settings.policy.kind)
     checkpoints = search.pop("checkpoint", None)
+    steps: list[Result | SearchResult | ParkPermitError] = []
 
     def step(value: object) -> "Result | SearchResult":
         with unannounced():  # that the permits are scaled is what a sweep over their number asks for
@@ -170,7 +229,8 @@ def sweep(
         if key != "policy.permits":
             announce(notice for notice in changed.notices if notice not in scenario.notices)
         if objective is None:
-            return solve(changed, formulation, settings, functions=functions)
+            start = next((earlier for earlier in reversed(steps) if isinstance(earlier, Result)), None)
+            return solve(changed, formulation, settings, start=start, functions=functions)
         from parkpermit.surrogate import optimize
 
         how: dict[str, Any] = {"formulation": formulation, "solver": settings, "functions": functions}
@@ -187,7 +247,6 @@ def sweep(
         )
         return best
 
-    steps: list[Result | SearchResult | ParkPermitError] = []
     with counting("Steps", len(listed), progress) as advance:
         for value in listed:
             try:
@@ -210,27 +269,6 @@ def load_for(scenario: str | Path, settings: Mapping[str, object], first: Mappin
         return load(scenario, {**settings, **{k: v for k, v in first.items() if not k.endswith(".factor")}})
 
 
-def parse_values(text: str) -> list[object]:
-    """`START:STOP:STEP`, with STOP included if a step lands on it, or `A,B,C`."""
-    if ":" not in text:
-        listed = parse_value(f"[{text}]")  # as TOML first, for values that hold commas themselves
-        return (
-            listed if isinstance(listed, list) and listed else [parse_value(part) for part in text.split(",")]
-        )
-    try:  # decimal arithmetic, in which three steps of 0.1 are 0.3
-        start, stop, step = (Decimal(part.strip()) for part in text.split(":"))
-        count = int((stop - start) // step) + 1 if (stop - start) * step >= 0 and step.is_finite() else 0
-    except (DecimalException, ValueError, OverflowError):
-        count = 0
-    if not 0 < count <= MOST_STEPS:
-        raise InputError(
-            f"{quoted(text)} is no range of 1 to {MOST_STEPS:,} steps; write START:STOP:STEP, as in "
-            "2000:3000:100, with a step that leads from the start to the stop"
-        )
-    kind = int if start == int(start) and step == int(step) else float
-    return [kind(start + index * step) for index in range(count)]
-
-
 def _require_well_formed(scenario: Scenario, key: str, values: list[object]) -> None:
     """A mistyped key or value stops the sweep before it starts. One that the tables cannot bear is a row."""
     if not values:
@@ -243,7 +281,10 @@ def _require_well_formed(scenario: Scenario, key: str, values: list[object]) -> 
         raise InputError(list(dict.fromkeys(problems.errors))[:10])
 
 
+def _is_permit_rate(key: str) -> bool:
+    return keys.is_cell_key(key) and key.removesuffix(".factor").endswith(".permit_rate")
+
+
 def _note_if_unread(key: str, kind: str) -> None:
-    is_rate = keys.is_cell_key(key) and key.removesuffix(".factor").endswith(".permit_rate")
-    if (reader := "permits" if is_rate else _POLICY_THAT_READS.get(key, kind)) != kind:
+    if (reader := "permits" if _is_permit_rate(key) else _POLICY_THAT_READS.get(key, kind)) != kind:
         announce([f"{key} has no effect under the policy '{kind}'; set policy.kind to '{reader}'."])

@@ -1,11 +1,24 @@
 """Which of two equilibria has more welfare. A verdict stands only under both readings of rationing."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from parkpermit.errors import some_of
 
 if TYPE_CHECKING:
     from parkpermit.solvers import Result
 
-__all__ = ["BETTER", "DEPENDS", "SAME", "UNDEFINED", "WORSE", "Verdict", "welfare_verdict"]
+__all__ = [
+    "BETTER",
+    "DEPENDS",
+    "SAME",
+    "UNDEFINED",
+    "WORSE",
+    "Verdict",
+    "in_words",
+    "welfare_verdict",
+    "winner",
+]
 
 BETTER, WORSE, SAME, DEPENDS, UNDEFINED = "better", "worse", "the same", "it depends", "undefined"
 
@@ -54,3 +67,53 @@ def welfare_noise(result: "Result") -> float:
     people = float(result.scenario.column("demand", "users").sum())
     money = abs(result.total_cost) + abs(result.revenue)
     return money * max(1e-7, result.residual / max(people, 1.0))
+
+
+def most_welfare(results: Mapping[str, "Result"]) -> tuple[list[str], list[str]]:
+    """The names of those with the highest social welfare: where rationing is waste, and where it is free.
+
+    Args:
+        results: Equilibria that differ only in policy, by their names. One with no welfare is left out.
+    """
+    known = {
+        name: verdict for name, one in results.items() if (verdict := welfare_verdict(one)).word != UNDEFINED
+    }
+
+    def highest(gains: dict[str, Any]) -> list[str]:
+        top = max(gains.values(), default=0.0)
+        return [name for name, gain in gains.items() if gain >= top - known[name].noise]
+
+    return (
+        highest({name: verdict.gain for name, verdict in known.items()}),
+        highest({name: verdict.gain_free_rationing for name, verdict in known.items()}),
+    )
+
+
+def winner(results: Mapping[str, "Result"]) -> str:
+    """Which has most welfare under both readings; else `the same`, `it depends` or `undefined`.
+
+    Args:
+        results: Equilibria that differ only in policy, by their names.
+    """
+    if sum(one.social_welfare is not None for one in results.values()) < 2:
+        return UNDEFINED
+    waste, free = most_welfare(results)
+    return DEPENDS if waste != free else waste[0] if len(waste) == 1 else SAME
+
+
+def in_words(results: Mapping[str, "Result"]) -> str:
+    """Which has most welfare, as a sentence.
+
+    Args:
+        results: Equilibria that differ only in policy, by their names.
+    """
+    waste, free = (some_of(names, 4) for names in most_welfare(results))
+    if (word := winner(results)) == UNDEFINED:
+        return "There is no verdict on welfare, for it has a value in fewer than two of the results."
+    if word == DEPENDS:
+        return (
+            f"Verdict on welfare: it depends. If rationing is waste, it is highest under {waste}; "
+            f"if rationing is free, under {free}."
+        )
+    tie = ", which are level" * (word == SAME)
+    return f"Verdict on welfare: it is highest under {waste}{tie}, whether rationing is waste or free."

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from parkpermit.experiments.cli.terminal import NoticePrinter, tell
+from parkpermit.experiments.reports.terminal import NoticePrinter, tell
 
 __all__ = ["main"]
 

@@ -156,10 +156,6 @@ def working(out: Path | None = None, report: bool | None = None) -> Iterator[Non
         yield
 
 
-def deliver(found: Any, show: object, out: Path | None, as_json: bool, report: bool | None) -> None:
-    present(found, out, as_json, report)
-
-
 def require_period(scenario: "Scenario", period: str | None) -> None:
     """Refuses an unknown `--period` before the work."""
     from parkpermit.experiments.reports.periods import period_named

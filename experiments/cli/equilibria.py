@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -37,7 +37,9 @@ def check(
     with common.working():
         common.load_plugins(plugins)
         loaded = _loaded(scenario, common.settings_from(sets, policy))
-        findings = {kind: _diagnosed(loaded, kind) for kind in POLICIES}
+        findings = {
+            kind: _diagnosed(loaded, kind) for kind in dict.fromkeys([*POLICIES, loaded.settings.policy.kind])
+        }
     own = findings[loaded.settings.policy.kind]
     if isinstance(own, ValueError):  # bad input, so nothing can be said of equilibria
         raise own
@@ -144,6 +146,9 @@ def solve(
 def compare(
     *,
     scenario: common.ScenarioName,
+    optimum: Annotated[
+        bool, typer.Option("--optimum", help="Add the social optimum, and each policy's efficiency.")
+    ] = False,
     sets: common.Sets = None,
     formulation: common.Formulation = None,
     settings: "SolverSettings",
@@ -153,13 +158,13 @@ def compare(
     period: common.Period = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Set the three policies side by side."""
+    """Set the three policies side by side, with a verdict on welfare."""
     from parkpermit import experiments
 
     with common.working(out, report):
         loaded = common.load_scenario(scenario, sets, plugins)
         common.require_period(loaded, period)
-        compared = experiments.compare(loaded, formulation, settings)
+        compared = experiments.compare(loaded, formulation, settings, optimum=optimum)
     common.present(compared, out, as_json, report, period)
     reasons = {policy: str(error) for policy, error in compared.failures.items()}
     common.end_with_failures(reasons, len(compared.table.columns), "policies")

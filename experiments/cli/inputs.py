@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from parkpermit.experiments.cli.common import AsJson, Sets, assignments
-from parkpermit.experiments.cli.terminal import say_json, tell
+from parkpermit.experiments.reports.terminal import say_json, tell
 from parkpermit.progress import stage, status_lines
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from parkpermit.experiments.cli import common
-from parkpermit.experiments.cli.terminal import say, say_json, say_pairs, tell
+from parkpermit.experiments.reports.terminal import say, say_json, say_pairs, tell
 
 if TYPE_CHECKING:
     from parkpermit.solvers import SolverSettings
@@ -92,7 +92,7 @@ def table(
 
     Shows variables, constraints, iterations, seconds, residual and price. --out gets CSV and LaTeX.
     """
-    from parkpermit.experiments.reports.tables import show
+    from parkpermit.experiments.reports.tabular import show
     from parkpermit.experiments.solver_table import solver_table
 
     with common.working(out):

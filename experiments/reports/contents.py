@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from parkpermit.experiments.measures import label_of
+from parkpermit.experiments.measures import LOT_NAMES, ROWS, by_period, label_of
 from parkpermit.experiments.reports.geography import geography_of
+from parkpermit.experiments.reports.periods import occupancy_of_kinds
 from parkpermit.experiments.reports.tabular import Table
 from parkpermit.models.equity import UndefinedMeasure, inequity
 from parkpermit.scenarios import Scenario
@@ -16,10 +17,22 @@ if TYPE_CHECKING:
     from parkpermit.solvers import Result
     from parkpermit.surrogate import SearchResult
 
-POLICY_NAMES = {"none": "No sharing", "booking": "Paid booking", "permits": "Tradable permits"}
+POLICY_NAMES = {
+    "none": "No sharing",
+    "booking": "Paid booking",
+    "permits": "Tradable permits",
+    "optimum": "Social optimum",
+}
+WELFARE_NOTE = (
+    "Welfare is the paper's measure: expected money and time. Social welfare is the change in surplus and "
+    "revenue, with rationing as waste; with free rationing, shadow prices waste nothing. All changes are "
+    "against no sharing."
+)
+DAY_NOTE = "Occupancy is the mean over the day's hours, and a price is the sum over the day's markets."
 MOST_ROWS = 200
 _EQUITY_ROWS = {
     "gini": ("gini", "cost", "fixed"),
+    "gini_absolute": ("gini-absolute", "cost", "fixed"),
     "gini_within": ("gini-within", "cost", "fixed"),
     "gini_of_benefit": ("gini", "benefit", "fixed"),
     "gini_within_of_benefit": ("gini-within", "benefit", "fixed"),
@@ -38,7 +51,7 @@ def equity_label(scenario: Scenario, varied: str = "") -> str:
     label = f"{equity.measure[:1].upper()}{equity.measure[1:]} of {equity.basis}" + ", rotating" * (
         equity.sharing == "rotating"
     )
-    return with_currency(label, scenario) if equity.measure == "kolm" else label
+    return with_currency(label, scenario) if equity.measure in ("kolm", "gini-absolute") else label
 
 
 def headings(scenario: Scenario, varied: str = "") -> dict[str, str]:
@@ -48,6 +61,9 @@ def headings(scenario: Scenario, varied: str = "") -> dict[str, str]:
         "permit_price": "Permit price",
         "booking_shadow_price": "Shadow price of a shared space",
         "revenue": "Revenue",
+        "surplus": "Surplus",
+        "social_welfare": "Social welfare",
+        "social_welfare_free_rationing": "Social welfare, free rationing",
     }
     return {"equity": equity_label(scenario, varied)} | {
         k: with_currency(v, scenario) for k, v in money.items()
@@ -65,7 +81,8 @@ def merged_notices(parts: Mapping[str, Any], failures: Mapping[str, Exception]) 
 
 
 def notices_of(comparison: Any) -> list[str]:
-    return merged_notices({f"Under '{p}'": r for p, r in comparison.results.items()}, comparison.failures)
+    named = {f"Under '{policy}'": result for policy, result in comparison.results.items()}
+    return [*comparison.notices, *merged_notices(named, comparison.failures)]
 
 
 def how_solved(result: "Result") -> str:
@@ -73,7 +90,9 @@ def how_solved(result: "Result") -> str:
 
 
 def undefined_rows(result: "Result") -> dict[str, str]:
-    reasons = result.undefined
+    reasons = {
+        key: why for key, why in result.undefined.items() if key in ROWS and not key.startswith("cruise_")
+    }
     for key, (measure, basis, sharing) in _EQUITY_ROWS.items():
         try:
             inequity(measure, result.people(basis, sharing))
@@ -94,22 +113,47 @@ def why_undefined(results: Mapping[str, "Result"]) -> str:
 
 
 def gains(classes: pd.DataFrame) -> pd.DataFrame:
-    """For each group's holders and non-holders: how many they are, and their mean benefit with its range."""
-    kinds = classes.assign(total=classes["users"] * classes["benefit"]).groupby(
-        ["group", "holder"], sort=False
-    )
+    """For each group's holders and non-holders: how many, their mean benefit with its range, and surplus."""
+    totals = classes[["benefit", "surplus"]].mul(classes["users"], axis=0).add_prefix("total_")
+    kinds = classes.join(totals).groupby(["group", "holder"], sort=False)
     users, benefits = kinds["users"].sum(), kinds["benefit"]
-    columns = {"users": users, "benefit": kinds["total"].sum(min_count=1) / users}
-    table = pd.DataFrame(columns | {"lowest": benefits.min(), "highest": benefits.max()}).reset_index()
+    columns = {"users": users, "benefit": kinds["total_benefit"].sum(min_count=1) / users}
+    columns |= {"lowest": benefits.min(), "highest": benefits.max()}
+    table = pd.DataFrame(columns | {"surplus": kinds["total_surplus"].sum(min_count=1) / users}).reset_index()
     order = pd.Index(classes["group"].unique()).get_indexer(pd.Index(table["group"]))
     return table.iloc[np.lexsort((~table["holder"], order))].reset_index(drop=True)
 
 
 def gains_table(result: "Result") -> Table:
     table = gains(result.classes)
-    table.columns = pd.Index(["Group", "Holds a permit", "People", "Mean benefit", "Lowest", "Highest"])
-    note = with_currency("Benefit per person", result.scenario) + "; lowest and highest are over demand rows."
+    table.columns = pd.Index(
+        ["Group", "Holds a permit", "People", "Mean benefit", "Lowest", "Highest", "Mean surplus"]
+    )
+    note = with_currency("Money per person", result.scenario) + (
+        ". Benefit is the paper's measure, with its lowest and highest over demand rows. Surplus also counts "
+        "shadow prices and the worth of a choice."
+    )
     return first_rows(f"Who gains and who loses under '{result.policy}'", table, note)
+
+
+def day_table(result: "Result") -> Table:
+    day, markets = result.scenario.day, result.markets
+    table = occupancy_of_kinds(result).rename(columns=lambda kind: f"{LOT_NAMES[kind]}s")
+    table.insert(0, "Cars arriving", by_period(result, "parked").sum(axis=1))
+    if len(markets) == len(day.names):
+        names = {"price": with_currency("Price", result.scenario), "used": "Used", "limit": "Limit"}
+        table[list(names.values())] = markets[list(names)].to_numpy(float)
+    note = "Under each kind of lot is its occupancy."
+    note += " The market is that of permits or, under booking, of shared spaces." * ("Used" in table)
+    return Table("The day", table.rename_axis("Period"), note)
+
+
+def side_by_side(title: str, tables: Mapping[str, Table]) -> Table:
+    """The same table of several policies, one under the other."""
+    frames = [table.for_csv().assign(Policy=policy) for policy, table in tables.items()]
+    joined = pd.concat(frames, ignore_index=True)
+    note = max((table.note for table in tables.values()), key=len)
+    return first_rows(title, joined[["Policy", *joined.columns.drop("Policy")]], note)
 
 
 def roads_table(result: "Result") -> Table:

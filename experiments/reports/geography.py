@@ -59,8 +59,8 @@ class Geography:
         return _text(self.scenario.links, "name")
 
     @cached_property
-    def whereabouts(self) -> np.ndarray:
-        """Each link's name; for one without, a street that it meets, or in a town the nearest place."""
+    def streets_or_off(self) -> np.ndarray:
+        """Each link's name, or for a drive or a slip road without one, `off` a street that it meets."""
         links, words = self.scenario.links, self.streets.copy()
         named = links.assign(street=words)[words != ""]
         at_node = (
@@ -69,6 +69,12 @@ class Geography:
         met = links["to"].map(at_node).fillna(links["from"].map(at_node))
         off = (words == "") & met.notna().to_numpy()
         words[off] = [f"off {street}" for street in met[off]]
+        return words
+
+    @cached_property
+    def whereabouts(self) -> np.ndarray:
+        """Words for each link: its street, or else in a town the nearest origin or destination."""
+        links, words = self.scenario.links, self.streets_or_off.copy()
         if self.positions.latitude is not None and len(self.destinations):
             places = pd.concat([self.destinations, self.origins], ignore_index=True)
             nearest = KDTree(self.positions.at(places)).query(self.positions.at(links["to"][words == ""]))[1]

@@ -40,9 +40,6 @@ def chosen_period(results: Iterable["Result"], name: str | None) -> int:
 def in_period(result: "Result", table: str, period: int) -> pd.DataFrame:
     """One period's rows of `links` or `lots`, numbered as those of the scenario's table."""
     frame = getattr(result, table)
-    frame = (
-        frame.assign(present=frame["parked"]) if table == "lots" and "present" not in frame else frame
-    )  # TEMPORARY
     rows = len(frame) // len(result.scenario.day.names)
     return frame.iloc[period * rows : (period + 1) * rows].reset_index(drop=True)
 

@@ -63,7 +63,10 @@ def test_every_row_follows_from_a_separate_solvers_answer(corner, policy):
         "price": 10 if policy == "booking" else want["permit_price"],
         "booking_shadow_price": want["booking_shadow_price"],
     }
-    assert corner.summary()["table"][policy] == pytest.approx(rows, abs=1e-3)
+    mean_cost = sum(c["users"] * c["cost"] for c in internal) / 150
+    rows["gini_absolute"] = gini_by_pairs(internal, "cost", within=False) * mean_cost
+    table = corner.summary()["table"][policy]
+    assert {key: table[key] for key in rows} == pytest.approx(rows, abs=1e-3)
 
 
 def test_the_gini_rows_ignore_the_scenarios_own_equity_settings(corner):

@@ -13,7 +13,7 @@ from parkpermit import InputError, compare, solve
 from parkpermit.experiments.reports import contents, plots
 from parkpermit.experiments.reports.geojson import write_beside_tables, write_geojson
 from parkpermit.experiments.reports.web_map import write_map
-from tests.cases import case, expected
+from tests.cases import DATA, case, expected
 from tests.experiments.awkward import NODES, TITLE, awkward
 
 # Metres east and north of 10 E, 60 N, where a degree is 55,800 m east and 111,412 m north (WGS 84).
@@ -234,3 +234,14 @@ def test_names_stay_text_on_a_schematic_map(opened):
     assert (page.inner_text("h1"), page.inner_text("#figures h2")) == (TITLE, NODES["deck"])
     assert (page.locator("b").count(), page.locator("script").count()) == (0, 2)
     assert page.is_hidden("#scale")
+
+
+def test_the_page_shows_the_day(opened):
+    page = opened(solve(case("block"), "reduced"), period="midday")
+    page.mouse.click(*where(page, "deck"))
+    runs = json.loads((DATA / "block/expected-extensions.json").read_text())
+    (want,) = (run["periods"] for run in runs if run["set"] == {"policy.kind": "permits"})
+    assert figures(page, "Cars present") == [f"{want['midday']['present'][3]:.1f}"]
+    assert figures(page, "morning") == [f"{want['morning']['present'][3] / 45:.3f}"]
+    page.select_option("#period", "evening")
+    assert "Garage, closed" in page.inner_text("#figures")

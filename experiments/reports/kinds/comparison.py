@@ -3,9 +3,13 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
+from parkpermit.experiments.measures import formatted
 from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.contents import POLICY_NAMES
 from parkpermit.experiments.reports.kinds.result import ResultView
+from parkpermit.experiments.reports.periods import has_day, prices_by_period
 from parkpermit.experiments.reports.tabular import Table, show
 from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View
@@ -18,21 +22,42 @@ if TYPE_CHECKING:
 
 class ComparisonView(View["Comparison"]):
     def subtitle(self) -> str:
-        return "The three policies compared"
+        return "The three policies compared" + ", with the social optimum" * ("optimum" in self.found.table)
+
+    def text(self) -> str:
+        return self.found.conclusion
 
     def tables(self) -> dict[str, Table]:
-        note = (
-            "Welfare and the change in revenue are against no sharing. A dash: no value, as where there are "
-            f"no such lots, people or market. {contents.why_undefined(self.found.results)}"
-        )
-        table = self.found.formatted().rename(columns=POLICY_NAMES)
-        return {"comparison": Table("The three policies", table, note, exact=self.found.table)}
+        compared, day = self.found, has_day(self.found.scenario)
+        notes = [contents.WELFARE_NOTE, *[contents.DAY_NOTE] * day]
+        notes += ["A dash: no value, as where there are no such lots, people or market."]
+        note = " ".join([*notes, contents.why_undefined(compared.results)])
+        table = compared.formatted().rename(columns=POLICY_NAMES)
+        tables = {"comparison": Table("The three policies", table, note, exact=compared.table)}
+        if len(compared.verdicts):
+            tables["verdicts"] = self._verdicts(POLICY_NAMES)
+        if day:
+            tables["day"] = contents.side_by_side(
+                "The day", {n: contents.day_table(r) for n, r in self.mapped().items()}
+            )
+        if gains := {n: contents.gains_table(r) for n, r in self.mapped().items() if r.welfare or r.surplus}:
+            tables["gains"] = contents.side_by_side("Who gains and who loses", gains)
+        return tables
+
+    def _verdicts(self, names: Mapping[str, str]) -> Table:
+        exact, words = self.found.verdicts, contents.headings(self.found.scenario)
+        shown = exact.replace({"policy": names, "against": names})
+        for column in exact.select_dtypes(float):
+            shown[column] = [formatted(gain, 0) for gain in exact[column]]
+        shown = shown.rename(columns=lambda name: words.get(name, name.capitalize()))
+        note = "The verdict rests on the two columns of social welfare, and stands only if they agree."
+        return Table("Gains in welfare", shown, note, exact=exact)
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports import figures
 
         results = self.mapped()
-        drawn: dict[str, Figure] = {"network": figures.maps_figure(results, self.period)}
+        drawn: dict[str, Figure] = {**figures.maps_and_day(results, self.period)}
         if sharing := {name: result for name, result in results.items() if result.policy != "none"}:
             drawn["benefits"] = figures.benefits_figure(sharing)
         return drawn | {"lorenz": figures.lorenz_figure(results)}
@@ -47,8 +72,7 @@ class ComparisonView(View["Comparison"]):
         }
 
     def notices(self) -> list[str]:
-        named = {f"Under '{policy}'": result for policy, result in self.found.results.items()}
-        return contents.merged_notices(named, self.found.failures)
+        return contents.notices_of(self.found)
 
     def mapped(self) -> Mapping[str, "Result"]:
         return {POLICY_NAMES[policy]: result for policy, result in self.found.results.items()}
@@ -57,5 +81,21 @@ class ComparisonView(View["Comparison"]):
         show(self.found.formatted(), f"{self.title()}: the three policies")
         results = self.found.results.values()
         ways = " and ".join(dict.fromkeys(map(contents.how_solved, results)))
-        say("Welfare and the change in revenue are against 'none'. A dash is no value.")
+        day = has_day(self.found.scenario)
+        say(
+            " ".join(
+                [
+                    "Welfare is the paper's measure. Changes are against 'none'. A dash is no value.",
+                    *[contents.DAY_NOTE] * day,
+                ]
+            )
+        )
+        prices = {result.policy: prices_by_period(result) for result in results}
+        if prices := {policy: price for policy, price in prices.items() if price is not None}:
+            say()
+            show(pd.DataFrame(prices).round(2), "The price in each period's market")
+        if len(self.found.verdicts):
+            say()
+            self._verdicts({}).show()
+        say(self.text())
         say(f"Solved as {ways}: largest residual {max(result.residual for result in results):.1e}.")

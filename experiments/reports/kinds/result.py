@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from parkpermit.experiments.measures import ROWS, formatted, label_of, measures_of
+from parkpermit.experiments.measures import ROWS, formatted, label_of, measures_of, rows_to_show
 from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.contents import POLICY_NAMES, first_rows
+from parkpermit.experiments.reports.periods import has_day, occupancy_of_lots
 from parkpermit.experiments.reports.tabular import Table
 from parkpermit.experiments.reports.terminal import say, say_pairs
 from parkpermit.experiments.reports.view import View
+from parkpermit.experiments.verdicts import DEPENDS, UNDEFINED, welfare_verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,18 +25,30 @@ class ResultView(View["Result"]):
         changed = ", in a changed model" * self.found.changed
         return f"The equilibrium under the policy '{self.found.policy}'{changed}"
 
-    def tables(self) -> dict[str, Table]:
+    def text(self) -> str:
         result = self.found
+        verdict = welfare_verdict(result)
+        if (result.policy == "none" and not result.changed) or verdict.word == UNDEFINED:
+            return ""
+        if verdict.word == DEPENDS:
+            return "Verdict on welfare, against no sharing: it depends on whether rationing is waste or free."
+        return f"Verdict on welfare, against no sharing: {verdict.word}, whether rationing is waste or free."
+
+    def tables(self) -> dict[str, Table]:
+        result, day = self.found, has_day(self.found.scenario)
         exact = pd.Series(measures_of(result, None), name="value", dtype=float).rename_axis("measure")
         reasons = contents.undefined_rows(result)
-        shown = [key for key in exact.index if pd.notna(exact[key]) or key in reasons]
-        if contents.equity_label(result.scenario) == "Gini of cost":
-            shown.remove("equity")
+        keys = rows_to_show(exact.to_frame(), result.scenario)
+        shown = [key for key in keys if pd.notna(exact[key]) or key in reasons]
         cells = {label_of(key, result): formatted(exact[key], ROWS[key].decimals) for key in shown}
         frame = pd.Series(cells, name="Value").rename_axis("Measure").to_frame()
-        note = "Welfare is against no sharing. " + contents.why_undefined({"": result})
+        note = " ".join(
+            [contents.WELFARE_NOTE, *[contents.DAY_NOTE] * day, contents.why_undefined({"": result})]
+        )
         tables = {"measures": Table(POLICY_NAMES[result.policy], frame, note, exact=exact.to_frame())}
-        if result.welfare and len(result.classes):
+        if day:
+            tables["day"] = contents.day_table(result)
+        if (result.welfare or result.surplus) and len(result.classes):
             tables["gains"] = contents.gains_table(result)
         return tables
 
@@ -42,20 +56,31 @@ class ResultView(View["Result"]):
         from parkpermit.experiments.reports import figures
 
         result = self.found
-        drawn: dict[str, Figure] = {"network": figures.maps_figure(self.mapped(), self.period)}
+        drawn: dict[str, Figure] = {**figures.maps_and_day(self.mapped(), self.period)}
         if result.policy != "none" or result.changed:
             drawn["benefits"] = figures.benefits_figure({"": result})
         return drawn | {"lorenz": figures.lorenz_figure(result)}
 
     def details(self) -> dict[str, Table]:
-        result = self.found
+        result, day = self.found, has_day(self.found.scenario)
         money = contents.with_currency("Money", result.scenario)
+        idle = [
+            "row",
+            *["period", "until", "present"] * (not day),
+            *["outside"] * (not result.mode_flows.get("outside")),
+        ]
+        lots, classes = (frame.drop(columns=idle, errors="ignore") for frame in (result.lots, result.classes))
+        dash = "A dash: the lot is closed, or has no limit."
         tables = {
-            "lots": first_rows("Lots", result.lots, "A dash: the lot is closed, or has no limit."),
-            "roads": contents.roads_table(result),
-            "classes": first_rows(
-                "Classes of people", result.classes.drop(columns="row"), f"{money} is per person."
+            "occupancy": first_rows(
+                "Occupancy of each lot", occupancy_of_lots(result)[: None if day else 0], dash
             ),
+            "lots": first_rows("Lots", lots, dash),
+            "markets": first_rows(
+                "Markets", result.markets if day else result.markets.drop(columns="period")
+            ),
+            "roads": contents.roads_table(result),
+            "classes": first_rows("Classes of people", classes, f"{money} is per person."),
         }
         filled = {name: table for name, table in tables.items() if len(table.frame)}
         return filled | {"run": contents.run_table(result)}
@@ -67,13 +92,15 @@ class ResultView(View["Result"]):
         result, settings = self.found, self.found.scenario.settings
         currency = f" {settings.currency}" if settings.currency else ""
         say(f"{settings.name}, under the policy '{result.policy}'")
-        lines = {}
+        lines, summed = {}, ", whole day" * has_day(result.scenario)
         for label, name, decimals, unit in (
-            ("Permit price", "permit_price", 4, currency),
-            ("Shadow price of a shared space", "booking_shadow_price", 4, currency),
+            ("Permit price" + summed, "permit_price", 4, currency),
+            ("Shadow price of a shared space" + summed, "booking_shadow_price", 4, currency),
             ("Total cost", "total_cost", 2, currency),
             ("Revenue", "revenue", 2, currency),
             ("Welfare, against no sharing", "welfare", 2, currency),
+            ("Social welfare", "social_welfare", 2, currency),
+            ("Social welfare, free rationing", "social_welfare_free_rationing", 2, currency),
             ("gini of cost, fixed sharing", "gini", 4, ""),
             (label_of("equity", result), "equity", 4, ""),
         ):
@@ -84,6 +111,16 @@ class ResultView(View["Result"]):
         lines |= {
             f"People by mode: {mode}": formatted(flow, 1) for mode, flow in result.mode_flows.items() if flow
         }
+        if result.cruise_road_minutes is not None:
+            lines["A cruising driver's minutes"] = (
+                f"{result.cruise_road_minutes:,.1f} on the road, "
+                f"{result.cruise_search_minutes:,.1f} searching"
+            )
         say_pairs(lines)
+        if has_day(result.scenario):
+            say()
+            contents.day_table(result).show()
+        if text := self.text():
+            say(text)
         how = contents.how_solved(result)
         say(f"Solved as {how}: residual {result.residual:.1e}, {result.seconds:.2f} s.")

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.tabular import Table, show
+from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View
 
 if TYPE_CHECKING:
@@ -15,13 +16,21 @@ class SweepView(View["Sweep"]):
         objective = self.found.objective
         return f"A sweep over {self.found.key}" + (f", optimising {objective}" if objective else "")
 
+    def text(self) -> str:
+        return self.found.conclusion
+
     def tables(self) -> dict[str, Table]:
         swept = self.found
         names = contents.headings(swept.scenario, swept.key) | {"status": "Status"}
-        results = [step.result if swept.objective else step for step in self._solved().values()]
-        reasons = dict.fromkeys(item for result in results for item in result.undefined.items())
+        reasons = dict.fromkeys(
+            item for result in swept.results.values() for item in result.undefined.items() if item[0] in names
+        )
         note = " ".join(f"Where {name} is undefined, {why.rstrip('.')}." for name, why in list(reasons)[:5])
-        return {"sweep": Table("Each step", swept.headlines().rename(columns=names), note)}
+        return {
+            "sweep": Table(
+                "Each step", swept.headlines().rename(columns=names), f"{contents.WELFARE_NOTE} {note}"
+            )
+        }
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports import figures
@@ -42,9 +51,11 @@ class SweepView(View["Sweep"]):
         swept = self.found
         # Steps as typed, for rounding could make two of them look the same; spaces let a heading fold.
         table = swept.headlines().assign(**{swept.key: list(map(str, swept.values))})
+        table = table if swept.failures else table.drop(columns="status")
         table.columns = [swept.key, *(name.replace("_", " ") for name in table.columns[1:])]
         optimised = f", with the allocation optimised for {swept.objective}" if swept.objective else ""
         show(table, f"{self.title()}{optimised}")
+        say(self.text())
 
     def _solved(self) -> dict[str, Any]:
         steps = zip(self.found.values, self.found.steps, strict=True)

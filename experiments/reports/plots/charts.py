@@ -1,7 +1,7 @@
 """Who pays what, who gains, and how a search went."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -84,11 +84,13 @@ def benefit_bars(result: "Result", ax: Axes | None = None) -> Axes:
     ax.barh(places, mean, 0.6, color=np.where(mean < 0, style.RED, style.BLUE).tolist())
     spread = np.abs(kinds[["lowest", "highest"]].to_numpy().T - mean)
     ax.errorbar(mean, places, xerr=spread, fmt="none", ecolor="black", elinewidth=0.7, capsize=2)
+    look: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.7}
+    ax.plot(kinds["surplus"], places, "D", **look)
     ax.axvline(0, color="black", linewidth=0.6)
     ax.set_yticks(places, labels)
     ax.set_ylim(len(kinds) - 0.4, -0.6)
     ax.set_xlabel(
-        style.in_money("Benefit per person", result.scenario) + "\nmean, and range over demand rows"
+        style.in_money("Benefit per person", result.scenario) + "\nmean, range over rows; \u25c7 surplus"
     )
     return ax
 

@@ -96,7 +96,7 @@ def price_by_period(results: "Result | Mapping[str, Result]", ax: Axes | None = 
             what = "Permit" if result.policy == "permits" else "Shared space, shadow price"
             _steps(ax, price.to_numpy(), edges, what, number)
     top = max(ax.get_ylim()[1], 0.01)
-    ax.set(ylabel=style.in_money("Price", scenario), ylim=(-0.02 * top, 1.3 * top))
+    ax.set(ylabel=style.in_money("Price", scenario), ylim=(-0.02 * top, 1.35 * top))
     style.tidy_y_axis(ax)
     ax.legend(loc="upper left")
     return ax

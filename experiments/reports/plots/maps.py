@@ -128,7 +128,7 @@ def _overflow(sheet: Sheet, labels: Labels, lots: pd.DataFrame) -> None:
 def _name_streets(sheet: Sheet, labels: Labels, roads: pd.DataFrame, most: int) -> None:
     """The most congested streets, each at its worst link in view."""
     geography = sheet.geography
-    named = roads.assign(street=geography.streets[roads.index]).query("street != '' and vc >= 0.05")
+    named = roads.assign(street=geography.streets_or_off[roads.index]).query("street != '' and vc >= 0.05")
     middles = {link: _middle(geography.lines[link]) for link in named.index}
     named = named.loc[[link for link, middle in middles.items() if sheet.shows(middle)]]
     worst = named.sort_values("vc", ascending=False).drop_duplicates("street").head(most)
