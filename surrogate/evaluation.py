@@ -14,15 +14,15 @@ from parkpermit.models.arrays import Floats, Ints
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.equity import MEASURES, UndefinedMeasure, measure_named
 from parkpermit.models.formulations import REDUCED
-from parkpermit.models.network import CRUISE
+from parkpermit.models.network import BOOKED, CRUISE
 from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, SolverSettings, solve
 from parkpermit.solvers.allocation import AllocationModel
-from parkpermit.solvers.check import Equilibrium
-from parkpermit.solvers.sensitivity import feedback, frozen_equity_gradient
+from parkpermit.solvers.equilibrium import Equilibrium
+from parkpermit.solvers.sensitivity import feedback, frozen_equity_gradient, gradient
 from parkpermit.solvers.settings import paired
-from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective, ObjectiveFunction
+from parkpermit.surrogate.objectives import EQUITY, Objective, ObjectiveFunction
 from parkpermit.surrogate.quantities import quantity_of
 from parkpermit.surrogate.space import Points
 
@@ -44,7 +44,7 @@ class Evaluation:
     quantities: Mapping[str, float] | None = None  # of a design: all that a requirement may name
     # For `exchange`, over the internal rows:
     cost: Floats | None = None  # [row, holder]
-    equity_feedback: Floats | None = None  # the effect of one more holder, through the equilibrium alone
+    equity_feedback: Floats | None = None  # the effect of one more holder, beyond that at frozen costs
     welfare_feedback: Floats | None = None
 
 
@@ -127,9 +127,10 @@ class AllocationEvaluator(Evaluator):
 
     @property
     def independent(self) -> bool:
-        """Whether the equilibrium is the same for all allocations: holding a permit takes no choice away."""
-        problem = self.model.problem
-        return problem.policy.holders_may_cruise or not problem.wanted[self.model.rows, CRUISE].any()
+        """Whether the equilibrium is the same for all allocations: a holder chooses as a non-holder does."""
+        policy, used = self.model.problem.policy, self.model.problem.wanted[self.model.rows].any(axis=0)
+        same_modes = policy.holders_may_cruise or not used[CRUISE]
+        return bool(same_modes and not (policy.trade_cost and used[BOOKED]))
 
     def result(self, point: Ints) -> Result:
         if self.reduced:
@@ -140,23 +141,31 @@ class AllocationEvaluator(Evaluator):
         with unannounced():
             return solve(scenario, self.formulation, self.settings, functions=self.functions)
 
-    def _details(self, result: Result) -> dict[str, Any]:
-        return {
-            "cost": result.equilibrium.accounts.cost[self.model.rows] if self.feedback_on else None,
-            "equity_feedback": self._feedback(EQUITY, result.equilibrium),
-            "welfare_feedback": self._feedback(WELFARE, result.equilibrium),
-        }
+    def frozen_cost(self, result: Result) -> Floats:
+        """[row, holder]: each class's cost. Under the basis `surplus` it moves as the logsum does."""
+        accounts, reference = result.equilibrium.accounts, self.model.reference.accounts
+        if self.scenario.settings.equity.basis == "surplus":
+            return (reference.cost + accounts.logsum - reference.logsum)[self.model.rows]
+        return accounts.cost[self.model.rows]
 
-    def _feedback(self, objective: Objective, equilibrium: Equilibrium) -> Floats | None:
-        if objective not in self.feedback_on:
-            return None
-        accounts = equilibrium.accounts
-        effect: Floats = np.zeros(len(accounts.users))
-        if not self.independent and accounts.permit_price is not None:
-            with suppress(UndefinedMeasure):
-                weights = -accounts.users if objective == WELFARE else frozen_equity_gradient(accounts)[1]
-                effect = feedback(equilibrium, np.nan_to_num(weights))
-        return np.nan_to_num(effect[self.model.rows])
+    def _details(self, result: Result) -> dict[str, Any]:
+        if not self.feedback_on:
+            return {}
+        cost = self.frozen_cost(result)
+        details = {"cost": cost}
+        for objective in self.feedback_on:
+            effect: Floats = np.zeros(len(cost))
+            if not self.independent and result.permit_price is not None:
+                with suppress(UndefinedMeasure):
+                    effect = np.nan_to_num(self._feedback(objective, result.equilibrium, cost))
+            details["equity_feedback" if objective == EQUITY else "welfare_feedback"] = effect
+        return details
+
+    def _feedback(self, objective: Objective, equilibrium: Equilibrium, cost: Floats) -> Floats:
+        if objective == EQUITY:
+            weights = np.nan_to_num(frozen_equity_gradient(equilibrium.accounts)[1])
+            return feedback(equilibrium, weights, self.scenario.settings.equity.basis)[self.model.rows]
+        return gradient(equilibrium, objective.name).holders[self.model.rows] - (cost[:, 0] - cost[:, 1])
 
 
 def _score(function: ObjectiveFunction, result: Result) -> tuple[float, str, str]:

@@ -9,7 +9,7 @@ from parkpermit.errors import InputError, SolverError
 from parkpermit.models.equity import MEASURES, UndefinedMeasure
 from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.evaluation import FAILED, OK, UNDEFINED, AllocationEvaluator, Evaluation
-from parkpermit.surrogate.objectives import EQUITY, WELFARE, WELFARE_MEASURES, Objective
+from parkpermit.surrogate.objectives import EQUITY, WELFARE_MEASURES, Objective
 
 ROUNDING = 1e-7  # relative
 Cache = EvaluationCache[AllocationEvaluator]
@@ -18,7 +18,9 @@ Cache = EvaluationCache[AllocationEvaluator]
 def require_benefits(evaluator: AllocationEvaluator, objective: Objective) -> None:
     """No allocation can mend a scenario that has no equilibrium without sharing."""
     baseline, basis = evaluator.model.reference.baseline(), evaluator.model.scenario.settings.equity.basis
-    if isinstance(baseline, str) and (objective == WELFARE or (objective == EQUITY and basis == "benefit")):
+    if isinstance(baseline, str) and (
+        objective in WELFARE_MEASURES or (objective == EQUITY and basis != "cost")
+    ):
         raise InputError(
             f"The objective '{objective.name}' is undefined for every allocation: {baseline} "
             f"{_working_measures(evaluator)}"
@@ -57,7 +59,7 @@ def _working_measures(evaluator: AllocationEvaluator) -> str:
             return False
         return True
 
-    for basis in (own, "benefit" if own == "cost" else "cost"):
+    for basis in dict.fromkeys((own, "cost", "benefit", "surplus")):
         if working := [measure for measure in MEASURES if works(measure, basis)]:
             return (
                 f'With equity.basis = "{basis}", these values of equity.measure work: {", ".join(working)}.'
@@ -90,7 +92,7 @@ def closing_notices(cache: Cache, exhausted: bool, rules: Mapping[str, Evaluatio
         yield f"There is only one allocation of {cache.evaluator.model.total} permits: nothing to choose."
     if objective in WELFARE_MEASURES and cache.evaluator.independent:
         yield (
-            "Welfare is constant: holding a permit takes no choice away here, so the equilibrium does not "
+            "Welfare is constant: holding a permit changes nobody's choice here, so the equilibrium does not "
             "depend on the allocation, and every allocation is as good as any other."
         )
     elif is_constant(cache):

@@ -51,13 +51,14 @@ def _of_quantity(name: str, maximize: bool) -> Objective:
 
 
 EQUITY = _of_quantity("equity", False)
-WELFARE_MEASURES = tuple(_of_quantity(name, True) for name in (*GAINS, "revenue"))
+WELFARE_MEASURES = tuple(_of_quantity(name, True) for name in GAINS)
 WELFARE = WELFARE_MEASURES[0]
 OBJECTIVES = {
     objective.name: objective
     for objective in (
         EQUITY,
         *WELFARE_MEASURES,
+        _of_quantity("revenue", True),
         *(_of_quantity(name, False) for name in ("gini", "social_cost", "total_cost")),
     )
 }

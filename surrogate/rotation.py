@@ -38,7 +38,7 @@ class Rotation:
 def rotation_beside(best: Result, evaluator: AllocationEvaluator, space: Space) -> Rotation | None:
     """One linear program at the best allocation's costs, and one solve. None if that gives no Gini."""
     model = evaluator.model
-    frozen = FrozenEquity(model, best.equilibrium.accounts.cost[model.rows], "gini", "rotating")
+    frozen = FrozenEquity(model, evaluator.frozen_cost(best), "gini", "rotating")
     optimum = best_rotation(frozen, space, whole=False)
     pro_rata = space.repair(model.users * space.total / model.users.sum())[0]
     permits = optimum.permits if optimum else descend(frozen, space, pro_rata, breadth=400)

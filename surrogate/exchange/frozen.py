@@ -9,12 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from parkpermit.models.arrays import Floats, Ints
-from parkpermit.models.equity import UndefinedMeasure, inequity
+from parkpermit.models.equity import MEASURES, UndefinedMeasure, gini_absolute, inequity
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.surrogate.evaluation import Evaluation
 
 Forecast = Callable[[Ints], Floats]
 NO_VALUE = 1e9  # a forecast from here up means that the measure is undefined
+
+
+def is_quick(measure: str) -> bool:
+    """The Gini coefficients have forms that score many allocations at once."""
+    return measure in ("gini", "gini-within") or MEASURES[measure] is gini_absolute
 
 
 class FrozenEquity:
@@ -28,20 +33,22 @@ class FrozenEquity:
         self._accounts, self._rows, self.users = model.reference.accounts, model.rows, model.users
         self._cost = self._accounts.cost.copy()
         self._cost[model.rows] = cost
-        if settings.basis == "benefit":
-            cost = (self._accounts.benefit + self._accounts.cost)[model.rows] - cost
+        if settings.basis != "cost":
+            cost = (getattr(self._accounts, settings.basis) + self._accounts.cost)[model.rows] - cost
         self.values = np.nan_to_num(cost)  # a class that cannot exist never has any weight
         self.gap = self.values[:, 1] - self.values[:, 0]
         self._noise = self._accounts.people(cost=self._cost).noise
-        # The Gini coefficient has forms that score many allocations at once.
-        self.quick = self.measure in ("gini", "gini-within")
-        self.is_gini = self.measure == "gini" or (self.quick and self.sharing == "rotating")
+        self.quick, self.absolute = is_quick(self.measure), MEASURES[self.measure] is gini_absolute
+        self._all_pairs = self.measure == "gini" or self.absolute
+        self.is_gini = self._all_pairs or (self.quick and self.sharing == "rotating")
 
     def __call__(self, points: Ints) -> Floats:
         if not self.quick:
             return np.array([self.exactly(point) for point in points])
         differences, total = self.differences(points), np.abs(self.total(points))
         people = self.users.sum()
+        if self.absolute:
+            return differences / people**2
         defined = total > self._noise * people
         gini = np.divide(differences, people * total, out=np.full(len(points), NO_VALUE), where=defined)
         # Rounding decides between 0 and undefined, so those cases go to the measure itself.
@@ -85,7 +92,7 @@ class FrozenEquity:
     def _expanded(self) -> tuple[float, Floats, Floats]:
         others, holders = self.values.T
         among_others, among_holders = np.abs(others[:, None] - others), np.abs(holders[:, None] - holders)
-        across = np.abs(others[:, None] - holders) * (self.measure == "gini")
+        across = np.abs(others[:, None] - holders) * self._all_pairs
         quadratic = (among_others + among_holders) / 2 - across
         return self.users @ among_others @ self.users / 2, self.users @ (across - among_others), quadratic
 
@@ -97,8 +104,8 @@ def equity_forecast(frozen: FrozenEquity, at: Evaluation) -> Forecast:
     return lambda points: frozen(points) + (points - at.point) @ feedback
 
 
-def welfare_forecast(at: Evaluation, others: list[Evaluation]) -> Forecast:
-    """Less welfare, to second order. Frozen welfare is linear, and all its curvature is feedback.
+def welfare_forecast(welfare: float, at: Evaluation, others: list[Evaluation]) -> Forecast:
+    """Less a measure of welfare, to second order. At frozen costs it is linear: its curvature is feedback.
 
     That is learnt from the slopes at the other points, by symmetric rank-one updates, the nearest last.
     """
@@ -112,7 +119,7 @@ def welfare_forecast(at: Evaluation, others: list[Evaluation]) -> Forecast:
 
     def forecast(points: Ints) -> Floats:
         steps = (points - at.point).astype(float)
-        return -(at.welfare + steps @ slope + (steps @ directions) ** 2 @ weights / 2)
+        return -(welfare + steps @ slope + (steps @ directions) ** 2 @ weights / 2)
 
     return forecast
 

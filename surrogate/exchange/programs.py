@@ -59,7 +59,8 @@ class _Program:
         values = sparse.hstack([sparse.diags_array(frozen.slope), frozen.values[:, :1]], format="csr") / unit
         one, other = np.nonzero(np.triu(np.outer(share, share), 1))
         self._differences, self._weights = values[one] - values[other], share[one] * share[other]
-        self._mean = share @ values
+        # The absolute Gini is the same ratio, over a constant.
+        self._mean = np.append(np.zeros(space.size), 1 / unit) if frozen.absolute else share @ values
         # The mean's range, with the total as the only limit.
         slopes = self._mean[:-1][space.width > 0] if space.width.any() else np.zeros(1)
         base = self._mean @ np.append(space.lower, 1)

@@ -12,18 +12,19 @@ import numpy as np
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.surrogate.baselines import baseline_rules
 from parkpermit.surrogate.cache import RULE, EvaluationCache
-from parkpermit.surrogate.evaluation import Evaluation
+from parkpermit.surrogate.evaluation import AllocationEvaluator, Evaluation
 from parkpermit.surrogate.exchange.descent import better, descend, neighbours
 from parkpermit.surrogate.exchange.frozen import (
     NO_VALUE,
     Forecast,
     FrozenEquity,
     equity_forecast,
+    is_quick,
     welfare_forecast,
 )
 from parkpermit.surrogate.exchange.programs import best_rotation
 from parkpermit.surrogate.exchange.vertices import best_vertices
-from parkpermit.surrogate.objectives import WELFARE, Objective
+from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
 from parkpermit.surrogate.space import Space, key_of
 
 _RUNNERS_UP = 5  # solved in each round, far and near, since the forecast can misjudge a near tie
@@ -44,7 +45,7 @@ class Floor:
 class Exchange:
     def __init__(
         self,
-        cache: EvaluationCache,
+        cache: EvaluationCache[AllocationEvaluator],
         space: Space,
         objective: Objective,
         seed: int,
@@ -52,10 +53,8 @@ class Exchange:
     ) -> None:
         self._cache, self._space, self._objective, self._floor = cache, space, objective, floor
         self._model, self._rng = cache.evaluator.model, np.random.default_rng([seed, 3])
-        quick = objective == WELFARE or self._model.scenario.settings.equity.measure in (
-            "gini",
-            "gini-within",
-        )
+        self._for_equity = objective == EQUITY
+        quick = not self._for_equity or is_quick(self._model.scenario.settings.equity.measure)
         self._breadth, self._restarts = (400, 8) if quick else (40, 3)
         self._bound: float | None = None
 
@@ -64,7 +63,7 @@ class Exchange:
         cache = self._cache
         cache.evaluate(baseline_rules(self._model, self._space).values(), RULE)
         independent = cache.evaluator.independent
-        if not self._solved or not self._model.total or (independent and self._objective == WELFARE):
+        if not self._solved or not self._model.total or (independent and not self._for_equity):
             return None
         while cache.left:
             before = self._loss(self._best)
@@ -89,7 +88,8 @@ class Exchange:
         return min(reversed(self._solved), key=self._loss)
 
     def _loss(self, evaluation: Evaluation) -> float:
-        loss = -evaluation.welfare if self._objective == WELFARE else evaluation.equity
+        # A frontier's cache scores equity, and its search for welfare reads that beside it.
+        loss = -evaluation.welfare if self._objective == WELFARE else self._objective.sign * evaluation.value
         loss += float(self._floor.shortfall(evaluation.welfare)) if self._floor else 0.0
         return math.inf if math.isnan(loss) else loss
 
@@ -98,19 +98,19 @@ class Exchange:
         return FrozenEquity(self._model, at.cost)
 
     def _forecast(self, at: Evaluation) -> Forecast:
-        if self._objective == WELFARE:
-            return welfare_forecast(at, self._solved)
+        if not self._for_equity:
+            return welfare_forecast(-self._loss(at), at, self._solved)
         equity, floor = equity_forecast(self._frozen(at), at), self._floor
         if floor is None:
             return equity
-        less_welfare = welfare_forecast(at, self._solved)
+        less_welfare = welfare_forecast(at.welfare, at, self._solved)
         return lambda points: equity(points) + floor.shortfall(-less_welfare(points))
 
     def _optima(self) -> Ints:
         """Good allocations anywhere in the space, by the forecast at the best one so far; the best first."""
         space, at = self._space, self._best
         forecast = self._forecast(at)
-        exact = self._exact_optima(at, forecast) if self._objective != WELFARE and not self._floor else None
+        exact = self._exact_optima(at, forecast) if self._for_equity and not self._floor else None
         if exact is not None:
             return _ranked(forecast, np.vstack([at.point, exact]))
         corners = space.repair(

@@ -4,6 +4,7 @@ The coefficient is D / (W |T|), where T, the sum of all values, is linear in the
 differences, is concave and never negative. Let t be the least value at a vertex of the space. Then D - t W T
 and D + t W T are concave and at least 0 at every vertex, and so everywhere: no allocation is below t. That
 holds even if T changes sign. The vertices are whole numbers, so one of them is an optimum.
+The absolute Gini is D / W^2, which is concave itself.
 """
 
 from collections.abc import Iterator
