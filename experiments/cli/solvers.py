@@ -21,12 +21,15 @@ def register(app: typer.Typer) -> None:
 def solvers(plugins: common.Plugins = None, as_json: common.AsJson = False) -> None:
     """Show the solvers found, where, and what each can solve."""
     from parkpermit.models.formulations import REDUCED, algebraic_formulations
+    from parkpermit.notices import announce
     from parkpermit.solvers.algebraic.backends.discovery import HOW_TO_GET, survey
     from parkpermit.solvers.settings import NEWTON
 
     with common.working():
         common.load_plugins(plugins)
-        found = {backend.name: (backend.source, algebraic_formulations()) for backend in survey()}
+        backends = survey()
+        announce(notice for backend in backends for notice in backend.notices)
+        found = {backend.name: (backend.source, algebraic_formulations()) for backend in backends}
     found[NEWTON] = "part of parkpermit", [REDUCED]
     if as_json:
         listed = [{"name": name, "source": source, "solves": can} for name, (source, can) in found.items()]
@@ -48,22 +51,32 @@ def export(
     policy: common.Policy = None,
     sets: common.Sets = None,
     formulation: Annotated[
-        str, Option("--formulation", metavar="NAME", help="convex, complementarity or gap.")
-    ] = "convex",
+        str | None,
+        Option("--formulation", metavar="NAME", help="convex (the default), complementarity or gap."),
+    ] = None,
+    keep_pairs: Annotated[
+        bool,
+        Option("--keep-pairs", help="Write complementarity as a square system with its pairs, for PATH."),
+    ] = False,
+    at_equilibrium: Annotated[
+        bool, Option("--at-equilibrium", help="Start at the equilibrium, even if that takes a solve.")
+    ] = False,
     settings: "SolverSettings",
     plugins: common.Plugins = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Write the algebraic model for AMPL solvers or GAMS.
 
-    The model is solved first, so that the file holds the corrections that make it exact. The names of a .nl
-    file's variables and constraints go beside it, in NAME.col and NAME.row.
+    A model that needs corrections to be exact is solved for them first. The names of a .nl file's variables
+    and constraints go beside it, in NAME.col and NAME.row.
     """
     from parkpermit.solvers.algebraic.export import export as write_model
 
+    formulation = formulation or ("complementarity" if keep_pairs else "convex")
     with common.working():
+        loaded = common.load_scenario(scenario, sets, plugins, policy)
         files = write_model(
-            common.load_scenario(scenario, sets, plugins, policy), file, formulation, settings
+            loaded, file, formulation, settings, keep_pairs=keep_pairs, at_equilibrium=at_equilibrium
         )
     if as_json:
         say_json({"format": 1, "formulation": formulation, "files": list(map(str, files))})

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from parkpermit.models.arrays import Floats, totals
-from parkpermit.models.formulations import Model
+from parkpermit.models.formulations import Kind, Model
 from parkpermit.models.formulations.flows import TRACE, arc_flows
 from parkpermit.models.formulations.layout import Key
 from parkpermit.models.solution import Solution
@@ -73,6 +73,12 @@ def correct_at(model: Model, loads: Floats) -> None:
         model.last_minutes[delay] = minutes[number]
         if not curve.exact:
             model.curve_error[delay] = minutes[number] - curve.minutes(float(loads[number]))
+
+
+def needs_corrections(model: Model) -> bool:
+    """Whether the model's costs are exact only at the loads at which it was last corrected."""
+    mixed = model.formulation_kind is Kind.PROGRAM and not model.layout.problem.resources.symmetric
+    return any(mixed or not curve.exact for curve in model.layout.curves.values())
 
 
 def solution_of(model: Model) -> Solution:

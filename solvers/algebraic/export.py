@@ -4,6 +4,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ from typing import Any
 from parkpermit import storage
 from parkpermit.errors import InputError
 from parkpermit.models.costs import CostFunctions
-from parkpermit.models.formulations import Model, build
+from parkpermit.models.formulations import MOST_FLOWS, Model, build
 from parkpermit.scenarios import Scenario
-from parkpermit.solvers.dispatch import solve
-from parkpermit.solvers.settings import SolverSettings
+from parkpermit.solvers.check import check
+from parkpermit.solvers.newton.run import solve_reduced
+from parkpermit.solvers.settings import NEWTON, SolverSettings, paired
 
 __all__ = ["export"]
 
@@ -24,32 +26,73 @@ _LONGEST_GAMS_NAME = 63
 def export(
     scenario: Scenario | Model,
     path: str | PathLike[str],
-    formulation: str = "convex",
+    formulation: str | None = None,
     solver: str | SolverSettings | None = None,
     *,
     functions: CostFunctions | None = None,
+    keep_pairs: bool = False,
+    at_equilibrium: bool = False,
 ) -> list[Path]:
     """Writes the model as `.gms`, or as `.nl` with its names in `.col` and `.row`; returns the files.
 
-    The model is solved and checked first, so that the file holds the corrections that make it exact.
-    Its variables start at that equilibrium. A model from `build` may stand in for the scenario.
+    A model that needs corrections to be exact is solved for them first, and its variables start at that
+    equilibrium. Any other is written unsolved.
+
+    scenario: a scenario, or a model from `build` with any changes of yours. It is left as it is.
+    path: the file to write.
+    formulation: `convex` by default, and `complementarity` with `keep_pairs`.
+    solver: what solves the model, if that is needed. By default the corrections come from `reduced`.
+    functions: your own road or search time.
+    keep_pairs: write the complementarity conditions as such, in a square system for PATH and its like.
+    at_equilibrium: start the variables at the equilibrium even if no correction is needed.
     """
     path = Path(path)
-    if path.suffix.lower() not in (".nl", ".gms") or path.is_dir():
+    is_nl = path.suffix.lower() == ".nl"
+    if not (is_nl or path.suffix.lower() == ".gms") or path.is_dir():
         raise InputError(f"Cannot export to {path}: name a file that ends in .nl or .gms.")
-    from parkpermit.solvers.algebraic.backends.smoothing import smoothed, start_slacks
+    if keep_pairs and not is_nl:
+        raise InputError(f"Cannot keep the complementarity pairs in {path}: name a file that ends in .nl.")
+    from parkpermit.models.formulations.values import needs_corrections
+    from parkpermit.solvers.algebraic.pairs import as_pairs, as_program, require_pairs
 
-    model = scenario.clone() if hasattr(scenario, "clone") else build(scenario, formulation, functions)
-    solve(model, solver=solver)
+    is_model = hasattr(scenario, "component_objects")
+    default = "complementarity" if keep_pairs else "convex"
+    model = scenario.clone() if is_model else build(scenario, formulation or default, functions)
+    formulation, settings = paired(getattr(getattr(model, "original", None), "formulation", default), solver)
+    if not hasattr(model, "layout"):
+        raise InputError("This Pyomo model did not come from build(). Write it with its own write().")
     if not model.layout.arcs:
         raise InputError("Nobody travels in this scenario, so there is no model to export. Add some users.")
-    with smoothed(model) as solvable:
-        start_slacks(solvable)
-        texts = _nl(solvable, path) if path.suffix.lower() == ".nl" else {path: _gams(solvable)}
+    if keep_pairs:
+        require_pairs(model)
+    if at_equilibrium or needs_corrections(model):
+        chosen = SolverSettings.of(solver)
+        as_built = not is_model and formulation in MOST_FLOWS and not (chosen.name or chosen.options)
+        _bring_to_equilibrium(model, settings, as_built)
+    writable = as_pairs(model) if keep_pairs else as_program(model)
+    texts = _nl(writable, path) if is_nl else {path: _gams(writable)}
     with storage.staged_folder(path.parent) as staging:
         for file, text in texts.items():
             storage.write_text(staging / file.name, text)
     return list(texts)
+
+
+def _bring_to_equilibrium(model: Model, settings: SolverSettings, as_built: bool) -> None:
+    """No baseline is solved, and an unchanged model not by Pyomo: `reduced` has the same equilibrium."""
+    from parkpermit.models.formulations.values import start_at
+    from parkpermit.solvers.algebraic.changed import added_constraints
+    from parkpermit.solvers.algebraic.solving import solve_model
+
+    if as_built:
+        problem, newton = model.layout.problem, replace(settings, name=NEWTON)
+        start_at(model, check(problem, solve_reduced(problem, newton, None), newton.tolerance, NEWTON).levels)
+        return
+    try:
+        added_constraints(model)
+        as_written = False
+    except InputError:
+        as_written = True
+    solve_model(model, settings, as_written)
 
 
 def _nl(model: Model, path: Path) -> dict[Path, str]:

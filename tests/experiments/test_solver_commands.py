@@ -4,18 +4,23 @@ import json
 import math
 import re
 import subprocess
+import sys
 from pathlib import Path
 
+import casadi
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import root
 
+from parkpermit.errors import InputError
 from parkpermit.experiments.cli import main
 from parkpermit.models import build
 from parkpermit.solvers import solve
 from parkpermit.solvers.algebraic.backends.discovery import find_backend
 from parkpermit.solvers.algebraic.export import export
-from tests.cases import DATA, case, expected
+from tests.cases import DATA, case, expected, small
 
 CORNER = str(DATA / "corner")
 
@@ -92,6 +97,8 @@ def test_a_gams_file_has_legal_names_and_equations_that_hold(formulation, tmp_pa
         (["model.lp"], 2),
         (["model.nl", "--formulation", "reduced"], 2),
         (["model.nl", "--solver", "newton"], 2),
+        (["model.gms", "--keep-pairs"], 2),
+        (["model.nl", "--keep-pairs", "--formulation", "gap"], 2),
         (["model.nl", "--solver-option", "max_iter=1"], 4),
     ],
 )
@@ -136,3 +143,74 @@ def test_a_model_with_an_added_constraint_is_exported(tmp_path):
     export(model, tmp_path / "model.nl")
     solve(model)
     assert solved_elsewhere(tmp_path / "model.nl")["cap"] == pytest.approx(model.dual[model.cap], abs=1e-4)
+
+
+def read_pairs(path):
+    """A .nl file's rows as a function, its start, and for each paired row its variable. CasADi reads it."""
+    text = path.read_text("utf-8")
+    head, rest = re.split(r"^r\t.*\n", text, flags=re.M)
+    variables, rows, objectives = map(int, head.splitlines()[1].split()[:3])
+    lines = rest.splitlines()
+    pairs = {
+        row: int(line.split()[2]) - 1 for row, line in enumerate(lines[:rows]) if line.startswith("5 1 ")
+    }
+    assert (variables, objectives) == (rows, 0) and len(set(pairs.values())) == len(pairs)
+    assert sum(map(int, head.splitlines()[2].split()[2:4])) == len(pairs)
+    plain = ["2 0" if row in pairs else line for row, line in enumerate(lines)]
+    path.write_text(re.sub(r"\t?#.*", "", head + "r\n" + "\n".join(plain) + "\n"), "utf-8")
+    system = casadi.NlpBuilder()
+    system.import_nl(str(path))
+    for number in range(rows):  # all other rows are equations, and all other variables free
+        assert number in pairs or system.g_lb[number] == system.g_ub[number]
+        assert system.x_lb[number] == (0 if number in pairs.values() else -math.inf)
+        assert system.x_ub[number] == math.inf
+    return system, pairs
+
+
+@pytest.mark.parametrize("policy", ["none", "booking", "permits"])
+def test_a_square_system_with_its_pairs_has_the_equilibrium_as_its_root(policy, tmp_path):
+    path = tmp_path / "model.nl"
+    assert main(["export", CORNER, str(path), "--keep-pairs", "--policy", policy]) == 0
+    system, pairs = read_pairs(path)
+    columns = path.with_suffix(".col").read_text("utf-8").splitlines()
+    market = {"booking": ["booking_shadow_price"], "permits": ["permit_price"]}.get(policy, [])
+    assert [name for name in map(columns.__getitem__, pairs.values()) if "lot_price" not in name] == market
+    assert len(pairs) == 3 + len(market)
+    rows = [
+        casadi.fmin(row, system.x[pairs[number]]) if number in pairs else row - system.g_lb[number]
+        for number, row in enumerate(system.g)
+    ]
+    residual = casadi.Function("residual", [casadi.vertcat(*system.x)], [casadi.vertcat(*rows)]).expand()
+    found = root(lambda x: residual(x).full().ravel(), 1.02 * np.array(system.x_init), method="lm")
+    values, want = dict(zip(columns, found.x, strict=True)), expected("corner", policy)
+    assert np.abs(found.fun).max() < 1e-6
+    assert values["link_flow[home,a]"] == pytest.approx(want["link_flows"][0], abs=1e-3)
+    for name in market:
+        assert values[name] == pytest.approx(want[name], abs=1e-4)
+
+
+def test_a_system_that_is_not_square_is_refused(tmp_path):
+    model = build(case("corner"), "complementarity")
+    model.permit_market.deactivate()
+    model.permit_price.fix(10)
+    export(model, tmp_path / "fixed.nl", keep_pairs=True)
+    assert len(read_pairs(tmp_path / "fixed.nl")[1]) == 3
+    model.cap = pyo.Constraint(expr=model.visits["kerb"] <= 500)
+    with pytest.raises(InputError, match="cap has none"):
+        export(model, tmp_path / "capped.nl", keep_pairs=True)
+
+
+def test_export_solves_only_what_it_needs(tmp_path, monkeypatch):
+    solved = []
+    module = sys.modules[export.__module__]
+    newton = module.solve_reduced
+    monkeypatch.setattr(module, "solve_reduced", lambda *given: solved.append(1) or newton(*given))
+    monkeypatch.delattr("parkpermit.solvers.algebraic.rounds.Effort.run")
+    roads = [("home", "shop", "road", 4, 50), ("home", "shop", "road", 5, 80)]
+    exact = small(roads, [("home", "shop", "guests", 100)])
+    for formulation in ("convex", "complementarity", "gap"):
+        export(exact, tmp_path / "model.nl", formulation)
+    assert not solved
+    export(exact, tmp_path / "model.nl", at_equilibrium=True)
+    export(case("corner"), tmp_path / "model.nl")  # its search times need correcting
+    assert len(solved) == 2

@@ -12,10 +12,10 @@ import pyomo.environ as pyo
 import pytest
 
 from parkpermit.models import build
-from parkpermit.scenarios import InputError, SolverError
+from parkpermit.scenarios import InputError, SolverError, random_district
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.algebraic.backends.discovery import find_backend, survey
-from tests.cases import assert_expected, case
+from tests.cases import DATA, assert_expected, case
 
 SOLVERS = [backend.name for backend in survey()]
 scripts = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in solvers are shell scripts")
@@ -189,3 +189,101 @@ def test_the_embedded_ipopt_drops_nothing():
     model.link_flow["a", "b"].domain = pyo.Integers
     with pytest.raises(SolverError, match="discrete"):
         solver.solve(model)
+
+
+@pytest.fixture
+def old_ipopt():
+    backend = find_backend("ipopt")
+    if not backend.unknown_options:
+        pytest.skip("set IDAES_DATA to the folder of IDAES's Ipopt")
+    return backend
+
+
+def test_the_ipopt_of_idaes_gets_every_option_that_it_knows(old_ipopt, tmp_path, monkeypatch, capfd):
+    # It takes neither of the first two on its command line, and reads only one file of options.
+    options = {"acceptable_iter": 7, "bound_mult_init_method": "mu-based", "print_user_options": "yes"}
+    (tmp_path / "temporary files").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary files"))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_soc 3\n")
+    result = solve(case("corner"), solver=SolverSettings("ipopt", options, log=True))
+    assert_expected(result, "corner")
+    assert result.statistics["solver_source"] == old_ipopt.source and result.statistics["solver_runs"] > 1
+    log = capfd.readouterr().err
+    assert "acceptable_iter = 7" in log and "max_soc = 3" in log
+    with pytest.raises(SolverError, match=r"max_itre.*option"):
+        solve(case("corner"), solver=SolverSettings("ipopt", {"max_itre": 5}))
+
+
+@scripts
+def test_an_older_ipopt_is_not_given_a_newer_option(places, pounce):
+    refusal = 'case "$*" in *warm_start_slack_bound_push*) echo Unknown keyword; exit 1;; esac'
+    script(places / "bin/ipopt", f'[ "$1" = -v ] && echo Ipopt 3.13.2 && exit; {refusal}; exec {pounce} "$@"')
+    assert solve(case("corner"), "convex").statistics["solver_source"].startswith("PATH")
+
+
+@scripts
+@pytest.mark.parametrize("name", ["ipopt", "ipopt_l1", "bonmin", "couenne"])
+def test_a_binary_of_idaes_is_found_by_name_and_finds_its_libraries(places, pounce, name):
+    folder = places / "home/.idaes/bin"
+    needs = f'case ":$LD_LIBRARY_PATH:" in *:{shlex.quote(str(folder))}:*) ;; *) exit 127;; esac'
+    script(folder / name, f'{needs}; exec {pounce} "$@"')
+    before = dict(os.environ)
+    result = solve(case("corner"), "convex", name)
+    assert result.statistics["solver_source"] == f"IDAES: {folder / name}" and os.environ == before
+    assert name in [backend.name for backend in survey()]
+
+
+@scripts
+def test_an_ipopt_that_fails_only_at_work_gives_way_unless_it_was_named(places):
+    body = '[ "$1" = -v ] && echo Ipopt 3.13.2 && exit; echo "libhsl.so: cannot open"; exit 1'
+    path = script(places / "home/.idaes/bin/ipopt", body)
+    result = solve(case("corner"), "convex")
+    assert_expected(result, "corner")
+    assert result.statistics["solver_source"].startswith("embedded")
+    assert "libhsl.so: cannot open" in " ".join(result.summary()["notices"])
+    with pytest.raises(SolverError, match=r"libhsl\.so: cannot open"):
+        solve(case("corner"), solver=str(path))
+    script(path.with_name("bonmin"), "echo 'libblas.so.3: cannot open'; exit 127")
+    with pytest.raises(SolverError, match=r"cannot run.*exit 127: libblas"):
+        solve(case("corner"), solver="bonmin")
+
+
+@pytest.mark.parametrize("formulation", ["complementarity", "gap"])
+def test_a_solver_of_another_family_needs_no_duals_to_start(formulation):
+    pytest.importorskip("pyscipopt")
+    assert_expected(solve(case("corner"), formulation, "scip_direct"), "corner")
+
+
+def test_a_plug_in_that_refuses_the_model_gives_its_reason(monkeypatch):
+    class Quadratic:  # it answers as Pyomo's interfaces to Gurobi and Xpress do
+        def available(self, exception_flag):
+            return True
+
+        def solve(self, model, **_):
+            raise ValueError("It does not support expressions of degree None.\nexpr: " + "x*log(x) + " * 999)
+
+    monkeypatch.setitem(pyo.SolverFactory._cls, "quadratic", Quadratic)
+    with pytest.raises(
+        SolverError, match=r"failed: It does not support expressions of degree None\. The model"
+    ):
+        solve(case("corner"), solver="quadratic")
+
+
+def test_the_embedded_ipopt_is_known_to_pyomo_once_a_model_is_built():
+    code = (
+        "import sys, pyomo.environ as pyo; from parkpermit.models import build;"
+        "from parkpermit.scenarios import load; model = build(load(sys.argv[1]));"
+        "pyo.assert_optimal_termination(pyo.SolverFactory('ipopt_embedded').solve(model))"
+    )
+    subprocess.run([sys.executable, "-c", code, str(DATA / "corner")], check=True)
+
+
+@pytest.mark.parametrize("seed", [2, 7, 23])  # Ipopt does not solve these from free flow in one step
+def test_complementarity_needs_no_other_formulation(seed, monkeypatch):
+    scenario = random_district(seed)
+    reference = solve(scenario, "reduced")
+    monkeypatch.delattr("parkpermit.models.formulations.convex.formulate")
+    result = solve(scenario, "complementarity", "ipopt_embedded")
+    assert result.statistics["start"] == "free flow"
+    assert result.links["flow"].tolist() == pytest.approx(reference.links["flow"].tolist(), abs=0.01)

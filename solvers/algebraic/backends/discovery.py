@@ -26,7 +26,7 @@ from parkpermit.solvers.algebraic.backends.executables import (
     files_named,
     idaes_folder,
 )
-from parkpermit.solvers.algebraic.backends.external import ExternalSession
+from parkpermit.solvers.algebraic.backends.external import ExternalSession, trial_model
 
 Answer = TypeVar("Answer")
 
@@ -39,7 +39,7 @@ _GET_IDAES = "Install it with: pip install 'parkpermit[idaes]', and then: idaes 
 HOW_TO_GET = {"pounce": "Install it with: pip install pyomo-pounce"}
 _HOW_TO_GET_OTHERS = {
     **dict.fromkeys(_OF_IDAES, _GET_IDAES),
-    "scip_direct": "Install it with: pip install pyscipopt (it needs Pyomo 6.10 or later)",
+    "scip_direct": "Install it with: pip install pyscipopt and the latest pyomo",
 }
 
 
@@ -119,11 +119,8 @@ def _ipopt() -> Backend:
 
 def _trial_fault(backend: Backend) -> str | None:
     """Why it fails on a program of one variable, or None."""
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(bounds=(0, 9), initialize=3)
-    model.cost = pyo.Objective(expr=model.x - pyo.log(model.x))
     try:
-        run = backend.open(model).run({}, 20, False)
+        run = backend.open(trial_model()).run({}, 20, False)
     except SolverError as error:
         return str(error.__cause__ or error)
     return None if run.finished else run.status

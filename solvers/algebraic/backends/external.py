@@ -6,6 +6,7 @@ import math
 import re
 import subprocess
 from collections.abc import Mapping
+from functools import cached_property
 from textwrap import shorten
 from typing import Any
 
@@ -14,11 +15,13 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt import SolverStatus, TerminationCondition
 from pyomo.opt.solver import SystemCallSolver
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from parkpermit.embedded import EMBEDDED
 from parkpermit.errors import SolverError
 from parkpermit.models.formulations import Model
 from parkpermit.solvers.algebraic.backends.backend import Outcome, Run, outcome_of
+from parkpermit.solvers.algebraic.backends.scip import hand_over_start, scip_options
 
 _FINISHED = (
     TerminationCondition.optimal,
@@ -37,7 +40,6 @@ class ExternalSession:
     def __init__(self, name: str, solver: Any, takes_ipopt_options: bool, model: Model) -> None:
         self.name, self.solver, self.is_ipopt, self.model = name, solver, takes_ipopt_options, model
         self.is_executable = isinstance(solver, SystemCallSolver)
-        self.has_duals = True
         discrete = [
             variable.name
             for variable in model.component_data_objects(pyo.Var)
@@ -48,6 +50,10 @@ class ExternalSession:
                 f"Solver '{name}' cannot take the discrete variable {discrete[0]}. "
                 "Use another solver, such as bonmin or scip_direct."
             )
+        self.defaults: dict[str, object] = {}
+        if name == "scip_direct":
+            self.defaults = scip_options(model, bool(discrete))
+            hand_over_start(solver)
         if takes_ipopt_options:
             # A warm start needs every multiplier of the run before.
             wanted = {"dual": pyo.Suffix.IMPORT_EXPORT}
@@ -64,7 +70,9 @@ class ExternalSession:
         # The outer context removes the files that Pyomo leaves behind when a solver fails.
         with LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING), TempfileManager.push() as files:
             try:
-                results = self._solve(options=dict(options), tee=log, load_solutions=False, **limit)
+                results = self._solve(
+                    options={**self.defaults, **options}, tee=log, load_solutions=False, **limit
+                )
             except subprocess.TimeoutExpired:
                 return Run("time limit", None, Outcome.NO_ANSWER)
             except Exception as error:  # each plug-in has errors of its own
@@ -97,23 +105,30 @@ class ExternalSession:
         return Run(status, int(counted[1]) if counted else None, outcome)
 
     def _solve(self, **keywords: Any) -> Any:
-        """Some plug-ins fail when they are asked for duals that they do not have."""
         dual = self.model.component("dual")
         if self.is_executable:
             self.solver._log = ""
-        if self.has_duals:
-            try:
-                return self.solver.solve(self.model, **keywords)
-            except Exception as error:
-                if dual is None or self.is_executable or "dual" not in str(error)[:300].lower():
-                    raise
-                self.has_duals = False
+        elif isinstance(self.solver, PersistentSolver):
+            self.solver.set_instance(self.model)
+        if dual is None or self._gives_duals:
+            return self.solver.solve(self.model, **keywords)
         direction, dual.direction = dual.direction, pyo.Suffix.LOCAL
         dual.clear()
         try:
             return self.solver.solve(self.model, **keywords)
         finally:
             dual.direction = direction
+
+    @cached_property
+    def _gives_duals(self) -> bool:
+        """Some plug-ins fail, after all their work, when they are asked for duals that they do not have."""
+        if self.is_executable or self.is_ipopt or isinstance(self.solver, PersistentSolver):
+            return True
+        try:
+            self.solver.solve(trial_model())
+        except Exception:  # each plug-in has errors of its own
+            return False
+        return True
 
     @property
     def _log(self) -> str:
@@ -136,10 +151,20 @@ class ExternalSession:
             return "Check the options that you gave it"
         if self.is_ipopt:
             return "See its log, with --solver-log"
-        return "It must take nonlinear programs with exp and log, by this interface of Pyomo's: name another"
+        return "The model has exp and log: name a solver and an interface of Pyomo's that take them"
 
 
 def _first_words(error: Exception) -> str:
     """A plug-in states its reason first, and may then print a whole expression."""
-    said = " ".join(str(error).split()) or type(error).__name__
+    said = " ".join(re.split(r"\n\s*expr:", str(error))[0].split()) or type(error).__name__
     return (said if len(said) <= 240 else said[:240].rsplit(" ", 1)[0] + " ...").rstrip(".:")
+
+
+def trial_model() -> Model:
+    """A nonlinear program that any working solver finishes at once."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0.5, 9), initialize=3)
+    model.cost = pyo.Objective(expr=model.x - pyo.log(model.x))
+    model.floor = pyo.Constraint(expr=model.x >= 2)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return model

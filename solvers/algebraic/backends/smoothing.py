@@ -54,6 +54,16 @@ def active(model: Model, kind: type) -> list[Any]:
     return list(model.component_data_objects(kind, active=True))
 
 
+def transform(model: Model, name: str) -> None:
+    """Applies a transformation of Pyomo's, which would take a fixed price for its condition's bound."""
+    fixed = [variable for variable in active(model, pyo.Var) if variable.fixed]
+    for variable in fixed:
+        variable.unfix()
+    pyo.TransformationFactory(name).apply_to(model)
+    for variable in fixed:
+        variable.fixed = True
+
+
 def _smooth(model: Model) -> None:
     """0 <= a _|_ b >= 0 becomes a >= 0 and b >= 0, and the sum of the products a b is minimised.
 
@@ -61,12 +71,7 @@ def _smooth(model: Model) -> None:
     model's own the sum is a penalty, which is exact once `gap_penalty` is large enough.
     """
     conditions, objectives = active(model, Complementarity), active(model, pyo.Objective)
-    fixed = [variable for variable in active(model, pyo.Var) if variable.fixed]
-    for variable in fixed:  # Pyomo would take a fixed price for the bound of its own condition
-        variable.unfix()
-    pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(model)
-    for variable in fixed:
-        variable.fixed = True
+    transform(model, "mpec.simple_nonlinear")
     products = [condition.ccon for condition in conditions if condition.component("ccon") is not None]
     gap = sum(product.body for product in products)
     for product in products:
