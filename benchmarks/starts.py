@@ -1,6 +1,6 @@
 """From which starts Ipopt solves `complementarity` and `gap`, each start tried alone.
 
-python -m benchmarks.starts [--districts 30] [--first-seed 0] [--day] [--start "free flow"]... [FORMULATION...]
+python -m benchmarks.starts [--districts 30] [--first-seed 0] [--day] [--start NAME]... [FORMULATION...]
 """
 
 import argparse
