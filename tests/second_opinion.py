@@ -184,16 +184,17 @@ class Model:
         (kept, node, tails, heads, prior), scale = self.graphs[which], which[-1]
         if origin not in node:
             return None
-        weights, matrix = (
-            np.exp(-scale * (cost[:, kept] + prior)),
-            np.zeros((len(cost), len(node), len(node))),
-        )
+        costs, least = cost[:, kept] + prior, np.where(np.arange(len(node)), np.inf, 0)
+        for _ in node:  # costs are taken from the shortest route's, or their weights would underflow
+            np.minimum.at(least, tails, costs[-1] + least[heads])
+        weights = np.exp(-scale * (costs + least[heads] - least[tails]))
+        matrix = np.zeros((len(cost), len(node), len(node)))
         np.add.at(matrix, (slice(None), tails, heads), weights)
         walks = np.linalg.inv(np.eye(len(node)) - matrix)  # the sum over all walks from one node to another
         total, use = walks[:, node[origin], 0], np.zeros_like(cost)
         use[:, kept] = walks[:, node[origin], tails] * weights * walks[:, heads, 0] / total[:, None]
         diverges = (walks[:, :, 0] < 0).any(axis=1)
-        return np.where(diverges, np.nan, -np.log(total) / scale), use
+        return np.where(diverges, np.nan, least[node[origin]] - np.log(total) / scale), use
 
     def times(self, state):
         """The minutes and their slopes on roads and in lots, and the load that each lot's time stands for."""
