@@ -62,13 +62,13 @@ PEAK = {
 # destination, group, people, and the share of them who hold a permit
 PEAK_PEOPLE = [
     ("Royal Gwent Hospital", "carless", 250, 0.1),
-    ("Royal Gwent Hospital", "car_owner", 750, 0.5),
+    ("Royal Gwent Hospital", "car_owner", 750, 0.75),
     ("Royal Gwent Hospital", "visitor", 350, 0),
     ("Civic Centre", "carless", 150, 0.1),
-    ("Civic Centre", "car_owner", 450, 0.5),
+    ("Civic Centre", "car_owner", 450, 0.75),
     ("Civic Centre", "visitor", 150, 0),
     ("University", "carless", 150, 0.1),
-    ("University", "car_owner", 350, 0.5),
+    ("University", "car_owner", 350, 0.75),
     ("University", "visitor", 200, 0),
     ("Friars Walk", "visitor", 1900, 0),
 ]

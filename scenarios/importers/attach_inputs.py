@@ -77,10 +77,8 @@ def read_changes(
 
 
 def gives(changes: Mapping[str, object], key: str) -> bool:
-    """Whether the changes set this key, or any key of this section."""
-    return any(
-        f"{name}.".startswith(f"{key}.") and value is not None for name, value in dotted_keys(changes).items()
-    )
+    """Whether the changes set this key, on its own or within its section."""
+    return dotted_keys(changes).get(key) is not None
 
 
 def read_tables(

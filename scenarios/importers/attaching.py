@@ -163,12 +163,6 @@ def _settings(
     data = override(override(network.settings.as_dict(), starting), changes)
     if not gives(changes, "choice.cruising"):
         data = override(data, {"choice.cruising": "circling" if circling else "direct"})
-    imported = network.lots.empty and network.settings.choice.route_scale == 1
-    if imported and gives(changes, "groups") and not gives(changes, "choice.route_scale"):
-        log.notices.append(
-            "choice.route_scale stays at the network's 1, which is meant for costs in minutes; "
-            "set it for your groups' currency, or drivers may scatter over long detours"
-        )
     unset = [f"{key} = {value}" for key, value in starting.items() if not gives(changes, key)]
     if unset and _circles(data):
         log.notices.append(f"set {', '.join(unset)} as a start; change what does not fit the study")

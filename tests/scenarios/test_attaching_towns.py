@@ -218,5 +218,4 @@ def test_an_origin_joins_no_service_road_and_a_long_drive_gets_a_notice(tmp_path
     study = attach(town, lots, SHOP, origins=places("origin", yard=(0, 110), farm=(0, 800)), settings=WORKERS)
     drives = metres(study, "road")
     assert [drives["yard", "1"], drives["farm", "1"]] == pytest.approx([110, 800], abs=0.5)
-    said = "".join(study.notices)
-    assert "km/h: farm (800 m)" in said and "route_scale stays" in said
+    assert "km/h: farm (800 m)" in "".join(study.notices)
