@@ -46,15 +46,14 @@ def full_limits(problem: Problem, use: Floats, tolerance: float) -> Ints:
 
 def noticed(problem: Problem, limits: Ints) -> Floats:
     """A matrix G such that a shift d in these limits' prices changes no choice exactly if G d = 0."""
-    in_use = (problem.users > 0).tobytes()
-    kept = problem.derived("noticed", dict)
-    if in_use not in kept:
-        differences = problem.derived("differences", lambda: _differences(problem))[
+
+    def gram() -> Floats:
+        live = problem.derived("differences", lambda: _differences(problem))[
             np.flatnonzero(problem.live_arcs)
         ]
-        kept.clear()
-        kept[in_use] = (differences.T @ differences).toarray()
-    return kept[in_use][np.ix_(limits, limits)]
+        return (live.T @ live).toarray()
+
+    return problem.derived("noticed", gram, (problem.users > 0).tobytes())[np.ix_(limits, limits)]
 
 
 def _differences(problem: Problem) -> sparse.csr_array:

@@ -66,11 +66,17 @@ class Problem:
             (uses.indices[uses.indptr[self.delays.on_roads.stop] :] >= self.chain.upper_legs.start).all()
         )
 
-    def derived(self, key: object, make: Callable[[], T]) -> T:
-        """Something that depends on neither the allocation nor the levels, made once."""
-        if key not in self._derived:
-            self._derived[key] = make()
-        return self._derived[key]
+    def derived(self, key: str, make: Callable[[], T], version: bytes = b"") -> T:
+        """Something that depends only on the arcs and on what they use and face, kept in its last version."""
+        kept = self._structure.get(key)
+        if kept is None or kept[0] != version:
+            kept = self._structure[key] = version, make()
+        return kept[1]
+
+    @property
+    def _structure(self) -> dict[object, Any]:
+        """Shared with later problems that differ only in costs, scales and numbers of people or spaces."""
+        return self._derived.setdefault("structure", {})
 
     def at_states(self, by_class: Floats) -> Floats:
         """Values for each [row, holder], put at the classes' states."""
@@ -151,15 +157,14 @@ class Problem:
     def parking(self, logsum: Floats, chain: Chain | None = None) -> "Problem":
         """The choices of mode and lot at frozen logsums of the routes, with every resource but the roads."""
 
-        def structure() -> Problem:
+        if "parking" not in self._derived:
             upper = self.chain.without_routes()
             delays = Delays(self.network, self.scenario.settings, self.delays.functions, roads=False)
             resources = Resources(self.network, self.policy, upper.legs, delays, self.limits)
-            return replace(self, chain=upper, resources=resources, _derived={})
-
-        bare = self.derived("parking", structure)
-        upper = bare.chain.with_routes_at(chain or self.chain, logsum)
-        return replace(self, chain=upper, resources=bare.resources, _derived=bare._derived)
+            self._derived["parking"] = upper, resources, {"structure": self.derived("parking", dict)}
+        upper, resources, derived = self._derived["parking"]
+        upper = upper.with_routes_at(chain or self.chain, logsum)
+        return replace(self, chain=upper, resources=resources, _derived=derived)
 
     def parking_at(self, loading: Loading) -> tuple["Problem", Loading]:
         """`parking` at a loading's logsums, and the same choices as a loading of it."""
@@ -185,7 +190,7 @@ class Problem:
         diagnosis.require_routes(self.scenario, self.network, self.policy, self.chain, self.users)
         needs = self.derived("needs", lambda: needs_of(self.chain, self.resources, self.limits))
         if needs is not None:
-            require_enough_spaces(needs, self.users, self.limits, hint)
+            require_enough_spaces(needs, self.chain, self.resources, self.limits, self.users, hint)
 
 
 def compile_problem(
@@ -222,6 +227,8 @@ def compile_problem(
         *cut_off,
     )
     problem = Problem(scenario, network, policy, limits, chain, resources, wanted, users, notices)
+    if like and _same_structure(problem, like):
+        problem._derived["structure"] = like._structure
     problem._require_a_place_for_everyone("".join(cut_off))
     require_bounded_circling(chain, resources, limits, scenario.settings)
     return problem
@@ -236,6 +243,16 @@ def diagnose(scenario: Scenario) -> tuple[str, ...]:
     diagnosis.require_known_measure(scenario)
     problem = compile_problem(scenario)
     return (*problem.notices, *diagnosis.inconsistent_scales(scenario, problem.network))
+
+
+def _same_structure(one: Problem, other: Problem) -> bool:
+    def parts(problem: Problem) -> list[Any]:
+        chain, resources = problem.chain, problem.resources
+        matrices = [part for m in (resources.uses, resources.faces) for part in (m.indptr, m.indices, m.data)]
+        upper = chain.tail[chain.upper_arcs], chain.head[chain.upper_arcs], chain.class_state
+        return [*upper, *matrices, problem.resource_ids, np.isinf(problem.limits.ceiling)]
+
+    return one.chain.routes is other.chain.routes and all(map(np.array_equal, parts(one), parts(other)))
 
 
 def _class_users(scenario: Scenario, network: Network, policy: Policy) -> Floats:

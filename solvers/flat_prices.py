@@ -122,8 +122,12 @@ class FlatPrices:
         chain, full = self._problem.chain, self._full
         if not len(full):
             return np.zeros((len(self._flow), 0))
-        takes = self._problem.resources.takes[full].toarray().T[chain.leg]
-        arc, limit = np.nonzero(takes)
+
+        def by_arc() -> tuple[Floats, tuple[Ints, ...]]:
+            dense = self._problem.resources.takes[full].toarray().T[chain.leg]
+            return dense, np.nonzero(dense)
+
+        takes, (arc, limit) = self._problem.derived("full limits by arc", by_arc, full.tobytes())
         amount = self._loading.chance[arc] * takes[arc, limit]
         ahead = totals(chain.tail[arc] * len(full) + limit, amount, chain.states * len(full)).reshape(
             -1, len(full)

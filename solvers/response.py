@@ -171,12 +171,20 @@ class MatrixFreeResponse(Response):
 
     iterative = True
 
-    def __init__(self, problem: Problem, loading: Loading, flow: Floats, faces: sparse.csr_array) -> None:
+    def __init__(
+        self, problem: Problem, loading: Loading, flow: Floats, faces: sparse.csr_array, like: Response | None
+    ) -> None:
         self._uses, self._faces, self._loading = problem.resources.uses, faces, loading
         self._weight, self._rest = loading.chain.arc_scale * flow, slice(problem.delays.on_roads.stop, None)
         self._last: tuple[Floats, bool, Floats] | None = None
         self._parking: Response | None = None
-        by_leg = problem.chain.by_leg(self._weight)
+        if isinstance(like, MatrixFreeResponse):
+            self._parking, self._by_routes, self.diagonal = like._parking, like._by_routes, like.diagonal
+        else:
+            self._prepare_preconditioner(problem, flow)
+
+    def _prepare_preconditioner(self, problem: Problem, flow: Floats) -> None:
+        by_leg, loading, faces = problem.chain.by_leg(self._weight), self._loading, self._faces
         if problem.network.direct:
             # Lots and markets are the stiff part, and their own Jacobian is cheap: it preconditions the rest.
             upper, (parking, choices) = problem.chain.upper_legs, problem.parking_at(loading)
@@ -226,14 +234,19 @@ def response_at(
     flow: Floats,
     dense: bool | None = None,
     faces: sparse.csr_array | None = None,
+    like: Response | None = None,
 ) -> Response:
-    """`faces` stands in for the resources' own, where a rise in a delay's cost is partly a toll."""
+    """`faces` stands in for the resources' own, where a rise in a delay's cost is partly a toll.
+
+    `like` is a response from close by, whose preconditioner will do.
+    """
     faces = problem.resources.faces if faces is None else faces
     if problem.chain.routes is None:
         few = is_small(problem) and problem.resources.count <= _MOST_DENSE_PARKING
         return (DenseResponse if few else ParkingResponse)(problem, loading, flow, faces)
-    dense = is_small(problem) if dense is None else dense
-    return (DenseResponse if dense else MatrixFreeResponse)(problem, loading, flow, faces)
+    if is_small(problem) if dense is None else dense:
+        return DenseResponse(problem, loading, flow, faces)
+    return MatrixFreeResponse(problem, loading, flow, faces, like)
 
 
 def _pairs(uses: sparse.csr_array, faces: sparse.csr_array) -> tuple[Ints, Ints, Floats]:

@@ -216,7 +216,7 @@ def _chain(
         arcs = slice(int(first[low]), int(first[high]))
         return Layer(slice(low, high), arcs, first[low:high] - arcs.start, tail[arcs] - low)
 
-    cycles = routes.cycles if routes else Cycles(tail[:0], head[:0], tail[:0])
+    cycles = routes.cycles if routes else Cycles(tail[:0], head[:0], 0)
     sweeps = Sweeps(np.maximum(first - cycles.arcs.stop, 0), head[cycles.arcs.stop :])
     layers = layer(first_nest, first_nest + nests), layer(first_nest + nests, len(scale))
     return Chain(routes, scale, tail, head, leg, prior, legs, class_state, *layers, cycles, sweeps)

@@ -95,7 +95,8 @@ class Loading:
             self._cycles = near._cycles
             return
         if cycles.size:
-            chosen = cycles.choose(self._arc_cost(cycles.arcs), chain.scale[cycles.states])
+            guess = near.logsum[cycles.states] if near else None
+            chosen = cycles.choose(self._arc_cost(cycles.arcs), chain.scale[cycles.states], guess)
             self.logsum[cycles.states], self.chance[cycles.arcs], self._cycles = chosen
         states, arcs = slice(cycles.states.stop, states.stop), slice(cycles.arcs.stop, arcs.stop)
         if arcs.start < arcs.stop:

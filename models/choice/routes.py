@@ -73,7 +73,7 @@ class Routes:
     @cached_property
     def cycles(self) -> Cycles:
         arcs = int(np.searchsorted(self.tail, self.cyclic_states + 1))
-        return Cycles(self.tail[:arcs], self.head[:arcs], self.commodity[1 : self.cyclic_states + 1])
+        return Cycles(self.tail[:arcs], self.head[:arcs], self.cyclic_states)
 
 
 def route_rules(network: Network, open_links: Flags, all_routes: bool) -> RouteRules:

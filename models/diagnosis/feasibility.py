@@ -5,21 +5,32 @@ from scipy import sparse
 
 from parkpermit.errors import NoEquilibriumError, some_of
 from parkpermit.models.arrays import Flags, Floats, totals
+from parkpermit.models.choice.chain import Chain
 from parkpermit.models.diagnosis.needs import Needs
+from parkpermit.models.graphs import reached_from
 from parkpermit.models.limits import ResourceLimits
 from parkpermit.models.network import CRUISE
+from parkpermit.models.resources import Resources
 
 _SLIVER = 1e-7  # people
 
 
-def require_enough_spaces(needs: Needs, users: Floats, limits: ResourceLimits, hint: str = "") -> None:
+def require_enough_spaces(
+    needs: Needs, chain: Chain, resources: Resources, limits: ResourceLimits, users: Floats, hint: str = ""
+) -> None:
     """Everyone must fit, and with room to spare for every alternative: a logit never gives one no flow."""
-    fit = _Fit(needs, users, limits, hint)
-    if not len(fit.crowd) or fit.blocking(np.ones(len(fit.size), bool)) is None:
+    people = totals(needs.crowd_of.ravel() + 1, users.ravel(), 0)[1:]
+    size = np.append(resources.delays.size, limits.size)[needs.scarce]
+    if (needs.uses @ (needs.shares * people[needs.crowd]) < size - _SLIVER).all():
+        return
+    fit = _Fit(needs, chain, resources, limits, users, people, size, hint)
+    if not len(fit.crowd) or fit.blocking(np.ones(len(size), bool)) is None:
         return
     fit.require_no_shortfall()
-    others_want = needs.wanted_by((users > 0) & (needs.crowd_of < 0))
-    blocking = fit.blocking(others_want | (needs.scarce < needs.resources.prices.start))
+    others = chain.class_state[(users > 0) & (needs.crowd_of < 0)]
+    reached = reached_from(others, chain.tail, chain.head, chain.states)[chain.tail]
+    others_want = resources.uses[needs.scarce] @ chain.by_leg(reached.astype(float)) > 0
+    blocking = fit.blocking(others_want | (needs.scarce < resources.prices.start))
     if blocking is not None:
         crowds = fit.placed @ (blocking @ fit.uses) > 0
         raise NoEquilibriumError(
@@ -32,17 +43,25 @@ def require_enough_spaces(needs: Needs, users: Floats, limits: ResourceLimits, h
 class _Fit:
     """Linear programs in the flows on the ways of the crowds that have people."""
 
-    def __init__(self, needs: Needs, users: Floats, limits: ResourceLimits, hint: str) -> None:
-        self.needs, self.users, self.hint = needs, users, hint
-        self.network, delays = needs.resources.network, needs.resources.delays
-        people = totals(needs.crowd_of.ravel() + 1, users.ravel(), 0)[1:]
+    def __init__(
+        self,
+        needs: Needs,
+        chain: Chain,
+        resources: Resources,
+        limits: ResourceLimits,
+        users: Floats,
+        people: Floats,
+        size: Floats,
+        hint: str,
+    ) -> None:
+        self.needs, self.chain, self.resources, self.users, self.hint = needs, chain, resources, users, hint
+        self.network, self.size, delays = resources.network, size, resources.delays
         self.crowds, ways = np.flatnonzero(people), np.flatnonzero(people[needs.crowd])
         self.people, self.crowd = people[self.crowds], np.searchsorted(self.crowds, needs.crowd[ways])
         self.placed = sparse.csr_array(
             (np.ones(len(ways)), (self.crowd, np.arange(len(ways)))), (len(self.crowds), len(ways))
         )
-        self.uses = needs.uses[:, ways]
-        self.size = np.append(delays.size, limits.size)[needs.scarce]
+        self.ways, self.uses = ways, needs.uses[:, ways]
         searches = np.repeat(np.arange(len(self.network.periods)), len(delays.lots))
         self.period = np.concatenate([np.zeros(delays.on_roads.stop, int), searches, limits.period])[
             needs.scarce
@@ -59,7 +78,10 @@ class _Fit:
         if widest.status != 0:
             return self.uses.sum(axis=1) > 0
         enough = min(_SLIVER, self.people.min()) / (10 * len(self.crowd))
-        return None if widest.x[-1] >= enough else np.abs(widest.ineqlin.marginals) > 0
+        if widest.x[-1] < enough:
+            return np.abs(widest.ineqlin.marginals) > 0
+        self.needs.shares[self.ways] = (widest.x[:-1] + widest.x[-1]) / self.people[self.crowd]
+        return None
 
     def require_no_shortfall(self) -> None:
         """Each period is tried alone first, so that the message can say which of them lack how much."""
@@ -109,12 +131,12 @@ class _Fit:
 
     def names(self, chosen: Flags) -> str:
         return some_of(
-            f"{self.needs.resources.name(int(resource))} ({size:,.6g})"
+            f"{self.resources.name(int(resource))} ({size:,.6g})"
             for resource, size in zip(self.needs.scarce[chosen], self.size[chosen], strict=True)
         )
 
     def remedy(self, crowds: Flags) -> str:
-        offered = self.needs.chain.mode_arcs
+        offered = self.chain.mode_arcs
         may_not_cruise = self.network.rows.modes[:, CRUISE].copy()
         may_not_cruise[offered.row[(offered.holder == 1) & (offered.mode == CRUISE)]] = False
         if ((self._members(crowds)[:, 1] > 0) & may_not_cruise).any():

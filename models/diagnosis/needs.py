@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from parkpermit.models.arrays import Flags, Floats, Ints
+from parkpermit.models.arrays import Floats, Ints
 from parkpermit.models.choice.chain import Chain
 from parkpermit.models.graphs import adjacency, reached_from
 from parkpermit.models.limits import ResourceLimits
@@ -21,18 +21,11 @@ from parkpermit.models.resources import Resources
 class Needs:
     """Captive classes with the same ways form a *crowd*. A way is the least that a choice of lot can use."""
 
-    chain: Chain
-    resources: Resources
     scarce: Ints  # resources
     crowd_of: Ints  # [row, holder]; -1 for a class that is not captive
     crowd: Ints  # for each way
     uses: sparse.csr_array  # [scarce, way]
-
-    def wanted_by(self, classes: Flags) -> Flags:
-        """For each scarce resource, whether any of these classes ([row, holder]) could use it."""
-        chain = self.chain
-        reached = reached_from(chain.class_state[classes], chain.tail, chain.head, chain.states)
-        return self.resources.uses[self.scarce] @ chain.by_leg(reached[chain.tail].astype(float)) > 0
+    shares: Floats  # for each way, its share of its crowd when they last fitted; tried first the next time
 
 
 def needs_of(chain: Chain, resources: Resources, limits: ResourceLimits) -> Needs | None:
@@ -61,9 +54,8 @@ def needs_of(chain: Chain, resources: Resources, limits: ResourceLimits) -> Need
     crowd_of = np.full(captive.shape, -1)
     crowd_of[captive] = [number[menu] for menu in menus]
     crowd = np.repeat(np.arange(len(number)), [len(menu) for menu in number])
-    return Needs(
-        chain, resources, scarce, crowd_of, crowd, ways[:, example[np.concatenate(list(number))]].tocsr()
-    )
+    chosen = ways[:, example[np.concatenate(list(number))]].tocsr()
+    return Needs(scarce, crowd_of, crowd, chosen, 1 / np.bincount(crowd)[crowd])
 
 
 def _ways(

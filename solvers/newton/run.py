@@ -19,6 +19,7 @@ from parkpermit.solvers.response import Response, is_small
 from parkpermit.solvers.settings import SolverSettings
 
 _AIM = 1e-4  # of the tolerance: the last steps are cheap, and prices need them
+_LARGE_AIM = 1e-2  # in a town they are not cheap
 _GENTLE = 15.0  # a scale times the cost of a trip, up to which a cold start is easy
 _GENTLEST = 1e-9  # of the sharpest scale
 _STAGE_STEPS = 40
@@ -87,10 +88,10 @@ class _Run:
         self.problem, self.effort, self.suffered = problem, effort, suffered
         jacobian = effort.options.jacobian
         self.dense = None if jacobian == "auto" else jacobian == "dense"
+        large = bool(problem.chain.routes) and not (self.dense or is_small(problem))
+        self._aim = (_LARGE_AIM if large else _AIM) * effort.settings.tolerance
         # In a town, loading the roads costs far more than solving for lots and markets at given times.
-        self.parking_first = (
-            bool(problem.chain.routes) and problem.separable and not (self.dense or is_small(problem))
-        )
+        self.parking_first = large and problem.separable
 
     def warm(self, start: Equilibrium) -> bool:
         problem, solution = self.problem, start.solution
@@ -142,7 +143,7 @@ class _Run:
             miss = point.stage.tolls(point.levels[resources.loads]) - resources.marginal_tolls(
                 point.levels, point.leg_flow
             )
-            if np.abs(miss).max(initial=0.0) <= 10 * _AIM * self.effort.settings.tolerance:
+            if np.abs(miss).max(initial=0.0) <= 10 * self._aim:
                 return True
             loads = point.use[resources.loads]
             suffered = np.divide(
@@ -169,6 +170,8 @@ class _Run:
         first = Stage(parking, suffered=run.suffered).point(point.levels[roads:])
         if not (first and run._converge(first)) and not run.cold():
             return point
+        if run.latest is first:
+            return point
         return stage.point(np.append(point.levels[:roads], run.latest.levels), point.loading) or point
 
     def _barely_congested(self, point: Point) -> bool:
@@ -191,23 +194,26 @@ class _Run:
         """`response` is a Jacobian from nearby. One is kept for as long as it cuts the residual fast."""
         stage, tolerance = point.stage, self.effort.settings.tolerance
         reach, lowest, roughest = 0.5 * self._trip_cost(point), point.norm, 0.1
-        self.latest = point
+        self.latest, recent = point, None
         for _ in range(_STAGE_STEPS):
             size = max(float(point.use.max(initial=0.0)), 1e-300)
-            aim = _AIM * tolerance if stage.exact else 0.02 * size
+            final = stage.exact and stage.chain.routes
+            aim = self._aim if final else (0.02 if stage.chain.routes else 1e-3) * size
             if point.residual <= aim:
                 return True
             self.effort.count(point)
             stale = response is not None
-            response = response or point.response(self.dense)
+            response = response or point.response(self.dense, recent)
             iterative = response.iterative
             accuracy = min(max(np.sqrt(point.residual / size), 1e-4), roughest) if iterative else 0.0
+            accuracy = max(accuracy, 0.3 * aim / point.norm * iterative)
             found, length = self._search(point, direction(point, response, reach, accuracy), lowest, stale)
             gain = point.norm / max(found.norm, 1e-300) if found else 0.0
             if gain < 2 and not stale and stage.exact and point.residual <= 0.1 * tolerance:
                 return True  # rounding allows no better
             if found is None and not stale and accuracy <= _FINEST:
                 return False
+            recent = response if gain >= 20 else None
             if gain < 20 or iterative:
                 response = None
             if gain < 1.5:  # a rough linear solve may be to blame

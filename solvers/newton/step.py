@@ -108,14 +108,14 @@ class Point:
         # Where a search time levels off its toll falls. The sum is kept rising, so that steps go downhill.
         return time, np.maximum(rise, -0.99 * time * 2 * step) / (2 * step) * delays.level_per_load(level)
 
-    def response(self, dense: bool | None) -> Response:
+    def response(self, dense: bool | None, like: Response | None) -> Response:
         resources, faces = self.stage.problem.resources, None
         if self.stage.suffered is not None:
             time, toll = self.slopes
             share = np.zeros(resources.count)
             np.divide(toll, time + toll, out=share[resources.loads], where=time + toll > 0)
             faces = sparse.csr_array(resources.faces * (1 - share)[:, None] + resources.uses * share[:, None])
-        return response_at(self.stage.problem, self.loading, self.flow, dense, faces)
+        return response_at(self.stage.problem, self.loading, self.flow, dense, faces, like)
 
 
 def direction(point: Point, response: Response, reach: float, accuracy: float) -> Floats:
@@ -125,7 +125,7 @@ def direction(point: Point, response: Response, reach: float, accuracy: float) -
     Damping holds such a step to about `reach`.
     """
     problem = point.stage.problem
-    loads, prices, poles = problem.resources.loads, problem.resources.prices, problem.delays.poles
+    prices, poles = problem.resources.prices, problem.delays.poles
     price, excess, limits = point.levels[prices], point.excess, problem.limits
     slope, damping = np.append(np.add(*point.slopes), np.ones(len(price))), np.ones(len(excess))
     damping[poles] += slope[poles] * np.abs(excess[poles]) / reach

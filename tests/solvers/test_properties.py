@@ -84,10 +84,10 @@ def test_the_matrix_free_solver_agrees_with_the_dense_one(solved):
     assert other.links["flow"].tolist() == pytest.approx(result.links["flow"].tolist(), abs=1e-3)
 
 
-def test_sparse_and_dense_cycles_agree(monkeypatch):
-    scenario = grid_district(5, 4, settings={"choice.routes": "all", "choice.route_scale": 4.0})
-    dense = solve(scenario, "reduced")
-    monkeypatch.setattr("parkpermit.models.choice.cycles._MOST_DENSE_NODES", 0)
+def test_the_sweeps_agree_with_scipys_public_solver(monkeypatch):
+    scenario = grid_district(5, 4)
+    quick = solve(scenario, "reduced")
+    monkeypatch.setattr("parkpermit.models.choice.sweeps._KERNELS", None)
     assert solve(scenario, "reduced").links["flow"].tolist() == pytest.approx(
-        dense.links["flow"].tolist(), abs=1e-5
+        quick.links["flow"].tolist(), abs=1e-5
     )

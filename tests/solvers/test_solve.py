@@ -99,8 +99,7 @@ def test_a_start_in_which_nobody_of_a_row_could_cruise():
     assert_expected(solve(scenario, "reduced", start=start), "corner")
 
 
-def test_allocations_are_evaluated_alike_in_any_order_and_process(monkeypatch):
-    monkeypatch.setattr("parkpermit.models.choice.cycles._MOST_DENSE_NODES", 0)
+def test_allocations_are_evaluated_alike_in_any_order_and_process():
     model = AllocationModel(case("corner"))
     first = model.evaluate(np.array([55, 45])).levels
     model.evaluate(np.array([10, 90]))
