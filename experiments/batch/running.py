@@ -18,7 +18,7 @@ from parkpermit.experiments.batch.job import INPUTS, BatchJob
 from parkpermit.experiments.batch.plan import Plan, read_plan
 from parkpermit.experiments.batch.store import RUNS, Store
 from parkpermit.experiments.batch.work import Run
-from parkpermit.experiments.outputs import require_usable
+from parkpermit.experiments.outputs import released_first, require_usable
 from parkpermit.notices import announce
 from parkpermit.progress import counting
 
@@ -104,7 +104,8 @@ def _follow(landed: Iterator[str], plan: Plan, store: Store, pending: set[str], 
 
 def _write_table(plan: Plan, store: Store, pending: set[str]) -> pd.DataFrame:
     """Makes runs.csv afresh from the runs' own records."""
-    columns: dict[str, list[Any]] = {key: [] for key in ("run", *plan.grid, "status")}
+    first = ["run", *plan.grid, "status"]
+    columns: dict[str, list[Any]] = {key: [] for key in first}
     count, texts = len(plan.names), dict[str, str]()  # one copy of each text, however many runs repeat it
     for index, (name, point) in enumerate(plan.runs()):
         record = None if name in pending else store.record(name)
@@ -115,7 +116,8 @@ def _write_table(plan: Plan, store: Store, pending: set[str]) -> pd.DataFrame:
                 columns[key] = [math.nan] * count
             if value is not None:
                 columns[key][index] = texts.setdefault(value, value) if isinstance(value, str) else value
-    order = [key for key in columns if key not in _LAST_COLUMNS] + _LAST_COLUMNS
+    results = [key for key in columns if key not in (*first, *_LAST_COLUMNS)]
+    order = first + released_first(results + _LAST_COLUMNS)
     table = pd.DataFrame(columns, columns=order, dtype=object)  # so that whole numbers stay whole
     storage.write_table(table, store.scratch / TABLE)
     (store.scratch / TABLE).replace(store.out / TABLE)

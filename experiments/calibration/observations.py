@@ -3,17 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import get_args
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from parkpermit.models.arrays import Floats
-from parkpermit.scenarios.settings import Mode
+from parkpermit.models.network import ALL_MODES
 from parkpermit.solvers import Result
 
-MODES: tuple[str, ...] = get_args(Mode)
+MODES: tuple[str, ...] = ALL_MODES
 PLACES = ("lot", "from", "to", "group", "mode")
 
 Row = Mapping[str, str]
@@ -58,10 +57,8 @@ def _quantities(result: Result, measure: str) -> Floats:
         if len(prices) > 1:
             prices[: len(result.markets)] = result.markets["price"]
         return np.array([result.permit_price, *prices], float)
-    if measure == "share":  # people by mode, then by demand row
-        classes, rows = result.classes, len(result.scenario.column("demand", "users"))
-        people = classes.reindex(columns=MODES, fill_value=0.0)
-        return np.concatenate([np.bincount(classes["row"], people[mode], rows) for mode in MODES])
+    if measure == "share":  # people by mode, then by demand row; `classes` would solve the baseline
+        return result.equilibrium.accounts.mode_users.sum(axis=1).T.ravel()
     return result.lots[measure].to_numpy(float)
 
 

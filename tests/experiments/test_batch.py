@@ -12,7 +12,7 @@ from parkpermit.experiments import run_batch
 from parkpermit.experiments.cli import main
 from parkpermit.scenarios import InputError
 from parkpermit.scenarios.synthetic import grid_district
-from tests.cases import POLICIES, case, expected
+from tests.cases import DATA, POLICIES, case, expected
 from tests.experiments.running import (
     CORNER,
     PARKPERMIT,
@@ -286,3 +286,31 @@ def test_a_plugin_brings_its_own_command_and_district_to_the_workers(tmp_path):
     batch = solves({"district.scale": [0.25, 0.5], "times": [4]}, "tiny")
     batch |= {"command": "scaled", "plugins": [tmp_path / "mine.py"]}
     assert run_batch(batch, tmp_path / "out", jobs=2)["scaled"].tolist() == [1, 2]
+
+
+def test_keys_for_cells_are_checked_first_and_a_factor_counts_once(tmp_path):
+    batch = solves({"demand.all.users.factor": [1.0, 1.5]})
+    table = run_batch(batch, tmp_path / "out", settings={"lots.all.fee.factor": 2})
+    changed = case("corner").with_settings({"demand.all.users.factor": 1.5, "lots.all.fee.factor": 2})
+    assert table["input_hash"][1] == changed.fingerprint
+    again = run_batch(tmp_path / "out" / table["folder"][1] / "run.toml", tmp_path / "again")
+    assert again["input_hash"][0] == changed.fingerprint
+    with pytest.raises(InputError, match=r"grid\.lots\.nowhere\.fee: no row"):
+        run_batch(solves({"lots.nowhere.fee": [1]}), tmp_path / "never")
+
+
+def test_the_optimum_is_a_policy_and_social_welfare_a_column(tmp_path):
+    answers = json.loads((DATA / "block" / "expected-extensions.json").read_text())[2:4]
+    table = run_batch(solves({"policy": ["permits", "optimum"]}, case("block")), tmp_path)
+    assert table["social_welfare"].tolist() == pytest.approx([a["social_welfare"] for a in answers], abs=0.01)
+    row = run_batch(solves({"optimum": [True]}, case("block")) | {"command": "compare"}, tmp_path).iloc[0]
+    assert row["permits.efficiency"] == pytest.approx(table["social_welfare"][0] / table["social_welfare"][1])
+
+
+def test_a_search_over_designs_is_checked_first_and_gives_its_design(tmp_path):
+    options = {"policy": "booking", "objective": "revenue", "budget": 5, "verify": False}
+    batch = {"scenario": CORNER, "command": "optimize", "options": options}
+    table = run_batch(batch, tmp_path, settings={"vary": "policy.booking_fee=1:9"})
+    assert 1 <= table["design.policy.booking_fee"][0] <= 9
+    with pytest.raises(InputError, match="reversed"):
+        run_batch(batch, tmp_path, settings={"vary": "policy.booking_fee=9:1"})
