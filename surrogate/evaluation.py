@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError
+from parkpermit.errors import NoEquilibriumError, ParkPermitError, SolverError
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.equity import MEASURES, UndefinedMeasure, measure_named
@@ -22,6 +22,7 @@ from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.sensitivity import feedback, frozen_equity_gradient, gradient
 from parkpermit.solvers.settings import paired
+from parkpermit.surrogate.exchange.frozen import FrozenEquity
 from parkpermit.surrogate.objectives import EQUITY, Objective, ObjectiveFunction
 from parkpermit.surrogate.quantities import quantity_of
 from parkpermit.surrogate.space import Points
@@ -114,8 +115,6 @@ class AllocationEvaluator(Evaluator):
         functions: CostFunctions | None = None,
         feedback_on: tuple[Objective, ...] = (),
     ) -> None:
-        if not isinstance(scenario, Scenario):
-            raise InputError(f"Cannot search {scenario!r}: give a scenario, from load().")
         super().__init__(scenario, objective, formulation, solver, functions)
         self.feedback_on, self.reduced = feedback_on, self.formulation == REDUCED
         self.model = AllocationModel(scenario, functions, self.settings if self.reduced else None)
@@ -163,8 +162,12 @@ class AllocationEvaluator(Evaluator):
 
     def _feedback(self, objective: Objective, equilibrium: Equilibrium, cost: Floats) -> Floats:
         if objective == EQUITY:
-            weights = np.nan_to_num(frozen_equity_gradient(equilibrium.accounts)[1])
-            return feedback(equilibrium, weights, self.scenario.settings.equity.basis)[self.model.rows]
+            weights, rows = np.zeros(equilibrium.problem.users.shape), self.model.rows
+            if (frozen := FrozenEquity(self.model, cost)).quick:
+                weights[rows] = frozen.by_cost(equilibrium.problem.scenario.permits[rows])
+            else:
+                weights = np.nan_to_num(frozen_equity_gradient(equilibrium.accounts)[1])
+            return feedback(equilibrium, weights, self.scenario.settings.equity.basis)[rows]
         return gradient(equilibrium, objective.name).holders[self.model.rows] - (cost[:, 0] - cost[:, 1])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from parkpermit.models.arrays import Floats
 from parkpermit.surrogate.requirements import UNMET
-from parkpermit.surrogate.space import Domain, Points, key_of
+from parkpermit.surrogate.space import Domain, Points
 from parkpermit.surrogate.surfaces import Surface
 
 _UNIFORM, _PERTURBED = 200, 1800  # candidates for each batch
@@ -32,10 +32,9 @@ class Perturbation:
         return self._space.perturb(self._points[self._losses.argmin()], count, self._rng)
 
     def _untried(self, candidates: Points) -> Points:
-        distinct = {key_of(point): index for index, point in enumerate(candidates.astype(float))}
-        for point in self._points:
-            distinct.pop(key_of(point), None)
-        return candidates[list(distinct.values())]
+        both = np.vstack([self._points, candidates]) + 0.0
+        first = np.unique(both.view(f"V{both[0].nbytes}"), return_index=True)[1]  # whole lines at a time
+        return candidates[np.sort(first[first >= len(self._points)]) - len(self._points)]
 
 
 class Metamodel(Perturbation):

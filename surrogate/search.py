@@ -16,7 +16,7 @@ from parkpermit.surrogate.methods import MethodFactory
 from parkpermit.surrogate.objectives import objective_of
 from parkpermit.surrogate.requirements import parse_requirements
 from parkpermit.surrogate.result import SearchResult
-from parkpermit.surrogate.settings import SearchSettings
+from parkpermit.surrogate.settings import SearchSettings, require_scenario
 
 
 def optimize(
@@ -71,8 +71,7 @@ def optimize(
         NoEquilibriumError: The scenario has no equilibrium, or no design that was tried meets `require`.
         SolverError: The solver failed at every point, or the second solve disagrees.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"Cannot search {scenario!r}: give a scenario, from load().")
+    require_scenario(scenario)
     goal, ranges, requirements = objective_of(objective), listed(limits), parse_requirements(require)
     jobs = (os.cpu_count() or 1) if jobs == -1 else jobs
     settings = SearchSettings(

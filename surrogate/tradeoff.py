@@ -14,7 +14,7 @@ from parkpermit.surrogate.exchange.search import Exchange, Floor
 from parkpermit.surrogate.notices import require_a_value, require_benefits
 from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
 from parkpermit.surrogate.result import permits_table, table_of
-from parkpermit.surrogate.settings import require_whole
+from parkpermit.surrogate.settings import require_scenario, require_whole
 
 _ROUNDING = 1e-8  # of the total cost: welfare is a difference of two such sums
 _STEEPNESS = 100.0  # of the penalty below a floor, against the frontier's mean slope
@@ -46,6 +46,7 @@ def frontier(
         solver: As for `solve`.
         functions: Your own road or search time, as for `solve`.
     """
+    require_scenario(scenario)
     require_whole(points=(points, 2), budget=(budget, 1))
     ranges = listed(limits)
     evaluator = AllocationEvaluator(scenario, EQUITY, formulation, solver, functions, (EQUITY, WELFARE))

@@ -6,20 +6,24 @@ import numpy as np
 
 from parkpermit.errors import SolverError
 from parkpermit.models.costs import CostFunctions
-from parkpermit.models.formulations import REDUCED, fits
+from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import unannounced
 from parkpermit.solvers import Result, SolverSettings, solve
 
 # As multiples of the residual's tolerance: in people, and in shares of the mean cost.
 _FLOW_TOLERANCE, _MONEY_TOLERANCE = 100.0, 0.1
+_MOST_FLOWS = 25_000  # beyond this, the second solve would take far longer than the search
+_TOO_LARGE = (
+    "the scenario is too large for Ipopt to do that quickly. The answer did pass the check of its residual."
+)
 NOT_ASKED = {"status": "skipped", "reason": "it was not asked for"}
 
 
 def verify_result(result: Result, functions: CostFunctions | None) -> dict[str, Any]:
     """Raises `SolverError` if the two answers differ. `status` says if there is no second one, and why."""
     other = "convex" if result.formulation == REDUCED else REDUCED
-    if other != REDUCED and not fits(result.equilibrium.problem, other):
-        return {"status": "skipped", "reason": "the scenario is too large for the Pyomo model"}
+    if other != REDUCED and result.equilibrium.problem.live_arcs.sum() > _MOST_FLOWS:
+        return {"status": "skipped", "reason": _TOO_LARGE}
     settings = SolverSettings(tolerance=result.solver_settings.tolerance)
     for start in (None, result):
         try:

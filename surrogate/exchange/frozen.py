@@ -1,6 +1,6 @@
-"""Equity and welfare as functions of the allocation while costs stay as one equilibrium left them.
+"""Equity as a function of the allocation while costs stay as one equilibrium left them.
 
-Each is a *forecast*: it takes allocations, one to a line, and gives their losses without a solve.
+It is a *forecast*: it takes allocations, one to a line, and gives their losses without a solve.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,6 @@ import numpy as np
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.models.equity import MEASURES, UndefinedMeasure, gini_absolute, inequity
 from parkpermit.solvers.allocation import AllocationModel
-from parkpermit.surrogate.evaluation import Evaluation
 
 Forecast = Callable[[Ints], Floats]
 NO_VALUE = 1e9  # a forecast from here up means that the measure is undefined
@@ -33,6 +32,7 @@ class FrozenEquity:
         self._accounts, self._rows, self.users = model.reference.accounts, model.rows, model.users
         self._cost = self._accounts.cost.copy()
         self._cost[model.rows] = cost
+        self._per_cost = 1 if settings.basis == "cost" else -1
         if settings.basis != "cost":
             cost = (getattr(self._accounts, settings.basis) + self._accounts.cost)[model.rows] - cost
         self.values = np.nan_to_num(cost)  # a class that cannot exist never has any weight
@@ -67,6 +67,24 @@ class FrozenEquity:
             short = people.values <= people.noise
             return NO_VALUE * (1 + people.average(short * (1 + np.abs(people.values))))
 
+    def by_cost(self, point: Ints) -> Floats:
+        """[row, holder]: the slope of a quick measure in each class's cost, where it has a value."""
+        weights, people = np.column_stack([self.users - point, point]), self.users.sum()
+        if self.sharing == "rotating":
+            balance = _balance(self.values[:, 0] + point * self.slope, self.users, self._noise)[:, None]
+        elif self._all_pairs:
+            balance = _balance(self.values.ravel(), weights.ravel(), self._noise).reshape(-1, 2)
+        else:
+            balance = np.column_stack(
+                [_balance(self.values[:, h], weights[:, h], self._noise) for h in (0, 1)]
+            )
+        if self.absolute:
+            return self._per_cost * weights * balance / people**2
+        total, gini = self.total(point), self(point[None])[0]
+        if not 0 < gini < NO_VALUE:
+            return np.zeros(weights.shape)
+        return self._per_cost * weights * (balance / (people * abs(total)) - gini / total)
+
     def total(self, points: Ints) -> Floats:
         """The sum of everybody's values."""
         return self.users @ self.values[:, 0] + points @ self.gap
@@ -97,34 +115,9 @@ class FrozenEquity:
         return self.users @ among_others @ self.users / 2, self.users @ (across - among_others), quadratic
 
 
-def equity_forecast(frozen: FrozenEquity, at: Evaluation) -> Forecast:
-    """The frozen measure, and to first order what the equilibrium's response adds to it."""
-    feedback = at.equity_feedback
-    assert feedback is not None
-    return lambda points: frozen(points) + (points - at.point) @ feedback
-
-
-def welfare_forecast(welfare: float, at: Evaluation, others: list[Evaluation]) -> Forecast:
-    """Less a measure of welfare, to second order. At frozen costs it is linear: its curvature is feedback.
-
-    That is learnt from the slopes at the other points, by symmetric rank-one updates, the nearest last.
-    """
-    slope = _welfare_slope(at)
-    directions, weights = np.empty((len(slope), 0)), np.empty(0)
-    for other in sorted(others, key=lambda other: -np.abs(other.point - at.point).sum()):
-        step = other.point - at.point
-        miss = _welfare_slope(other) - slope - directions @ (weights * (step @ directions))
-        if abs(miss @ step) > 0.02 * np.linalg.norm(miss) * np.linalg.norm(step):
-            directions, weights = np.column_stack([directions, miss]), np.append(weights, 1 / (miss @ step))
-
-    def forecast(points: Ints) -> Floats:
-        steps = (points - at.point).astype(float)
-        return -(welfare + steps @ slope + (steps @ directions) ** 2 @ weights / 2)
-
-    return forecast
-
-
-def _welfare_slope(at: Evaluation) -> Floats:
-    assert at.cost is not None and at.welfare_feedback is not None
-    slope = np.nan_to_num(at.cost[:, 0] - at.cost[:, 1]) + at.welfare_feedback
-    return slope - slope.mean()  # the total is fixed, so only differences between rows count
+def _balance(values: Floats, weights: Floats, noise: float) -> Floats:
+    """For each value, how many people are below it, less how many are above."""
+    order = np.argsort(values)
+    ranked, below = values[order], np.append(0.0, np.cumsum(weights[order]))
+    above = below[-1] - below[np.searchsorted(ranked, values + noise, "right")]
+    return below[np.searchsorted(ranked, values - noise)] - above

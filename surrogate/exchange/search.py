@@ -14,14 +14,8 @@ from parkpermit.surrogate.baselines import baseline_rules
 from parkpermit.surrogate.cache import RULE, EvaluationCache
 from parkpermit.surrogate.evaluation import AllocationEvaluator, Evaluation
 from parkpermit.surrogate.exchange.descent import better, descend, neighbours
-from parkpermit.surrogate.exchange.frozen import (
-    NO_VALUE,
-    Forecast,
-    FrozenEquity,
-    equity_forecast,
-    is_quick,
-    welfare_forecast,
-)
+from parkpermit.surrogate.exchange.forecasts import equity_forecast, welfare_forecast
+from parkpermit.surrogate.exchange.frozen import NO_VALUE, Forecast, FrozenEquity, is_quick
 from parkpermit.surrogate.exchange.programs import best_rotation
 from parkpermit.surrogate.exchange.vertices import best_vertices
 from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
@@ -65,6 +59,7 @@ class Exchange:
         independent = cache.evaluator.independent
         if not self._solved or not self._model.total or (independent and not self._for_equity):
             return None
+        challenged = None  # the point whose runners-up have been solved
         while cache.left:
             before = self._loss(self._best)
             optima = self._optima()
@@ -72,7 +67,9 @@ class Exchange:
             if independent:  # then the forecast is exact
                 return self._bound
             self._refine()
-            self._try_runners_up(optima)
+            if self._best is not challenged:
+                challenged = self._best
+                self._try_runners_up(optima)
             after = self._loss(self._best)
             if not after < before - _WORTH_A_ROUND * abs(after):
                 break

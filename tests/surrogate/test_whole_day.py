@@ -9,7 +9,10 @@ import pytest
 
 from parkpermit.errors import NoEquilibriumError
 from parkpermit.solvers import solve
+from parkpermit.solvers.allocation import AllocationModel
+from parkpermit.solvers.sensitivity import frozen_equity_gradient
 from parkpermit.surrogate import frontier
+from parkpermit.surrogate.exchange.frozen import FrozenEquity
 from tests.cases import case
 from tests.surrogate.small import search
 
@@ -67,6 +70,19 @@ def test_a_black_box_keeps_the_auctioned_permits_out_of_the_allocation(method):
     assert found.value == pytest.approx(min(each.measure("gini-absolute") for each in all_results("free")))
     assert found.scenario.total_permits == 4 and found.scenario.issued_permits == 5
     assert found.allocations["period"].tolist() == ["morning", "midday", "morning", "evening"]
+
+
+@pytest.mark.parametrize("sharing", ["fixed", "rotating"])
+@pytest.mark.parametrize(
+    ("measure", "basis"), [("gini", "cost"), ("gini-within", "benefit"), ("gini-absolute", "surplus")]
+)
+def test_the_slope_of_a_gini_in_costs_is_that_of_differences(measure, basis, sharing):
+    model = AllocationModel(
+        case("block", equity__measure=measure, equity__basis=basis, equity__sharing=sharing)
+    )
+    accounts = model.reference.accounts
+    slope = FrozenEquity(model, accounts.cost[model.rows]).by_cost(model.given)
+    assert slope == pytest.approx(frozen_equity_gradient(accounts)[1][model.rows], abs=1e-7)
 
 
 def test_the_frontier_runs_between_the_best_of_each():
