@@ -10,7 +10,7 @@ from collections import Counter
 from pathlib import Path
 
 from parkpermit.notices import unannounced
-from parkpermit.scenarios import NoEquilibriumError, Scenario, SolverError, random_day
+from parkpermit.scenarios import InputError, NoEquilibriumError, Scenario, SolverError, random_day
 from tests.second_opinion import Model
 from tests.test_second_opinion import assert_confirmed, circling_day, district
 
@@ -23,7 +23,7 @@ def verdict(scenario: Scenario) -> str:
             return "DISAGREES"
         except SolverError:
             return "not solved"
-        except NoEquilibriumError:
+        except (NoEquilibriumError, InputError):  # too few spaces, or no route
             try:
                 Model(Path(scratch)).solve()
             except (ArithmeticError, LookupError):

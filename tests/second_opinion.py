@@ -7,6 +7,7 @@ axis over states, so that one call gives all the finite differences.
 
 import tomllib
 from collections import defaultdict
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -371,8 +372,9 @@ class Model:
         """From empty roads and no prices. Raises if it does not get there."""
 
         def gaps(vectors):
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 return self.respond(self.unpack(vectors)).gap
+            raise ArithmeticError("the second opinion's sum over routes has no value")
 
         def jacobian(z):
             h = 1e-7 * (1 + abs(z))

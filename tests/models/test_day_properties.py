@@ -1,4 +1,4 @@
-"""What must hold of direct cruising, periods, markets and welfare, by reasoning and not by a second solver."""
+"""What must hold of direct cruising, periods, markets and welfare, by reasoning alone."""
 
 import numpy as np
 import pandas as pd
