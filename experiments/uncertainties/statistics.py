@@ -53,12 +53,14 @@ def wins(values: Values) -> pd.DataFrame:
 
 def influence(values: Values, keys: pd.DataFrame) -> pd.DataFrame:
     """For each measure that varies, its keys from the most influential down."""
-    rows = []
+    rows, all_ranks = [], keys.rank()
+    noise = {measure: _noise(values, measure) for measure in values}
     for policy, measure, outcome in (*_own(values), *_paired(values)):
-        if len(outcome) >= _FEWEST_FOR_INFLUENCE and np.ptp(outcome) > _noise(values, measure):
-            ranks = keys.loc[outcome.index].rank().to_numpy()
-            shares = [_explained(column, outcome.to_numpy()) for column in ranks.T]
-            slopes = [_correlation(column, outcome.rank().to_numpy()) for column in ranks.T]
+        if len(outcome) >= _FEWEST_FOR_INFLUENCE and np.ptp(outcome.to_numpy()) > noise[measure]:
+            ranks = (all_ranks if len(outcome) == len(keys) else keys.loc[outcome.index].rank()).to_numpy()
+            numbers, standing = outcome.to_numpy(), outcome.rank().to_numpy()
+            shares = [_explained(column, numbers) for column in ranks.T]
+            slopes = [_correlation(column, standing) for column in ranks.T]
             order = np.lexsort((-np.abs(slopes), -np.array(shares)))
             rows += [(policy, measure, keys.columns[at], shares[at], slopes[at]) for at in order]
     return _by_policy(rows, ["policy", "measure", "key", "share", "rank_correlation"])
@@ -103,7 +105,7 @@ def _band(policy: str, measure: str, outcome: pd.Series) -> tuple[object, ...]:
 def _noise(values: Values, measure: str) -> float:
     """A gap that the solves cannot tell from none. A welfare is a difference of total costs."""
     like = [measure, "total_cost"] if measure in _MORE_IS_BETTER else [measure]
-    return _NOISE * max(1.0, *(float(values[name].abs().max(axis=None)) for name in like if name in values))
+    return _NOISE * max(1.0, *(np.nanmax(np.abs(values[name].to_numpy())) for name in like if name in values))
 
 
 def _by_policy(rows: list[tuple[object, ...]], columns: list[str]) -> pd.DataFrame:
