@@ -63,8 +63,8 @@ def build_day(column: Callable[[str, str], NDArray]) -> Day:
 
 def _positions(names: tuple[str, ...] | NDArray, cells: NDArray) -> NDArray[np.intp]:
     """Each cell's place among the names, or -1."""
-    place = {name: number for number, name in enumerate(names)}
-    return np.fromiter((place.get(cell, -1) for cell in cells), np.intp, len(cells))
+    place, (codes, distinct) = {name: number for number, name in enumerate(names)}, pd.factorize(cells)
+    return np.array([place.get(cell, -1) for cell in distinct], np.intp)[codes]
 
 
 def _stays(names: tuple[str, ...], first: NDArray, last: NDArray) -> tuple[NDArray, NDArray]:
