@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parkpermit.errors import some_of
+from parkpermit.errors import NoEquilibriumError, some_of
 from parkpermit.models.arrays import Floats
+from parkpermit.models.choice.cycles import EndlessCircling
 from parkpermit.models.network import CRUISE
 from parkpermit.models.problem import Problem
 
@@ -16,6 +17,7 @@ _MOST_CIRCLING_MINUTES = 45.0  # on the road, beyond the cheapest way to a space
 _MOST_SLOWING = 10.0  # times a road's free-flow time
 _STREET_MAP = 500, 0.5  # at least so many links to circle on, of at most so many minutes at the median
 _FULL = 1e5  # a lot's N / (N - x), at which a solve has lost its way
+_MORE_ROOM = "Add spaces or an overflow lot with no limit, or give those drivers another mode."
 _GO_DIRECT = 'Set choice.cruising = "direct", which is the model for real streets'
 
 
@@ -59,6 +61,11 @@ def absurdities(problem: Problem, levels: Floats, cruising: Cruising | None) -> 
             "are nearly full, and those drivers have no better choice. Check the numbers of people and "
             "spaces; or add an overflow lot, transit, or the mode 'outside'."
         )
+    if problem.policy.tolled and problem.resources.payment.any():
+        yield (
+            "The optimum keeps the scenario's fees and fares, as if each were the cost of its service. "
+            "Social welfare counts them as transfers, so other tolls, or a policy, can score higher."
+        )
     roads, minutes = problem.delays.roads, problem.delays.minutes(levels[problem.resources.loads])
     slow = np.flatnonzero(minutes[problem.delays.on_roads] > _MOST_SLOWING * roads.minutes + 15)
     if len(slow):
@@ -72,6 +79,16 @@ def absurdities(problem: Problem, levels: Floats, cruising: Cruising | None) -> 
         )
 
 
+def crowded_out(problem: Problem, overfull: Floats) -> NoEquilibriumError:
+    """For the cars that each resource cannot hold, though its search time has grown without end."""
+    full = some_of(problem.resources.name(int(resource)) for resource in np.flatnonzero(overfull))
+    return NoEquilibriumError(
+        f"No equilibrium: about {overfull.sum():,.3g} more spaces are needed. Public lots are first come, "
+        f"first served, and earlier arrivals who stay on leave too little of {full} for drivers who have no "
+        f"other choice. {_MORE_ROOM}"
+    )
+
+
 def cause_of_failure(problem: Problem, levels: Floats, leg_flow: Floats) -> str | None:
     """What the last point of a failed solve shows, if anything."""
     delays, resources = problem.delays, problem.resources
@@ -79,19 +96,27 @@ def cause_of_failure(problem: Problem, levels: Floats, leg_flow: Floats) -> str 
     if crowding.max(initial=0.0) > _FULL:
         fullest = resources.name(delays.poles.start + int(crowding.argmax()))
         return (
-            f"The search time of {fullest} grew without end, so there may be no equilibrium: public lots are "
-            "first come, first served, and earlier arrivals can leave too few spaces for those who have no "
-            "other choice. Add spaces or an overflow lot with no limit, or give those drivers another mode."
+            f"The search time of {fullest} grew without end: those who have no other choice may not fit. "
+            f"{_MORE_ROOM}"
         )
     cruising = cruising_of(problem, levels, leg_flow)
-    if cruising and problem.chain.cycles.size and _circles_on(problem, cruising):
+    if _is_endless_at_free_flow(problem) or (cruising and _circles_on(problem, cruising)):
+        remedies = [f"{_GO_DIRECT}."] * (cruising is not None and not problem.network.direct)
+        remedies += ['Set choice.routes = "efficient".'] * (problem.scenario.settings.choice.routes == "all")
         return (
-            "The cause is circling that is too cheap: only extreme congestion keeps the sum over cyclic "
-            f"routes finite, and at the last point the mean cruising driver {_described(cruising)}. "
-            f"{_GO_DIRECT}; or "
-            'set choice.cruise_prior = "random_walk", or raise choice.cruise_scale.'
+            "The cause is circling that is too cheap: the sum over cyclic routes is barely finite, or only "
+            f"through congestion. {' '.join(remedies)} Higher cruise and route scales also help."
         )
     return None
+
+
+def _is_endless_at_free_flow(problem: Problem) -> bool:
+    try:
+        with np.errstate(all="ignore"):
+            problem.load(problem.bounded(np.zeros(problem.resources.count)))
+    except EndlessCircling:
+        return True
+    return False
 
 
 def _described(cruising: Cruising) -> str:

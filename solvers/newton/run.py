@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationError
 
 from parkpermit.errors import InputError
 from parkpermit.models.arrays import Floats
+from parkpermit.models.diagnosis.plausibility import crowded_out
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Solution
 from parkpermit.solvers.equilibrium import Equilibrium
@@ -48,6 +49,8 @@ def solve_reduced(problem: Problem, settings: SolverSettings, start: Equilibrium
         except _OutOfBudget as stop:
             status = str(stop)
     point, resources = run.latest, problem.resources
+    if status == "stalled" and point.stage.exact and point.overfull.any():
+        raise crowded_out(problem, point.overfull)
     tolls = point.stage.tolls(point.levels[resources.loads])
     solution = problem.solution_at(point.levels, resources.link_flow(point.leg_flow), tolls)
     size = {"variables": resources.count, "constraints": resources.count}
@@ -123,6 +126,14 @@ class _Run:
                     return True
                 levels, solved_cap = self.latest.levels, cap
                 cap *= growth
+            elif self.latest.overfull.any():
+                if point.stage.exact:
+                    return False
+                cap, solved_cap, growth = (
+                    sharpest,
+                    cap,
+                    1.0,
+                )  # gentler choices may crowd a lot that true ones do not
             elif not solved_cap:
                 cap = min(cap, sharpest) / 8
                 if cap < _GENTLEST * sharpest:
@@ -168,7 +179,7 @@ class _Run:
         parking = self.problem.parking(point.loading.logsum, stage.chain)
         run = _Run(parking, self.effort, None if self.suffered is None else self.suffered[roads:])
         first = Stage(parking, suffered=run.suffered).point(point.levels[roads:])
-        if not (first and run._converge(first)) and not run.cold():
+        if not (first and run._converge(first)) and not run.cold() and not run.latest.overfull.any():
             return point
         if run.latest is first:
             return point
@@ -201,6 +212,8 @@ class _Run:
             aim = self._aim if final else (0.02 if stage.chain.routes else 1e-3) * size
             if point.residual <= aim:
                 return True
+            if point.overfull.any():
+                return False
             self.effort.count(point)
             stale = response is not None
             response = response or point.response(self.dense, recent)

@@ -17,6 +17,7 @@ from parkpermit.models.problem import Problem
 from parkpermit.solvers.response import Response, response_at
 
 _MOST_PIVOTS = 6
+_ENDLESS = 1e7  # taken spaces passed before a free one
 
 
 class Stage:
@@ -86,6 +87,16 @@ class Point:
         )
         self.norm = float(np.sqrt(self.miss @ self.miss))
         self.residual = float(np.abs(self.miss).max(initial=0.0))
+
+    @cached_property
+    def overfull(self) -> Floats:
+        """The cars too many in each resource whose cost has grown without end, once the rest has settled."""
+        delays = self.stage.problem.delays
+        if not (self.levels[delays.poles] > _ENDLESS * delays.size[delays.poles]).any():
+            return np.zeros(len(self.miss))
+        endless = self.costs > 1e-3 * self.costs[delays.poles].max()
+        cars = np.maximum(self.miss, 1e-12) * endless
+        return cars * (np.abs(self.miss - cars).sum() < 1e-3 * cars.sum())
 
     @cached_property
     def costs(self) -> Floats:

@@ -4,6 +4,7 @@ import math
 import tracemalloc
 from itertools import pairwise
 
+import pandas as pd
 import pytest
 
 from parkpermit.errors import InputError, NoEquilibriumError
@@ -156,3 +157,54 @@ def test_holders_who_cannot_sell_are_told_what_would_help():
     with pytest.raises(NoEquilibriumError, match="holders_may_cruise"):
         diagnose(scenario)
     assert solve(scenario.with_settings({"policy.holders_may_cruise": True}), "reduced").permit_price > 0
+
+
+def day_of(demand, lots, modes, periods=("early", "late"), **settings):
+    """Everybody drives from `home` to a lot, and walks to `shop`; staff may also stay away."""
+    links = [link for lot, *_ in lots for link in (("home", lot, "road", 1), (lot, "shop", "walk", 1))]
+    scenario = small(links, [("home", "shop", "guests", 1)], lots, modes=modes, choice__cruising="direct")
+    staff = {"groups.staff.modes": [*modes, "outside"], "groups.staff.outside_cost": 40}
+    return scenario.with_settings({"format": 2} | staff | settings).replace(
+        periods=pd.DataFrame({"period": periods}),
+        demand=pd.DataFrame(demand, columns=["group", "users", "period", "until"]).assign(
+            origin="home", destination="shop"
+        ),
+    )
+
+
+def test_a_shortfall_names_each_period_and_its_spaces():
+    demand = [("guests", 14, "a", "b"), ("guests", 10, "b", "c"), ("guests", 13, "c", "c")]
+    with pytest.raises(
+        NoEquilibriumError, match=r"4 more spaces are needed in period 'b', and 3 in period 'c'"
+    ):
+        diagnose(day_of(demand, [("kerb", "street", 20)], ["cruise"], periods=["a", "b", "c"]))
+
+
+def test_a_public_lot_cannot_be_filled_to_its_last_space_under_direct_cruising():
+    with pytest.raises(NoEquilibriumError, match=r"exactly fill lot 'kerb' in period 'late'"):
+        diagnose(day_of([("guests", 20, "late", "late")], [("kerb", "street", 20)], ["cruise"]))
+
+
+def test_early_arrivals_who_could_stay_away_still_crowd_out_later_ones():
+    demand, lots = [("staff", 15, "early", "late"), ("guests", 10, "late", "late")], [("kerb", "street", 20)]
+    scenario = day_of(demand, lots, ["cruise"])
+    diagnose(scenario)  # everybody could fit
+    with pytest.raises(NoEquilibriumError, match=r"about 5 more spaces.*first come.*'kerb' in period 'late'"):
+        solve(scenario, "reduced")
+
+
+def test_road_credits_that_even_the_thriftiest_route_exhausts():
+    links = [("a", "b", "road", 1), ("a", "c", "road", 2), ("c", "b", "road", 2)]
+    scenario = small(links, [("a", "b", "staff", 10, 10)], policy__kind="permits", format=2)
+    rated = scenario.links.assign(minutes=[3, 1, 1], permit_rate=[3, 1, 0.25])
+    with pytest.raises(NoEquilibriumError, match=r"2 more.*the policy's permits \(10\)"):
+        diagnose(scenario.replace(links=rated))
+    assert not diagnose(scenario.replace(links=rated).with_settings({"policy.price_ceiling": 5}))
+    enough = scenario.replace(links=rated.assign(permit_rate=[3, 0.5, 0.25]))
+    assert solve(enough, "reduced").markets.loc[0, "used"] == pytest.approx(10)
+
+
+def test_a_shortfall_that_the_zone_causes_names_the_zone():
+    scenario = edited(case("corner", policy__kind="none"), "nodes", "node == 'far'", cruising=False)
+    with pytest.raises(NoEquilibriumError, match=r"more spaces.*reach 'far'.*cruising zone"):
+        diagnose(scenario)
