@@ -107,17 +107,22 @@ class Sweep:
     @property
     def verdict(self) -> str:
         """The step with most welfare under both readings; else `it depends`, `the same` or `undefined`."""
-        return verdicts.winner(self.results) if self._has_one_baseline else verdicts.UNDEFINED
+        return verdicts.winner(self._rivals) if self._has_one_baseline else verdicts.UNDEFINED
 
     @property
     def conclusion(self) -> str:
         """The verdict as a sentence."""
         if self._has_one_baseline:
-            return verdicts.in_words(self.results)
+            return verdicts.in_words(self._rivals)
         return (
             f"Welfare is against no sharing at the same {self.key}. It shows what the policy gains at each "
             "step, and does not rank the steps."
         )
+
+    @property
+    def _rivals(self) -> dict[str, Result]:
+        """The optimum is a yardstick."""
+        return {name: result for name, result in self.results.items() if result.policy != "optimum"}
 
     @property
     def _has_one_baseline(self) -> bool:

@@ -151,7 +151,7 @@ def working(out: Path | None = None, report: bool | None = None) -> Iterator[Non
     if out is not None:
         require_usable(out)
     elif report:
-        raise InputError("--report needs a folder to write into; add --out DIR")
+        raise InputError("--report and --period need a folder to write the report into; add --out DIR")
     with redirect_stdout(sys.stderr), status_lines("Working"):
         yield
 

@@ -161,7 +161,7 @@ def compare(
     """Set the three policies side by side, with a verdict on welfare."""
     from parkpermit import experiments
 
-    with common.working(out, report):
+    with common.working(out, report or period is not None):
         loaded = common.load_scenario(scenario, sets, plugins)
         common.require_period(loaded, period)
         compared = experiments.compare(loaded, formulation, settings, optimum=optimum)

@@ -129,7 +129,9 @@ def occupancy_figure(results: Mapping[str, "Result"]) -> CaptionedFigure:
 @styled()
 def day_figure(results: Mapping[str, "Result"]) -> CaptionedFigure:
     """The occupancy of each kind of lot, and the markets' prices, over the periods."""
-    kinds = list(dict.fromkeys(kind for result in results.values() for kind in occupancy_of_kinds(result)))
+    kinds = list(
+        dict.fromkeys(str(kind) for result in results.values() for kind in occupancy_of_kinds(result))
+    )
     priced = any(prices_by_period(result) is not None for result in results.values())
     caption = (
         "The day: cars over spaces in each kind of lot" + ", and the price in each period's market" * priced

@@ -1,4 +1,4 @@
-"""Welfare, verdicts, the optimum and the day in comparisons, sweeps and reports, against a separate solver."""
+"""Welfare, verdicts, the optimum and the day in what users see, against a separate solver's answers."""
 
 import json
 from functools import cache

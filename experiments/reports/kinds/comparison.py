@@ -17,6 +17,7 @@ from parkpermit.experiments.reports.view import View
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from parkpermit.experiments.comparison import Comparison  # noqa: F401
     from parkpermit.solvers import Result
 
 

@@ -9,6 +9,8 @@ from parkpermit.experiments.reports.view import View
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from parkpermit.experiments.frontiers import Frontier  # noqa: F401
+
 
 class FrontierView(View["Frontier"]):
     def subtitle(self) -> str:

@@ -25,6 +25,9 @@ class SearchResultView(View["SearchResult"]):
         best = self.found
         return f"The best allocation found for {best.objective}: {best.method}, {best.evaluations} solves"
 
+    def text(self) -> str:
+        return ResultView(self.found.result).text()
+
     def tables(self) -> dict[str, Table]:
         own = {"baselines": _baselines_table(self.found), "allocations": _allocations_table(self.found)}
         return own | ResultView(self.found.result).tables()
@@ -37,7 +40,7 @@ class SearchResultView(View["SearchResult"]):
         label = headings(best.scenario).get(best.objective, best.objective)
         plots.search_history({best.method: best.history}, history.subplots(), objective=label)
         own: dict[str, Figure] = {"history": history, "holders": figures.holders_figure(best.scenario)}
-        return own | ResultView(best.result).figures()
+        return own | ResultView(best.result, self.period).figures()
 
     def details(self) -> dict[str, Table]:
         return ResultView(self.found.result).details() | {"run": run_table(self.found)}

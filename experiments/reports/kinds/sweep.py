@@ -10,6 +10,10 @@ from parkpermit.experiments.reports.view import View
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from parkpermit.experiments.sweeps import Sweep  # noqa: F401
+
+_WIDEST_HEADING = 20
+
 
 class SweepView(View["Sweep"]):
     def subtitle(self) -> str:
@@ -52,9 +56,10 @@ class SweepView(View["Sweep"]):
         # Steps as typed, for rounding could make two of them look the same; spaces let a heading fold.
         table = swept.headlines().assign(**{swept.key: list(map(str, swept.values))})
         table = table if swept.failures else table.drop(columns="status")
-        table.columns = [swept.key, *(name.replace("_", " ") for name in table.columns[1:])]
+        heading = swept.key if len(swept.key) <= _WIDEST_HEADING else "value"
+        table.columns = [heading, *(name.replace("_", " ") for name in table.columns[1:])]
         optimised = f", with the allocation optimised for {swept.objective}" if swept.objective else ""
-        show(table, f"{self.title()}{optimised}")
+        show(table, f"{self.title()}, over {swept.key}{optimised}")
         say(self.text())
 
     def _solved(self) -> dict[str, Any]:

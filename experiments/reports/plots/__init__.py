@@ -2,7 +2,8 @@
 
 from parkpermit.experiments.reports.plots.charts import benefit_bars, lorenz_curves, search_history
 from parkpermit.experiments.reports.plots.day import occupancy_by_period, price_by_period
-from parkpermit.experiments.reports.plots.maps import district_map, network_map
+from parkpermit.experiments.reports.plots.district import district_map
+from parkpermit.experiments.reports.plots.maps import network_map
 
 __all__ = [
     "benefit_bars",

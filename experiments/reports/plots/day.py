@@ -49,7 +49,13 @@ def occupancy_by_period(
     edges, scale = _periods_axis(ax, scenario), colours_of(palette.LOTS)
     occupancy = np.ma.masked_invalid(by_period(result, "occupancy").T[order])
     ax.pcolormesh(
-        edges, np.arange(len(order) + 1), occupancy, cmap=scale.cmap, norm=scale.norm, rasterized=True
+        edges,
+        np.arange(len(order) + 1),
+        occupancy,
+        cmap=scale.cmap,
+        vmin=0,
+        vmax=palette.LOTS.top,
+        rasterized=True,
     )
     ax.patch.set(hatch="//////", edgecolor=style.LIGHT_GREY)
     names, kinds = (scenario.column("lots", column)[order] for column in ("lot", "kind"))

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
-from matplotlib.text import Annotation
+from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Bbox
 
 from parkpermit.models.arrays import Floats
@@ -34,20 +34,27 @@ class Labels(Artist):
         (left, right), (bottom, top) = self._ax.get_xlim(), self._ax.get_ylim()
         if left <= point[0] <= right and bottom <= point[1] <= top:
             leader = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 1}
-            look = {"ha": "center", "va": "center", "size": 6.5, "bbox": _BACKING, "zorder": 5} | look
-            look |= {"arrowprops": leader | {"color": look.get("color", "black")}, "in_layout": False}
+            usual: dict[str, Any] = {
+                "ha": "center",
+                "va": "center",
+                "size": 6.5,
+                "bbox": _BACKING,
+                "zorder": 5,
+            }
+            usual |= {"arrowprops": leader | {"color": look.get("color", "black")}, "in_layout": False}
+            at = float(point[0]), float(point[1])
             self._names.append(
-                self._ax.annotate(text, tuple(point), (0, 0), textcoords="offset points", **look)
+                self._ax.annotate(text, at, (0, 0), textcoords="offset points", **usual | look)
             )
 
     def draw(self, renderer: RendererBase) -> None:
-        point, frame = renderer.points_to_pixels(1.0), self._ax.bbox
+        point, frame = np.asarray(renderer.points_to_pixels(1.0)).item(), self._ax.bbox
         marks = self._ax.transData.transform(self._marks)
         anchors = [self._ax.transData.transform(name.xy) for name in self._names]
         taken = [Bbox([anchor - 3.5 * point, anchor + 3.5 * point]) for anchor in anchors]
         taken += [legend.get_window_extent(renderer) for legend in self._legends]
         for name, anchor in zip(self._names, anchors, strict=True):
-            half = super(Annotation, name).get_window_extent(renderer).size / 2 + 0.5 * point
+            half = np.array(Text.get_window_extent(name, renderer).size) / 2 + 0.5 * point
             offsets = np.vstack([_SIDES * (half + gap * point) for gap in _GAPS])
             boxes = [Bbox([anchor + offset - half, anchor + offset + half]) for offset in offsets]
             faults = [

@@ -1,4 +1,4 @@
-"""The network as it is given, and with an equilibrium's congestion and occupancy on it."""
+"""The network with an equilibrium's congestion and occupancy on it."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -16,13 +16,11 @@ from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.reports.plots.labels import Labels
 from parkpermit.experiments.reports.plots.sheet import Sheet
 from parkpermit.experiments.reports.plots.style import literal, styled
-from parkpermit.scenarios import Scenario
 
 if TYPE_CHECKING:
     from parkpermit.solvers.result import Result
 
-_KIND_COLOURS = {"booked": style.GREEN, "street": style.ORANGE, "garage": style.RED, "overflow": style.GREY}
-_MOST_LABELS, _MOST_LOTS_NAMED, _MOST_DESTINATIONS_NAMED, _MOST_STREETS_NAMED = 45, 12, 12, 6
+_MOST_LOTS_NAMED, _MOST_DESTINATIONS_NAMED, _MOST_STREETS_NAMED = 12, 12, 6
 _NO_OCCUPANCY: dict[str, Any] = {"colours": "white", "edgecolors": style.GREY, "hatch": "////////"}
 
 
@@ -51,8 +49,12 @@ def network_map(
     hours = result.scenario.day.hours
     flows = result.links["flow"].to_numpy().reshape(len(hours), -1)[:, roads.index]
     _roads(sheet, roads, (flows / hours[:, None]).max(initial=0) * hours[number])
-    if not (geography.positions.schematic and len(roads)):
-        _transit(sheet, sheet.fineness)
+    if geography.positions.schematic and len(roads):  # only its walks say where a destination belongs
+        links = result.scenario.links
+        walks = (links["mode"] == "walk") & links["from"].isin(lots["lot"])
+        sheet.links(np.flatnonzero(walks), "Walk", colors="#DDDDDD", linewidths=0.5, linestyles=":", zorder=0)
+    else:
+        sheet.transit(sheet.fineness)
     _lots(sheet, lots, result.scenario.day.spaces[number])
     places = geography.positions.at(geography.destinations)
     if len(places):
@@ -61,14 +63,13 @@ def network_map(
 
     labels = Labels(sheet.ax, geography.positions.at(lots["lot"]), sheet.legends)
     if key or sheet.zoomed:
-        for name, place in zip(geography.destinations[:_MOST_DESTINATIONS_NAMED], places, strict=False):
-            labels.add(literal(name, 28), place, weight="bold", size=7 if key else 6.5)
+        _name_destinations(sheet, labels, 7 if key else 6.5)
     _overflow(sheet, labels, lots)
     _name_streets(sheet, labels, roads, _MOST_STREETS_NAMED if key else _MOST_STREETS_NAMED // 2)
     if key:
         for scale, bottom in ((palette.ROADS, 0.54), (palette.LOTS, 0.04))[: 1 + bool(len(lots))]:
             colour_bar(sheet.ax.inset_axes((1.02, bottom, 0.022, 0.42)), scale, "vertical")
-        _legend(sheet.ax)
+        sheet.legend()
         if len(lots) <= _MOST_LOTS_NAMED:
             named = lots.loc[lots["kind"] != "overflow", "lot"]
             for name, point in zip(named, geography.positions.at(named), strict=True):
@@ -125,6 +126,17 @@ def _overflow(sheet: Sheet, labels: Labels, lots: pd.DataFrame) -> None:
         )
 
 
+def _name_destinations(sheet: Sheet, labels: Labels, size: float) -> None:
+    """The busiest first. Those that share a spot share a name."""
+    names = sheet.geography.destinations
+    places = sheet.geography.positions.at(names)
+    spots = np.rint(200 * places / (sheet.high - sheet.low).max()) @ np.array([1, 1j])
+    _, firsts, counts = np.unique(spots, return_index=True, return_counts=True)
+    for first, count in sorted(zip(firsts, counts, strict=True))[:_MOST_DESTINATIONS_NAMED]:
+        text = literal(names[first], 28) + f" and {count - 1} more" * int(count > 1)
+        labels.add(text, places[first], weight="bold", size=size)
+
+
 def _name_streets(sheet: Sheet, labels: Labels, roads: pd.DataFrame, most: int) -> None:
     """The most congested streets, each at its worst link in view."""
     geography = sheet.geography
@@ -166,77 +178,3 @@ def shared_key(ax: Axes, like: Axes, wide: bool) -> None:
         columnspacing=1.0,
         handletextpad=0.3,
     )
-
-
-@styled()
-def district_map(scenario: Scenario, ax: Axes | None = None, *, whole: bool = False) -> Axes:
-    """Roads, transit, lots, origins and destinations, named where they are few.
-
-    Args:
-        scenario: The scenario to draw.
-        ax: Where to draw. By default a new figure.
-        whole: Show the whole network, and not only the study area.
-    """
-    sheet = Sheet(geography_of(scenario), ax, whole)
-    links, lots, demand, positions = scenario.links, scenario.lots, scenario.demand, sheet.geography.positions
-    modes = links["mode"].where(sheet.in_view)
-    if not sheet.zoomed:
-        walks = {"colors": "#D0D0D0", "linewidths": 0.5 * sheet.fineness, "zorder": 0}
-        sheet.links(np.flatnonzero(modes == "walk"), "Walk", **walks)
-    sheet.links(
-        np.flatnonzero(modes == "road"), "Road", colors="#888888", linewidths=max(sheet.fineness, 0.25)
-    )
-    if _transit(sheet, 1.5 * sheet.fineness):
-        stops = positions.at(
-            pd.concat([links[end][modes == "transit"] for end in ("from", "to")]).drop_duplicates()
-        )
-        sheet.marks(
-            stops, "Stop", "o", 14 * sheet.fineness, "white", edgecolors=style.BLUE, linewidths=1, zorder=2
-        )
-
-    internal = demand["group"].map({name: group.internal for name, group in scenario.settings.groups.items()})
-    sites = demand.loc[internal.astype(bool), "destination"]
-    others = demand.loc[~demand["destination"].isin(sites), "destination"]
-    kinds = [
-        (sites, "Destination of internal people", "*", style.BLUE),
-        (others, "Other destination", "*", "white"),
-        (demand["origin"], "Origin", "^", "black"),
-    ]
-    for kind, marker in palette.LOT_MARKERS.items():
-        kinds.append((lots.loc[lots["kind"] == kind, "lot"], LOT_NAMES[kind], marker, _KIND_COLOURS[kind]))
-    kinds = [(names[sheet.shows(positions.at(names))].drop_duplicates(), *look) for names, *look in kinds]
-    named = pd.concat([names for names, *_ in kinds]).drop_duplicates()
-    size = 30 * min(1.0, _MOST_LABELS / max(len(named), 1)) ** 0.7
-    for names, label, marker, colour in kinds:
-        if len(names):
-            star = marker == "*"
-            own = 78 * min(1.0, _MOST_LABELS / len(names)) ** 0.7 if star else size
-            sheet.marks(positions.at(names), label, marker, own, colour, zorder=3.5 if star else 3)
-    _legend(sheet.ax)
-    labels = Labels(sheet.ax, positions.at(named), sheet.legends)
-    if len(named) > _MOST_LABELS:
-        named = sheet.geography.destinations[:_MOST_DESTINATIONS_NAMED]
-    for name, point in zip(named, positions.at(named), strict=True):
-        labels.add(literal(name, 24), point)
-    return sheet.ax
-
-
-def _transit(sheet: Sheet, width: float) -> bool:
-    """Says whether it drew any. In a town a ride is a time from door to door, and has no line to draw."""
-    rides = np.flatnonzero(sheet.geography.scenario.links["mode"] == "transit")
-    if sheet.zoomed or not len(rides):
-        return False
-    ends = np.array([sheet.geography.lines[link][[0, -1]] for link in rides])
-    # Each stretch once: dashes drawn over one another would look solid.
-    stretches = np.unique(np.sort(ends @ np.array([1, 1j]), axis=1), axis=0)
-    lines = list(np.stack([stretches.real, stretches.imag], axis=-1))
-    sheet.lines(lines, "Transit", colors=style.BLUE, linewidths=0.9 * width, linestyles="--")
-    return True
-
-
-def _legend(ax: Axes) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        columns = 6 if ax.bbox.width / ax.figure.dpi > 1.2 * style.COLUMN else 2
-        ax.legend(
-            loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, columnspacing=1.0, handletextpad=0.3
-        )

@@ -55,7 +55,7 @@ class Sheet:
                 "bbox": backing,
                 "zorder": 6,
             }
-            corner = {"xycoords": "axes fraction", "textcoords": "offset points"}
+            corner: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
             self.legends.append(
                 self.ax.annotate(
                     style.literal(remark, 90), (1, 0), (-2, 3), in_layout=False, **corner, **look
@@ -122,8 +122,31 @@ class Sheet:
         self.ax.add_collection(drawn, autolim=False)
 
     def marks(self, points: Floats, label: str, marker: str, size: Any, colours: Any, **look: Any) -> None:
-        look = {"edgecolors": "black", "linewidths": 0.4, "zorder": 3} | look
-        self.ax.scatter(*points.T, size, marker=marker, facecolors=colours, label=label, **look)
+        usual: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.4, "zorder": 3, "facecolors": colours}
+        self.ax.scatter(points[:, 0], points[:, 1], size, marker=marker, label=label, **usual | look)
+
+    def transit(self, width: float) -> bool:
+        """Says whether it drew any. In a town a ride is a time from door to door, and has no line to draw."""
+        rides = np.flatnonzero(self.geography.scenario.links["mode"] == "transit")
+        if self.zoomed or not len(rides):
+            return False
+        ends = np.array([self.geography.lines[link][[0, -1]] for link in rides])
+        # Each stretch once: dashes drawn over one another would look solid.
+        stretches = np.unique(np.sort(ends @ np.array([1, 1j]), axis=1), axis=0)
+        lines = list(np.stack([stretches.real, stretches.imag], axis=-1))
+        self.lines(lines, "Transit", colors=style.BLUE, linewidths=0.9 * width, linestyles="--")
+        return True
+
+    def legend(self) -> None:
+        if self.ax.get_legend_handles_labels()[0]:
+            columns = 6 if self.ax.bbox.width / self.ax.figure.dpi > 1.2 * style.COLUMN else 2
+            self.ax.legend(
+                loc="upper center",
+                bbox_to_anchor=(0.5, 0),
+                ncols=columns,
+                columnspacing=1.0,
+                handletextpad=0.3,
+            )
 
 
 def _to_the_right(line: Floats) -> Floats:
