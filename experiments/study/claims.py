@@ -1,6 +1,6 @@
 """The paper's claims, each judged from our results by a stated rule."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +8,15 @@ import pandas as pd
 
 from parkpermit.experiments.reports.tabular import Table
 from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings, carless
+from parkpermit.experiments.verdicts import DEPENDS
+from parkpermit.scenarios import Scenario
+from parkpermit.solvers import Result
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
 MARGIN = 0.01  # a smaller relative difference is no difference
 SIGNIFICANCE = 0.05
+READINGS = ("social_welfare", "social_welfare_free_rationing")
+_BOTH = "both where rationing is waste and where it is free"
 _UNTOLD = "Undecided: a value is missing, or the replications do not tell."
 
 
@@ -53,9 +58,15 @@ def _verdict(holds: bool, *evidence: float | np.ndarray) -> str:
     return UNDECIDED if np.isnan(np.hstack(evidence)).any() else HOLDS if holds else FAILS
 
 
+def _welfare_verdict(holds: Iterable[bool], *evidence: np.ndarray) -> str:
+    """`holds` has the answer under each reading of rationing."""
+    verdicts = {_verdict(each, *evidence) for each in holds}
+    return verdicts.pop() if len(verdicts) == 1 else DEPENDS
+
+
 def policy_claims(table: pd.DataFrame) -> Iterator[Claim]:
-    """`table` is a comparison's."""
-    rows = dict(zip(table.index, table.to_numpy(float), strict=True))
+    """`table` has a row for each measure and a column for each policy, as a comparison's does."""
+    rows = dict(zip(table.index, table[["none", "booking", "permits"]].to_numpy(float), strict=True))
     none, booking, permits = rows["street_occupancy_with_overflow"]
     yield Claim(
         "Sharing relieves street parking",
@@ -63,45 +74,43 @@ def policy_claims(table: pd.DataFrame) -> Iterator[Claim]:
         "Street and overflow cars over street spaces are fewer under both policies than with no sharing",
         f"{none:.2f} with no sharing, {booking:.2f} under booking, {permits:.2f} under permits",
     )
-    for claim, rule, row, sign, form in (
-        ("welfare", "Welfare is higher", rows["welfare"], 1, ",.0f"),
-        (
-            "welfare, if lost revenue counts (our test)",
-            "Welfare plus the change in revenue is higher",
-            rows["welfare"] + rows["revenue_change"],
-            1,
-            ",.0f",
-        ),
-        ("equity", "The Gini of cost is lower", rows["gini"], -1, ".3f"),
-        (
-            "equity, by the paper's measure",
-            "Gini-within of benefit is lower",
-            rows["gini_within_of_benefit"],
-            -1,
-            ".3f",
-        ),
+    welfare = np.array([rows[name] for name in (*READINGS, "welfare")])
+    for claim, worse, better in (
+        ("Booking beats no sharing", 0, 1),
+        ("Permits beat no sharing", 0, 2),
+        ("Permits beat booking", 1, 2),
     ):
-        _, booking, permits = row
+        pairs = welfare[:, [worse, better]]
+        waste, free, papers = (f"{high:z,.0f}" + f" against {low:z,.0f}" * (worse > 0) for low, high in pairs)
+        yield Claim(
+            f"{claim} on welfare",
+            _welfare_verdict((below(*pair) for pair in pairs[:2]), *pairs[:2]),
+            f"Social welfare is higher, {_BOTH}",
+            f"{waste} if rationing is waste; {free} if it is free; {papers} by the paper's measure",
+        )
+    for claim, rule, row in (
+        ("equity", "The Gini of cost is lower", "gini"),
+        ("equity, by the paper's measure", "Gini-within of benefit is lower", "gini_within_of_benefit"),
+    ):
+        _, booking, permits = rows[row]
         yield Claim(
             f"Permits beat booking on {claim}",
-            _verdict(below(sign * booking, sign * permits), booking, permits),
+            _verdict(below(permits, booking), booking, permits),
             rule,
-            f"{permits:{form}} against {booking:{form}}",
+            f"{permits:.3f} against {booking:.3f}",
         )
 
 
 def sweep_claims(equity: pd.DataFrame, welfare: pd.DataFrame) -> Iterator[Claim]:
     """The tables of two sweeps over the number of permits, each re-optimised for its objective."""
     permits = equity.iloc[:, 0].to_numpy()
-    for claim, objective, column, sign, form in (
-        ("The price falls with more permits", "welfare", welfare["permit_price"], -1, ".2f"),
-        ("Welfare rises with more permits", "welfare", welfare["welfare"], 1, ",.0f"),
+    for claim, objective, column, sign in (
+        ("The price falls with more permits", "welfare", welfare["permit_price"], -1),
         (
             "Under the fairest allocation, the price rises with more permits",
             "equity",
             equity["permit_price"],
             1,
-            ".2f",
         ),
     ):
         values = column.to_numpy(float)
@@ -109,15 +118,21 @@ def sweep_claims(equity: pd.DataFrame, welfare: pd.DataFrame) -> Iterator[Claim]
             claim,
             _verdict(rises(sign * values), values),
             f"Optimised for {objective}, it ends {'higher' if sign > 0 else 'lower'}; no step goes back",
-            f"{values[0]:{form}} at {permits[0]:,} permits, {values[-1]:{form}} at {permits[-1]:,}",
+            f"{values[0]:.2f} at {permits[0]:,} permits, {values[-1]:.2f} at {permits[-1]:,}",
         )
+    readings = welfare.reindex(columns=list(READINGS)).to_numpy(float).T
+    waste, free = (_course(values, permits, -values, "z,.0f") for values in readings)
+    yield Claim(
+        "Welfare rises with more permits",
+        _welfare_verdict(map(rises, readings), *readings),
+        f"Optimised for the paper's welfare, social welfare ends higher and no step goes back, {_BOTH}",
+        f"{waste} if rationing is waste; {free} if it is free",
+    )
     values = equity["equity"].to_numpy(float)
-    lowest = int(np.nan_to_num(values, nan=np.inf).argmin())
-    marks = sorted({0, int(values[: lowest + 1].argmax()), lowest, len(values) - 1})
-    evidence = ", ".join(f"{values[at]:.3f} at {permits[at]:,}" for at in marks)
+    evidence = _course(values, permits, values, ".3f")
     yield Claim(
         "The Gini is lowest at a middling number of permits",
-        _verdict(below(values[lowest], values[[0, -1]].min()), values),
+        _verdict(below(values.min(), values[[0, -1]].min()), values),
         "Optimised for equity, its lowest point is below both ends",
         evidence,
     )
@@ -129,11 +144,18 @@ def sweep_claims(equity: pd.DataFrame, welfare: pd.DataFrame) -> Iterator[Claim]
     )
 
 
-def _allocation_claims(findings: Findings) -> Iterator[Claim]:
-    (fair, share), (efficient, _) = (carless(findings.best(o).scenario) for o in ("equity", "welfare"))
-    pro_rata = share * findings.scenario.total_permits
+def _course(values: np.ndarray, permits: np.ndarray, losses: np.ndarray, form: str) -> str:
+    """A sweep at its ends, at its best step, and at the worst before that."""
+    best = int(np.nan_to_num(losses, nan=np.inf).argmin())
+    marks = sorted({0, int(losses[: best + 1].argmax()), best, len(values) - 1})
+    return ", ".join(f"{values[at]:{form}} at {permits[at]:,}" for at in marks)
+
+
+def allocation_claims(best: Mapping[str, Scenario]) -> Iterator[Claim]:
+    """`best` has the best allocation found for each objective."""
+    (fair, share), (efficient, _) = carless(best["equity"]), carless(best["welfare"])
     for claim, other, name in (
-        ("", pro_rata, "pro rata"),
+        ("", share * best["equity"].total_permits, "pro rata"),
         (" more than welfare does", efficient, "the best for welfare"),
     ):
         yield Claim(
@@ -141,6 +163,18 @@ def _allocation_claims(findings: Findings) -> Iterator[Claim]:
             _verdict(below(other, fair), other, fair),
             f"The fairest allocation found gives them more permits than {name}",
             f"{fair:,} against {other:,.0f}",
+        )
+
+
+def rotation_claims(rotating: float, fixed: float, unshared: Result | None) -> Iterator[Claim]:
+    """Our own claims, from the least inequity found with and without rotation."""
+    none = np.nan if unshared is None or unshared.equity is None else unshared.equity
+    for rival, other in (("the fairest fixed allocation", fixed), ("no sharing", none)):
+        yield Claim(
+            f"Rotation is fairer than {rival} (our claim)",
+            _verdict(below(rotating, other), rotating, other),
+            "The Gini of cost is lower if the people of each demand row take turns with its permits",
+            f"{rotating:.3f} against {other:.3f}",
         )
 
 
@@ -188,8 +222,14 @@ def claims_table(findings: Findings) -> Table:
     claims = [
         *policy_claims(findings.comparison.table),
         *sweep_claims(findings.sweeps["equity"].table, findings.sweeps["welfare"].table),
-        *_allocation_claims(findings),
+        *allocation_claims({objective: findings.best(objective).scenario for objective in SIGNS}),
+        *rotation_claims(
+            findings.rotating.value, findings.best("equity").value, findings.comparison.results.get("none")
+        ),
         *(_search_claims(findings) if len(findings.runs) else ()),
     ]
-    note = f"Outside the sign tests, a difference under {MARGIN:.0%} counts as none. {_UNTOLD}"
+    note = (
+        f"Outside the sign tests, a difference under {MARGIN:.0%} counts as none. A verdict on welfare "
+        f"must hold {_BOTH}, or else it depends. {_UNTOLD}"
+    )
     return _table("The paper's claims on the reconstruction", claims, note)

@@ -1,12 +1,18 @@
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import run_experiments
-from parkpermit.experiments import study
+from benchmarks import claims as over_districts
+from parkpermit.experiments import run_batch, study
 from parkpermit.experiments.study import claims, published
 from parkpermit.experiments.study.claims import FAILS, HOLDS, UNDECIDED
 from parkpermit.experiments.study.command import parse_options
+from parkpermit.experiments.sweeps import parse_values
+from parkpermit.experiments.verdicts import DEPENDS
+from parkpermit.scenarios import InputError, load
 
 
 def test_the_published_allocations_have_the_papers_sums():
@@ -46,16 +52,57 @@ def test_the_sign_test(rbf, verdict):
     assert claims.kriging_claim("", "", pd.DataFrame({"rbf": rbf, "kriging": 1, "ga": 0})).verdict == verdict
 
 
-def test_policy_verdicts_follow_the_figures():
+@pytest.mark.parametrize(
+    ("waste", "free", "verdict"),
+    [(20, 20, HOLDS), (20, 5, DEPENDS), (5, 20, DEPENDS), (5, 10.05, FAILS), (20, np.nan, UNDECIDED)],
+)
+def test_policy_verdicts_follow_the_figures(waste, free, verdict):
     rows = {
         "street_occupancy_with_overflow": [2, 1, 2.5],
-        "welfare": [0, 10, 20],
-        "revenue_change": [0, 0, -15],
+        "welfare": [0, 10, 99],
+        "social_welfare": [0, 10, waste],
+        "social_welfare_free_rationing": [0, 10, free],
         "gini": [0.2, 0.2, 0.1],
         "gini_within_of_benefit": [0, np.nan, 0.1],
     }
-    verdicts = [claim.verdict for claim in claims.policy_claims(pd.DataFrame(rows).T)]
-    assert verdicts == [FAILS, HOLDS, FAILS, HOLDS, UNDECIDED]
+    found = claims.policy_claims(pd.DataFrame(rows, ["none", "booking", "permits"]).T)
+    verdicts = {claim.claim: claim.verdict for claim in found}
+    assert verdicts.pop("Permits beat booking on welfare") == verdict
+    assert verdicts.pop("Permits beat no sharing on welfare") == (UNDECIDED if np.isnan(free) else HOLDS)
+    assert list(verdicts.values()) == [FAILS, HOLDS, HOLDS, UNDECIDED]
+
+
+@pytest.mark.parametrize(("free", "verdict"), [([1, 2, 3], HOLDS), ([1, 3, 2], DEPENDS)])
+def test_welfare_must_rise_under_both_readings(free, verdict):
+    steps = pd.DataFrame({"permits": [1, 2, 3], "social_welfare_free_rationing": free})
+    steps = steps.assign(social_welfare=[1, 2, 3], permit_price=1.0, equity=0.1)
+    verdicts = {claim.claim: claim.verdict for claim in claims.sweep_claims(steps, steps)}
+    assert verdicts["Welfare rises with more permits"] == verdict
+
+
+def test_the_batch_of_districts_judges_every_claim(tmp_path):
+    batch = tomllib.loads(over_districts.BATCH.read_text(encoding="utf-8"))
+    assert len(parse_values(batch["grid"]["district.seed"])) >= 100
+    batch["plugins"] = [over_districts.BATCH.with_name(name) for name in batch["plugins"]]
+    batch["grid"], batch["options"] = {"district.seed": [1], "choice.cruising": ["direct"]}, {"budget": 2}
+    runs = run_batch(batch, tmp_path)
+    runs = pd.concat([runs, runs.assign(**{"choice.cruising": "circling"})], ignore_index=True)
+    shares = {claim: direct for claim, _, direct in over_districts.rows(runs)}
+    assert shares["The price falls with more permits"] == "100%"
+    assert shares["Under the fairest allocation, the price rises with more permits"] == "0%"
+    assert shares["Kriging beats GA on equity"] == "0% (a tie 100%)"  # both end at their first points
+    assert (
+        over_districts.share(pd.Series([HOLDS, FAILS, DEPENDS, None])) == "25% (it depends 25%, failed 25%)"
+    )
+
+
+def test_workers_hand_back_results_errors_and_notices(caplog):
+    with study.workers(2) as workers:
+        scaled = workers.start("", load, "yu2025", {"policy.permits": 2000})
+        absent = workers.start("", load, "no such scenario")
+        assert scaled().total_permits == 2000 and "scaled to policy.permits" in caplog.text
+        with pytest.raises(InputError):
+            absent()
 
 
 def test_options(tmp_path, capsys):
@@ -76,7 +123,7 @@ def test_the_whole_study_at_a_small_size(tmp_path, capsys, monkeypatch):
     arguments = ["--budget", "4", "--replications", "1", "--jobs", "1", "--out", str(tmp_path)]
     assert study.run(run_experiments.main, arguments) == 0
     out = capsys.readouterr().out
-    assert all(f"Table {number}." in out for number in (3, 4, 5))
+    assert all(out.count(f"Table {number}. ") == 1 for number in (3, 4, 5))
     assert max(len(line) for line in out.splitlines() if str(tmp_path) not in line) <= 80
 
     def table(name, index):
@@ -90,6 +137,8 @@ def test_the_whole_study_at_a_small_size(tmp_path, capsys, monkeypatch):
     assert table("allocations", "Allocation").loc["The paper's Table 4", "Permits of the carless"] == 1090
     verdicts = table("claims", "Claim")["Verdict"]
     assert verdicts["The price falls with more permits"] == HOLDS
+    assert verdicts["Rotation is fairer than no sharing (our claim)"] == HOLDS
+    assert "10,121 against 6,638" in table("claims", "Claim")["Evidence"]["Permits beat booking on welfare"]
     assert verdicts["Kriging beats RBF and GA on welfare"] == UNDECIDED
     assert all(
         (tmp_path / f"figures/figure{n}.{form}").exists() for n in range(2, 7) for form in ("pdf", "png")
