@@ -147,7 +147,7 @@ def change_cells(
     for cells, number in sorted(found, key=lambda pair: (pair[0].factor, -pair[0].breadth)):
         with log.gathering():
             table = changed[cells.table]
-            values = table.array(cells.column.name).copy()
+            values = table.array(cells.column.name).astype(float)  # an absent column holds whole zeros
             values[cells.rows] = (
                 _multiplied(cells, number, changed, settings, log) if cells.factor else number
             )

@@ -32,6 +32,7 @@ def block():
         ("demand.staff.mode_scale.factor", 2, [0, 1], [0.8, 0.8]),
         ("demand.staff.permits", 5, [0, 1], [5, 5]),
         ("links.transit.fare", 0, [11], [0]),
+        ("links.transit.permit_rate", 0.05, [11], [0.05]),
         ("links.road.capacity.factor", 2, [0, 1, 2, 3], [120, 180, 100, 100]),
         ("periods.midday.hours", 2, [1], [2]),
         ("lot_periods.street.hourly_fee", 2, [0], [2]),
@@ -40,6 +41,7 @@ def block():
 def test_a_key_equals_an_edit_of_the_table(block, tmp_path, key, value, rows, expected):
     table, _, column, *_ = key.split(".")
     frame, before = getattr(block, table), block.fingerprint
+    frame[column] = frame[column].astype(float)
     frame.loc[rows, column] = expected
     edited, keyed = block.replace(**{table: frame}), block.with_settings({key: value})
     keyed.save(tmp_path / "saved")
