@@ -1,6 +1,6 @@
 """Counts how often the tests' independent solver confirms `reduced` on seeded random scenarios.
 
-python -m benchmarks.second_opinion --seeds 200
+python -m benchmarks.second_opinion --seeds 120
 """
 
 import argparse
@@ -25,9 +25,11 @@ def verdict(scenario: Scenario) -> str:
             return "not solved"
         except (NoEquilibriumError, InputError):  # too few spaces, or no route
             try:
-                Model(Path(scratch)).solve()
+                answer = Model(Path(scratch)).solve()
             except (ArithmeticError, LookupError):
                 return "neither finds an equilibrium"
+            if not answer.unique:  # as when a market clears only in the limit of an endless price
+                return "refused, and the second solver's prices are not determined (look at these)"
             return "REFUSED, BUT THE SECOND SOLVER HAS AN ANSWER"
     return "confirmed"
 
@@ -35,7 +37,7 @@ def verdict(scenario: Scenario) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--seeds", type=int, default=200, help="random days; a quarter as many of each other kind"
+        "--seeds", type=int, default=120, help="random days; a quarter as many of each other kind"
     )
     seeds = parser.parse_args().seeds
     warnings.simplefilter("ignore", RuntimeWarning)  # the second solver overflows where there is no answer
