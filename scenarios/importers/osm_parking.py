@@ -50,6 +50,12 @@ def parking_table(extract: Extract, fee: float | None, log: InputLog) -> pd.Data
         tell(log, unpriced, f"the map calls {{n}} lot(s) paid without saying how much; {advice}")
     else:
         lots.loc[unpriced, "fee"] = fee
+    silent = (lots["paid"] == "") & (lots["kind"] != "booked")
+    tell(
+        log,
+        silent,
+        "the map says nothing of a fee at {n} public lot(s); they are free until you fill in `fee`",
+    )
     counts = ", ".join(f"{count:,} {source}" for source, count in lots["spaces_from"].value_counts().items())
     log.notices.append(
         f"found {len(lots):,} lots with {lots['spaces'].sum():,} spaces (by spaces_from: {counts}); "

@@ -105,7 +105,9 @@ def test_car_parks(town, tmp_path):
     halves = town.way(outer[:3]), town.way(outer[:1:-1])
     hole = town.way(box(10, 410, 50, 20))
     town.relation(dict.fromkeys(halves, "outer") | {hole: "inner"}, "type=multipolygon amenity=parking")
-    lots = import_osm(town.write(tmp_path), fee=4).parking
+    found = import_osm(town.write(tmp_path), fee=4)
+    lots = found.parking
+    assert "nothing of a fee at 2 public" in "".join(found.network.notices)
     assert lots[["kind", "spaces", "spaces_from", "fee"]].fillna({"fee": -1}).to_numpy().tolist() == [
         ["street", 12, "tag", 0],
         ["street", 20, "guess", -1],
