@@ -1,20 +1,20 @@
 """The equilibrium as Pyomo models. Importing this package does not import Pyomo."""
 
 from collections.abc import Callable
-from enum import Enum
 from importlib import import_module
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from parkpermit.embedded import register_embedded_ipopt
 from parkpermit.errors import InputError, suggest
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.diagnosis.routes import require_known_measure
+from parkpermit.models.formulations.kinds import Kind as Kind
+from parkpermit.models.formulations.kinds import Model as Model
 from parkpermit.models.problem import Problem, compile_problem
 from parkpermit.scenarios import Scenario
 
 __all__ = ["build", "register_formulation"]
 
-Model: TypeAlias = Any  # a Pyomo ConcreteModel
 Builder: TypeAlias = Callable[[Problem], Model]
 
 REDUCED = "reduced"  # the one formulation that is no Pyomo model
@@ -23,14 +23,6 @@ REDUCED = "reduced"  # the one formulation that is no Pyomo model
 MOST_FLOWS = {"convex": 150_000, "complementarity": 50_000, "gap": 50_000}
 
 _registered: dict[str, Builder] = {}
-
-
-class Kind(Enum):
-    """What a formulation declares in `model.formulation_kind`. It decides how it is started and read."""
-
-    PROGRAM = "program"  # a convex program, whose duals are the prices; `flow_model` begins as one
-    CONDITIONS = "conditions"  # prices and logsums are variables; `add_prices` declares it
-    GAP = "gap"  # conditions, and an objective that is 0 where they hold
 
 
 def build(scenario: Scenario, formulation: str = "convex", functions: CostFunctions | None = None) -> Model:

@@ -46,6 +46,15 @@ class Curve:
         rises += [weight * _sigmoid((use - centre) / width) for weight, centre, width in self.steps]
         return self.constant + sum(rises)
 
+    def slope(self, load: Any) -> Any:
+        use = load / self.size
+        slopes = [weight * power * use ** (power - 1) for weight, power in self.powers]
+        slopes += [
+            weight / width * (1 + ((use - centre) / width) ** 2) ** -1.5
+            for weight, centre, width in self.steps
+        ]
+        return sum(slopes) / self.size
+
     def integral(self, load: Any) -> Any:
         """An antiderivative of `minutes`."""
         use = load / self.size

@@ -1,156 +1,161 @@
-"""What a Pyomo model is indexed by: the used part of the chain, under the user's own names.
+"""What a Pyomo model is indexed by: the part of the chain that is used, and the rows of its three matrices.
 
-A *point* of choice is a node on the way to a target, a row's choice of booked lot, or a class's choice of
-mode. An *arc* is a point with one of its alternatives:
+A *point* is a place of choice, and an *arc* is a point with one of its alternatives:
 
-    point                                   arc
-    ("cruise to shop", "a")                 ("cruise to shop", "a", "kerb")
-    ("car_owner home to office", "booked")  ("car_owner home to office", "booked", "staff")
-    ("car_owner home to office", "holder")  ("car_owner home to office", "holder", "transit")
-
-Keys that would repeat, such as those of parallel links, end in 1, 2, ... in the input's order.
+    choice   point                                    arc
+    mode     ("car_owner home to office", "holder")   ("car_owner home to office", "holder", "transit")
+    lot      ("car_owner home to office", "booked")   ("car_owner home to office", "booked", "staff")
+    route    ("cruise to shop", "a")                  ("cruise to shop", "a", "kerb")
 """
 
-from collections import Counter
-from collections.abc import Iterable
-from typing import Any, NamedTuple, Self, TypeAlias
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from parkpermit.models.formulations.curves import curves_of
+from parkpermit.models.formulations.curves import Curve, curves_of
+from parkpermit.models.formulations.kinds import Key
+from parkpermit.models.formulations.names import Names
 from parkpermit.models.problem import Problem
-from parkpermit.scenarios.settings import MODES
-
-Key: TypeAlias = tuple[Any, ...]
 
 
 class Arc(NamedTuple):
     number: int  # in the chain
-    family: str  # the variable that holds its flow
+    choice: str  # "mode", "lot" or "route"
     tail: Key
-    head: Key | None  # None at the target
+    head: Key | None  # None at the end of the trip
     link: Key | None
-    per_minute: float  # its people's value of time
-    fixed_cost: float  # fares, fees, charges, the prior, and the times that do not depend on flows
-    delays: tuple[Key, ...]  # the congested road and the search that it meets
-    lot: str | None  # the limited lot that it parks in
-    in_market: bool
+    group: str  # one whose value of time its people have
 
 
-class Point(NamedTuple):
+class ChoicePoint(NamedTuple):
     number: int  # in the chain
+    choice: str
     scale: float
     arrivals: float  # the people who start here
     arcs_in: list[Key]
     arcs_out: list[Key]
 
 
-class Layout:
-    """Holds no Pyomo component, so that the clones of a model can share it."""
+class Delay(NamedTuple):
+    """A congested road, ("road", from, to), or the search in a public lot, ("search", lot)."""
+
+    number: int  # among the problem's resources
+    curve: Curve | None  # None for a search under direct cruising, which has a closed form
+    adds: dict[Key, float]  # what each arc adds to the load
+    suffers: dict[Key, float]  # the weight of one of its minutes on each arc
+
+
+class Limit(NamedTuple):
+    """A lot's spaces, or a market."""
+
+    number: int  # among the problem's resources
+    takes: dict[Key, float]  # what each arc takes from it
+
+
+class Market(NamedTuple):
+    """The names of a market's components."""
+
+    limit: str
+    price: str
+    use: str
+    size: str
+
+
+PERMITS = Market("permit_market", "permit_price", "permits_used", "permits")
+BOOKINGS = Market("booking_market", "booking_shadow_price", "guests_present", "shared_spaces")
+
+
+class ModelIndex:
+    """`model.layout`. It holds no Pyomo component, so that the clones of a model can share it."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        network, delays = problem.network, problem.delays
-        names = network.names
-        ends = zip(network.links.tail.tolist(), network.links.head.tolist(), strict=True)
-        self.links = _distinct((names[tail], names[head]) for tail, head in ends)
-        self.lots = [names[node] for node in network.lots.node]
-        delay_keys = [("road", *self.links[link]) for link in delays.links]
-        delay_keys += [("search", self.lots[lot]) for lot in delays.lots]
-
-        self.points: dict[Key, Point] = {}
+        self.problem, self.names = problem, Names(problem)
+        periods = self.names.periods
+        # Each for every period in turn, as in a solution.
+        self.links = [(*link, *period) for period in periods for link in self.names.links]
+        self.lots = [(lot, *period) for period in periods for lot in self.names.lots]
+        self.points: dict[Key, ChoicePoint] = {}
         self.arcs: dict[Key, Arc] = {}
-        self._add_arcs(delay_keys)
-        met = {delay for arc in self.arcs.values() for delay in arc.delays}
-        self.delays = {key: number for number, key in enumerate(delay_keys) if key in met}
-        self.curves = dict(zip(self.delays, curves_of(problem, list(self.delays.values())), strict=True))
-        parked_in = {arc.lot for arc in self.arcs.values()}
-        self.spaces = {
-            name: float(spaces)
-            for name, spaces in zip(self.lots, network.lots.spaces, strict=True)
-            if name in parked_in
-        }
-        self.has_market = any(arc.in_market for arc in self.arcs.values())
-        tradable = problem.policy.tradable
-        self.market = "permit_market" if tradable else "booking_market"
-        self.market_price = "permit_price" if tradable else "booking_shadow_price"
+        self._add_arcs()
+        self.delays = self._delays()
+        self.market = PERMITS if problem.policy.tradable else BOOKINGS
+        self.lot_limits: dict[Key, Limit] = {}
+        self.markets: dict[str | None, Limit] = {}  # by period; None where there is only one
+        self._add_limits()
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
-    def _add_arcs(self, delay_keys: list[Key]) -> None:
-        problem = self.problem
-        chain, resources = problem.chain, problem.resources
-        named = self._named_arcs()
-        live = np.flatnonzero(problem.live_arcs).tolist()
-        keys = _distinct(named[number][1] for number in live)
-        point_at = {int(chain.tail[number]): key[:2] for number, key in zip(live, keys, strict=True)}
-        for state, key in point_at.items():
-            self.points[key] = Point(state, float(chain.scale[state]), float(problem.arrivals[state]), [], [])
+    def points_of(self, choice: str) -> list[Key]:
+        return [key for key, point in self.points.items() if point.choice == choice]
 
-        fixed_cost, uses = resources.fixed_cost[chain.leg] + chain.prior, resources.uses.T.tocsr()
-        lot_of = {len(delay_keys) + i: self.lots[lot] for i, lot in enumerate(problem.limits.lot) if lot >= 0}
-        links = [*self.links, None]
-        for number, key in zip(live, keys, strict=True):
-            leg = chain.leg[number]
-            used = uses.indices[uses.indptr[leg] : uses.indptr[leg + 1]].tolist()
-            self.arcs[key] = arc = Arc(
-                number,
-                named[number][0],
-                key[:2],
-                point_at.get(int(chain.head[number])),
-                links[chain.legs.link[leg]],
-                float(chain.legs.value_of_time[leg]) / 60,
-                float(fixed_cost[number]),
-                tuple(delay_keys[delay] for delay in used if delay < len(delay_keys)),
-                next((lot_of[limit] for limit in used if limit in lot_of), None),
-                any(limit >= len(delay_keys) and limit not in lot_of for limit in used),
+    def arcs_of(self, choice: str) -> list[Key]:
+        return [key for key, arc in self.arcs.items() if arc.choice == choice]
+
+    def delays_of(self, sort: str) -> dict[Key, Delay]:
+        """Those of "road" or of "search", by link or by lot."""
+        return {key[1:]: delay for key, delay in self.delays.items() if key[0] == sort}
+
+    def search_times(self, delay: Key) -> tuple[float, float]:
+        """Under direct cruising: the minutes of a search in the empty lot, and those lost on each car."""
+        delays = self.problem.delays
+        position = self.delays[delay].number - delays.in_lots.start
+        return float(delays.public_lots.search_minutes[position]), delays.scan_minutes
+
+    def _add_arcs(self) -> None:
+        problem, groups = self.problem, self.names.groups
+        chain, live = problem.chain, np.flatnonzero(problem.live_arcs)
+        named = dict(zip(live.tolist(), self.names.arcs(live), strict=True))
+        point_at = {int(chain.tail[number]): (choice, key[:2]) for number, (choice, key) in named.items()}
+        for state, (choice, key) in point_at.items():
+            scale, arrivals = float(chain.scale[state]), float(problem.arrivals[state])
+            self.points[key] = ChoicePoint(state, choice, scale, arrivals, [], [])
+
+        # Groups with the same value of time share their routes.
+        with_value = dict(zip(problem.network.rows.value_of_time[::-1], groups[::-1], strict=True))
+        links, legs = [*self.links, None], chain.legs
+        for number, (choice, key) in named.items():
+            leg, (_, head) = chain.leg[number], point_at.get(int(chain.head[number]), ("", None))
+            group = with_value[legs.value_of_time[leg]] if choice == "route" else groups[legs.row[leg]]
+            self.arcs[key] = Arc(
+                number, choice, key[:2], head, links[problem.resources.link_period[leg]], group
             )
-            self.points[arc.tail].arcs_out.append(key)
-            if arc.head:
-                self.points[arc.head].arcs_in.append(key)
+            self.points[key[:2]].arcs_out.append(key)
+            if head:
+                self.points[head].arcs_in.append(key)
 
-    def _named_arcs(self) -> dict[int, tuple[str, Key]]:
-        problem = self.problem
-        chain, routes, demand = problem.chain, problem.chain.routes, problem.scenario.demand
-        commodities, link = routes.commodities, chain.legs.link[chain.leg]
-        scales = chain.scale[
-            np.minimum(np.searchsorted(routes.commodity, np.arange(len(commodities.mode))), chain.states - 1)
-        ]
-        trips = [
-            f"{MODES[mode]} to {problem.network.names[target]}"
-            for mode, target in zip(commodities.mode, commodities.target, strict=True)
-        ]
-        shared = Counter(trips)
-        labels = [
-            trip if shared[trip] == 1 else f"{trip} vot {value:g} scale {scale:g}"
-            for trip, value, scale in zip(trips, commodities.value_of_time, scales, strict=True)
-        ]
-        labels += (demand["group"] + " " + demand["origin"] + " to " + demand["destination"]).tolist()
-        labels = [" #".join(map(str, key)) for key in _distinct((label,) for label in labels)]
-        rows = labels[len(trips) :]
+    def _delays(self) -> dict[Key, Delay]:
+        """Those that somebody suffers: the others change no choice."""
+        problem, names = self.problem, self.names
+        delays, resources = problem.delays, problem.resources
+        keys = [("road", *names.links[link], *period) for period in names.periods for link in delays.links]
+        keys += [("search", names.lots[lot], *period) for period in names.periods for lot in delays.lots]
+        weights = csr_array(resources.suffers * (60 / problem.chain.legs.value_of_time))
+        weights.data = weights.data.round(12)
+        adds, suffers = self._by_arc(resources.adds), self._by_arc(weights)
+        met = [number for number, arcs in enumerate(suffers) if arcs]
+        curved = [number for number in met if not delays.poles.start <= number < delays.poles.stop]
+        curves = dict(zip(curved, curves_of(problem, curved), strict=True))
+        return {keys[n]: Delay(n, curves.get(n), adds[n], suffers[n]) for n in met}
 
-        on_route = np.arange(len(routes.tail))
-        routed = (on_route, routes.commodity[routes.tail], link[on_route])
-        named = {
-            arc: ("route_flow", (labels[commodity], *self.links[link]))
-            for arc, commodity, link in zip(*(column.tolist() for column in routed), strict=True)
-        }
-        for arc in range(chain.nests.arcs.start, chain.nests.arcs.stop):
-            named[arc] = (
-                "lot_flow",
-                (rows[chain.legs.row[chain.leg[arc]]], "booked", self.links[link[arc]][0]),
-            )
-        for arc, row, holder, mode in zip(*(column.tolist() for column in chain.mode_arcs), strict=True):
-            named[arc] = "mode_flow", (rows[row], "holder" if holder else "non_holder", MODES[mode])
-        return named
+    def _add_limits(self) -> None:
+        """Those that somebody takes from: the others' prices are at their floors."""
+        problem, names = self.problem, self.names
+        rows = zip(
+            problem.limits.lot, problem.limits.period, self._by_arc(problem.resources.takes), strict=True
+        )
+        for number, (lot, period, takes) in enumerate(rows, problem.resources.prices.start):
+            when = names.periods[period] if period >= 0 else ()
+            if takes and lot >= 0:
+                self.lot_limits[names.lots[lot], *when] = Limit(number, takes)
+            elif takes:
+                self.markets[when[0] if when else None] = Limit(number, takes)
 
-
-def _distinct(keys: Iterable[Key]) -> list[Key]:
-    listed = list(keys)
-    repeats, seen = Counter(listed), Counter[Key]()
-    for position, key in enumerate(listed):
-        if repeats[key] > 1:
-            seen[key] += 1
-            listed[position] = (*key, seen[key])
-    return listed
+    def _by_arc(self, matrix: csr_array) -> list[dict[Key, float]]:
+        """The rows of a matrix over the legs, each as its coefficients on our arcs."""
+        keys = list(self.arcs)
+        ours = matrix[:, self.problem.chain.leg[[arc.number for arc in self.arcs.values()]]].sorted_indices()
+        arcs, amounts, ends = ours.indices.tolist(), ours.data.tolist(), ours.indptr.tolist()
+        return [{keys[arcs[at]]: amounts[at] for at in range(start, stop)} for start, stop in pairwise(ends)]

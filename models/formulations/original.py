@@ -9,9 +9,9 @@ from pyomo.core.expr.numvalue import native_types
 from pyomo.mpec import Complementarity
 
 from parkpermit.errors import InputError
-from parkpermit.models.formulations import Model
+from parkpermit.models.formulations.kinds import Model
 
-_CORRECTIONS = ("last_minutes", "curve_error")  # every solve sets these itself
+_CORRECTIONS = ("last_minutes", "curve_error", "slope_error")  # every solve sets these itself
 _INERT = (pyo.Set, pyo.RangeSet, pyo.Block, pyo.Suffix)
 
 
@@ -58,7 +58,11 @@ def _start(model: Model) -> int:
 
 def _parts(model: Model) -> Iterator[tuple[str, int, Any]]:
     for component in model.component_objects(active=True, descend_into=(pyo.Block, Complementarity)):
-        if component.ctype not in _INERT and component.name not in _CORRECTIONS:
+        if (
+            component.ctype not in _INERT
+            and component.name not in _CORRECTIONS
+            and not component.is_reference()
+        ):
             prefix = component.name
             for index, part in component.items() if hasattr(component, "items") else [(None, component)]:
                 if getattr(part, "active", True):

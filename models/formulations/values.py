@@ -7,56 +7,67 @@ import numpy as np
 import pyomo.environ as pyo
 
 from parkpermit.models.arrays import Floats, totals
-from parkpermit.models.formulations import Kind, Model
-from parkpermit.models.formulations.flows import TRACE, arc_flows
-from parkpermit.models.formulations.layout import Key
+from parkpermit.models.formulations.flows import TRACE, arc_flows, has_set_price
+from parkpermit.models.formulations.kinds import Kind, Model
 from parkpermit.models.solution import Solution
+
+_FULLEST = 1 - 1e-12  # of a lot under direct cruising, so that its level stays finite
 
 
 def start_at_free_flow(model: Model) -> None:
-    """Everyone chooses as if roads and lots were empty and every price were 0."""
+    """Everyone chooses as if roads and lots were empty and every price were at its floor."""
     start_at(model, np.zeros(model.layout.problem.resources.count))
 
 
-def start_at(model: Model, levels: Floats) -> None:
-    """Sets every variable from the choices that people make at these loads and prices."""
-    layout = model.layout
-    problem, chain = layout.problem, layout.problem.chain
-    levels, loading = problem.with_finite_costs(problem.bounded(levels), problem.load)
-    flow = loading.flows(problem.arrivals)
-    loads = levels[problem.resources.loads]
+def start_at(model: Model, levels: Floats, tolls: Floats | None = None) -> None:
+    """Sets every variable from the choices that people make at these levels, and the optimum's tolls."""
+    layout, problem = model.layout, model.layout.problem
+    chain, resources, delays = problem.chain, problem.resources, problem.delays
+    levels = problem.bounded(levels)
+    if tolls is None and problem.policy.tolled:  # as if all who add to a load suffered it alike
+        tolls = resources.worth * delays.load(levels[resources.loads]) * delays.slope(levels[resources.loads])
+    levels, loading = problem.with_finite_costs(levels, lambda at: problem.load(at, tolls))
+    flow, loads = loading.flows(problem.arrivals), levels[resources.loads]
+    leg_flow = chain.by_leg(flow)
     correct_at(model, loads)
 
-    passing = totals(chain.tail, flow, chain.states)
-    given = problem.solution_at(levels, problem.resources.link_flow(chain.by_leg(flow)))
-    prices, limits = levels[problem.resources.prices], problem.limits
-    arcs = {key: arc.number for key, arc in layout.arcs.items()}
-    points = {key: point.number for key, point in layout.points.items()}
-    _assign(arc_flows(model), arcs, flow)
-    _assign(model.link_flow, {key: number for number, key in enumerate(layout.links)}, given.link_flow)
-    _assign(model.component("point_flow"), points, passing)
-    _assign(model.component("logsum"), points, loading.logsum)
-    _assign(model.component("minutes"), layout.delays, problem.delays.minutes(loads))
-    _assign(
-        model.component("lot_price"),
-        {layout.lots[lot]: n for n, lot in enumerate(limits.lot) if lot >= 0},
-        prices,
-    )
-    _assign(model.component(layout.market_price), {None: 0}, prices[limits.market])
+    def assign(name: str, parts: Mapping[Any, Any], values: Floats) -> None:
+        _assign(model.component(name), {key: values[part.number] for key, part in parts.items()})
+
+    link_flow = problem.solution_at(levels, resources.link_flow(leg_flow)).link_flow
+    _assign(arc_flows(model), {key: flow[arc.number] for key, arc in layout.arcs.items()})
+    _assign(model.link_flow, dict(zip(layout.links, link_flow, strict=True)))
+    assign("point_flow", layout.points, totals(chain.tail, flow, chain.states))
+    assign("logsum", layout.points, loading.logsum)
     share = (flow + TRACE) / totals(chain.tail, flow + TRACE, chain.states)[chain.tail]
     reduced_cost = np.log(share / np.maximum(loading.chance, 1e-300)) / chain.scale[chain.tail]
-    _assign(model.component("reduced_cost"), arcs, np.maximum(reduced_cost, 0.0))
+    assign("reduced_cost", layout.arcs, np.maximum(reduced_cost, 0.0))
+
+    assign("minutes", layout.delays, delays.minutes(loads))
+    assign("vacant", layout.delays_of("search"), delays.size - delays.load(loads))
+    if tolls is not None:
+        assign("exposure", layout.delays, resources.suffers @ leg_flow)
+        assign("toll", layout.delays, tolls)
+
+    use = resources.uses @ leg_flow
+    excess = use - np.append(delays.size, problem.limits.size)
+    assign("lot_price", layout.lot_limits, levels)
+    assign(layout.market.price, layout.markets, levels)
+    assign(layout.market.use, layout.markets, use)
+    assign("operator_sales", layout.markets, excess if has_set_price(model) else np.maximum(excess, 0.0))
+    assign("operator_purchases", layout.markets, np.maximum(-excess, 0.0))
 
 
 def start_from_convex(model: Model, convex: Model) -> None:
     """Sets every variable from a solved `convex` model of the same problem."""
-    start_at(model, solution_of(convex).levels)
+    solved = solution_of(convex)
+    start_at(model, solved.levels, solved.tolls)
     if model.component("reduced_cost") is None:
         return
     # A flow as small as TRACE has a reduced cost that only the convex program's own duals account for.
     flow = arc_flows(model)
-    for arc, solved in arc_flows(convex).items():
-        flow[arc].value = max(solved.value, 1e-14)
+    for arc, theirs in arc_flows(convex).items():
+        flow[arc].value = max(theirs.value, 1e-14)
     for point, logsum in model.logsum.items():
         logsum.value = convex.dual.get(convex.flow_conservation[point], logsum.value)
     for arc, reduced_cost in model.reduced_cost.items():
@@ -65,43 +76,45 @@ def start_from_convex(model: Model, convex: Model) -> None:
 
 
 def correct_at(model: Model, loads: Floats) -> None:
-    """Makes the model's costs exact at these loads, one for each of the problem's delays."""
-    layout = model.layout
-    minutes = layout.problem.delays.minutes(loads).tolist()
-    for delay, number in layout.delays.items():
-        curve = layout.curves[delay]
-        model.last_minutes[delay] = minutes[number]
-        if not curve.exact:
-            model.curve_error[delay] = minutes[number] - curve.minutes(float(loads[number]))
+    """Makes the model's costs exact at these levels, one for each of the problem's delays."""
+    delays, tolled = model.layout.problem.delays, model.layout.problem.policy.tolled
+    minutes, slopes = delays.minutes(loads).tolist(), delays.slope(loads).tolist() if tolled else []
+    for key, (number, curve, *_) in model.layout.delays.items():
+        model.last_minutes[key] = minutes[number]
+        if curve and not curve.exact:
+            load = float(loads[number])
+            error = minutes[number] - curve.minutes(load)
+            if tolled:  # a toll is a slope, so that must be exact too
+                model.slope_error[key] = tilt = slopes[number] - curve.slope(load)
+                error -= tilt * load
+            model.curve_error[key] = error
 
 
 def needs_corrections(model: Model) -> bool:
     """Whether the model's costs are exact only at the loads at which it was last corrected."""
-    mixed = model.formulation_kind is Kind.PROGRAM and not model.layout.problem.resources.symmetric
-    return any(mixed or not curve.exact for curve in model.layout.curves.values())
+    layout, problem = model.layout, model.layout.problem
+    has_potential = problem.resources.symmetric or problem.policy.tolled
+    mixed = model.formulation_kind is Kind.PROGRAM and not has_potential
+    return any(mixed or (delay.curve and not delay.curve.exact) for delay in layout.delays.values())
 
 
 def solution_of(model: Model) -> Solution:
     """The model's flows, and its prices: variables where it has them, and else the limits' duals."""
-    layout = model.layout
-
-    def price(variable: str, limit: str, key: str | None) -> float:
-        if model.component(variable) is not None:
-            return _number(model.component(variable)[key].value)
-        if model.component(limit) is None or model.component("dual") is None:
-            return np.nan
-        return -_number(model.dual.get(model.component(limit)[key]))
-
-    problem = layout.problem
-    flow = np.array([_number(model.link_flow[link].value) for link in layout.links])
-    visits = totals(problem.network.links.visited_lot + 1, flow, len(layout.lots) + 1)[1:]
-    prices = [
-        (price(layout.market_price, layout.market, None) if layout.has_market else 0.0)
-        if lot < 0
-        else (price("lot_price", "lot_limit", layout.lots[lot]) if layout.lots[lot] in layout.spaces else 0.0)
-        for lot in problem.limits.lot
-    ]
-    return Solution(flow, np.concatenate([flow[problem.delays.links], visits[problem.delays.lots], prices]))
+    layout, problem = model.layout, model.layout.problem
+    resources, delays = problem.resources, problem.delays
+    link_flow = np.array([_number(model.link_flow[link].value) for link in layout.links])
+    on_roads = link_flow.reshape(len(problem.network.periods), -1)[:, delays.links].ravel()
+    levels = np.concatenate([on_roads, _search_levels(model, link_flow), problem.limits.floor])
+    for variable, constraint, limits in (
+        ("lot_price", "lot_limit", layout.lot_limits),
+        (layout.market.price, layout.market.limit, layout.markets),
+    ):
+        for key, limit in limits.items():
+            levels[limit.number] = _price(model, variable, constraint, key)
+    if not problem.policy.tolled:
+        return Solution(link_flow, levels)
+    with np.errstate(all="ignore"):
+        return Solution(link_flow, levels, resources.marginal_tolls(levels, _leg_flow(model)))
 
 
 def size_of(model: Model) -> dict[str, int]:
@@ -111,12 +124,44 @@ def size_of(model: Model) -> dict[str, int]:
     }
 
 
+def _search_levels(model: Model, link_flow: Floats) -> Floats:
+    """A lot's level is read from its search time or vacant spaces, which keep their digits near the pole."""
+    problem = model.layout.problem
+    network, delays = problem.network, problem.delays
+    if not network.direct:
+        return totals(network.links.visited_lot + 1, link_flow, len(network.lots.node) + 1)[1:][delays.lots]
+    levels = delays.level_at(np.minimum(problem.resources.adds @ _leg_flow(model), _FULLEST * delays.size))
+    for lot, delay in model.layout.delays_of("search").items():
+        spaces, (least, scan) = delays.size[delay.number], model.layout.search_times(("search", *lot))
+        if model.component("search_minutes") is not None:
+            levels[delay.number] = spaces * (_number(model.search_minutes[lot].value) - least) / scan
+        elif model.component("vacant") is not None:
+            vacant = np.maximum(_number(model.vacant[lot].value), (1 - _FULLEST) * spaces)
+            levels[delay.number] = spaces * (spaces / vacant - 1)
+    return levels[delays.in_lots]
+
+
+def _leg_flow(model: Model) -> Floats:
+    chain, arcs = model.layout.problem.chain, model.layout.arcs
+    flow = np.zeros(len(chain.tail))
+    for key, variable in arc_flows(model).items():
+        flow[arcs[key].number] = _number(variable.value)
+    return chain.by_leg(flow)
+
+
+def _price(model: Model, variable: str, constraint: str, key: Any) -> float:
+    if model.component(variable) is not None:
+        return _number(model.component(variable)[key].value)
+    if model.component(constraint) is None or model.component("dual") is None:
+        return np.nan
+    return -_number(model.dual.get(model.component(constraint)[key]))
+
+
 def _number(value: float | None) -> float:
     return np.nan if value is None else float(value)
 
 
-def _assign(variables: Any, position: Mapping[Key, int] | Mapping[Any, int], values: Floats) -> None:
-    listed = values.tolist()
-    for key, variable in () if variables is None else variables.items():
-        if not variable.fixed:
-            variable.set_value(listed[position[key]], skip_validation=True)
+def _assign(variables: Any, values: Mapping[Any, Any]) -> None:
+    for key, value in () if variables is None else values.items():
+        if not variables[key].fixed:
+            variables[key].set_value(float(value), skip_validation=True)

@@ -66,7 +66,8 @@ def follow_demand(model: Model, backend: Backend, options: Mapping[str, object],
 
 
 def _empty(model: Model) -> None:
-    totals = [model.component(name) for name in ("link_flow", "point_flow")]
+    counts = ("link_flow", "point_flow", "exposure", "operator_sales", model.layout.market.use)
+    totals = [model.component(name) for name in counts]
     flows = [
         *arc_flows(model).values(),
         *(flow for part in totals if part is not None for flow in part.values()),

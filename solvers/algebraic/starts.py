@@ -86,11 +86,11 @@ def _starts(model: Model, backend: Backend, effort: Effort, given: bool) -> Iter
 
 
 def _given(model: Model, backend: Backend, effort: Effort) -> Iterator[tuple[str, Options]]:
-    levels = solution_of(model).levels
+    given = solution_of(model)
     yield "given", _FAR
     # An error in a logsum is multiplied by the scale under an exponential; loads and prices bear more.
-    if np.isfinite(levels).all():
-        start_at(model, levels)
+    if np.isfinite(given.levels).all():
+        start_at(model, given.levels, given.tolls)
         yield "given loads and prices", _FAR
 
 

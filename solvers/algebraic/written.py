@@ -100,7 +100,7 @@ def solution_as_written(model: Model, changes: Changes) -> Solution:
             "equity that count the permit price, mean what they usually do only if it is a cost in currency."
         )
     return replace(
-        problem.solution_at(levels, solution.link_flow),
+        problem.solution_at(levels, solution.link_flow, solution.tolls),
         notices=tuple(notices),
         choices=Choices(flow, logsum),
         variables={part.name: part.value for part in changes.of_type(pyo.Var)},

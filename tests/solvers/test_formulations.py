@@ -162,7 +162,7 @@ def test_curves_follow_their_functions_and_integrals_their_curves(functions):
 @pytest.mark.parametrize("formulation", ALGEBRAIC)
 def test_a_model_too_large_is_refused_before_it_is_built(formulation, monkeypatch):
     scenario = grid_district(100, 100, origins=12, sites=8)
-    monkeypatch.delattr("parkpermit.models.formulations.flows.Layout")
+    monkeypatch.delattr("parkpermit.models.formulations.flows.ModelIndex")
     limit = f"{formulations.MOST_FLOWS[formulation]:,}"
     for attempt in (build, solve):
         with pytest.raises(InputError, match=f"limit is {limit}. Use formulation 'reduced'"):
