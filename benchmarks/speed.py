@@ -2,7 +2,7 @@
 
 python -m benchmarks.speed [--tntp FOLDER] [--ngev CLONE] [--parking SCENARIO]
 
-Our times are of the whole call to `solve`: compiling, solving, the check, and the solve without sharing.
+Our times are of the whole call to `solve`: compiling, solving and the check.
 """
 
 import argparse
@@ -25,6 +25,7 @@ from benchmarks.timing import (
     median_seconds,
     peak_megabytes,
     print_table,
+    shown,
     use_one_core,
     verdict,
 )
@@ -34,10 +35,6 @@ from parkpermit.scenarios.synthetic import grid_district
 from parkpermit.solvers import solve
 
 Row = tuple[str, str, str, str, str]
-
-
-def shown(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
 
 
 def ratio_row(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
@@ -75,8 +72,6 @@ def grid_rows() -> Iterator[Row]:
         f"2 s, 1 GB: {verdict(convex <= 2 and memory < 1024)}",
     )
     yield ratio_row("grid, cold", median_seconds(lambda: solve(grid, "reduced"), 21), "`convex`", convex, 10)
-    own = [float(np.median([solve(grid, name).seconds for _ in range(7)])) for name in ("reduced", "convex")]
-    yield ratio_row("the same, less the solve without sharing", own[0], "`convex`", own[1], 10)
 
     rng, start = np.random.default_rng(0), solve(grid, "reduced")
     room = grid.demand["users"].to_numpy(int) * (grid.demand["group"] != "external").to_numpy()
