@@ -14,6 +14,7 @@ import os
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,46 +25,60 @@ from parkpermit.storage import write_json
 from parkpermit.surrogate import optimize
 
 BUDGET, EXCHANGE_BUDGET = 600, 60
-METHODS = ("exchange", "kriging", "rbf", "ga", *PEERS)
+METHODS = ("exchange", "kriging", "rbf", "ga", "perturbation", *PEERS)
 SIGNS = {"equity": 1, "welfare": -1}
 TIE = 1e-9  # relative: values this close differ by the equilibrium's rounding alone
 
 
-def best_so_far(scenario: Scenario, objective: str, method: str, seed: int, out: Path) -> np.ndarray:
-    """The least loss after each solve."""
-    path = out / f"{scenario.fingerprint[:12]}-{objective}-{method}-{seed}.json"
+class Run(NamedTuple):
+    losses: np.ndarray  # the least after each solve
+    rules: int  # how many of the first solves were the usual rules, and no steps of the method
+
+
+def run_of(scenario: Scenario, objective: str, method: str, seed: int, out: Path) -> Run:
+    path = out / f"{scenario.fingerprint[:12]}-{objective}-{method}-{seed}.2.json"
     if not path.exists():
         if method in PEERS:
             box = BlackBox(scenario, objective, BUDGET)
             PEERS[method](box, seed)
-            values = [each.value for each in box.cache.history]
+            values, rules = [each.value for each in box.cache.history], 0
         else:
             budget = EXCHANGE_BUDGET if method == "exchange" else BUDGET
             found = optimize(scenario, objective, method, budget, seed, verify=False, extras=False)
-            values = found.history["value"].tolist()
-        write_json(path, {"format": 1, "values": values})
-    return np.fmin.accumulate(SIGNS[objective] * np.array(json.loads(path.read_text())["values"], float))
+            values, rules = found.history["value"].tolist(), found.rule_evaluations
+        write_json(path, {"format": 2, "values": values, "rules": rules})
+    kept = json.loads(path.read_text())
+    return Run(np.fmin.accumulate(SIGNS[objective] * np.array(kept["values"], float)), kept["rules"])
 
 
 def no_worse(loss: float, other: float) -> bool:
     return loss <= other + TIE * abs(other)
 
 
-def quality_rows(runs: dict[str, list[np.ndarray]], objective: str) -> Iterator[list[object]]:
-    best = min(run[-1] for each in runs.values() for run in each)
+def arrival(run: Run, best: float) -> float:
+    """How many of its own solves it took to reach the best known value."""
+    if not no_worse(run.losses[-1], best):
+        return np.inf
+    return max(int(np.argmax(no_worse(run.losses, best))) + 1 - run.rules, 0)
+
+
+def quality_rows(runs: dict[str, list[Run]], objective: str) -> Iterator[list[object]]:
+    best = min(run.losses[-1] for each in runs.values() for run in each)
     for method, each in runs.items():
-        finals = np.array([run[-1] for run in each])
-        arrivals = [np.argmax(no_worse(run, best)) + 1 if no_worse(run[-1], best) else np.inf for run in each]
+        finals = np.array([run.losses[-1] for run in each])
+        arrivals = [arrival(run, best) for run in each]
         shown = [
             f"{SIGNS[objective] * loss:.{6 if objective == 'equity' else 3}f}"
             for loss in (np.median(finals), finals.max())
         ]
         reached, needed = f"{np.isfinite(arrivals).sum()} of {len(each)}", np.median(arrivals)
-        yield [method, *shown, reached, f"{needed:.0f}" if np.isfinite(needed) else "", max(map(len, each))]
+        rules, most = max(run.rules for run in each), max(len(run.losses) - run.rules for run in each)
+        steps = "" if np.isinf(needed) else f"{needed:.0f}" if needed else "0: a rule is best"
+        yield [method, *shown, reached, rules, steps, most]
 
 
-def target_rows(runs: dict[str, list[np.ndarray]], objective: str) -> list[object]:
-    finals = {method: np.array([run[-1] for run in each]) for method, each in runs.items()}
+def target_rows(runs: dict[str, list[Run]], objective: str) -> list[object]:
+    finals = {method: np.array([run.losses[-1] for run in each]) for method, each in runs.items()}
     median = {method: float(np.median(each)) for method, each in finals.items()}
     best = min(each.min() for each in finals.values())
     ahead = no_worse(median["kriging"], median["rbf"]), no_worse(median["rbf"], median["kriging"])
@@ -75,8 +90,8 @@ def target_rows(runs: dict[str, list[np.ndarray]], objective: str) -> list[objec
     ]
 
 
-def city_folder() -> Path | None:
-    folder = Path(os.environ.get("PARKPERMIT_DATA", ""), "cases", "anaheim-parking")
+def city_folder(name: str = "anaheim-parking") -> Path | None:
+    folder = Path(os.environ.get("PARKPERMIT_DATA", ""), "cases", name)
     return folder if folder.is_dir() else None
 
 
@@ -105,12 +120,11 @@ def main() -> None:
     quality, targets = [], []
     for name, objective in product(names, SIGNS):
         scenario = load(name if name == "yu2025" else CASES / name)
-        runs = {
-            m: [best_so_far(scenario, objective, m, seed, arguments.out) for seed in seeds] for m in METHODS
-        }
+        runs = {m: [run_of(scenario, objective, m, seed, arguments.out) for seed in seeds] for m in METHODS}
         quality += [[name, objective, *row] for row in quality_rows(runs, objective)]
         targets.append([name, objective, *target_rows(runs, objective)])
-    columns = ["method", "median", "worst", "runs at the best known", "median solves to it", "most solves"]
+    columns = ["method", "median", "worst", "runs at the best known", "rules solved first"]
+    columns += ["own solves to it, median", "own solves, most"]
     print_table(["scenario", "objective", *columns], quality)
     print()
     columns = ["kriging no worse than peers", "within 1% of the best Gini", "every exchange run is best"]

@@ -58,7 +58,7 @@ def search_allocations(
             exhausted = not len(space.transfers(cache.best.point)[0])
         require_a_value(cache)
         best, seconds = cache.best, time.perf_counter() - began
-        result = evaluator.result(best.point)
+        result = cache.result_of(best)
         usual = baseline_rules(model, space) if settings.extras else {}
         rules = {rule: cache.aside(point) for rule, point in usual.items()}
         rotates = settings.extras and objective == EQUITY and scenario.settings.equity.sharing == "fixed"

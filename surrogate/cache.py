@@ -11,12 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from parkpermit.models.arrays import Floats
 from parkpermit.progress import counting
+from parkpermit.solvers import Result
 from parkpermit.surrogate.checkpoint import Checkpoint
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
 from parkpermit.surrogate.requirements import UNMET, Requirement
 from parkpermit.surrogate.space import Points, key_of
 
 _SECONDS_BETWEEN_SAVES = 1.0
+_BATCH_FOR_OWN_START = 5  # a batch this large starts from the best point, which costs one more solve
 RULE, INITIAL, SEARCH = "rule", "initial", "search"
 AnyEvaluator = TypeVar("AnyEvaluator", bound=Evaluator)
 
@@ -38,7 +40,7 @@ class EvaluationCache(Generic[AnyEvaluator]):
         self.stages: list[str] = []  # for each of them: `RULE`, `INITIAL` or `SEARCH`
         self._jobs, self._checkpoint, self._saved = jobs, checkpoint, time.monotonic()
         self._known = {key_of(each.point): each for each in (checkpoint.evaluations if checkpoint else ())}
-        self._asked: set[bytes] = set()
+        self._asked: dict[bytes, Points | None] = {}  # each with the point that its solve starts from
         self._advance: Callable[[], None] = lambda: None
 
     @property
@@ -79,14 +81,21 @@ class EvaluationCache(Generic[AnyEvaluator]):
         self.reused += len(new) - len(missing)
         for _ in range(len(new) - len(missing)):
             self._advance()
-        for evaluation in self._solve(missing):
+        # Chosen from the history alone, so that neither `jobs` nor a resumed run changes the rounding.
+        worthwhile = len(new) >= _BATCH_FOR_OWN_START and self.history and self.best.status == OK
+        start = self.best.point if worthwhile else None
+        for evaluation in self._solve(missing, start) if missing else ():
             self._keep(evaluation)
             self._advance()
         evaluations = [self._known[key] for key, _ in new]
-        self._asked.update(key for key, _ in new)
+        self._asked |= {key: start for key, _ in new}
         self.history += evaluations
         self.stages += [stage] * len(evaluations)
         return evaluations
+
+    def result_of(self, evaluation: Evaluation) -> Result:
+        """A point of the history, solved again just as it was."""
+        return self.evaluator.near(self._asked[key_of(evaluation.point)]).result(evaluation.point)
 
     def aside(self, point: Points) -> Evaluation:
         """An evaluation to show beside the search: no part of its history or its budget."""
@@ -112,15 +121,16 @@ class EvaluationCache(Generic[AnyEvaluator]):
                 self._checkpoint.save()
                 self._saved = time.monotonic()
 
-    def _solve(self, points: list[Points]) -> Iterable[Evaluation]:
+    def _solve(self, points: list[Points], start: Points | None) -> Iterable[Evaluation]:
+        evaluator = self.evaluator.near(start)
         if self._jobs == 1 or len(points) < 2:
-            return map(self.evaluator, points)
+            return map(evaluator, points)
         from joblib import Parallel, delayed
 
         # One share for each worker, so that the compiled scenario travels once a batch.
         shares = np.array_split(np.array(points), min(self._jobs, len(points)))
         done = Parallel(self._jobs, return_as="generator")(
-            delayed(_evaluate_all)(self.evaluator, share) for share in shares
+            delayed(_evaluate_all)(evaluator, share) for share in shares
         )
         return (evaluation for share in done for evaluation in share)
 

@@ -1,11 +1,12 @@
 """From one point to its record: solve, check, and score."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -81,6 +82,10 @@ class Evaluator(ABC):
     def _details(self, result: Result) -> dict[str, Any]:
         """The optional fields of an evaluation."""
 
+    def near(self, point: Points | None) -> Self:
+        """The same, but quicker near a point that has an equilibrium. Its values differ by rounding."""
+        return self
+
     def is_hopeless(self, history: list[Evaluation]) -> bool:
         """Whether to give up after these evaluations."""
         return all(each.status == FAILED for each in history)
@@ -118,7 +123,7 @@ class AllocationEvaluator(Evaluator):
         super().__init__(scenario, objective, formulation, solver, functions)
         self.feedback_on, self.reduced = feedback_on, self.formulation == REDUCED
         self.model = AllocationModel(scenario, functions, self.settings if self.reduced else None)
-        self.scenario = self.model.scenario
+        self.scenario, self._solving = self.model.scenario, self.model
 
     @property
     def identity(self) -> list[Any]:
@@ -133,12 +138,25 @@ class AllocationEvaluator(Evaluator):
 
     def result(self, point: Ints) -> Result:
         if self.reduced:
-            return self.model.result(point)
+            return self._solving.result(point)
+        return self._solve(point, None)
+
+    def near(self, point: Ints | None) -> Self:
+        if point is None or not self.reduced:
+            return self
+        twin = copy.copy(self)
+        twin._solving = copy.copy(self.model)
+        start = Result(self.model.reference, REDUCED, self.settings, 0.0)
+        with suppress(*self.failures):
+            twin._solving.reference = self._solve(point, start).equilibrium
+        return twin
+
+    def _solve(self, point: Ints, start: Result | None) -> Result:
         column = np.zeros(len(self.model.problem.users), int)
         column[self.model.rows] = point
         scenario = self.model.scenario.with_permits(column)
         with unannounced():
-            return solve(scenario, self.formulation, self.settings, functions=self.functions)
+            return solve(scenario, self.formulation, self.settings, start=start, functions=self.functions)
 
     def frozen_cost(self, result: Result) -> Floats:
         """[row, holder]: each class's cost. Under the basis `surplus` it moves as the logsum does."""

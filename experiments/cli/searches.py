@@ -88,6 +88,7 @@ def optimize(
     plugins: common.Plugins = None,
     out: common.Out = None,
     report: common.Report = None,
+    period: common.Period = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Search for the best allocation of permits, or with --vary for the best design."""
@@ -96,10 +97,11 @@ def optimize(
     search |= _given(checkpoint=checkpoint, vary=vary or None, require=require, allocate=allocate)
     with common.working(out, report):
         loaded = common.load_scenario(scenario, sets, plugins, policy)
+        common.require_period(loaded, period)
         best = surrogate.optimize(
             loaded, objective, formulation=formulation, solver=settings, progress=True, **search
         )
-    common.present(best, out, as_json, report)
+    common.present(best, out, as_json, report, period)
 
 
 @common.options(settings=common.solver_settings)
@@ -135,7 +137,7 @@ def sweep(
     scenario: common.ScenarioName,
     over: Annotated[
         list[str],
-        Option(metavar="KEY=VALUES", help="A setting, and START:STOP:STEP (with STOP) or A,B,C."),
+        Option(metavar="KEY=VALUES", help="A key, and START:STOP:STEP (with STOP) or A,B,C."),
     ],
     objective: Annotated[
         str | None, Option(metavar="NAME", help="Re-optimise the allocation at each step: equity or welfare.")
@@ -153,7 +155,7 @@ def sweep(
     report: common.Report = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Solve at each value of one setting."""
+    """Solve at each value of one setting or key for cells."""
     from parkpermit import experiments
     from parkpermit.experiments.sweeps import load_for, parse_values
     from parkpermit.scenarios import InputError

@@ -75,7 +75,7 @@ def search_designs(
         exhausted = ask_and_tell(factory, box, cache, first, seed, batch, patience)
         require_a_design(cache)
         best, seconds = cache.best, time.perf_counter() - began
-        result = evaluator.result(best.point)
+        result = cache.result_of(best)
         given = evaluator.scored(own, reference) if reference and settings.extras else None
 
     closing = [*result.notices, *closing_notices(cache, exhausted, given)]

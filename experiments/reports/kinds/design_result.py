@@ -71,7 +71,7 @@ class DesignResultView(View["DesignResult"]):
             plots.search_history({best.method: best.history}, history.subplots(), objective=label)
             history.axes[0].set_xlabel("Designs solved")
             drawn: dict[str, Figure] = {"designs": _designs_figure(best, label), "history": history}
-        return drawn | ResultView(best.result).figures()
+        return drawn | ResultView(best.result, self.period).figures()
 
     def details(self) -> dict[str, Table]:
         best = self.found
