@@ -18,7 +18,7 @@ from parkpermit.surrogate.requirements import UNMET, Requirement
 from parkpermit.surrogate.space import Points, key_of
 
 _SECONDS_BETWEEN_SAVES = 1.0
-_BATCH_FOR_OWN_START = 5  # a batch this large starts from the best point, which costs one more solve
+_BATCH_FOR_OWN_START = 10  # a batch this large starts from the best point, which costs one more solve
 RULE, INITIAL, SEARCH = "rule", "initial", "search"
 AnyEvaluator = TypeVar("AnyEvaluator", bound=Evaluator)
 

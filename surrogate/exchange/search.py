@@ -59,7 +59,6 @@ class Exchange:
         independent = cache.evaluator.independent
         if not self._solved or not self._model.total or (independent and not self._for_equity):
             return None
-        challenged = None  # the point whose runners-up have been solved
         while cache.left:
             before = self._loss(self._best)
             optima = self._optima()
@@ -67,9 +66,7 @@ class Exchange:
             if independent:  # then the forecast is exact
                 return self._bound
             self._refine()
-            if self._best is not challenged:
-                challenged = self._best
-                self._try_runners_up(optima)
+            self._try_runners_up(optima)
             after = self._loss(self._best)
             if not after < before - _WORTH_A_ROUND * abs(after):
                 break
