@@ -3,8 +3,6 @@
 import time
 from typing import Any
 
-import numpy as np
-
 from parkpermit.errors import InputError
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.diagnosis.routes import require_known_measure
@@ -84,7 +82,7 @@ def _solve_scenario(
     require_known_measure(scenario)
     with stage("Finding the routes"):
         problem = _compiled(scenario, functions or CostFunctions(), earlier)
-    formulation, settings = paired(formulation, settings, REDUCED if is_large(problem) or problem.network.direct or problem.policy.tolled or problem.limits.floor.any() or np.isfinite(problem.limits.ceiling).any() else "convex")  # TEMPORARY
+    formulation, settings = paired(formulation, settings, REDUCED if is_large(problem) else "convex")
     if formulation != REDUCED and is_large(problem) and fits(problem, formulation):
         announce([_LONG_WAIT.format(formulation, int(problem.live_arcs.sum()))])
     with stage(f"Solving policy '{problem.policy.kind}' by '{formulation}'"):

@@ -25,24 +25,75 @@ MOST_FLOWS = {"convex": 150_000, "complementarity": 50_000, "gap": 50_000}
 _registered: dict[str, Builder] = {}
 
 
-def build(scenario: Scenario, formulation: str = "convex", functions: CostFunctions | None = None) -> Model:
-    """The scenario as a Pyomo model, to read, to extend with constraints, and to give to `solve`."""
+def build(
+    scenario: Scenario,
+    formulation: str | None = None,
+    functions: CostFunctions | None = None,
+    *,
+    allocation: str = "given",
+) -> Model:
+    """The scenario as a Pyomo model, to read, to change, and to give to `solve`.
+
+    Args:
+        scenario: The scenario, under its own policy.
+        formulation: `convex`, `complementarity`, `gap`, or one that you registered. By default `convex`, and
+            `complementarity` where the allocation is a variable.
+        functions: Your own road or search time.
+        allocation: `"variable"` makes `model.holders[row]` a decision in `complementarity`, and adds
+            `class_size`, `class_cost`, `class_logsum` and `total_cost`. Add an objective, and solve the model
+            with `as_written=True`.
+
+    Raises:
+        InputError: The input is wrong, or the model would be too large.
+        NoEquilibriumError: No flows and prices can satisfy the scenario.
+    """
     if not isinstance(scenario, Scenario):
         raise InputError(f"Cannot build a model of {scenario!r}: give a scenario, from load().")
+    if allocation not in (known := ("given", "variable")):
+        raise InputError(f"The allocation {allocation!r} is not known; {suggest(str(allocation), known)}")
+    if allocation == "variable" and formulation not in (None, "complementarity"):
+        raise InputError(
+            f"In '{formulation}' the allocation cannot be a decision, since nothing would hold people to "
+            "their equilibrium. Use formulation 'complementarity'."
+        )
     require_known_measure(scenario)
-    problem = compile_problem(scenario, functions)
-    model = formulate(problem, formulation)
+    default = "convex" if allocation == "given" else "complementarity"
+    problem = compile_problem(scenario, functions, any_allocation=allocation == "variable")
+    return recorded(problem, default if formulation is None else formulation, allocation)
+
+
+def recorded(problem: Problem, formulation: str, allocation: str) -> Model:
+    """The model, with the record by which its user's changes are found."""
+    from parkpermit.models.formulations.allocation import add_allocation, with_every_class
     from parkpermit.models.formulations.original import Original
 
-    model.original = Original.of(model, formulation)
+    model = formulate(with_every_class(problem) if allocation == "variable" else problem, formulation)
+    if allocation == "variable":
+        add_allocation(model)
+    model.original = Original.of(model, formulation, allocation)
     return model
+
+
+def follow_parameters(model: Model) -> None:
+    """Makes a model from `build` that of the scenario which its `Param`s now state."""
+    from parkpermit.models.formulations.original import original_of
+    from parkpermit.models.formulations.parameters import changed_scenario
+    from parkpermit.models.formulations.restating import restate
+
+    original, old = original_of(model), model.layout.problem
+    if scenario := changed_scenario(model):
+        problem = compile_problem(scenario, old.delays.functions, original.allocation == "variable", old)
+        restate(model, recorded(problem, original.formulation, original.allocation))
 
 
 def register_formulation(name: str, builder: Builder) -> None:
     """Makes `name` a formulation for `build`, `solve` and `export`, in this process.
 
-    `builder(problem)` returns a Pyomo model that it began with `flows.flow_model(problem)`. Its prices are
-    the variables of `conditions.add_prices` if it has them, and else the duals of `flows.add_limits`.
+    Args:
+        name: Any but those of the package's own formulations.
+        builder: Takes the compiled problem, and returns a Pyomo model that it began with `flows.flow_model`.
+            Its prices are the variables of `conditions.add_prices` if it has them, and else the duals of
+            `flows.add_limits`.
     """
     if name in (*MOST_FLOWS, REDUCED):
         raise InputError(f"'{name}' is one of the package's own formulations. Choose another name.")

@@ -20,13 +20,19 @@ class Original:
     formulation: str
     parts: dict[str, int]  # a digest of each variable, constraint and so on, by its name
     start: int  # a digest of the variables' values
+    components: frozenset[str]
+    allocation: str = "given"
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
     @classmethod
-    def of(cls, model: Model, formulation: str) -> Self:
-        return cls(formulation, {name: digest for name, digest, _ in _parts(model)}, _start(model))
+    def of(cls, model: Model, formulation: str, allocation: str = "given") -> Self:
+        """A free allocation is left out: it is the user's decision, and so one of their variables."""
+        names = frozenset(part.local_name for part in model.component_objects(descend_into=False))
+        free = () if allocation == "given" else set(map(id, model.holders.values()))
+        parts = {name: digest for name, digest, part in _parts(model) if id(part) not in free}
+        return cls(formulation, parts, _start(model), names, allocation)
 
     def has_new_start(self, model: Model) -> bool:
         return _start(model) != self.start
@@ -52,6 +58,10 @@ def original_of(model: Model) -> Original:
     return model.original
 
 
+def name_of(component: str, key: Any) -> str:
+    return component if key is None else f"{component}[{key!r}]"
+
+
 def _start(model: Model) -> int:
     return hash(tuple(variable.value for variable in model.component_data_objects(pyo.Var)))
 
@@ -66,8 +76,7 @@ def _parts(model: Model) -> Iterator[tuple[str, int, Any]]:
             prefix = component.name
             for index, part in component.items() if hasattr(component, "items") else [(None, component)]:
                 if getattr(part, "active", True):
-                    name = prefix if index is None else f"{prefix}[{index!r}]"
-                    yield name, hash(_content(component.ctype, part)), part
+                    yield name_of(prefix, index), hash(_content(component.ctype, part)), part
 
 
 def _content(kind: type, part: Any) -> Any:

@@ -39,6 +39,10 @@ def start_at(model: Model, levels: Floats, tolls: Floats | None = None) -> None:
     _assign(model.link_flow, dict(zip(layout.links, link_flow, strict=True)))
     assign("point_flow", layout.points, totals(chain.tail, flow, chain.states))
     assign("logsum", layout.points, loading.logsum)
+    if model.component("expected_cost") is not None:  # the allocation is a decision
+        outlay = resources.leg_cost(delays.minutes(loads), levels[resources.prices] * problem.limits.paid)
+        assign("expected_cost", layout.points, loading.expected(outlay))
+        _assign(model.holders, {row: layout.points[row, "holder"].arrivals for row in model.holders})
     share = (flow + TRACE) / totals(chain.tail, flow + TRACE, chain.states)[chain.tail]
     reduced_cost = np.log(share / np.maximum(loading.chance, 1e-300)) / chain.scale[chain.tail]
     assign("reduced_cost", layout.arcs, np.maximum(reduced_cost, 0.0))

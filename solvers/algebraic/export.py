@@ -12,7 +12,7 @@ from typing import Any
 from parkpermit import storage
 from parkpermit.errors import InputError
 from parkpermit.models.costs import CostFunctions
-from parkpermit.models.formulations import MOST_FLOWS, Model, build
+from parkpermit.models.formulations import MOST_FLOWS, Model, build, follow_parameters
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers.check import check
 from parkpermit.solvers.newton.run import solve_reduced
@@ -61,6 +61,7 @@ def export(
     formulation, settings = paired(getattr(getattr(model, "original", None), "formulation", default), solver)
     if not hasattr(model, "layout"):
         raise InputError("This Pyomo model did not come from build(). Write it with its own write().")
+    follow_parameters(model)
     if not model.layout.arcs:
         raise InputError("Nobody travels in this scenario, so there is no model to export. Add some users.")
     if keep_pairs:

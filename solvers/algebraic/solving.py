@@ -6,7 +6,7 @@ from typing import Any
 
 from parkpermit.errors import SolverError, some_of
 from parkpermit.models.arrays import Floats
-from parkpermit.models.formulations import MOST_FLOWS, Model, formulate
+from parkpermit.models.formulations import MOST_FLOWS, Model, follow_parameters, formulate
 from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.values import size_of, start_at
 from parkpermit.models.problem import Problem
@@ -38,6 +38,7 @@ def solve_formulation(
 
 def solve_model(model: Model, settings: SolverSettings, as_written: bool = False) -> Equilibrium:
     """Solves a model from `build`, from its own values, and leaves the answer and the duals in it."""
+    follow_parameters(model)
     original, effort = original_of(model), Effort(settings)
     given = original.has_new_start(model)
     own = [] if original.formulation in MOST_FLOWS else [f"formulation '{original.formulation}'"]

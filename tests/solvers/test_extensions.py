@@ -1,11 +1,12 @@
 """Direct cruising, periods, market rules and the optimum, against the answers of a separate solver."""
 
 import json
+import os
 
 import numpy as np
 import pytest
 
-from parkpermit.scenarios import load
+from parkpermit.scenarios import load, random_day
 from parkpermit.solvers import SolverSettings, solve
 from tests.cases import DATA
 
@@ -48,3 +49,33 @@ def assert_matches(result, want):
 def test_reduced_gives_the_expected_answer(name, run, jacobian):
     solver = SolverSettings("newton", {"jacobian": jacobian})
     assert_matches(solve(load(DATA / name, run["set"]), solver=solver), run)
+
+
+# One run for each rule. PARKPERMIT_ALL_PAIRS=1 takes them all, and some minutes.
+QUICK = {
+    "convex": ("corner-3", "corner-7", "corner-10", "block-1", "block-3", "block-5", "block-8", "block-9"),
+    "complementarity": ("corner-3", "corner-11", "block-5", "block-8", "block-9"),
+    "gap": ("corner-11", "block-5", "block-7", "block-8"),
+}
+
+
+@pytest.mark.parametrize(
+    ("formulation", "name", "run"),
+    [
+        pytest.param(formulation, *each.values, id=f"{formulation}-{each.id}")
+        for formulation, quick in QUICK.items()
+        for each in RUNS
+        if each.id in quick or os.environ.get("PARKPERMIT_ALL_PAIRS")
+    ],
+)
+def test_the_pyomo_models_give_the_expected_answer(formulation, name, run):
+    assert_matches(solve(load(DATA / name, run["set"]), formulation), run)
+
+
+@pytest.mark.parametrize(
+    ("formulation", "seed"), [*(("convex", seed) for seed in range(4)), ("complementarity", 4), ("gap", 5)]
+)
+def test_the_pyomo_models_agree_with_reduced_on_random_days(formulation, seed):
+    ours, theirs = (solve(random_day(seed), name) for name in (formulation, "reduced"))
+    assert ours.links["flow"].tolist() == pytest.approx(theirs.links["flow"].tolist(), abs=0.01)
+    assert ours.markets["price"].tolist() == pytest.approx(theirs.markets["price"].tolist(), abs=1e-3)
