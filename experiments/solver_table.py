@@ -11,7 +11,6 @@ import pandas as pd
 from parkpermit import storage
 from parkpermit.errors import InputError, SolverError
 from parkpermit.experiments.failures import CONVERGED, FAILED
-from parkpermit.experiments.reports.latex import write_latex
 from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED, algebraic_formulations, require_known_formulation
 from parkpermit.models.problem import compile_problem
@@ -58,7 +57,13 @@ class SolverTable:
         }
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Writes solvers.csv and solvers.tex: both, or neither."""
+        """Writes solvers.csv and solvers.tex: both, or neither.
+
+        Args:
+            folder: Where to write.
+        """
+        from parkpermit.experiments.reports.latex import write_latex
+
         with storage.staged_folder(Path(folder)) as staging:
             storage.write_table(self.table, staging / "solvers.csv")
             write_latex(self.formatted(), staging / "solvers.tex", self.title)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from parkpermit.experiments.cli.common import SOME_FAILED
+from parkpermit.experiments.failures import SOME_FAILED
 from parkpermit.experiments.outputs import require_usable
 from parkpermit.experiments.reports.terminal import NoticePrinter, tell
 from parkpermit.experiments.study import published

@@ -1,0 +1,9 @@
+from .batch import run_batch as run_batch
+from .calibration import Calibration as Calibration
+from .calibration import calibrate as calibrate
+from .comparison import Comparison as Comparison
+from .comparison import compare as compare
+from .sweeps import Sweep as Sweep
+from .sweeps import sweep as sweep
+from .uncertainties import Uncertainty as Uncertainty
+from .uncertainties import uncertainty as uncertainty
