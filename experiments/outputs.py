@@ -14,6 +14,8 @@ _AFTER_VERSION_0_1 = (
     "cruise_",
     "gini_absolute",
     "mode_flows.outside",
+    "rule_evaluations",
+    "design.",
 )
 
 
