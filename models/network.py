@@ -118,7 +118,7 @@ def compile_network(scenario: Scenario, like: tuple[Scenario, Network] | None = 
         index, known = like[1].index, like[1].links
         ends = known.tail, known.head, known.road, known.walk
     else:
-        index, mode = pd.Index(column("nodes", "node"), object), column("links", "mode")
+        index, mode = pd.Index(column("nodes", "node"), dtype="object"), column("links", "mode")
         tail, head = (_nodes(index, column("links", end)) for end in ("from", "to"))
         ends = tail, head, mode == "road", mode == "walk"
     lots = _lots(scenario, index)
@@ -145,7 +145,7 @@ def _over_stay(by_period: Floats | Flags, lot: Ints, arrival: Ints, until: Ints)
 
 
 def _nodes(index: pd.Index, names: np.ndarray) -> Ints:
-    return index.get_indexer(pd.Index(names, object))
+    return index.get_indexer(pd.Index(names, dtype="object"))
 
 
 def _numbers(scenario: Scenario, table: str, column: str, blank: float | Floats | None = None) -> Floats:

@@ -204,14 +204,16 @@ def compile_problem(
     With `any_allocation`, non-holders keep their cruising even in rows where everybody holds a permit.
     `like` is an earlier problem, whose routes are taken over if they are the same.
     """
-    network = compile_network(scenario, like and (like.scenario, like.network))
+    network = compile_network(scenario, (like.scenario, like.network) if like else None)
     if not len(network.rows.users):
         raise InputError("demand.csv has no rows. Add who travels: origin, destination, group and users.")
     policy, choice = policy_of(scenario), scenario.settings.choice
     users = _class_users(scenario, network, policy)
     wanted = _wanted_modes(network, policy, any_allocation | (users[:, 0] > 0))
     rules = route_rules(network, policy.open_links(network), choice.routes == "all")
-    found, routes, scale = find_alternatives(network, policy, rules, wanted, like and like.chain.routes)
+    found, routes, scale = find_alternatives(
+        network, policy, rules, wanted, like.chain.routes if like else None
+    )
     random_walk = choice.cruise_prior == "random_walk" and not network.direct
     chain = build_chain(network, policy, found, routes, scale, random_walk)
     limits, delays = (

@@ -78,7 +78,7 @@ def _solve_scenario(
     start: Result | None,
     functions: CostFunctions | None,
 ) -> Result:
-    began, earlier = time.perf_counter(), start and start.equilibrium
+    began, earlier = time.perf_counter(), start.equilibrium if start else None
     require_known_measure(scenario)
     with stage("Finding the routes"):
         problem = _compiled(scenario, functions or CostFunctions(), earlier)
@@ -102,7 +102,7 @@ def _solve_model(model: Any, settings: SolverSettings, as_written: bool) -> Resu
 def _result(
     equilibrium: Equilibrium, formulation: str, settings: SolverSettings, began: float, start: Result | None
 ) -> Result:
-    equilibrium = with_baseline(equilibrium, formulation, settings, start and start.equilibrium)
+    equilibrium = with_baseline(equilibrium, formulation, settings, start.equilibrium if start else None)
     result = Result(equilibrium, formulation, settings, time.perf_counter() - began)
     heard = start.own_notices if start else ()
     announce(notice for notice in result.own_notices if notice not in heard)

@@ -12,7 +12,7 @@ from parkpermit.scenarios import Scenario
 from parkpermit.solvers import frames
 from parkpermit.solvers.baseline import equilibrium_of
 from parkpermit.solvers.equilibrium import Equilibrium
-from parkpermit.solvers.newton.step import Point, Stage, in_levels
+from parkpermit.solvers.newton.step import Iterate, Stage, in_levels
 from parkpermit.solvers.result import Result
 from parkpermit.solvers.sensitivity import linearised
 from parkpermit.solvers.settings import NEWTON
@@ -60,7 +60,7 @@ def _excess(equilibrium: Equilibrium) -> np.ndarray:
     return problem.resources.uses @ equilibrium.leg_flow - np.append(load, problem.limits.size)
 
 
-def _unchecked(point: Point) -> Equilibrium:
+def _unchecked(point: Iterate) -> Equilibrium:
     problem = point.stage.problem
     solution = problem.solution_at(point.levels, problem.resources.link_flow(point.leg_flow))
     return Equilibrium(

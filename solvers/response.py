@@ -103,8 +103,8 @@ class DenseResponse(Response):
         # head, less that ahead of its tail. Inside one commodity most of the terms cancel.
         net = (totals(chain.head, weight, chain.states) - totals(chain.tail, weight, chain.states))[entries]
         self.matrix = cross + used_ahead[entries].T @ (net[:, None] * faced_ahead[entries])
-        make = partial(_pairs, resources.uses, faces)
-        cell, leg, product = problem.derived("pairs", make) if faces is resources.faces else make()
+        pairs = partial(_pairs, resources.uses, faces)
+        cell, leg, product = problem.derived("pairs", pairs) if faces is resources.faces else pairs()
         self.matrix += totals(cell, product * chain.by_leg(weight)[leg], self.matrix.size).reshape(
             self.matrix.shape
         )
@@ -170,6 +170,7 @@ class MatrixFreeResponse(Response):
     """Products with H, each a sweep back and a sweep forward over the chain."""
 
     iterative = True
+    _by_routes: Floats  # their part of the diagonal
 
     def __init__(
         self, problem: Problem, loading: Loading, flow: Floats, faces: sparse.csr_array, like: Response | None

@@ -89,7 +89,9 @@ def linearised(equilibrium: Equilibrium) -> tuple[Floats, Floats]:
     problem, limits = equilibrium.problem, equilibrium.problem.limits
     resources, prices = problem.resources, equilibrium.accounts.prices
     moving = (limits.floor < prices) & (prices < limits.ceiling)
-    slope = np.append(resources.worth * problem.delays.slope(equilibrium.levels[resources.loads]), moving)
+    slope = np.append(
+        resources.worth * problem.delays.slope(equilibrium.levels[resources.loads]), 1.0 * moving
+    )
     return slope, np.append(np.ones(len(problem.delays)), np.where(moving, 1e-12, 1.0))
 
 

@@ -28,7 +28,7 @@ def find_alternatives(
     offered, parks = wanted[row, mode], link >= 0
     offered[parks] &= may_park(network, policy, row[parks], link[parks])
     # Routes that cannot circle are found whatever the policy, so that every policy can share them.
-    routed = offered | ~rules.may_circle.any(axis=1)[mode]
+    routed = offered | ~rules.circles(mode)
     row, mode, link, offered = row[routed], mode[routed], link[routed], offered[routed]
 
     target = np.where(link >= 0, links.tail[link], rows.destination[row])

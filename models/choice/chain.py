@@ -111,7 +111,7 @@ class Chain:
             np.maximum(self.head[arcs] - dropped, 0),
             np.arange(arcs.stop - arcs.start),
             self.prior[arcs],
-            Legs(*(column[self.upper_legs] for column in self.legs)),
+            Legs._make(column[self.upper_legs] for column in self.legs),
             np.maximum(self.class_state - dropped, -1),
             len(self.nests.starts),
         )

@@ -36,7 +36,9 @@ class Cycles:
         diagonal, size = np.arange(self.size), self.size
         row, column = np.append(self.inner_tail, diagonal), np.append(self.inner_head, diagonal)
         dominant = np.append(np.full(len(self.inner_tail), -0.5 / len(row)), np.ones(size))
-        self.position = _factors(csc_array((dominant, (row, column)), (size, size)), "MMD_AT_PLUS_A").perm_c.copy()
+        self.position = _factors(
+            csc_array((dominant, (row, column)), (size, size)), "MMD_AT_PLUS_A"
+        ).perm_c.copy()
         self.order = np.argsort(self.position)
         cells, self.cell = np.unique(
             self.position[column] * np.int64(size) + self.position[row], return_inverse=True

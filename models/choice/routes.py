@@ -46,6 +46,9 @@ class RouteRules(NamedTuple):
     may_circle: Flags  # the links that are kept though they are not efficient
     nodes: int
 
+    def circles(self, mode: Ints) -> Flags:
+        return np.isin(mode, np.flatnonzero(self.may_circle.any(axis=1)))
+
     def toward(self, mode: int, target: Ints) -> Flags:
         """[target, link]: the mode's graph, before links are tested for efficiency."""
         arrives, leaves = self.head == target[:, None], self.tail == target[:, None]
@@ -110,9 +113,9 @@ def find_routes(
     rules: RouteRules, trips: Commodities, scale: Floats, origin: Ints, like: Routes | None = None
 ) -> tuple[Routes, Floats]:
     """The routes of these trips, and each commodity's scale. They are `like` if nothing has changed them."""
-    cyclic = rules.may_circle.any(axis=1)[trips.mode]
+    cyclic = rules.circles(trips.mode)
     first, commodity = distinct(~cyclic, trips.mode, trips.value_of_time, trips.target, trips.period, scale)
-    commodities = Commodities(*(column[first] for column in trips))
+    commodities = Commodities._make(column[first] for column in trips)
     request = (*rules, *commodities, commodity, origin)
     if like and all(map(np.array_equal, request, like.request)):  # type: ignore[arg-type]
         return like, scale[first]
@@ -121,6 +124,7 @@ def find_routes(
     stream_first, stream = distinct(commodities.mode, commodities.value_of_time, commodities.period)
     entry, states = np.zeros(len(origin), np.intp), 1
     no_arcs = np.zeros(0, np.intp)
+    blocks: list[tuple[np.ndarray, ...]]
     blocks = [(np.full(1, -1), np.full(1, -1), np.zeros(1), no_arcs, no_arcs, no_arcs)]
     for block in _blocks(commodities, len(rules.tail)):
         mine = np.flatnonzero((commodity >= block.start) & (commodity < block.stop))

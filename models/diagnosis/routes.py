@@ -27,7 +27,7 @@ def require_routes(scenario: Scenario, network: Network, policy: Policy, chain: 
         return
     rows = network.rows
     broken = np.flatnonzero(stranded.any(axis=1) & ~_barred(network, policy))
-    broken = broken[[not _priced_out(network, policy, row) for row in broken]]
+    broken = broken[[not _priced_out(network, policy, int(row)) for row in broken]]
     if len(broken):
         problems = [
             _no_route(scenario, network, policy, row, stranded[row, 0])

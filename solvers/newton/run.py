@@ -1,21 +1,17 @@
 """The `reduced` formulation's solver: damped Newton steps, with continuation in the logit scales."""
 
-import sys
-import time
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationError
 
-from parkpermit.errors import InputError
 from parkpermit.models.arrays import Floats
 from parkpermit.models.diagnosis.plausibility import crowded_out
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Solution
 from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.mixing import Anderson
-from parkpermit.solvers.newton.step import Point, Stage, descent, direction
+from parkpermit.solvers.newton.budget import Budget, OutOfBudget
+from parkpermit.solvers.newton.step import Iterate, Stage, descent, direction
 from parkpermit.solvers.response import Response, is_small
 from parkpermit.solvers.settings import SolverSettings
 
@@ -28,25 +24,15 @@ _MOST_TOLL_ROUNDS = 60
 _FINEST = 1e-7  # the relative accuracy of an iterative linear solve
 
 
-class NewtonOptions(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-    max_iter: PositiveInt = 600
-    jacobian: Literal["auto", "dense", "matrix-free"] = "auto"
-
-
-class _OutOfBudget(Exception):
-    pass
-
-
 def solve_reduced(problem: Problem, settings: SolverSettings, start: Equilibrium | None = None) -> Solution:
     """The best point found, converged or not: the caller checks it."""
-    effort = _Effort(settings)
-    run = _Run(problem, effort, problem.resources.worth if problem.policy.tolled else None)
+    budget = Budget(settings)
+    run = _Run(problem, budget, problem.resources.worth if problem.policy.tolled else None)
     with np.errstate(all="ignore"):
         try:
             converged = (start is not None and run.warm(start)) or run.cold()
             status = "converged" if converged and run.mend_tolls() else "stalled"
-        except _OutOfBudget as stop:
+        except OutOfBudget as stop:
             status = str(stop)
     point, resources = run.latest, problem.resources
     if status == "stalled" and point.stage.exact and point.overfull.any():
@@ -54,45 +40,18 @@ def solve_reduced(problem: Problem, settings: SolverSettings, start: Equilibrium
     tolls = point.stage.tolls(point.levels[resources.loads])
     solution = problem.solution_at(point.levels, resources.link_flow(point.leg_flow), tolls)
     size = {"variables": resources.count, "constraints": resources.count}
-    return replace(solution, statistics={**size, "iterations": effort.iterations, "solver_status": status})
-
-
-class _Effort:
-    """What one solve may spend, and has spent."""
-
-    def __init__(self, settings: SolverSettings) -> None:
-        self.settings, self.iterations = settings, 0
-        self.deadline = time.monotonic() + (settings.time_limit or np.inf)
-        try:
-            self.options = NewtonOptions.model_validate(dict(settings.options))
-        except ValidationError as error:
-            raise InputError(
-                f"Solver option {fault['loc'][0]}: {fault['msg']}. 'newton' takes max_iter (a whole number) "
-                "and jacobian (auto, dense or matrix-free)."
-                for fault in error.errors()
-            ) from None
-
-    def count(self, point: Point) -> None:
-        if self.iterations >= self.options.max_iter:
-            raise _OutOfBudget("iteration limit")
-        if time.monotonic() > self.deadline:
-            raise _OutOfBudget("time limit")
-        self.iterations += 1
-        if self.settings.log:
-            what = "" if point.stage.chain.routes else "  (lots and markets alone)"
-            figures = f"scale {point.stage.sharpest:9.3g}  residual {point.residual:.3e}"
-            print(f"newton {self.iterations:4d}  {figures}{what}", file=sys.stderr)
+    return replace(solution, statistics={**size, "iterations": budget.iterations, "solver_status": status})
 
 
 class _Run:
-    latest: Point
+    latest: Iterate
 
-    def __init__(self, problem: Problem, effort: _Effort, suffered: Floats | None) -> None:
-        self.problem, self.effort, self.suffered = problem, effort, suffered
-        jacobian = effort.options.jacobian
+    def __init__(self, problem: Problem, budget: Budget, suffered: Floats | None) -> None:
+        self.problem, self.budget, self.suffered = problem, budget, suffered
+        jacobian = budget.options.jacobian
         self.dense = None if jacobian == "auto" else jacobian == "dense"
         large = bool(problem.chain.routes) and not (self.dense or is_small(problem))
-        self._aim = (_LARGE_AIM if large else _AIM) * effort.settings.tolerance
+        self._aim = (_LARGE_AIM if large else _AIM) * budget.settings.tolerance
         # In a town, loading the roads costs far more than solving for lots and markets at given times.
         self.parking_first = large and problem.separable
 
@@ -102,7 +61,7 @@ class _Run:
         if start.problem.chain is problem.chain and not solution.changed and solution.tolls is None:
             # The same costs give the same choices, and nearly the same Jacobian.
             reusable = self.dense is None and is_small(problem)
-            point = Point(stage, start.levels, start.loading)
+            point = Iterate(stage, start.levels, start.loading)
             return self._converge(self._with_parking_solved(point), start.response if reusable else None)
         found = stage.point(problem.levels_like(start.problem, start.levels), start.loading)
         return found is not None and self._converge(self._with_parking_solved(found))
@@ -129,11 +88,8 @@ class _Run:
             elif self.latest.overfull.any():
                 if point.stage.exact:
                     return False
-                cap, solved_cap, growth = (
-                    sharpest,
-                    cap,
-                    1.0,
-                )  # gentler choices may crowd a lot that true ones do not
+                # Gentler choices may crowd a lot that the true ones do not.
+                cap, solved_cap, growth = sharpest, cap, 1.0
             elif not solved_cap:
                 cap = min(cap, sharpest) / 8
                 if cap < _GENTLEST * sharpest:
@@ -151,9 +107,8 @@ class _Run:
         resources, mixer = self.problem.resources, Anderson(self.suffered)
         for _ in range(_MOST_TOLL_ROUNDS):
             point = self.latest
-            miss = point.stage.tolls(point.levels[resources.loads]) - resources.marginal_tolls(
-                point.levels, point.leg_flow
-            )
+            exact = resources.marginal_tolls(point.levels, point.leg_flow)
+            miss = exact - np.asarray(point.stage.tolls(point.levels[resources.loads]))
             if np.abs(miss).max(initial=0.0) <= 10 * self._aim:
                 return True
             loads = point.use[resources.loads]
@@ -166,18 +121,18 @@ class _Run:
                 return False
         return False
 
-    def _finite_point(self, cap: float, levels: Floats) -> Point:
+    def _finite_point(self, cap: float, levels: Floats) -> Iterate:
         _, self.latest = self.problem.with_finite_costs(levels, Stage(self.problem, cap, self.suffered).point)
         return self.latest
 
-    def _with_parking_solved(self, point: Point) -> Point:
+    def _with_parking_solved(self, point: Iterate) -> Iterate:
         """The same road times, with the lots and markets in equilibrium at them."""
         self.latest = point
         if not self.parking_first:
             return point
         roads, stage = self.problem.delays.on_roads.stop, point.stage
         parking = self.problem.parking(point.loading.logsum, stage.chain)
-        run = _Run(parking, self.effort, None if self.suffered is None else self.suffered[roads:])
+        run = _Run(parking, self.budget, None if self.suffered is None else self.suffered[roads:])
         first = Stage(parking, suffered=run.suffered).point(point.levels[roads:])
         if not (first and run._converge(first)) and not run.cold() and not run.latest.overfull.any():
             return point
@@ -185,7 +140,7 @@ class _Run:
             return point
         return stage.point(np.append(point.levels[:roads], run.latest.levels), point.loading) or point
 
-    def _barely_congested(self, point: Point) -> bool:
+    def _barely_congested(self, point: Iterate) -> bool:
         """Whether the mean trip would be slowed by less than sharp logits can answer in a few steps."""
         roads, resources = self.problem.delays.on_roads, self.problem.resources
         loaded = point.levels[resources.loads].copy()
@@ -193,17 +148,16 @@ class _Run:
         added = (point.stage.delay_cost(loaded) - point.costs[resources.loads])[roads] @ point.use[roads]
         return bool(added * point.stage.sharpest <= _GENTLE * self.problem.arrivals.sum())
 
-    def _trip_cost(self, point: Point) -> float:
+    def _trip_cost(self, point: Iterate) -> float:
         """The typical size of a cost, which sets the units of the steps."""
         classes = self.problem.chain.classes.states
-        arrivals, costs = self.problem.arrivals[classes], np.abs(point.loading.logsum[classes])
-        return (
-            float(arrivals @ (costs + 1 / point.stage.chain.scale[classes]) / (arrivals.sum() or 1.0)) or 1.0
-        )
+        arrivals = self.problem.arrivals[classes]
+        costs = np.abs(point.loading.logsum[classes]) + 1 / point.stage.chain.scale[classes]
+        return float(arrivals @ costs / (arrivals.sum() or 1.0)) or 1.0
 
-    def _converge(self, point: Point, response: Response | None = None) -> bool:
+    def _converge(self, point: Iterate, response: Response | None = None) -> bool:
         """`response` is a Jacobian from nearby. One is kept for as long as it cuts the residual fast."""
-        stage, tolerance = point.stage, self.effort.settings.tolerance
+        stage, tolerance = point.stage, self.budget.settings.tolerance
         reach, lowest, roughest = 0.5 * self._trip_cost(point), point.norm, 0.1
         self.latest, recent = point, None
         for _ in range(_STAGE_STEPS):
@@ -214,7 +168,7 @@ class _Run:
                 return True
             if point.overfull.any():
                 return False
-            self.effort.count(point)
+            self.budget.count(point)
             stale = response is not None
             response = response or point.response(self.dense, recent)
             iterative = response.iterative
@@ -237,7 +191,9 @@ class _Run:
                 lowest = min(lowest, point.norm)
         return False
 
-    def _search(self, point: Point, step: Floats, lowest: float, once: bool) -> tuple[Point | None, float]:
+    def _search(
+        self, point: Iterate, step: Floats, lowest: float, once: bool
+    ) -> tuple[Iterate | None, float]:
         """Backtracks until the residual is the lowest yet by a margin, or the potential falls."""
         # Near endless circling the potential is only a logarithmic barrier, and would let flows explode.
         most = 3 * max(point.norm, float(np.linalg.norm(point.use)))

@@ -50,7 +50,7 @@ class Stage:
         cost, tolls = self.problem.resources.worth * self.problem.delays.minutes(level), self.tolls(level)
         return cost if tolls is None else cost + tolls
 
-    def point(self, levels: Floats, near: Loading | None = None) -> "Point | None":
+    def point(self, levels: Floats, near: Loading | None = None) -> "Iterate | None":
         """None where the costs are not finite."""
         resources = self.problem.resources
         minutes, tolls = (
@@ -61,14 +61,14 @@ class Stage:
         if not np.isfinite(cost).all():
             return None
         try:
-            point = Point(self, levels, Loading(self.chain, cost, near))
+            point = Iterate(self, levels, Loading(self.chain, cost, near))
         except EndlessCircling:
             return None
         return point if np.isfinite(point.norm) else None
 
 
 @dataclass(eq=False)
-class Point:
+class Iterate:
     stage: Stage
     levels: Floats
     loading: Loading
@@ -129,7 +129,7 @@ class Point:
         return response_at(self.stage.problem, self.loading, self.flow, dense, faces, like)
 
 
-def direction(point: Point, response: Response, reach: float, accuracy: float) -> Floats:
+def direction(point: Iterate, response: Response, reach: float, accuracy: float) -> Floats:
     """The change in levels that solves the linearised problem, with prices kept within their bounds.
 
     Where a price moves nobody the Jacobian is singular, and so it nearly is for a lot that is nearly full.
@@ -162,7 +162,7 @@ def direction(point: Point, response: Response, reach: float, accuracy: float) -
 
 
 def in_levels(
-    point: Point, response: Response, rise: Floats, left: Floats, slope: Floats, damping: Floats
+    point: Iterate, response: Response, rise: Floats, left: Floats, slope: Floats, damping: Floats
 ) -> Floats:
     """The step in levels that goes with a rise in costs, which leaves the excess `left`."""
     problem, step = point.stage.problem, rise.copy()
@@ -173,7 +173,7 @@ def in_levels(
     return step
 
 
-def descent(start: Point, end: Point) -> tuple[float, float]:
+def descent(start: Iterate, end: Iterate) -> tuple[float, float]:
     """The change in the dual potential between two points, and its first-order estimate.
 
     The potential's gradient in the resources' costs is minus the excess of use. It is convex, and unlike
