@@ -7,7 +7,6 @@ import argparse
 import logging
 import time
 
-import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
@@ -38,32 +37,27 @@ IN_THE_TOWN = {
 }
 
 
-def errors_in_std_errors(scenario: Scenario, counts: pd.DataFrame, seed: int) -> tuple[np.ndarray, bool]:
+def repetition(scenario: Scenario, counts: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """A key with no standard error counts as not covered."""
     logging.getLogger("parkpermit").setLevel(logging.ERROR)
     found = calibrate(scenario, with_noise(counts, seed), list(ON_THE_BLOCK))
-    errors = (found.estimates["value"] - list(ON_THE_BLOCK.values())) / found.estimates["std_error"]
-    return errors.to_numpy(), found.converged
+    estimates, truth = found.estimates.set_index("key"), pd.Series(ON_THE_BLOCK)
+    covered = truth.between(estimates["lower95"], estimates["upper95"])
+    symmetric = (estimates["value"] - truth).abs() <= 1.96 * estimates["std_error"]
+    return pd.DataFrame({"covered": covered, "symmetric": symmetric, "converged": found.converged})
 
 
 def coverage(repetitions: int, jobs: int) -> None:
-    """A key with no standard error counts as not covered."""
     block = load(CASES / "block")
     counts = counts_of(solve(block.with_settings(ON_THE_BLOCK), "reduced"))
-    fits = Parallel(jobs)(delayed(errors_in_std_errors)(block, counts, seed) for seed in range(repetitions))
-    errors = np.array([each for each, _ in fits])
-    print(f"{repetitions} fits to {len(counts)} noisy counts; {sum(ok for _, ok in fits)} converged.")
-    covered = (np.abs(errors) <= 1.96).mean(axis=0)
+    fits = Parallel(jobs)(delayed(repetition)(block, counts, seed) for seed in range(repetitions))
+    shares = sum(fit.astype(int) for fit in fits) / repetitions
+    print(f"{repetitions} fits to {len(counts)} noisy counts; {shares['converged'].iloc[0]:.1%} converged.")
     print_table(
-        ["key", "95% intervals that cover", "mean error, in standard errors", "its spread", "90 to 99%"],
+        ["key", "within lower95 and upper95", "within 1.96 standard errors", "both 90 to 99%"],
         [
-            (
-                key,
-                f"{share:.1%}",
-                f"{column.mean():+.2f}",
-                f"{column.std():.2f}",
-                verdict(0.9 <= share <= 0.99),
-            )
-            for key, share, column in zip(ON_THE_BLOCK, covered, errors.T, strict=True)
+            (key, *(f"{share:.1%}" for share in both), verdict(both.between(0.9, 0.99).all()))
+            for key, both in shares[["covered", "symmetric"]].iterrows()
         ],
     )
 

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from parkpermit.errors import some_of
+from parkpermit.experiments.calibration.free_keys import FreeKey
 from parkpermit.experiments.calibration.inference import Information
 from parkpermit.experiments.calibration.misfit import Misfit
 from parkpermit.experiments.calibration.result import Calibration
@@ -15,6 +16,7 @@ from parkpermit.models.arrays import Floats
 
 _UNLIKELY = 1e-3  # a chi-square so large that true errors would give it less often than this
 _HARD_TO_TELL_APART = 0.99
+_Z95 = 1.96
 
 
 def conclude(misfit: Misfit, at_start: Floats, budget: int, heard: Sequence[str]) -> Calibration:
@@ -23,11 +25,14 @@ def conclude(misfit: Misfit, at_start: Floats, budget: int, heard: Sequence[str]
     values, names = misfit.values_at(best.coordinates), pd.Index([key.name for key in free], name="key")
     slopes = np.array([key.slope(at) for key, at in zip(free, best.coordinates, strict=True)])
     covariance = pd.DataFrame(information.covariance() * np.outer(slopes, slopes), names, names.rename(None))
+    reach = _Z95 * np.sqrt(np.diag(information.covariance()))
     estimates = pd.DataFrame(
         {
             "key": names,
             "value": np.array(list(values.values()), float),
             "std_error": np.sqrt(np.diag(covariance)),
+            "lower95": _values(free, best.coordinates - reach),
+            "upper95": _values(free, best.coordinates + reach),
             "start": [float(key.start) for key in free],
             "low": [key.low if np.isfinite(key.low) else np.nan for key in free],
             "high": [key.high if np.isfinite(key.high) else np.nan for key in free],
@@ -63,6 +68,11 @@ def conclude(misfit: Misfit, at_start: Floats, budget: int, heard: Sequence[str]
         converged=not unfinished,
         notices=tuple(dict.fromkeys(notices)),
     )
+
+
+def _values(free: Sequence[FreeKey], coordinates: Floats) -> list[float]:
+    pairs = zip(free, coordinates, strict=True)
+    return [np.nan if np.isnan(at) else float(key.value(at)) for key, at in pairs]
 
 
 def _why_unfinished(misfit: Misfit, estimates: pd.DataFrame, freedom: int, budget: int) -> list[str]:

@@ -31,8 +31,9 @@ class Calibration:
     Attributes:
         scenario: The scenario with the fitted values.
         original: The scenario as it was given.
-        estimates: For each `key`, its `value`, `std_error` and `start`, its bounds `low` and `high`, and
-            `at_bound`. The standard error is NaN for a key that the observations do not fix.
+        estimates: For each `key`, its `value` and `std_error`, the interval from `lower95` to `upper95`, its
+            `start`, its bounds `low` and `high`, and `at_bound`. The standard error and the interval are NaN
+            for a key that the observations do not fix.
         covariance: Of the estimates, by key in both directions.
         fit: The observations, with the `model`'s value for each and its `miss` in errors.
         history: A row for each trial: its values, and its `chi_square` or the `reason` why it has none.

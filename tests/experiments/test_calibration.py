@@ -95,6 +95,8 @@ def test_the_estimate_and_its_error_are_those_of_a_binary_logit():
     slope = 100 * 0.7 * 0.3 * 2  # of the flow in the scale
     assert found.estimates.loc[0, "value"] == pytest.approx(math.log(0.7 / 0.3) / 2, rel=1e-5)
     assert found.estimates.loc[0, "std_error"] == pytest.approx(2 / math.sqrt(2) / slope, rel=1e-4)
+    value, error, lower, upper = found.estimates.loc[0, ["value", "std_error", "lower95", "upper95"]]
+    assert np.log([value / lower, upper / value]) == pytest.approx(1.96 * error / value)
     assert (found.chi_square, found.degrees_of_freedom) == (pytest.approx(2), 1)
     assert found.fit["miss"].tolist() == pytest.approx([1, -1], abs=1e-4)
 

@@ -44,7 +44,7 @@ class CalibrationView(View["Calibration"]):
         rows = []
         for row in estimates.to_dict("records"):
             value, error = row["value"], row["std_error"]
-            ends = np.fmax(value - 1.96 * error, row["low"]), np.fmin(value + 1.96 * error, row["high"])
+            ends = row["lower95"], row["upper95"]
             interval = "not fixed" if np.isnan(error) else " to ".join(_digits(end, error) for end in ends)
             if row["at_bound"]:
                 interval = "on a bound"
@@ -85,7 +85,7 @@ def _digits(value: float, error: float) -> str:
     """To the second digit of the error."""
     if np.isnan(value):
         return MISSING
-    if not error > 0:
+    if not 0 < error < 1e9 or abs(value) > 1e9:
         return f"{value:,.5g}"
     return f"{value:z,.{int(np.clip(1 - np.floor(np.log10(error)), 0, 10))}f}"
 
