@@ -15,6 +15,12 @@ if TYPE_CHECKING:
 _BOTH = "social_welfare_both"
 _BAND_HEADINGS = {"p05": "5%", "p50": "Median", "p95": "95%"}
 _MOST_KEYS = 3
+_INFLUENCED = {
+    "social_welfare": "Social welfare",
+    "social_welfare_free_rationing": "With free rationing",
+    "equity": "Inequity",
+    "permit_price": "Permit price",
+}
 
 
 class UncertaintyView(View["Uncertainty"]):
@@ -49,17 +55,7 @@ class UncertaintyView(View["Uncertainty"]):
         if len(found.wins):
             tables["wins"] = self._wins()
         if len(influence := self._influence()):
-            note = (
-                "The share of the variance that a key explains alone, and whether the measure rises with it."
-            )
-            top = influence.groupby(["policy", "measure"], sort=False).head(_MOST_KEYS)
-            top = top[(top["share"] >= 0.05) | ~top.duplicated(["policy", "measure"])]
-            shares = zip(top["share"], top["rank_correlation"], strict=True)
-            frame = self._named(top).assign(
-                Key=top["key"],
-                Share=[f"{share:.0%} {'up' if sign > 0 else 'down'}" for share, sign in shares],
-            )
-            tables["influence"] = Table("The keys that matter most", frame, note, exact=top)
+            tables["influence"] = self._main_keys(influence)
         return tables
 
     def figures(self) -> dict[str, "Figure"]:
@@ -95,10 +91,19 @@ class UncertaintyView(View["Uncertainty"]):
         rivals = [policy for policy in self.found.policies if policy != "optimum"] or self.found.policies
         table = self._shown(self.found.influence)
         lead = (table["policy"] == " - ".join(rivals[:-3:-1])) & table["measure"].str.startswith("social_")
-        own = (table["policy"] == rivals[-1]) & table["measure"].isin(
-            ["social_welfare", "equity", "permit_price"]
-        )
-        return table[own | lead]
+        return table[lead | ((table["policy"] == rivals[-1]) & table["measure"].isin(list(_INFLUENCED)))]
+
+    def _main_keys(self, influence: pd.DataFrame) -> Table:
+        top = influence.groupby(["policy", "measure"], sort=False).head(_MOST_KEYS)
+        top = top[(top["share"] >= 0.1) | ~top.duplicated(["policy", "measure"])]
+        bands = top["measure"].map(_INFLUENCED) + ": " + top["policy"]
+        columns = {
+            "Band": bands.mask(bands == bands.shift(), ""),
+            "Key": top["key"],
+            "Share": top["share"].map("{:.0%}".format),
+        }
+        note = "The share of the variance that a key explains alone."
+        return Table("The keys that matter most", pd.DataFrame(columns), note, exact=top)
 
     def _label(self, measure: str) -> str:
         scenario = self.found.scenario
