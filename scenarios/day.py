@@ -53,7 +53,7 @@ def build_day(column: Callable[[str, str], NDArray]) -> Day:
     lots = _positions(column("lots", "lot"), column("lot_periods", "lot"))
 
     def by_period(name: str) -> NDArray[np.float64]:
-        values, own = np.tile(column("lots", name), (len(names), 1)), column("lot_periods", name)
+        values, own = np.repeat(column("lots", name)[None], len(names), axis=0), column("lot_periods", name)
         given = ~np.isnan(own)
         values[periods[given], lots[given]] = own[given]
         return np.where(np.isnan(values), np.inf, values)

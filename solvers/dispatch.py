@@ -1,9 +1,10 @@
 """From a scenario to a checked result, by any formulation and solver."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
-from parkpermit.errors import InputError
+from parkpermit.errors import InputError, SolverError
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED, fits
@@ -14,7 +15,7 @@ from parkpermit.scenarios import Scenario
 from parkpermit.solvers.baseline import equilibrium_of, with_baseline
 from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.result import Result
-from parkpermit.solvers.settings import SolverSettings, paired
+from parkpermit.solvers.settings import NEWTON, SolverSettings, paired
 
 MOST_ARCS_FOR_CONVEX_BY_DEFAULT = 8_000
 _LONG_WAIT = (
@@ -37,13 +38,14 @@ def solve(
     Args:
         scenario: A scenario, or a model from `build`.
         formulation: `convex`, `complementarity`, `gap`, `reduced`, or one that you registered. By default the
-            solver's own; and where no solver is named either, `convex` for a small scenario and `reduced` for a
-            large one.
+            solver's own; and where no solver is named either, `convex` for a small scenario, and
+            `reduced` for a large one or if `convex` fails.
         solver: A solver's name, or `SolverSettings`.
         start: An earlier result on the same links and lots, to start from. Any setting or number may have
             changed since. Its routes are used again where they still hold.
         functions: Your own road or search time.
-        as_written: Solve a model with whatever you changed in it, and check its own constraints and optimality.
+        as_written: Solve a model with whatever you changed in it, and check its own constraints and
+            optimality.
 
     Raises:
         InputError: The input is wrong.
@@ -82,11 +84,21 @@ def _solve_scenario(
     require_known_measure(scenario)
     with stage("Finding the routes"):
         problem = _compiled(scenario, functions or CostFunctions(), earlier)
+    our_choice = (
+        formulation is None and settings.name is None and not (settings.options or settings.time_limit)
+    )
     formulation, settings = paired(formulation, settings, REDUCED if is_large(problem) else "convex")
     if formulation != REDUCED and is_large(problem) and fits(problem, formulation):
         announce([_LONG_WAIT.format(formulation, int(problem.live_arcs.sum()))])
     with stage(f"Solving policy '{problem.policy.kind}' by '{formulation}'"):
-        equilibrium = equilibrium_of(problem, formulation, settings, earlier)
+        try:
+            equilibrium = equilibrium_of(problem, formulation, settings, earlier)
+        except SolverError as error:
+            if formulation == REDUCED or not our_choice:
+                raise
+            announce([f"Trying formulation '{REDUCED}', as '{formulation}' failed. {error}"])
+            formulation, settings = REDUCED, replace(settings, name=NEWTON)
+            equilibrium = equilibrium_of(problem, formulation, settings, earlier)
     return _result(equilibrium, formulation, settings, began, start)
 
 

@@ -29,7 +29,7 @@ class Stage:
 
     def __init__(self, problem: Problem, cap: float = np.inf, suffered: Floats | None = None) -> None:
         self.problem, self.chain, self.suffered = problem, problem.chain, suffered
-        chain, self.sharpest = problem.chain, float(problem.chain.scale[1:].max(initial=0.0))
+        chain, self.sharpest = problem.chain, float(problem.chain.scale[1:].max(initial=0.0)) or 1.0
         self.exact = cap >= self.sharpest
         if not self.exact:
             # A lower scale alone would make circling endless. Weights between the true ones and a

@@ -185,12 +185,13 @@ def test_a_public_lot_cannot_be_filled_to_its_last_space_under_direct_cruising()
         diagnose(day_of([("guests", 20, "late", "late")], [("kerb", "street", 20)], ["cruise"]))
 
 
-def test_early_arrivals_who_could_stay_away_still_crowd_out_later_ones():
+@pytest.mark.parametrize("formulation", ["reduced", None])
+def test_early_arrivals_who_could_stay_away_still_crowd_out_later_ones(formulation):
     demand, lots = [("staff", 15, "early", "late"), ("guests", 10, "late", "late")], [("kerb", "street", 20)]
     scenario = day_of(demand, lots, ["cruise"])
     diagnose(scenario)  # everybody could fit
     with pytest.raises(NoEquilibriumError, match=r"about 5 more spaces.*first come.*'kerb' in period 'late'"):
-        solve(scenario, "reduced")
+        solve(scenario, formulation)
 
 
 def test_road_credits_that_even_the_thriftiest_route_exhausts():

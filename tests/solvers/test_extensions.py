@@ -4,11 +4,12 @@ import json
 import os
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from parkpermit.scenarios import load, random_day
 from parkpermit.solvers import SolverSettings, solve
-from tests.cases import DATA
+from tests.cases import DATA, FORMULATIONS, small
 
 RUNS = [
     pytest.param(name, run, id=f"{name}-{number}")
@@ -79,3 +80,45 @@ def test_the_pyomo_models_agree_with_reduced_on_random_days(formulation, seed):
     ours, theirs = (solve(random_day(seed), name) for name in (formulation, "reduced"))
     assert ours.links["flow"].tolist() == pytest.approx(theirs.links["flow"].tolist(), abs=0.01)
     assert ours.markets["price"].tolist() == pytest.approx(theirs.markets["price"].tolist(), abs=1e-3)
+
+
+@pytest.mark.parametrize("formulation", FORMULATIONS)
+@pytest.mark.parametrize("policy", ["none", "booking", "permits", "optimum"])
+@pytest.mark.parametrize("name", ["corner", "block"])
+def test_nobody_travels(name, policy, formulation):
+    scenario = load(DATA / name, {"policy.kind": policy, "policy.permits": 0})
+    result = solve(scenario.replace(demand=scenario.demand.assign(users=0, permits=0)), formulation)
+    assert result.summary()["total_cost"] == result.links["flow"].sum() == result.lots["present"].sum() == 0
+
+
+def test_a_day_with_no_lots():
+    scenario = small(
+        [("a", "b", "road", 1, 10)], [("a", "b", "guests", 20)], format=2, choice__cruising="direct"
+    )
+    result = solve(
+        scenario.replace(periods=pd.DataFrame({"period": ["am", "pm"], "hours": [2, 1]})), "reduced"
+    )
+    assert result.links["minutes"].tolist() == pytest.approx([1.15, 1])
+    assert result.lots.empty
+
+
+@pytest.mark.parametrize("dense_parking", [0, 400])
+@pytest.mark.parametrize(("name", "run"), [run for run in RUNS if run.id[:-2] in ("block", "day-grid")][::2])
+def test_the_method_for_towns_gives_the_expected_answer(name, run, dense_parking, monkeypatch):
+    monkeypatch.setattr("parkpermit.solvers.response._MOST_DENSE_PARKING", dense_parking)
+    for module in ("response", "newton.run"):
+        monkeypatch.setattr(f"parkpermit.solvers.{module}.is_small", lambda problem: not problem.chain.routes)
+    assert_matches(solve(load(DATA / name, run["set"]), "reduced"), run)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"lots.kerb.fee": 3}, {"choice.route_scale": 3}, {"policy.kind": "booking"}, {"lots.deck.spaces": 30}],
+)
+def test_a_warm_start_keeps_the_routes_and_leaves_no_trace(change):
+    scenario = load(DATA / "block")
+    start, changed = solve(scenario, "reduced"), scenario.with_settings(change)
+    warm, cold = solve(changed, "reduced", start=start), solve(changed, "reduced")
+    assert warm.equilibrium.problem.chain.routes is start.equilibrium.problem.chain.routes
+    for table in ("links", "lots", "classes", "markets"):
+        pd.testing.assert_frame_equal(getattr(warm, table), getattr(cold, table), atol=1e-5)
