@@ -31,7 +31,7 @@ def search_allocations(
 ) -> SearchResult:
     began, seed = time.perf_counter(), int(settings.seed)
     name, factory = method_of(settings.method)
-    if factory is None and not objective.built_in:
+    if name == EXCHANGE and not factory and not objective.built_in:
         raise InputError(
             f"Method '{name}' optimises equity or welfare only; use 'kriging' for '{objective.name}'."
         )
@@ -49,12 +49,18 @@ def search_allocations(
     announce(opening)
 
     cache = EvaluationCache(evaluator, int(settings.budget), int(settings.jobs), kept)
+    local: list[str] = []
     with cache.running(f"{name}, {objective.name}", settings.progress):
         if factory:
             first = initial_points(space, model.given, seed)
             bound, exhausted = None, ask_and_tell(factory, space, cache, first, seed)
         else:
-            bound = Exchange(cache, space, objective, seed).run()
+            if name == EXCHANGE:
+                bound = Exchange(cache, space, objective, seed).run()
+            else:
+                from parkpermit.surrogate.mpec import search_mpec
+
+                bound, local = None, search_mpec(cache, space, objective)
             exhausted = not len(space.transfers(cache.best.point)[0])
         require_a_value(cache)
         best, seconds = cache.best, time.perf_counter() - began
@@ -64,7 +70,7 @@ def search_allocations(
         rotates = settings.extras and objective == EQUITY and scenario.settings.equity.sharing == "fixed"
         rotation = rotation_beside(result, evaluator, space) if rotates else None
 
-    closing = [*result.equilibrium.notices, *closing_notices(cache, exhausted, rules)]
+    closing = [*result.equilibrium.notices, *local, *closing_notices(cache, exhausted, rules)]
     if bound is not None and math.isclose(bound, best.value, rel_tol=_MEETS, abs_tol=_MEETS):
         bound, allowed = best.value, " within the limits" * bool(limits)
         closing.append(f"This allocation is proven optimal: no other{allowed} is fairer by this measure.")

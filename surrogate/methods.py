@@ -47,7 +47,7 @@ METHODS: dict[str, MethodFactory] = {
     "ga": Genetic,
     "perturbation": Perturbation,
 }
-_STRUCTURAL = (EXCHANGE,)  # these need more of the model than its values
+_STRUCTURAL = (EXCHANGE, MPEC)  # these need more of the model than its values
 _RESERVED = ("kriging", "rbf", "ga", EXCHANGE)  # later methods give way to a user's of the same name
 
 

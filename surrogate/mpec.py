@@ -1,0 +1,115 @@
+"""The paper's MPEC as one program: the allocation is a decision, and the equilibrium is its constraints.
+
+The program is not convex, so its answer is local. It is rounded to whole permits, and then solved and checked
+like any other allocation.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from parkpermit.errors import InputError, SolverError
+from parkpermit.models import equity
+from parkpermit.models.arrays import Floats, Ints
+from parkpermit.models.formulations import Model, fits, recorded
+from parkpermit.models.formulations.values import start_at
+from parkpermit.progress import stage
+from parkpermit.solvers.algebraic.solving import solve_model
+from parkpermit.surrogate.baselines import baseline_rules
+from parkpermit.surrogate.cache import EvaluationCache
+from parkpermit.surrogate.evaluation import OK, AllocationEvaluator
+from parkpermit.surrogate.mpec_objectives import MEASURES, TOTALS, inequity
+from parkpermit.surrogate.objectives import Objective
+from parkpermit.surrogate.space import Space
+
+MOST_ROWS = 100  # a Gini coefficient has a term for each pair of classes
+_INSTEAD = "Use method 'exchange' for equity and welfare, or 'kriging' for anything else."
+
+
+def search_mpec(cache: EvaluationCache[AllocationEvaluator], space: Space, objective: Objective) -> list[str]:
+    """Solves the program from each of the usual rules, as far as the budget goes. Returns its notices."""
+    evaluator = cache.evaluator
+    _require_a_program(evaluator, objective)
+    if not len(space.transfers(only := space.repair(evaluator.model.given)[0])[0]):
+        cache.evaluate([only])
+        return []
+    starts = {point.tobytes(): point for point in baseline_rules(evaluator.model, space).values()}
+    tried, failures = 0, list[str]()
+    for start in starts.values():
+        if not cache.left:
+            break
+        if (first := cache.aside(start)).status != OK:
+            failures.append(first.reason)
+            cache.evaluate(
+                [start] * (len(failures) == len(starts))
+            )  # the search then says why it has no value
+            continue
+        tried += 1
+        try:
+            with stage(f"Solving the MPEC from start {tried}"):
+                holders = _solved(evaluator, space, objective, start)
+        except SolverError as error:
+            failures.append(str(error))
+            continue
+        cache.evaluate(space.repair(holders))
+    if not cache.history:
+        raise SolverError(f"The MPEC was solved from none of its starts. {failures[-1]} {_INSTEAD}")
+    notices = [
+        "This is a local optimum of the MPEC, rounded to whole permits and solved again. Another allocation "
+        "may be better."
+    ]
+    return notices + [
+        f"The MPEC was not solved from {len(failures)} of its starts: {why}" for why in failures[:1]
+    ]
+
+
+def _require_a_program(evaluator: AllocationEvaluator, objective: Objective) -> None:
+    if objective.quantity not in (stated := ("equity", "gini", *TOTALS)):
+        raise InputError(
+            f"Method 'mpec' can state only {', '.join(stated)}; not '{objective.name}'. {_INSTEAD}"
+        )
+    if objective.quantity == "equity" and evaluator.measure not in MEASURES:
+        name = evaluator.scenario.settings.equity.measure
+        raise InputError(f"Method 'mpec' cannot state your own measure '{name}' as algebra. {_INSTEAD}")
+    if not fits(evaluator.model.problem, "complementarity") or len(evaluator.model.rows) > MOST_ROWS:
+        raise InputError(
+            f"This scenario is too large for method 'mpec', which takes {MOST_ROWS} internal demand rows and "
+            f"as many flow variables as 'complementarity'. {_INSTEAD}"
+        )
+
+
+def _solved(evaluator: AllocationEvaluator, space: Space, objective: Objective, start: Ints) -> Floats:
+    """The holders in each internal row, not yet whole."""
+    near = evaluator.model.evaluate(start)
+    model = recorded(near.problem, "complementarity", "variable")
+    start_at(model, near.levels)
+    rows = [model.layout.names.rows[row] for row in evaluator.model.rows]
+    variables = dict(model.holders.items())
+    holders = [variables.get(row, 0) for row in rows]
+    _add_planners_limits(model, space, holders)
+    if objective.quantity in TOTALS:
+        goal = TOTALS[objective.quantity](model)
+    else:
+        measure = evaluator.measure if objective.quantity == "equity" else equity.gini
+        # In people times currency, as the other objectives are.
+        goal = inequity(model, near, measure) * float(evaluator.model.users.sum())
+    model.goal = pyo.Objective(expr=objective.sign * goal)
+    settings = (
+        replace(evaluator.settings, name="ipopt", options={}) if evaluator.reduced else evaluator.settings
+    )
+    solve_model(model, settings, as_written=True)
+    return np.array([pyo.value(each) for each in holders])
+
+
+def _add_planners_limits(model: Model, space: Space, holders: list[Any]) -> None:
+    for variable, lower, upper in zip(holders, space.lower.tolist(), space.upper.tolist(), strict=True):
+        if pyo.is_variable_type(variable):
+            variable.bounds = lower, upper
+    model.group_limit = pyo.ConstraintList()
+    for block in range(len(space.least)) if len(space.least) > 1 else ():
+        if pyo.is_potentially_variable(
+            held := sum(holders[row] for row in np.flatnonzero(space.block == block))
+        ):
+            model.group_limit.add((int(space.least[block]), held, int(space.most[block])))
