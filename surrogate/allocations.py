@@ -46,6 +46,11 @@ def search_allocations(
         opening.append(f"The search is under the policy 'permits', not the scenario's own '{kind}'.")
     if not space.holds(model.given):
         opening.append("The scenario's own allocation breaks the limits, so it was moved within them.")
+    if (policy := scenario.settings.policy).auctioned and policy.permits is None:
+        opening.append(
+            "The new permits column leaves out those that are auctioned; to use it, set policy.permits = "
+            f"{scenario.issued_permits}."
+        )
     announce(opening)
 
     cache = EvaluationCache(evaluator, int(settings.budget), int(settings.jobs), kept)

@@ -132,9 +132,9 @@ class AllocationEvaluator(Evaluator):
     @property
     def independent(self) -> bool:
         """Whether the equilibrium is the same for all allocations: a holder chooses as a non-holder does."""
-        policy, used = self.model.problem.policy, self.model.problem.wanted[self.model.rows].any(axis=0)
-        same_modes = policy.holders_may_cruise or not used[CRUISE]
-        return bool(same_modes and not (policy.trade_cost and used[BOOKED]))
+        policy, used = self.model.problem.policy, self.model.problem.wanted[self.model.rows]
+        same_modes = policy.holders_may_cruise or not used[:, CRUISE].any()
+        return bool(same_modes and not (policy.trade_cost and used[:, BOOKED].any()))
 
     def result(self, point: Ints) -> Result:
         if self.reduced:

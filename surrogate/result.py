@@ -158,7 +158,7 @@ def history_table(
     cache: EvaluationCache[Any], points: pd.DataFrame, quantities: Sequence[str] = ()
 ) -> pd.DataFrame:
     history, sign = table_of(cache.history, quantities), cache.evaluator.objective.sign
-    allowed = history["value"].where(list(map(cache.meets, cache.history))).to_numpy()
+    allowed = np.where(list(map(cache.meets, cache.history)), history["value"], np.nan)
     history.insert(0, "evaluation", np.arange(1, len(history) + 1))
     history.insert(2, "best", sign * np.fmin.accumulate(sign * allowed))
     return pd.concat([history, points, pd.Series(cache.stages, name="stage")], axis=1)

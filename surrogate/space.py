@@ -104,7 +104,8 @@ class Space:
                 sums = totals[:, None]
             else:
                 shifted = self._shift(start, slice(None), totals, by_block=True)
-                sums = round_to_total(np.clip(shifted @ self.members, self.least, self.most), totals)
+                quotas = np.clip(shifted @ self.members, self.least, self.most).astype(float)
+                sums = round_to_total(quotas, totals)
             for block, wanted in enumerate(sums.T):
                 rows = self.block == block
                 start[:, rows] = round_to_total(self._shift(start[:, rows], rows, wanted), wanted)

@@ -59,7 +59,7 @@ class DesignKriging:
         axes = [np.eye(box.size), *[_valley(points[np.argsort(losses, kind="stable")])] * self._local]
         objective, *excesses = (_fitted(points, each, axes) for each in responses[valid][near].T)
         met = valid & (responses[:, 1:] <= 0).all(axis=1)
-        margins = _MARGIN * (responses[valid, 1:] < -_MARGIN).any(axis=0)
+        margins = [_MARGIN * (each < -_MARGIN).any() for each in responses[valid, 1:].T]
 
         doubt = _LOCAL_DOUBT if self._local else 1.0
 

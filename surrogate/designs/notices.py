@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parkpermit.errors import InputError, NoEquilibriumError, SolverError
+from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError
 from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.designs.evaluation import DesignEvaluator
 from parkpermit.surrogate.evaluation import OK, Evaluation
@@ -21,7 +21,7 @@ def require_a_design(cache: Cache) -> None:
     if not solved:
         try:
             evaluator.result(best.point)
-        except evaluator.failures as error:
+        except ParkPermitError as error:
             kind = SolverError if isinstance(error, SolverError) else NoEquilibriumError
             raise kind(f"None of the {tried} could be solved. At {_words(cache, best)}: {error}") from None
     if not (scored := [each for each in solved if each.status == OK]):

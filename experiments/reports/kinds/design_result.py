@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from parkpermit.experiments.reports.contents import equity_label, first_rows, headings, how_solved, run_table
+from parkpermit.experiments.reports.contents import (
+    equity_label,
+    first_rows,
+    headings,
+    how_solved,
+    run_table,
+    with_currency,
+)
 from parkpermit.experiments.reports.kinds.result import ResultView
 from parkpermit.experiments.reports.tabular import Table
 from parkpermit.experiments.reports.terminal import say
@@ -59,7 +66,8 @@ class DesignResultView(View["DesignResult"]):
         }
 
     def _label(self, name: str) -> str:
-        return headings(self.found.scenario).get(name, name.replace("_", " ").capitalize())
+        scenario, words = self.found.scenario, name.replace("_", " ").capitalize()
+        return headings(scenario).get(name, with_currency(words, scenario) if "cost" in name else words)
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports import figures, plots
