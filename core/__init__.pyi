@@ -2,12 +2,19 @@ from .errors import InputError as InputError
 from .errors import NoEquilibriumError as NoEquilibriumError
 from .errors import ParkPermitError as ParkPermitError
 from .errors import SolverError as SolverError
+from .experiments import Calibration as Calibration
+from .experiments import Comparison as Comparison
+from .experiments import Sweep as Sweep
+from .experiments import Uncertainty as Uncertainty
 from .experiments import calibrate as calibrate
 from .experiments import compare as compare
 from .experiments import run_batch as run_batch
 from .experiments import sweep as sweep
 from .experiments import uncertainty as uncertainty
+from .models import CostFunctions as CostFunctions
 from .models import build as build
+from .models import register_formulation as register_formulation
+from .models import register_measure as register_measure
 from .scenarios import Scenario as Scenario
 from .scenarios import attach as attach
 from .scenarios import import_gmns as import_gmns
@@ -17,7 +24,12 @@ from .scenarios import load as load
 from .solvers import Result as Result
 from .solvers import SolverSettings as SolverSettings
 from .solvers import solve as solve
+from .solvers.algebraic.export import export as export
+from .surrogate import DesignResult as DesignResult
+from .surrogate import SearchResult as SearchResult
 from .surrogate import frontier as frontier
 from .surrogate import optimize as optimize
+from .surrogate import register_method as register_method
+from .surrogate import register_objective as register_objective
 
 __version__: str

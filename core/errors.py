@@ -12,7 +12,11 @@ class ParkPermitError(Exception):
 
 
 class InputError(ParkPermitError, ValueError):
-    """Bad input or usage. `problems` holds one message for each thing to mend."""
+    """Bad input or usage.
+
+    Args:
+        problems: A message, or one for each thing to mend. They are kept as a tuple of that name.
+    """
 
     exit_code = 2
 

@@ -135,7 +135,11 @@ class Comparison:
         }
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Writes into a folder that the caller is staging. Users want `save`."""
+        """Writes the tables and the summary. Users want `save`.
+
+        Args:
+            folder: One that the caller is staging.
+        """
         table = self.table.assign(label=pd.Series(self.labels))
         columns = dict.fromkeys([*POLICIES, "label", *table])  # the optimum goes after the released columns
         storage.write_table(table[list(columns)].reset_index(), Path(folder, "comparison.csv"))

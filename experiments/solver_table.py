@@ -27,8 +27,14 @@ _COLUMNS = ("formulation", "solver", "status", *_COUNTS, "seconds", "residual", 
 
 @dataclass(frozen=True, eq=False)
 class SolverTable:
+    """What `solver_table` returns.
+
+    Attributes:
+        scenario: What was solved.
+        table: One row for each pair. `price` is the permit price, or the shadow price under `booking`.
+    """
     scenario: Scenario
-    table: pd.DataFrame  # one row a pair; `price` is the permit price, or the shadow price under `booking`
+    table: pd.DataFrame
 
     @property
     def title(self) -> str:
@@ -41,6 +47,7 @@ class SolverTable:
         return dict(zip(failed["formulation"] + " by " + failed["solver"], failed["reason"], strict=True))
 
     def formatted(self) -> pd.DataFrame:
+        """The table as it is printed, with its numbers rounded."""
         shown = self.table.drop(columns=["status", "start", "reason"]).astype(object)
         for column, form in (("seconds", ".3f"), ("residual", ".1e"), ("price", ".4f")):
             shown[column] = [None if pd.isna(value) else format(value, form) for value in shown[column]]
@@ -48,6 +55,7 @@ class SolverTable:
         return shown
 
     def summary(self) -> dict[str, Any]:
+        """The table and its scenario as plain values, for JSON."""
         return {
             "format": 1,
             "scenario": self.scenario.settings.name,
@@ -76,9 +84,14 @@ def solver_table(
     settings: SolverSettings | None = None,
     progress: bool = False,
 ) -> SolverTable:
-    """Solves each formulation by each solver that can: by default all formulations, and all solvers found.
+    """Solves each formulation by each solver that can. A pair that fails is a row with its reason.
 
-    `settings` gives the time limit and tolerance of every solve. A pair that fails is a row with its reason.
+    Args:
+        scenario: What to solve.
+        formulations: Their names; by default all.
+        solvers: Their names; by default all that are found.
+        settings: Gives every solve its time limit and tolerance.
+        progress: Whether to show a bar on standard error.
     """
     require_known_measure(scenario)
     compile_problem(scenario)  # a fault of the scenario is no solver's failure

@@ -161,7 +161,11 @@ class Sweep:
         }
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Writes into a folder that the caller is staging. Users want `save`."""
+        """Writes the tables and the summary. Users want `save`.
+
+        Args:
+            folder: One that the caller is staging.
+        """
         storage.write_table(self.table, Path(folder, "sweep.csv"))
         storage.write_json(Path(folder, "summary.json"), self.summary())
         if self.objective:

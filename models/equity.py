@@ -16,16 +16,30 @@ class UndefinedMeasure(ArithmeticError):
 
 @dataclass(frozen=True, eq=False)
 class People:
-    """Groups of people who share a value: classes, or under rotation whole rows."""
+    """Groups of people who share a value: classes, or under rotation whole rows.
 
-    values: Floats  # cost, benefit or surplus, per person
-    weights: Floats  # how many people; all positive
+    Attributes:
+        values: The cost, benefit or surplus of one person in each group.
+        weights: How many people each group has. All are positive.
+        holder: Whether each group holds permits.
+        basis: Which of the three `values` are.
+        aversion: The aversion to inequality, or None for the measure's default.
+        noise: An amount of money up to this is rounding, and counts as zero.
+    """
+
+    values: Floats
+    weights: Floats
     holder: Flags
     basis: str = "cost"
-    aversion: float | None = None  # None asks for the measure's default
-    noise: float = 0.0  # an amount of money up to this is rounding, and counts as zero
+    aversion: float | None = None
+    noise: float = 0.0
 
     def average(self, values: Floats) -> float:
+        """The mean over people.
+
+        Args:
+            values: One for each group.
+        """
         return float(self.weights @ values / self.weights.sum())
 
     @property

@@ -47,12 +47,20 @@ class Cells:
 
 
 def is_cell_key(key: object) -> bool:
-    """Whether the key points into a table, and not at a setting."""
+    """Whether the key points into a table, and not at a setting.
+
+    Args:
+        key: A dotted key, such as `lots.kerb.fee`.
+    """
     return str(key).partition(".")[0] in ALL_TABLES
 
 
 def split_keys(changes: Mapping[str, object]) -> tuple[dict[str, object], dict[str, object]]:
-    """The changes to settings, and those to cells."""
+    """The changes to settings, and those to cells.
+
+    Args:
+        changes: Values by their dotted keys.
+    """
     cells = {key: value for key, value in changes.items() if is_cell_key(key)}
     return {key: value for key, value in changes.items() if key not in cells}, cells
 

@@ -102,6 +102,20 @@ class Equity(_Section):
 
 
 class Settings(_Section):
+    """The contents of scenario.toml. To change them, use `Scenario.with_settings`.
+
+    Attributes:
+        format: The version of the scenario format, 1 or 2.
+        name: What reports call the scenario.
+        currency: What reports call its money.
+        credit: The source of its data, as maps and reports print it.
+        groups: Each group of people, by name.
+        choice: The logit scales, and the models of routes and cruising.
+        roads: The defaults of the road time function.
+        search: The search time in public lots.
+        policy: The policy and its market.
+        equity: How equity is measured.
+    """
     format: Count = FORMAT
     name: Label = "scenario"
     currency: Label | None = None

@@ -32,10 +32,19 @@ def grid_district(
     spaces_per_driver: float = 0.6,
     settings: Mapping[str, Any] | None = None,
 ) -> Scenario:
-    """A district with `sites` campuses and as many shops, under the `permits` policy.
+    """A synthetic district on a grid of streets, under the `permits` policy.
 
-    `users` is the mean size of a demand row. Drivers cruise within five blocks of the grid's corner,
-    where the sites are.
+    Drivers cruise within five blocks of the grid's corner, where the sites are.
+
+    Args:
+        columns: Junctions from west to east.
+        rows: Junctions from south to north.
+        origins: How many places people come from.
+        sites: How many campuses there are, and how many shops.
+        seed: The same seed gives the same district.
+        users: The mean size of a demand row.
+        spaces_per_driver: Scales the size of the lots.
+        settings: Dotted keys to lay over the district's own settings.
     """
     rng = np.random.default_rng(seed)
     corners = list(product(range(columns), range(rows)))
@@ -94,8 +103,13 @@ def grid_district(
 
 
 def random_district(seed: int, scales: tuple[float, float] = (0.05, 20.0)) -> Scenario:
-    """A small district with everything drawn at random: its streets, policy and prior, scales within the
-    given range, tight or slack lots, and two or three values of time. It may have no equilibrium.
+    """A small synthetic district with everything drawn at random. It may have no equilibrium.
+
+    That includes its streets, policy, prior and scales, tight or slack lots, and two or three values of time.
+
+    Args:
+        seed: The same seed gives the same district.
+        scales: The range from which the logit scales are drawn.
     """
     rng = np.random.default_rng([seed, 1])
     mode, route, cruise = np.exp(rng.uniform(np.log(scales[0]), np.log(scales[1]), 3)).tolist()

@@ -43,12 +43,19 @@ _BOTH_SIGNS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A quantity that has no value is None, and `undefined` says why."""
+    """What `solve` returns. A quantity that has no value is None, and `undefined` says why.
+
+    Attributes:
+        equilibrium: The checked flows and prices, for the package's own use.
+        formulation: The formulation that was solved.
+        solver_settings: The solver, and how it was run.
+        seconds: The time from the loaded scenario to this policy's checked equilibrium.
+    """
 
     equilibrium: Equilibrium
     formulation: str
     solver_settings: SolverSettings
-    seconds: float  # from the loaded scenario to this policy's checked equilibrium
+    seconds: float
 
     @property
     def scenario(self) -> Scenario:
@@ -276,7 +283,11 @@ class Result:
         }
 
     def write(self, folder: str | PathLike[str]) -> None:
-        """Writes the files into a folder that the caller is staging. Users want `save`."""
+        """Writes the tables and the summary. Users want `save`.
+
+        Args:
+            folder: One that the caller is staging.
+        """
         storage.write_json(Path(folder, "summary.json"), self.summary())
         for name in ("links", "lots", "classes", "markets"):
             storage.write_table(getattr(self, name), Path(folder, f"{name}.csv"))

@@ -39,6 +39,11 @@ class SolverSettings:
 
     @classmethod
     def of(cls, solver: "str | Self | None") -> Self:
+        """The settings that a `solver` argument stands for.
+
+        Args:
+            solver: Settings, which are returned as they are; a solver's name; or None for the default.
+        """
         return solver if isinstance(solver, cls) else cls(None if solver is None else str(solver))
 
 

@@ -25,7 +25,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SearchResult:
-    """The best allocation found. It is proven to be the best of all only where `bound` meets `value`."""
+    """The best allocation found. It is proven to be the best of all only where `bound` meets `value`.
+
+    Attributes:
+        result: The equilibrium at the best point.
+        objective: The name of what was sought.
+        maximize: Whether a higher value is better.
+        method: The name of the search method.
+        seed: Of the search's random numbers.
+        budget: The most points that it was allowed to solve.
+        limits: The least and most permits that groups or rows were allowed.
+        value: The objective at the best point.
+        bound: A value that no allocation can beat, or None if none is proven.
+        search_seconds: How long the search took.
+        history: One line for each evaluation.
+        baselines: One line for each of the usual rules.
+        allocations: The permits of each internal row: the best, each rule's, and those for rotation.
+        rotation: What taking turns with the permits would achieve, if that was worked out.
+        verification: What the second solve of the best point found.
+        notices: What the search has to say.
+        design: The best value of each key that was varied.
+    """
 
     result: Result
     objective: str
@@ -35,15 +55,15 @@ class SearchResult:
     budget: int
     limits: Sequence[tuple[Key, Range]]
     value: float
-    bound: float | None  # no allocation does better; None unless proven
+    bound: float | None
     search_seconds: float
-    history: pd.DataFrame  # one line for each evaluation
-    baselines: pd.DataFrame  # one line for each of the usual rules
-    allocations: pd.DataFrame  # the permits of each internal row: the best, each rule's, and for rotation
+    history: pd.DataFrame
+    baselines: pd.DataFrame
+    allocations: pd.DataFrame
     rotation: Rotation | None
     verification: Mapping[str, Any]
     notices: tuple[str, ...]
-    design: Mapping[str, float] = field(default_factory=dict, kw_only=True)  # of the keys that were varied
+    design: Mapping[str, float] = field(default_factory=dict, kw_only=True)
 
     @property
     def scenario(self) -> Scenario:

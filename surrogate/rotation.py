@@ -16,12 +16,20 @@ from parkpermit.surrogate.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Rotation:
-    """An allocation for rotating permits. Its figures are those of a checked equilibrium, not a forecast."""
+    """An allocation for rotating permits. Its figures are those of a checked equilibrium, not a forecast.
+
+    Attributes:
+        gini: The Gini if people take turns with these permits.
+        fixed_gini: That of the search's own best allocation, with permits fixed.
+        basis: What both are a Gini of.
+        permits: The permits of each internal demand row.
+        welfare: The welfare of this allocation.
+    """
 
     gini: float
-    fixed_gini: float | None  # of the search's own best allocation, with permits fixed
+    fixed_gini: float | None
     basis: str
-    permits: Ints  # for each internal demand row
+    permits: Ints
     welfare: float | None
 
     def __str__(self) -> str:

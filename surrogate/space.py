@@ -44,10 +44,17 @@ def key_of(point: Points) -> bytes:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Whole numbers, one for each internal demand row, between `lower` and `upper`, adding up to `total`.
+    """The allocations that are allowed: whole numbers, one for each internal demand row.
 
-    Each row is also in one block, whose permits add up to between `least` and `most`: a group with a limit
-    of its own, or all the other rows. Methods that take `points` take one allocation to a line.
+    Each row is in one block, which is a group with a limit of its own, or all the other rows.
+
+    Attributes:
+        lower: The fewest permits of each row.
+        upper: The most permits of each row.
+        total: The permits of all rows together.
+        block: The block of each row.
+        least: The fewest permits of each block.
+        most: The most permits of each block.
     """
 
     lower: Ints
@@ -71,19 +78,39 @@ class Space:
         return np.eye(len(self.least))[self.block]
 
     def to_unit(self, points: ArrayLike) -> Floats:
+        """Each row's permits as a share of its range.
+
+        Args:
+            points: One allocation to a line.
+        """
         return (np.asarray(points) - self.lower) / np.maximum(self.width, 1)
 
     def from_unit(self, points: Floats) -> Floats:
+        """The inverse of `to_unit`. Its points need `repair`.
+
+        Args:
+            points: Shares of each row's range, one point to a line.
+        """
         return self.lower + points * self.width
 
     def holds(self, points: Ints | Floats) -> Flags:
+        """Whether each point is allowed.
+
+        Args:
+            points: One allocation to a line.
+        """
         sums = points @ self.members
         rows = (points >= self.lower) & (points <= self.upper) & (points == np.round(points))
         blocks = (sums >= self.least) & (sums <= self.most)
         return rows.all(axis=-1) & blocks.all(axis=-1) & (sums.sum(axis=-1) == self.total)
 
     def around(self, point: Ints, radius: int) -> "Space":
-        """The part within `radius` permits of an allocation, in every row."""
+        """The part of the space that is near an allocation.
+
+        Args:
+            point: One allocation.
+            radius: The most permits by which a row may differ from it.
+        """
         lower, upper = np.maximum(self.lower, point - radius), np.minimum(self.upper, point + radius)
         least = np.maximum(self.least, lower @ self.members).astype(np.int64)
         most = np.minimum(self.most, upper @ self.members).astype(np.int64)
@@ -94,6 +121,9 @@ class Space:
 
         Every row moves by the same share of its range, as far as its limits allow, until the total is
         right. Then the largest remainders are rounded up.
+
+        Args:
+            points: One to a line, and not necessarily whole or within the limits.
         """
         repaired = np.clip(np.atleast_2d(np.asarray(points, dtype=float)), self.lower, self.upper)
         broken = ~self.holds(repaired)
@@ -127,7 +157,13 @@ class Space:
         return shifted
 
     def movable(self, points: Ints, giver: Ints, taker: Ints) -> Ints:
-        """The most permits that can pass between each pair of rows, in one point or in one for each pair."""
+        """The most permits that can pass between each pair of rows.
+
+        Args:
+            points: One allocation, or one for each pair.
+            giver: The row that gives, in each pair.
+            taker: The row that takes, in each pair.
+        """
         points = np.atleast_2d(points)
         which = np.arange(len(giver)) % len(points)
         most = np.minimum(points[which, giver] - self.lower[giver], self.upper[taker] - points[which, taker])
@@ -138,7 +174,11 @@ class Space:
         return np.where(giver == taker, 0, most)
 
     def transfers(self, point: Ints) -> tuple[Ints, Ints, Ints]:
-        """Every pair of rows between which permits can pass: giver, taker and the most that can."""
+        """Every pair of rows between which permits can pass: giver, taker and the most that can.
+
+        Args:
+            point: One allocation.
+        """
         giver, taker = np.nonzero((point > self.lower)[:, None] & (point < self.upper))
         most = self.movable(point, giver, taker)
         return giver[most > 0], taker[most > 0], most[most > 0]
@@ -147,6 +187,11 @@ class Space:
         """Copies of a point, each after a few random transfers between rows, which keep the total.
 
         Half of the transfers go as far as a limit, for that is where optima tend to lie.
+
+        Args:
+            point: One allocation.
+            count: How many copies to make.
+            rng: The source of all randomness.
         """
         points = np.tile(point, (count, 1))
         transfers = np.exp(rng.uniform(0, np.log(2 + self.size / 2), count)).astype(int)
@@ -160,7 +205,12 @@ class Space:
         return points
 
     def neighbours(self, point: Ints, rng: np.random.Generator) -> Iterator[Ints]:
-        """The allocations that are a transfer of one permit away, in random order."""
+        """The allocations that are a transfer of one permit away, in random order.
+
+        Args:
+            point: One allocation.
+            rng: The source of all randomness.
+        """
         giver, taker, _ = self.transfers(point)
         for move in rng.permutation(len(giver)):
             yield moved(point, giver[[move]], taker[[move]], 1)[0]

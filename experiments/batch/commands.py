@@ -24,7 +24,15 @@ _Texts = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstanc
 
 
 class Command(BaseModel):
-    """What a batch does in each run. Its fields are its options; as it stands, it is `solve`."""
+    """What a batch does in each run. Its fields are its options; as it stands, it is `solve`.
+
+    Attributes:
+        formulation: As for `solve`.
+        solver: The solver's name.
+        solver_options: Passed to the solver.
+        time_limit: Seconds for each solve.
+        tolerance: The largest residual that is accepted, in people.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
     NEED_SCENARIO: ClassVar[set[str]] = set()  # the options that `check_on` reads

@@ -21,7 +21,11 @@ _UNEXPECTED, _INTERRUPTED = 1, 128 + signal.SIGINT
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Runs one command, and gives its exit code."""
+    """Runs one command, and gives its exit code.
+
+    Args:
+        arguments: The words after `parkpermit`; by default the program's own.
+    """
     try:
         with _session():
             code = _run(arguments)

@@ -46,7 +46,11 @@ def _internal(demand: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
 
 @styled()
 def sweep_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure:
-    """Prices, welfare, revenue and equity along one sweep, or along several over the same values."""
+    """Prices, welfare, revenue and equity along one sweep, or along several over the same values.
+
+    Args:
+        sweeps: What `sweep` returns, or several of them by their labels.
+    """
     named = sweeps if isinstance(sweeps, Mapping) else {"": sweeps}
     first = next(iter(named.values()))
     titles = {
@@ -140,7 +144,12 @@ def allocations_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure
 
 @styled()
 def frontier_figure(frame: pd.DataFrame, scenario: Scenario | None = None) -> CaptionedFigure:
-    """`frame` is what `frontier` returns; the scenario gives the axes their measure and currency."""
+    """Equity against welfare, with a dot for each allocation on the frontier.
+
+    Args:
+        frame: What `frontier` returns.
+        scenario: Gives the axes their measure and currency.
+    """
     caption = "Equity against welfare. Each dot is an allocation that no other one found beats on both."
     figure = new_figure(caption)
     ax, points = figure.subplots(), frame.sort_values("equity")

@@ -50,7 +50,12 @@ def picture(figure: Figure, form: str, dpi: int = 300) -> bytes:
 
 
 def save_figure(figure: Figure, path: str | PathLike[str]) -> None:
-    """Writes `path`.pdf and `path`.png: both, or neither."""
+    """Writes `path`.pdf and `path`.png: both, or neither.
+
+    Args:
+        figure: Any Matplotlib figure.
+        path: The name of both files, without a suffix.
+    """
     with storage.staged_folder(Path(path).parent) as staging:
         for form in ("pdf", "png"):
             (staging / f"{Path(path).name}.{form}").write_bytes(picture(figure, form))

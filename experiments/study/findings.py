@@ -60,11 +60,21 @@ class Findings:
         return listed(reasons | {f"run {number}": str(reason) for number, reason in runs.items()})
 
     def best(self, objective: str) -> SearchResult:
+        """The better of the searches by `exchange` and by Kriging.
+
+        Args:
+            objective: `equity` or `welfare`.
+        """
         both = self.exchange[objective], self.kriging[objective]
         return max(both, key=lambda found: SIGNS[objective] * found.value)
 
     def by_seed(self, objective: str, column: str = "value") -> pd.DataFrame:
-        """One row a seed and one column a method."""
+        """One row a seed and one column a method.
+
+        Args:
+            objective: `equity` or `welfare`.
+            column: Which column of `runs` to show.
+        """
         runs = self.finished_runs[self.finished_runs["objective"] == objective]
         return runs.pivot(index="seed", columns="method", values=column)[runs["method"].unique()]
 

@@ -38,13 +38,14 @@ def export(
     A model that needs corrections to be exact is solved for them first, and its variables start at that
     equilibrium. Any other is written unsolved.
 
-    scenario: a scenario, or a model from `build` with any changes of yours. It is left as it is.
-    path: the file to write.
-    formulation: `convex` by default, and `complementarity` with `keep_pairs`.
-    solver: what solves the model, if that is needed. By default the corrections come from `reduced`.
-    functions: your own road or search time.
-    keep_pairs: write the complementarity conditions as such, in a square system for PATH and its like.
-    at_equilibrium: start the variables at the equilibrium even if no correction is needed.
+    Args:
+        scenario: A scenario, or a model from `build` with any changes of yours. It is left as it is.
+        path: The file to write.
+        formulation: `convex` by default, and `complementarity` with `keep_pairs`.
+        solver: What solves the model, if that is needed. By default the corrections come from `reduced`.
+        functions: Your own road or search time.
+        keep_pairs: Write the complementarity conditions as such, in a square system for PATH and its like.
+        at_equilibrium: Start the variables at the equilibrium even if no correction is needed.
     """
     path = Path(path)
     is_nl = path.suffix.lower() == ".nl"

@@ -24,6 +24,10 @@ def lorenz_curves(results: "Result | Mapping[str, Result]", ax: Axes | None = No
     """Of internal people's cost or benefit, as the scenario's `equity` settings say.
 
     One result under permits is shown with fixed and with rotating permits; several, each by its label.
+
+    Args:
+        results: One result, or several by their labels.
+        ax: Matplotlib's axes to draw on; by default those of a new figure.
     """
     ax = style.axes_or_new(ax, height=3.2)
     if isinstance(results, Mapping):
@@ -62,7 +66,12 @@ def _lorenz(people: People) -> tuple[np.ndarray, np.ndarray]:
 
 @styled()
 def benefit_bars(result: "Result", ax: Axes | None = None) -> Axes:
-    """The mean benefit of each group's holders and non-holders, and its range over their demand rows."""
+    """The mean benefit of each group's holders and non-holders, and its range over their demand rows.
+
+    Args:
+        result: What `solve` returns.
+        ax: Matplotlib's axes to draw on; by default those of a new figure.
+    """
     ax = style.axes_or_new(ax)
     if result.welfare is None:
         return style.explain(ax, f"Benefits are undefined: {result.undefined['welfare']}")
@@ -99,7 +108,13 @@ def benefit_bars(result: "Result", ax: Axes | None = None) -> Axes:
 def search_history(
     histories: Mapping[str, pd.DataFrame], ax: Axes | None = None, *, objective: str = "objective"
 ) -> Axes:
-    """The best value so far against the number of solves. A lone search shows every value that it tried."""
+    """The best value so far against the number of solves. A lone search shows every value that it tried.
+
+    Args:
+        histories: Each search's `history`, by its label.
+        ax: Matplotlib's axes to draw on; by default those of a new figure.
+        objective: The label of the vertical axis.
+    """
     ax = style.axes_or_new(ax)
     for number, (label, history) in enumerate(histories.items()):
         solves = np.arange(1, len(history) + 1)
