@@ -10,9 +10,10 @@ from contextlib import ExitStack
 
 import pytest
 
-from parkpermit.experiments import run_batch
+from parkpermit.experiments import run_batch, uncertainty
 from parkpermit.experiments.batch import cluster
 from parkpermit.scenarios import InputError
+from tests.cases import case
 from tests.experiments.running import PARKPERMIT, process_of, results_in, started, steered_batch, until
 
 pytest.importorskip("distributed")
@@ -58,6 +59,12 @@ def test_a_batch_outlives_a_worker_and_resumes_after_the_scheduler(tmp_path, das
     ]
     assert len(tables[0]) == 18
     assert tables[0] == tables[1]
+
+    draws = [
+        uncertainty(case("corner"), "choice.mode_scale=0.2:1", draws=2, scheduler=where).draws
+        for where in (address, None)
+    ]
+    assert draws[0].equals(draws[1])
 
     batch.write_text(batch.read_text().replace("1:6:1", "1:7:1"))
     (control / "wait-7").touch()

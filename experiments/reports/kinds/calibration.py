@@ -13,6 +13,7 @@ from parkpermit.experiments.reports.view import View
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from parkpermit.experiments.calibration import Calibration  # noqa: F401
     from parkpermit.solvers import Result
 
 _FIT_HEADINGS = ["Observation", "Observed", "Error", "Model", "Miss"]

@@ -12,7 +12,10 @@ from parkpermit.experiments.reports.view import View
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from parkpermit.experiments.uncertainties import Uncertainty  # noqa: F401
+
 _BOTH = "social_welfare_both"
+_READINGS = {"social_welfare": "waste", "social_welfare_free_rationing": "free"}
 _BAND_HEADINGS = {"p05": "5%", "p50": "Median", "p95": "95%"}
 _MOST_KEYS = 3
 _INFLUENCED = {
@@ -31,17 +34,13 @@ class UncertaintyView(View["Uncertainty"]):
     def text(self) -> str:
         wins, failed = self.found.wins, self.found.failures["draw"].nunique()
         said = [f"{failed:,} of the {len(self.found.drawn):,} draws failed."] * bool(failed)
-        if len(both := wins[wins["measure"] == _BOTH]):
-            best, split = both.loc[both["share"].idxmax()], 1 - both["share"].sum()
-            draws = f"the {best['draws']:,} draws" + " in which every policy has a value" * bool(failed)
-            if best["share"]:
+        for measure, reading in _READINGS.items():
+            if len(rivals := wins[wins["measure"] == measure]):
+                best = rivals.nlargest(1, "share").iloc[0]
+                draws = f"{best['draws']:,} draws" + " in which every policy has a value" * bool(failed)
                 said.append(
-                    f"'{best['policy']}' has the most social welfare, whether or not rationing is waste, in "
-                    f"{_percent(best['share'])} of {draws}."
-                )
-            if split > 1e-9:
-                said.append(
-                    f"In {_percent(split)} of the draws, the best policy depends on what rationing costs."
+                    f"If rationing is {reading}, '{best['policy']}' has the most social welfare in "
+                    f"{_percent(best['share'])} of the {draws}."
                 )
         return " ".join(said)
 

@@ -49,7 +49,7 @@ def influence_figure(influence: pd.DataFrame) -> Figure:
     )
     keys = influence.groupby("key")["share"].max().nlargest(_MOST_KEYS).index
     bands = dict(list(influence.groupby(["policy", "measure"], sort=False)))
-    figure, panels = _panels(caption, [f"{m}: {p}" for p, m in bands], 0.7 + 0.15 * len(keys))  # type: ignore[misc]
+    figure, panels = _panels(caption, [f"{m}: {p}" for p, m in bands], 0.7 + 0.15 * len(keys))
     for place, (ax, part) in enumerate(zip(panels, bands.values(), strict=True)):
         part = part.set_index("key").loc[keys]
         falls = part["rank_correlation"] < 0
