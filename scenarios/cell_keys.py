@@ -155,7 +155,7 @@ def change_cells(
     for cells, number in sorted(found, key=lambda pair: (pair[0].factor, -pair[0].breadth)):
         with log.gathering():
             table = changed[cells.table]
-            values = table.array(cells.column.name).astype(float)  # an absent column holds whole zeros
+            values = table.array(cells.column.name).copy()
             values[cells.rows] = (
                 _multiplied(cells, number, changed, settings, log) if cells.factor else number
             )
@@ -198,7 +198,7 @@ def _note_own_periods(
     if cells.table != "lots" or own is None or name not in own.typed:
         return
     lots = set(tables["lots"].array("lot")[cells.rows])
-    rows = [row for row in np.flatnonzero(own.array(name) > 0) if own.array("lot")[row] in lots]
+    rows = [int(row) for row in np.flatnonzero(own.array(name) > 0) if own.array("lot")[row] in lots]
     twin = "lot_periods" + cells.key.removeprefix("lots")
     if rows and twin not in changes:
         log.notices.append(

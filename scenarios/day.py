@@ -79,7 +79,7 @@ def check_day(tables: Mapping[str, Table], log: InputLog) -> dict[str, Table]:
     periods = tables["periods"]
     check_unique(periods, "period", log)
     names = tuple(periods.array("period"))
-    respelt = {}
+    respelt: dict[str, Table] = {}
     for name, columns in (("demand", ("period", "until")), ("lot_periods", ("period",))):
         for column in columns if name in tables else ():
             respelt[name] = table = respell(respelt.get(name, tables[name]), column, names)

@@ -48,7 +48,7 @@ def _pairs(given: Ranges | None) -> list[tuple[str, object]]:
 
 
 def _range(key: keys.Key, given: Any, need_ends: bool) -> Range:
-    ends = (None, None) if given is None else given.split(":") if isinstance(given, str) else given
+    ends: Any = (None, None) if given is None else given.split(":") if isinstance(given, str) else given
     if not isinstance(ends, Iterable) or len(ends := list(ends)) != 2:
         raise InputError(f"{key.name}: {quoted(given)} is no range; write {key.name}=LOW:HIGH")
     low, high = _end(key, ends[0], key.low), _end(key, ends[1], key.high)

@@ -116,6 +116,7 @@ class Settings(_Section):
         policy: The policy and its market.
         equity: How equity is measured.
     """
+
     format: Count = FORMAT
     name: Label = "scenario"
     currency: Label | None = None
@@ -188,7 +189,7 @@ def stated_format(data: Mapping[str, Any] | Settings | None) -> int:
     stated = data.get("format") if isinstance(data, Mapping) else getattr(data, "format", None)
     with suppress(ValueError):
         if (version := as_count(stated)) in FORMATS:
-            return int(version)  # type: ignore[call-overload]
+            return int(version)
     return FORMAT
 
 

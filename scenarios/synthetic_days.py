@@ -155,7 +155,7 @@ def _settings(
         }
 
     shared_value = _sometimes(rng, 0.3, 12, 30)
-    mode, lot, route, cruise = np.exp(rng.uniform(*np.log(scales), 4)).tolist()
+    mode, lot, route, cruise = np.exp(rng.uniform(np.log(scales[0]), np.log(scales[1]), 4)).tolist()
     if rng.random() < 0.7:  # the order that random utility asks for
         mode, lot, route = sorted((mode, lot, route))
     floor, band = _sometimes(rng, 0.25, 0.2, 4) or 0.0, _sometimes(rng, 0.3, 0.5, 8)

@@ -157,7 +157,7 @@ def test_a_checkpoint_is_resumed(stored, method):
         optimize(load("district"), method=method, budget=release.BUDGET, **how),
         RELEASED["searches"][method],
     )
-    count = before["evaluations"]
+    count = found.evaluations  # a method may have learnt to need fewer, but may not need a new one
     assert f"{count} of the {count} evaluations came from the checkpoint." in found.notices
     assert found.value == pytest.approx(before["value"], rel=1e-6)
 

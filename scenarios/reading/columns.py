@@ -94,7 +94,7 @@ def parse_table(given: pd.DataFrame, columns: Sequence[Column], name: str, log: 
         if column.name in numbers:
             parsed[column.name] = numbers[column.name].values(marks, separator, source, log)
         elif column.numeric:
-            parsed[column.name] = np.full(len(given), column.blank)
+            parsed[column.name] = np.full(len(given), float(column.blank))
         else:
             cells = found.get(column.name, pd.Series("", index=given.index, dtype=object))
             parsed[column.name] = _words(cells, column, source, log)

@@ -12,7 +12,7 @@ from openpyxl import Workbook
 from parkpermit.experiments.cli import main
 from parkpermit.scenarios import InputError, load, random_day
 from parkpermit.scenarios.folders import copy_bundled
-from tests.cases import DATA
+from tests.cases import DATA, small
 
 PERIODS = ("morning", "midday", "afternoon", "evening")
 CLOCK = ("8:00", "11:00", "15:00", "17:30")
@@ -204,3 +204,14 @@ def test_init_writes_format_2(tmp_path):
     copy_bundled("yu2025", tmp_path / "study", {"format": 2})
     assert "hourly_fee" in (tmp_path / "study" / "lots.csv").read_text()
     assert load(tmp_path / "study").settings.format == 2
+
+
+def test_a_day_without_lots():
+    roads = small([("a", "b", "road", 1)], [("a", "b", "staff", 5)], format=2, choice__cruising="direct")
+    assert roads.replace(periods=pd.DataFrame({"period": ["am", "pm"]})).day.spaces.shape == (2, 0)
+
+
+def test_a_period_keeps_the_decimals_of_its_fee_where_no_lot_has_one(block):
+    pd.read_csv(block / "lots.csv").drop(columns="hourly_fee").to_csv(block / "lots.csv", index=False)
+    (block / "lot_periods.csv").write_text("lot,period,hourly_fee\nkerb,evening,0.5\n")
+    assert load(block).day.hourly_fee.max() == 0.5
