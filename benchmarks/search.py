@@ -25,7 +25,7 @@ from parkpermit.storage import write_json
 from parkpermit.surrogate import optimize
 
 BUDGET, EXCHANGE_BUDGET = 600, 60
-METHODS = ("exchange", "kriging", "rbf", "ga", "perturbation", *PEERS)
+METHODS = ("exchange", "mpec", "kriging", "rbf", "ga", "perturbation", *PEERS)
 SIGNS = {"equity": 1, "welfare": -1}
 TIE = 1e-9  # relative: values this close differ by the equilibrium's rounding alone
 
@@ -36,6 +36,7 @@ class Run(NamedTuple):
 
 
 def run_of(scenario: Scenario, objective: str, method: str, seed: int, out: Path) -> Run:
+    seed = 0 if method == "mpec" else seed  # it draws no random numbers
     path = out / f"{scenario.fingerprint[:12]}-{objective}-{method}-{seed}.2.json"
     if not path.exists():
         if method in PEERS:
