@@ -10,14 +10,19 @@ from datetime import timedelta
 from parkpermit.text import visible
 
 _SECONDS_OF_SILENCE, _SECONDS_BETWEEN_LINES = 2.5, 10.0
-_stages: list[str | None] = []  # the innermost last; None while a bar shows the progress
+_stages: list[tuple[str | None, bool]] = []  # the innermost last; None while a bar shows the progress
 _last_line = 0.0
 
 
 @contextmanager
-def stage(what: str | None) -> Iterator[None]:
-    """Names the work in hand, for `status_lines` to show if it takes long."""
-    _stages.append(what)
+def stage(what: str | None, whole: bool = False) -> Iterator[None]:
+    """Names the work in hand, for `status_lines` to show if it takes long.
+
+    Args:
+        what: The words to show, or None for silence.
+        whole: Whether to show these words in the place of the stages inside this one.
+    """
+    _stages.append((what, whole))
     try:
         yield
     finally:
@@ -32,11 +37,11 @@ def status_lines(what: str) -> Iterator[None]:
     def watch() -> None:
         said = None
         while not ended.wait(_SECONDS_OF_SILENCE / 5):
-            stages, now = _stages.copy(), time.monotonic()
-            if stages and None not in stages:
-                patience = _SECONDS_BETWEEN_LINES if stages[-1] == said else _SECONDS_OF_SILENCE
+            shown, now = _stage_in_hand(), time.monotonic()
+            if shown:
+                patience = _SECONDS_BETWEEN_LINES if shown == said else _SECONDS_OF_SILENCE
                 if now - max(began, _last_line) >= patience:
-                    said = stages[-1]
+                    said = shown
                     _print(f"{said}... ({now - began:.0f} s so far)")
 
     watcher = threading.Thread(target=watch, daemon=True)
@@ -47,6 +52,13 @@ def status_lines(what: str) -> Iterator[None]:
         finally:
             ended.set()
             watcher.join()
+
+
+def _stage_in_hand() -> str | None:
+    stages = _stages.copy()
+    if not stages or any(what is None for what, _ in stages):
+        return None
+    return next((what for what, whole in stages if whole), stages[-1][0])
 
 
 def _print(line: str) -> None:

@@ -125,4 +125,6 @@ class Misfit:
         self.history.append({**number, **self.values_at(coordinates), "reason": reason})
 
     def _stage(self) -> AbstractContextManager[None]:
-        return stage(f"Fitting: chi-square is {self.best.chi_square:,.6g} after trial {len(self.history)}")
+        return stage(
+            f"Fitting: chi-square is {self.best.chi_square:,.6g} after trial {len(self.history)}", whole=True
+        )
