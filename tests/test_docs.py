@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links lead somewhere.
+"""The manual's examples and notebooks run, and its links lead somewhere.
 
 A page's `python` and `sh` blocks run in order in an empty folder. A block that begins with `# file: NAME`
 is written there. `console` blocks hold commands that install software or take minutes, and do not run.
@@ -6,14 +6,19 @@ is written there. `console` blocks hold commands that install software or take m
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "docs" / "notebooks").glob("*.ipynb"))
+BASH = shutil.which("bash")  # by its full path, or Windows takes that of its Linux subsystem
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -29,7 +34,7 @@ def script_of(page):
                 f"{path}.write_text({rest!r}, 'utf-8')",
             ]
         elif language == "sh":
-            steps.append(f"__import__('subprocess').run(['bash', '-ec', {code!r}], check=True)")
+            steps.append(f"__import__('subprocess').run([{BASH!r}, '-ec', {code!r}], check=True)")
         elif language == "python":
             steps.append(code)
     return "\n".join(steps)
@@ -47,6 +52,17 @@ def test_examples_run(page, tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
+def test_a_notebook_runs_and_is_stored_without_outputs(path, tmp_path, monkeypatch):
+    notebook = nbformat.read(path, as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    monkeypatch.delenv("MPLBACKEND")
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    for cell in notebook.cells:
+        if cell.cell_type == "code" and ".plot" in cell.source:
+            assert any("image/png" in output.get("data", ()) for output in cell.outputs), cell.source
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

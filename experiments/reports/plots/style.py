@@ -69,6 +69,9 @@ def styled() -> Iterator[None]:
     """Our look, for a block or a decorated function only: the user's own settings are kept."""
     with mpl.rc_context(_settings()):
         yield
+        interactive = mpl.is_interactive()
+    # A notebook turns this on at its first figure. Were it put back, no later figure would be shown.
+    mpl.interactive(interactive)
 
 
 def axes_or_new(ax: Axes | None, width: float = COLUMN, height: float = 2.8) -> Axes:
