@@ -53,7 +53,7 @@ def conclude(misfit: Misfit, at_start: Floats, budget: int, heard: Sequence[str]
         *_on_identification(names[information.inert].tolist(), confounded, covariance),
         *_on_estimates(misfit, estimates),
         *_on_fit(best.chi_square, freedom),
-        *(notice for result in best.results.values() for notice in result.own_notices),
+        *(notice for result in best.results.values() for notice in result.equilibrium.problem.notices),
     ]
     return Calibration(
         scenario=fitted,
@@ -83,7 +83,8 @@ def _why_unfinished(misfit: Misfit, estimates: pd.DataFrame, freedom: int, budge
     movable = (estimates["at_bound"].to_numpy() != downhill) & [key.key.smooth for key in misfit.free]
     gain = Information.of(jacobian[:, movable], misfit.size(best)).gain(best.misses) if movable.any() else 0
     noise = max(best.chi_square / max(freedom, 1), 1.0) if freedom else 1.0
-    if len(misfit.history) >= budget and gain > 1e-3 * noise:
+    rounded = not all(key.key.smooth for key in misfit.free)  # their slopes cannot vouch for a minimum
+    if len(misfit.history) >= budget and (rounded or gain > 1e-3 * noise):
         return [f"The fit was still improving after {budget} trials, so it is no minimum; raise the budget."]
     if gain <= 0.5 * noise:
         return []

@@ -34,10 +34,10 @@ class DrawJob(Job):
                 changed = under_policy(scenario, policy)
                 # Each policy starts from the one before, and so takes over its baseline too.
                 start = results[policy] = solve(changed, self.formulation, self.solver, start=start)
-                rows[policy] = {"status": CONVERGED} | _measures(results[policy], results.get("none"))
             except ParkPermitError as error:
                 rows[policy] = failure_summary(error)
-        status = CONVERGED if all(row["status"] == CONVERGED for row in rows.values()) else FAILED
+        status = FAILED if rows else CONVERGED
+        rows |= {policy: {"status": CONVERGED} | _measures(one, results) for policy, one in results.items()}
         notices = dict.fromkeys(notice for result in results.values() for notice in result.notices)
         return Outcome({"status": status, "policies": rows}, list(notices))
 
@@ -52,6 +52,7 @@ def _at_centre(job: DrawJob) -> Result | None:
     return None
 
 
-def _measures(result: Result, unshared: Result | None) -> dict[str, float | None]:
+def _measures(result: Result, results: dict[str, Result]) -> dict[str, float | None]:
     flows = {f"mode_flows.{mode}": flow for mode, flow in result.mode_flows.items()}
-    return {"permit_price": result.permit_price, **measures_of(result, unshared), **flows}
+    compared = measures_of(result, results.get("none"), results.get("optimum"))
+    return {"permit_price": result.permit_price, **compared, **flows}

@@ -22,6 +22,7 @@ UNCERTAINTY_FORMAT = 1
 _HEADLINES = (
     "social_welfare",
     "social_welfare_free_rationing",
+    "efficiency",
     "welfare",
     "revenue",
     "equity",
@@ -62,7 +63,7 @@ class Uncertainty:
     @cached_property
     def values(self) -> dict[str, pd.DataFrame]:
         """For each measure, a row for each draw and a column for each policy. NaN where there is none."""
-        measures = self.draws.loc[:, "status":"cause"].columns[1:-1]  # type: ignore[misc]
+        measures = self.draws.loc[:, "status":"cause"].columns[1:-1]
         table = self.draws.set_index(["draw", "policy"])
         return {name: table[name].unstack()[self.policies] for name in measures}
 

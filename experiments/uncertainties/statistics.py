@@ -1,6 +1,6 @@
 """Bands, differences, wins and influence, from each measure's values by draw and policy."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -108,6 +108,6 @@ def _noise(values: Values, measure: str) -> float:
     return _NOISE * max(1.0, *(np.nanmax(np.abs(values[name].to_numpy())) for name in like if name in values))
 
 
-def _by_policy(rows: list[tuple[object, ...]], columns: list[str]) -> pd.DataFrame:
+def _by_policy(rows: Sequence[tuple[object, ...]], columns: list[str]) -> pd.DataFrame:
     order = list(dict.fromkeys(row[0] for row in sorted(rows, key=lambda row: row[1] != "total_cost")))
     return pd.DataFrame(sorted(rows, key=lambda row: order.index(row[0])), columns=columns)

@@ -29,7 +29,8 @@ class CalibrationView(View["Calibration"]):
         found = self.found
         return (
             f"Chi-square went from {found.history['chi_square'].iloc[0]:,.1f} to {found.chi_square:,.1f} in "
-            f"{len(found.history)} trials. A true model with true errors would leave about "
+            f"{len(found.history)} trial{'s' * (len(found.history) > 1)}. "
+            f"A true model with true errors would leave about "
             f"{found.degrees_of_freedom:,}, the degrees of freedom."
         ) + " The fit is unfinished." * (not found.converged)
 
