@@ -15,6 +15,7 @@ nav:
       - A permit scheme for Newport: tutorial.md
       - A town from its map: towns.md
       - A whole day: day.md
+      - Fitting to counts: counts.md
       - Notebooks: notebooks/index.md
   - The model:
       - The model: model.md
@@ -28,6 +29,9 @@ nav:
       - Outputs: outputs.md
   - Analyses:
       - Searches: searches.md
+      - Designs: design.md
+      - Calibration: calibration.md
+      - Uncertainty: uncertainty.md
       - Batches: batches.md
   - Formulations and solvers:
       - Formulations: formulations.md
