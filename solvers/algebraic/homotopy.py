@@ -18,6 +18,7 @@ import pyomo.environ as pyo
 from parkpermit.models.formulations import Model
 from parkpermit.models.formulations.flows import arc_flows
 from parkpermit.models.formulations.values import start_at_free_flow
+from parkpermit.progress import stage
 from parkpermit.solvers.algebraic.backends.backend import Backend, Outcome, Session
 from parkpermit.solvers.algebraic.backends.smoothing import active, pairs, start_slacks
 from parkpermit.solvers.algebraic.rounds import Effort
@@ -47,9 +48,10 @@ def follow_demand(model: Model, backend: Backend, options: Mapping[str, object],
     # A line search lets the other equations be missed by no more than this one is, so it must weigh much.
     steering.step = pyo.Constraint(expr=100 * people * (steering.progress - steering.aim) == 0)
     walk = _Walk(path, backend.open(path), {**options, **_STEP}, effort)
-    arrived = walk.to_full_demand()
-    if arrived and prices:
-        walk.to_sharp_pairs()
+    with stage("Raising the demand from free flow"):
+        arrived = walk.to_full_demand()
+        if arrived and prices:
+            walk.to_sharp_pairs()
     _set([variable for variable, _ in twins], [variable.value for _, variable in twins])
     return arrived
 

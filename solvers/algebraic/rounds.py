@@ -73,7 +73,7 @@ def settle(
             print(f"correction round {number + 1}: residual {residual:.3e}", file=sys.stderr)
         stalled = residual > 0.9 * best and residual <= 0.5 * tolerance
         # A global solver is stopped by a limit long after it has found the point, so its rounds go on.
-        gave_up = not run.finished and (bool(warm) or effort.spent or residual > 0.9 * best)
+        gave_up = effort.spent or (not run.finished and (bool(warm) or residual > 0.9 * best))
         if residual <= _AIM * tolerance or stalled or gave_up:
             break
         if residual < 0.9 * best:

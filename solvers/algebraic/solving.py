@@ -47,9 +47,9 @@ def solve_model(model: Model, settings: SolverSettings, as_written: bool = False
         written.prepare(model)
         criterion = AsWritten(changes.keep_the_gap(model))
         report = _solve(model, effort, criterion, given, own + changes.names or ["the model"])
-        solution = written.solution_as_written(model, changes)
-        report["notices"] = (*report.get("notices", ()), *solution.notices)
-        return written.equilibrium_of(replace(solution, **report), model)
+        solution = replace(written.solution_as_written(model, changes), **report)
+        found = written.equilibrium_of(solution, model)
+        return replace(found, notices=tuple(written.notices(found, model, changes, settings.tolerance)))
     exact = Exact(added_constraints(model))
     added = list(dict.fromkeys(part.parent_component().name for part in exact.added))
     report = _solve(model, effort, exact, given, own + added)
@@ -68,12 +68,16 @@ def _solve(
         with smoothed(model) as solvable:
             start = try_starts(solvable, backend, effort, criterion, given)
             miss = criterion.own_miss(solvable) if effort.last.answered else None
-            size = size_of(solvable)
-        if miss is None or miss.size > effort.settings.tolerance:
-            raise SolverError(_failure(backend, effort.last, miss, own))
+            size, tolerance = size_of(solvable), effort.settings.tolerance
+            failed = miss is None or miss.size > tolerance
+            # Where the user wrote nothing, the check that follows can say more of what went wrong.
+            if failed and (
+                own or effort.last.outcome is Outcome.NO_ANSWER or criterion.residual(solvable) <= tolerance
+            ):
+                raise SolverError(_failure(backend, effort.last, miss, own))
         statistics = {**size, "iterations": effort.iterations, **start, "solver_runs": effort.runs}
         statistics |= {"solver_status": effort.last.status, "solver_source": backend.source}
-        if isinstance(criterion, AsWritten):
+        if miss and isinstance(criterion, AsWritten):
             return {"statistics": statistics, "notices": backend.notices, "added_residual": miss.size}
         return {"statistics": statistics, "notices": backend.notices}
 

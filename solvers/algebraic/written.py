@@ -1,6 +1,6 @@
 """A model solved as its user wrote it: what they changed, and its answer in the terms of the usual tables."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -17,6 +17,7 @@ from parkpermit.models.formulations import Kind, Model
 from parkpermit.models.formulations.flows import arc_flows
 from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.values import solution_of
+from parkpermit.models.prices import settle_prices
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Choices, Solution
 from parkpermit.solvers.algebraic.backends.smoothing import active
@@ -88,20 +89,8 @@ def solution_as_written(model: Model, changes: Changes) -> Solution:
     levels = np.nan_to_num(solution.levels)
     levels[problem.resources.prices] *= sense
     levels[problem.resources.loads] = np.maximum(levels[problem.resources.loads], 0.0)
-    notices = [
-        f"This is the answer of a changed model ({some_of(changes.names) or 'no change was found'}), checked "
-        "against its own constraints and first-order optimality only. Flows, prices and logsums are the "
-        "model's. Costs, revenue and occupancy count the scenario's times, fees and spaces, and no term that "
-        "you added."
-    ]
-    if is_program and any(goal.name != "potential" for goal in changes.of_type(pyo.Objective)):
-        notices.append(
-            "Prices and logsums are duals of your own objective, in its units. They, and the costs and "
-            "equity that count the permit price, mean what they usually do only if it is a cost in currency."
-        )
     return replace(
         problem.solution_at(levels, solution.link_flow, solution.tolls),
-        notices=tuple(notices),
         choices=Choices(flow, logsum),
         variables={part.name: part.value for part in changes.of_type(pyo.Var)},
         duals=duals_of(model, changes.of_type(pyo.Constraint)),
@@ -115,9 +104,7 @@ def equilibrium_of(solution: Solution, model: Model) -> Equilibrium:
     chain, (flow, logsum) = problem.chain, solution.choices
     passing = totals(chain.tail, flow, chain.states)
     users = np.nan_to_num(problem.at_classes(passing))
-    if not np.allclose(
-        users, problem.users, rtol=0, atol=1e-4
-    ):  # the allocation, or the demand, is a decision
+    if np.abs(users - problem.users).max() > 1e-4:  # the allocation, or the demand, is a decision
         problem = replace(problem, users=np.where(users > 1e-6, users, 0.0))
     loading = _loading(problem, flow, logsum)
     return Equilibrium(
@@ -125,12 +112,35 @@ def equilibrium_of(solution: Solution, model: Model) -> Equilibrium:
     )
 
 
+def notices(found: Equilibrium, model: Model, changes: Changes, tolerance: float) -> Iterator[str]:
+    changed = f" ({some_of(changes.names)})" if changes.names else ""
+    yield (
+        f"This is the answer of a changed model{changed}, checked against its own constraints and "
+        "first-order optimality only. Flows, prices and logsums are the model's. Costs, revenue and "
+        "occupancy count the scenario's times, fees and spaces, and no term that you added."
+    )
+    goals = changes.of_type(pyo.Objective)
+    if model.formulation_kind is Kind.PROGRAM and any(goal.name != "potential" for goal in goals):
+        yield (
+            "Prices and logsums are duals of your own objective, in its units. They, the surplus, and "
+            "whatever counts the permit price mean what they usually do only if it is a cost in currency."
+        )
+    problem, market = found.problem, model.layout.market
+    if {"lot_limit", "lot_price", market.limit, market.price}.isdisjoint(changes.names):
+        prices = found.levels[problem.resources.prices]
+        usual = settle_prices(problem, prices, problem.resources.takes @ found.leg_flow, tolerance)
+        if not np.allclose(usual, prices, rtol=1e-4, atol=tolerance):
+            named = f" The usual rule gives a market price of {usual[problem.limits.market].sum():.6g}."
+            yield (
+                "Other prices would give the same flows, as when there are as many permits as spaces. "
+                "These are the solver's choice, and so are the costs and equity that count them."
+            ) + (named if model.layout.markets else "")
+
+
 def _loading(problem: Problem, flow: Floats, logsum: Floats) -> Loading:
     """The logit that has these shares, and these logsums for the classes: cost = -ln(share) / scale."""
     chain = problem.chain
     flow = np.maximum(flow, _LEAST_FLOW)
     cost = -np.log(flow / totals(chain.tail, flow, chain.states)[chain.tail]) / chain.scale[chain.tail]
-    at_classes = problem.at_states(
-        problem.at_classes(logsum)
-    )  # no arc leads to a class, so nothing cancels it
+    at_classes = problem.at_states(problem.at_classes(logsum))  # no arc leads to a class to cancel it
     return Loading(replace(chain, prior=cost + at_classes[chain.tail]), np.zeros(len(chain.legs.link)))

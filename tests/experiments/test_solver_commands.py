@@ -145,7 +145,7 @@ def test_a_model_with_an_added_constraint_is_exported(tmp_path):
     assert solved_elsewhere(tmp_path / "model.nl")["cap"] == pytest.approx(model.dual[model.cap], abs=1e-4)
 
 
-def read_pairs(path):
+def read_pairs(path, floor=0):
     """A .nl file's rows as a function, its start, and for each paired row its variable. CasADi reads it."""
     text = path.read_text("utf-8")
     head, rest = re.split(r"^r\t.*\n", text, flags=re.M)
@@ -162,9 +162,21 @@ def read_pairs(path):
     system.import_nl(str(path))
     for number in range(rows):  # all other rows are equations, and all other variables free
         assert number in pairs or system.g_lb[number] == system.g_ub[number]
-        assert system.x_lb[number] == (0 if number in pairs.values() else -math.inf)
+        assert system.x_lb[number] in ((0, floor) if number in pairs.values() else (-math.inf,))
         assert system.x_ub[number] == math.inf
     return system, pairs
+
+
+def residual_of(system, pairs):
+    """min(row, variable above its bound) for a pair, and the miss of any other row."""
+    rows = [
+        casadi.fmin(row, system.x[pairs[number]] - system.x_lb[pairs[number]])
+        if number in pairs
+        else row - system.g_lb[number]
+        for number, row in enumerate(system.g)
+    ]
+    function = casadi.Function("residual", [casadi.vertcat(*system.x)], [casadi.vertcat(*rows)]).expand()
+    return lambda x: function(x).full().ravel()
 
 
 @pytest.mark.parametrize("policy", ["none", "booking", "permits"])
@@ -176,12 +188,7 @@ def test_a_square_system_with_its_pairs_has_the_equilibrium_as_its_root(policy, 
     market = {"booking": ["booking_shadow_price"], "permits": ["permit_price"]}.get(policy, [])
     assert [name for name in map(columns.__getitem__, pairs.values()) if "lot_price" not in name] == market
     assert len(pairs) == 3 + len(market)
-    rows = [
-        casadi.fmin(row, system.x[pairs[number]]) if number in pairs else row - system.g_lb[number]
-        for number, row in enumerate(system.g)
-    ]
-    residual = casadi.Function("residual", [casadi.vertcat(*system.x)], [casadi.vertcat(*rows)]).expand()
-    found = root(lambda x: residual(x).full().ravel(), 1.02 * np.array(system.x_init), method="lm")
+    found = root(residual_of(system, pairs), 1.02 * np.array(system.x_init), method="lm")
     values, want = dict(zip(columns, found.x, strict=True)), expected("corner", policy)
     assert np.abs(found.fun).max() < 1e-6
     assert values["link_flow[home,a]"] == pytest.approx(want["link_flows"][0], abs=1e-3)
@@ -214,3 +221,13 @@ def test_export_solves_only_what_it_needs(tmp_path, monkeypatch):
     export(exact, tmp_path / "model.nl", at_equilibrium=True)
     export(case("corner"), tmp_path / "model.nl")  # its search times need correcting
     assert len(solved) == 2
+
+
+@pytest.mark.parametrize(("floor", "ceiling", "pairs_a_market"), [(0, None, 1), (1, 6, 2), (4, 4, 0)])
+def test_a_day_with_a_floor_and_a_ceiling_is_square(floor, ceiling, pairs_a_market, tmp_path):
+    scenario = case("block", policy__price_floor=floor, policy__price_ceiling=ceiling)
+    export(scenario, tmp_path / "model.nl", keep_pairs=True, at_equilibrium=True)
+    system, pairs = read_pairs(tmp_path / "model.nl", floor)
+    model = build(scenario, "complementarity")
+    assert len(pairs) == len(model.limited_lots) + pairs_a_market * len(model.permit_price)
+    assert np.abs(residual_of(system, pairs)(system.x_init)).max() < 1e-3

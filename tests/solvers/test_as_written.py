@@ -3,6 +3,8 @@
 import json
 import math
 import pickle
+import re
+from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
@@ -205,3 +207,38 @@ def test_an_unbounded_objective():
     model.potential.expr -= model.gift
     with pytest.raises(SolverError, match=r"unbounded.*Bound the variables"):
         solve(model, as_written=True)
+
+
+def test_prices_that_are_one_choice_of_many_are_pointed_out():
+    scenario = case("corner", policy__permits=110)  # as many as the booked spaces
+    result = solve(with_a_cost_of_trading(scenario), as_written=True)
+    usual = solve(scenario.with_settings({"policy.trade_cost": 2}), "reduced").permit_price
+    (named,) = re.findall(r"Other prices.* market price of ([\d.]+\d)", " ".join(result.notices))
+    assert float(named) == pytest.approx(usual, abs=1e-3)
+    assert "Other prices" not in " ".join(
+        solve(with_a_cost_of_trading(case("corner")), as_written=True).notices
+    )
+
+
+def test_the_manuals_variants_work_on_another_scenario():
+    page = (Path(__file__).parents[2] / "docs/variants.md").read_text("utf-8")
+    opening, *variants = re.findall(r"^```python\n(.*?)^```$", page, re.M | re.S)[:5]
+    exec(re.sub(r"random_district\(.*\)", "corner", opening), names := {"corner": case("corner")})
+    for variant in variants:
+        exec(variant, names)
+    assert names["traded"].permit_price == pytest.approx(11.008555, abs=1e-5)
+    fairer, scenario = names["fairer"], case("corner")
+    assert fairer.classes.query("holder")["users"].sum() == pytest.approx(scenario.total_permits, abs=1e-3)
+
+
+@pytest.mark.parametrize("formulation", ["convex", "complementarity"])
+def test_a_day_as_written_has_the_tables_of_its_scenario(formulation):
+    scenario = case("block")
+    result, usual = solve(build(scenario, formulation), as_written=True), solve(scenario, "reduced")
+    for table, columns in (
+        ("classes", ["users", "booked", "cost", "logsum"]),
+        ("lots", ["present", "search_minutes"]),
+    ):
+        ours, theirs = (getattr(found, table)[columns].to_numpy() for found in (result, usual))
+        assert ours == pytest.approx(theirs, abs=2e-3)
+    assert result.social_welfare == pytest.approx(usual.social_welfare, abs=0.05)
