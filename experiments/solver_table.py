@@ -38,11 +38,13 @@ class SolverTable:
 
     @property
     def title(self) -> str:
+        """Names the scenario and its policy."""
         settings = self.scenario.settings
         return f"{settings.name}, policy {settings.policy.kind}: formulations and solvers"
 
     @property
     def failures(self) -> dict[str, str]:
+        """The reason for each pair that failed."""
         failed = self.table[self.table["status"] != CONVERGED]
         return dict(zip(failed["formulation"] + " by " + failed["solver"], failed["reason"], strict=True))
 

@@ -89,6 +89,7 @@ class Sweep:
 
     @property
     def failures(self) -> dict[str, ParkPermitError]:
+        """The error of each step that has no result, by `KEY=VALUE`."""
         return {
             f"{self.key}={value}": step
             for value, step in zip(self.values, self.steps, strict=True)

@@ -44,6 +44,7 @@ class People:
 
     @property
     def mean(self) -> float:
+        """The mean of `values` over people."""
         return self.average(self.values)
 
 

@@ -59,18 +59,22 @@ class Result:
 
     @property
     def scenario(self) -> Scenario:
+        """What was solved."""
         return self.equilibrium.problem.scenario
 
     @property
     def policy(self) -> str:
+        """`none`, `booking`, `permits` or `optimum`."""
         return self.equilibrium.problem.policy.kind
 
     @property
     def solver(self) -> str:
+        """The solver's name."""
         return str(self.solver_settings.name)
 
     @property
     def residual(self) -> float:
+        """How far the answer is from an exact equilibrium, in people."""
         return self.equilibrium.residual
 
     @property
@@ -90,10 +94,12 @@ class Result:
 
     @property
     def statistics(self) -> Mapping[str, object]:
+        """The model's size, the iterations, and the solver's own status."""
         return self.equilibrium.solution.statistics
 
     @property
     def notices(self) -> tuple[str, ...]:
+        """What is worth knowing about this answer. The scenario has its own."""
         baseline = self.equilibrium.baseline()
         return (*self.own_notices, *[UNDEFINED.format(baseline)] * isinstance(baseline, str))
 
@@ -112,20 +118,24 @@ class Result:
 
     @property
     def permit_price(self) -> float | None:
+        """The price of a permit, summed over the markets; None except under `permits`."""
         return self.equilibrium.accounts.permit_price
 
     @property
     def booking_shadow_price(self) -> float | None:
+        """The shadow price of a shared space, summed over the periods; None except under `booking`."""
         limits = self.equilibrium.problem.limits
         shared = limits.market & ~limits.held
         return float(self.equilibrium.accounts.prices[shared].sum()) if shared.any() else None
 
     @property
     def total_cost(self) -> float:
+        """Everybody's expected time and money, without shadow prices."""
         return self.equilibrium.accounts.total_cost
 
     @property
     def revenue(self) -> float:
+        """Fares, fees and tolls, and what the operator nets from permits."""
         return self.equilibrium.accounts.revenue
 
     @property
@@ -169,6 +179,7 @@ class Result:
 
     @property
     def welfare(self) -> float | None:
+        """The paper's measure: the fall in `total_cost` from no sharing."""
         return _or_none(self._optional["welfare"])
 
     @property
@@ -183,6 +194,7 @@ class Result:
 
     @property
     def undefined(self) -> dict[str, str]:
+        """Why each quantity that is None has no value."""
         reasons = {}
         for name, quantity in self._optional.items():
             try:
@@ -211,18 +223,22 @@ class Result:
 
     @cached_property
     def links(self) -> pd.DataFrame:
+        """links.csv: the flow and minutes of each link, in each period."""
         return frames.links_table(self.equilibrium)
 
     @cached_property
     def lots(self) -> pd.DataFrame:
+        """lots.csv: the cars, search time and shadow price of each lot, in each period."""
         return frames.lots_table(self.equilibrium)
 
     @cached_property
     def classes(self) -> pd.DataFrame:
+        """classes.csv: the modes, cost and gains of each demand row's holders and non-holders."""
         return frames.classes_table(self.equilibrium)
 
     @cached_property
     def markets(self) -> pd.DataFrame:
+        """markets.csv: the price, use and limit of each market."""
         return frames.markets_table(self.equilibrium)
 
     def measure(

@@ -66,10 +66,12 @@ class Space:
 
     @property
     def size(self) -> int:
+        """The number of rows."""
         return len(self.lower)
 
     @cached_property
     def width(self) -> Ints:
+        """The range of each row."""
         return self.upper - self.lower
 
     @cached_property

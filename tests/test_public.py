@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 
@@ -65,6 +66,11 @@ def faults_of(thing):
             ours = (getattr(member, "__module__", None) or "").startswith("parkpermit")
             if ours and name[0] != "_" and name not in wanted:
                 yield from faults_of(member)
+        # The reference leaves out a property that has no docstring.
+        for name, member in vars(thing).items():
+            shown = isinstance(member, property | cached_property) and name[0] != "_"
+            if shown and not (member.__doc__ or name in found):
+                yield f"{thing.__qualname__}.{name} has no docstring"
 
 
 @pytest.mark.parametrize("thing", PUBLIC, ids=PUBLIC.get)

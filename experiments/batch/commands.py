@@ -45,6 +45,7 @@ class Command(BaseModel):
 
     @property
     def solver_settings(self) -> SolverSettings:
+        """The solver's options, as `solve` takes them."""
         return SolverSettings(self.solver, self.solver_options, self.time_limit, self.tolerance)
 
     def check(self) -> None:

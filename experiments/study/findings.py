@@ -45,10 +45,12 @@ class Findings:
 
     @property
     def scenario(self) -> Scenario:
+        """The scenario that was studied."""
         return self.comparison.scenario
 
     @property
     def finished_runs(self) -> pd.DataFrame:
+        """The rows of `runs` that converged."""
         return self.runs[self.runs["status"] == CONVERGED]
 
     @property
