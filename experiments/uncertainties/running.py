@@ -173,7 +173,7 @@ def _perform(job: DrawJob, runs: Sequence[Run], engine: Engine, store: Store, pr
     if done := sum(run.name not in pending for run in runs):
         announce([f"{done:,} of {len(runs):,} draws are already done, and are kept."])
     with (
-        stage("Solving at the draws"),
+        stage("Solving at the draws", whole=True),
         counting("Draws", len(pending), progress) as advance,
         closing(engine.run(job, iter(pending.values()), store)) as landed,
     ):
