@@ -95,7 +95,9 @@ def test_a_disturbed_model_comes_back_by_itself(formulation, seed):
 
 @pytest.mark.parametrize("formulation", ALGEBRAIC)
 def test_a_start_from_another_policy(formulation):
-    result = solve(case("corner"), formulation, start=solve(case("corner", policy__kind="none"), "reduced"))
+    result = solve(
+        case("corner"), formulation, start=solve(case("corner", policy__kind="booking"), "reduced")
+    )
     assert result.statistics["start"] == "given"
     assert_expected(result, "corner")
 
