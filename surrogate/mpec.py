@@ -90,7 +90,7 @@ def _solved(evaluator: AllocationEvaluator, space: Space, objective: Objective, 
     holders = [variables.get(row, 0) for row in rows]
     _add_planners_limits(model, space, holders)
     if objective.quantity in TOTALS:
-        goal = TOTALS[objective.quantity](model)
+        goal = TOTALS[str(objective.quantity)](model)
     else:
         measure = evaluator.measure if objective.quantity == "equity" else equity.gini
         # In people times currency, as the other objectives are.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from parkpermit.errors import InputError, some_of
+from parkpermit.errors import InputError
 from parkpermit.models import equity
 from parkpermit.models.accounts import ROUNDING, Baseline
 from parkpermit.models.formulations import Model
@@ -45,7 +45,7 @@ def _logsums(model: Model) -> Any:
 
 
 # Each up to a constant: the baseline does not depend on the allocation.
-TOTALS: dict[str | None, Callable[[Model], Any]] = {
+TOTALS: dict[str, Callable[[Model], Any]] = {
     "welfare": lambda m: -m.total_cost,
     "surplus": lambda m: -_logsums(m),
     "social_welfare": lambda m: _revenue(m) - _logsums(m),
@@ -65,8 +65,8 @@ def inequity(model: Model, near: Equilibrium, measure: equity.Measure) -> Any:
     )
     if measure in _OF_POSITIVE_VALUES and min(each.value for each in model.unit_value.values()) <= 0:
         raise InputError(
-            f"Method 'mpec' needs a {people.basis} above 0 for this measure in every class, even an empty one. "
-            f"Use {some_of(['gini', 'gini-absolute', 'kolm'])}, or method 'exchange'."
+            f"For this measure, method 'mpec' needs a {people.basis} above 0 in every class, even an empty "
+            "one. Use the measure gini, gini-absolute or kolm, or method 'exchange'."
         )
     units = [unit._replace(value=value) for unit, value in zip(units, model.unit_value.values(), strict=True)]
     return MEASURES[measure](units, people)

@@ -107,7 +107,8 @@ def changed_scenario(model: Model) -> Scenario | None:
 
 
 def _with_cells(scenario: Scenario, cells: list[Cell]) -> Scenario:
-    tables, allocation = {}, scenario.permits.astype(float)
+    tables: dict[str, Any] = {}
+    allocation = scenario.permits.astype(float)
     for cell in cells:
         if cell.name == "permits":
             allocation[cell.row] = cell.value

@@ -55,9 +55,10 @@ def per_market(
     model: Model, component: type, rule: Callable[[Any], Any] | None = None, **options: Any
 ) -> Any:
     """A component with an entry for each market: by period, or with no index where there is one market."""
-    if None in model.layout.markets:
-        return component(rule=rule and (lambda _: rule(None)), **options)
-    return component(model.markets, rule=rule and (lambda _, period: rule(period)), **options)
+    is_one = None in model.layout.markets
+    if rule is not None:
+        options["rule"] = (lambda _: rule(None)) if is_one else (lambda _, period: rule(period))
+    return component(**options) if is_one else component(model.markets, **options)
 
 
 def joined(kind: type, *families: Any) -> Any:

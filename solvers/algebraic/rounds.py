@@ -61,7 +61,7 @@ def settle(
 ) -> float:
     """Runs the correction rounds from the model's values, and returns the residual of those it leaves."""
     tolerance = effort.settings.tolerance
-    mixer, best, best_round, before = Anderson(), np.inf, 0, None
+    mixer, best, best_round, before = Anderson(), np.inf, 0, loads_of(model)
     for number in range(_MOST_ROUNDS):
         run = effort.run(session, {**options, **warm} if number else options)
         if number and warm and not run.finished:
