@@ -19,7 +19,7 @@ from parkpermit.models.formulations import Model
 from parkpermit.models.formulations.values import start_at
 from parkpermit.progress import counting
 from parkpermit.scenarios import Scenario, synthetic
-from parkpermit.solvers import SolverSettings, solve
+from parkpermit.solvers import solve
 from parkpermit.solvers.algebraic import starts
 
 # The package's own starts, and those that a user might give: by how much each value is off.
@@ -51,7 +51,7 @@ def iterations(scenario: Scenario, formulation: str, start: str) -> int | None:
     alone = [OURS[start]] if start in OURS else []
     with patch.multiple(starts, ON_ITS_OWN=alone, HELPED=alone):
         try:
-            result = solve(started(scenario, formulation, start), solver=SolverSettings(time_limit=120))
+            result = solve(started(scenario, formulation, start))
         except SolverError:
             return None
     return int(str(result.statistics["iterations"]))

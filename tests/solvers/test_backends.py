@@ -194,7 +194,7 @@ def test_the_embedded_ipopt_drops_nothing():
 @pytest.fixture
 def old_ipopt():
     backend = find_backend("ipopt")
-    if not backend.unknown_options:
+    if not backend.source.startswith("IDAES"):
         pytest.skip("set IDAES_DATA to the folder of IDAES's Ipopt")
     return backend
 

@@ -9,8 +9,10 @@ import pytest
 
 from parkpermit.scenarios import load, random_day
 from parkpermit.solvers import SolverSettings, solve
+from parkpermit.solvers.algebraic.backends.discovery import survey
 from tests.cases import DATA, FORMULATIONS, small
 
+IPOPTS = [backend.name for backend in survey() if backend.takes_ipopt_options]
 RUNS = [
     pytest.param(name, run, id=f"{name}-{number}")
     for name in ("corner", "block", "day-grid")
@@ -61,16 +63,17 @@ QUICK = {
 
 
 @pytest.mark.parametrize(
-    ("formulation", "name", "run"),
+    ("formulation", "solver", "name", "run"),
     [
-        pytest.param(formulation, *each.values, id=f"{formulation}-{each.id}")
+        pytest.param(formulation, solver, *each.values, id=f"{formulation}-{solver}-{each.id}")
         for formulation, quick in QUICK.items()
+        for solver in IPOPTS
         for each in RUNS
-        if each.id in quick or os.environ.get("PARKPERMIT_ALL_PAIRS")
+        if each.id in (quick if solver == "ipopt" else ("block-5",)) or os.environ.get("PARKPERMIT_ALL_PAIRS")
     ],
 )
-def test_the_pyomo_models_give_the_expected_answer(formulation, name, run):
-    assert_matches(solve(load(DATA / name, run["set"]), formulation), run)
+def test_the_pyomo_models_give_the_expected_answer(formulation, solver, name, run):
+    assert_matches(solve(load(DATA / name, run["set"]), formulation, solver), run)
 
 
 @pytest.mark.parametrize(

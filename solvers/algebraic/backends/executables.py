@@ -14,7 +14,7 @@ from pyomo.solvers.plugins.solvers.ASL import ASL
 
 _IPOPT_FAMILY = re.compile(r"\b(ipopt|pounce)", re.IGNORECASE)
 _BUILT_ON_IPOPT = re.compile(r"\b(bonmin|couenne)", re.IGNORECASE)  # they name it, but have other options
-SINCE_IPOPT_3_14 = frozenset({"warm_start_slack_bound_push"})  # of those that we set
+SINCE_IPOPT_3_14 = frozenset({"warm_start_slack_bound_push"})  # of ours, on the command line
 
 
 def idaes_folder() -> Path | None:
@@ -54,7 +54,8 @@ class Executable:
 
     @property
     def unknown_options(self) -> frozenset[str]:
-        return SINCE_IPOPT_3_14 if self.before_3_14 else frozenset()
+        """An older Ipopt takes these from a file only, which is written only if it lists its keywords."""
+        return SINCE_IPOPT_3_14 if self.before_3_14 and not self.keywords else frozenset()
 
     @cached_property
     def keywords(self) -> frozenset[str]:
