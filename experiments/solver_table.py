@@ -33,6 +33,7 @@ class SolverTable:
         scenario: What was solved.
         table: One row for each pair. `price` is the permit price, or the shadow price under `booking`.
     """
+
     scenario: Scenario
     table: pd.DataFrame
 

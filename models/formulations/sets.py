@@ -56,8 +56,10 @@ def per_market(
 ) -> Any:
     """A component with an entry for each market: by period, or with no index where there is one market."""
     is_one = None in model.layout.markets
-    if rule is not None:
-        options["rule"] = (lambda _: rule(None)) if is_one else (lambda _, period: rule(period))
+    if rule is not None and is_one:
+        options["rule"] = lambda _: rule(None)
+    elif rule is not None:
+        options["rule"] = lambda _, period: rule(period)
     return component(**options) if is_one else component(model.markets, **options)
 
 
