@@ -57,7 +57,7 @@ def test_a_batch_outlives_a_worker_and_resumes_after_the_scheduler(tmp_path, das
     tables = [
         {p.relative_to(o): p.read_bytes() for p in o.glob("runs/*/*.csv")} for o in (out, tmp_path / "here")
     ]
-    assert len(tables[0]) == 18
+    assert len(tables[0]) == 24
     assert tables[0] == tables[1]
 
     draws = [
