@@ -68,7 +68,7 @@ def import_gmns(
 
     nodes, rows, trips = (tables[name].frame for name in ("node", "link", "demand"))
     nodes = nodes[[column.name for column in TABLES["node"]]].rename(columns={"x_coord": "x", "y_coord": "y"})
-    from_aequilibrae = (tables["use_definition"].frame["mode_id"] != "").any()
+    from_aequilibrae = any(tables["use_definition"].frame["mode_id"])
     log.notices.insert(
         0, f"read {len(rows):,} links, {len(nodes):,} nodes and {trips['volume'].sum():,.2f} trips"
     )

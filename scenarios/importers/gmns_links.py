@@ -60,7 +60,7 @@ def modes_of(
         ["walk", ""],
         "road",
     )
-    modes = uses.map(by_use).where(uses != "", by_facility)
+    modes = uses.map(by_use).where(uses != "", pd.Series(by_facility, rows.index))
     tell(
         log,
         uses == "",

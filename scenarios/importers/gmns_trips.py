@@ -74,7 +74,8 @@ def _square(path: Path, workbook: bool, log: InputLog) -> pd.DataFrame | None:
     if {header_key(cell) for cell in top[1:]}.intersection(_ENDS, *_ENDS.values()) or len(top) < 2:
         return None
     sizes.refuse_above(len(top) - 2, _ZONES, "zones", path.name)
-    pairs, down = [], []
+    pairs = []
+    down: list[str] = []
     for line, row in rows:
         origin = whole_ids(pd.Series([row[0].strip()], dtype=object))[0]
         if origin.lower() in _TOTALS:

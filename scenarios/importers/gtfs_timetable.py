@@ -79,6 +79,11 @@ def ranges(firsts: NDArray, counts: NDArray) -> tuple[NDArray[np.intp], NDArray[
     return owner, np.arange(len(owner)) + (firsts - np.cumsum(counts) + counts)[owner]
 
 
+def row_of(table: pd.DataFrame, ids: pd.Series) -> NDArray[np.int32]:
+    """The position of each id in the table's index; -1 if it is not there."""
+    return table.index.get_indexer(pd.Index(ids)).astype(np.int32)
+
+
 def _stops(feed: Feed) -> pd.DataFrame:
     rows = feed.table("stops.txt", ["stop_id", "stop_lon", "stop_lat"], ["parent_station"]).drop_duplicates()
     refuse(rows, "stop_id", rows["stop_id"].duplicated(), "is there twice; give each stop its own id")
@@ -99,12 +104,12 @@ def _stop_times(feed: Feed, trips: pd.DataFrame, stops: pd.DataFrame, notices: l
     unplaced: set[str] = set()
 
     def converted(piece: pd.DataFrame) -> pd.DataFrame:
-        piece = piece[trips.index.get_indexer(piece["trip_id"]) >= 0]
-        stop = stops.index.get_indexer(piece["stop_id"]).astype(np.int32)
+        piece = piece[row_of(trips, piece["trip_id"]) >= 0]
+        stop = row_of(stops, piece["stop_id"])
         unplaced.update(piece["stop_id"][stop < 0])
         return pd.DataFrame(
             {
-                "trip": trips.index.get_indexer(piece["trip_id"]).astype(np.int32),
+                "trip": row_of(trips, piece["trip_id"]),
                 "order": amounts(piece, "stop_sequence"),
                 "stop": stop,
                 "arrive": seconds(piece, "arrival_time", np.nan),
@@ -184,8 +189,8 @@ def _runs(feed: Feed, trips: pd.DataFrame, pattern: pd.DataFrame) -> pd.DataFram
         row=("index", "min"), calls=("index", "size"), first=("depart", "min"), last=("arrive", "max")
     )
     rows = feed.table("frequencies.txt", ["trip_id", "start_time", "end_time", "headway_secs"])
-    rows = rows[np.isin(trips.index.get_indexer(rows["trip_id"]), once.index)]
-    trip, headway = trips.index.get_indexer(rows["trip_id"]), amounts(rows, "headway_secs")
+    rows = rows[np.isin(row_of(trips, rows["trip_id"]), once.index)]
+    trip, headway = row_of(trips, rows["trip_id"]), amounts(rows, "headway_secs")
     start, end = seconds(rows, "start_time"), seconds(rows, "end_time")
     refuse(rows, "headway_secs", headway < 1, "is no headway; give the seconds between vehicles")
     refuse(rows, "end_time", end < start, "is before start_time; write a time after midnight as 24:30:00")

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from parkpermit.scenarios.importers.gtfs_files import Feed, amounts, parsed
-from parkpermit.scenarios.importers.gtfs_timetable import Timetable
+from parkpermit.scenarios.importers.gtfs_timetable import Timetable, row_of
 
 _TIMED, _LEAST_TIME, _FORBIDDEN, _IN_SEAT = 1, 2, 3, 4
 _SIDES = ("from", "to")
@@ -34,7 +34,7 @@ def read_transfers(
     least = amounts(rules, "min_transfer_time", np.nan)
     stated = np.select([kind == _FORBIDDEN, kind == _TIMED, kind == _LEAST_TIME], [np.inf, 0, least], np.nan)
     linked = rules[kind == _IN_SEAT]
-    in_seat = pd.DataFrame({s: timetable.trips.index.get_indexer(linked[f"{s}_trip_id"]) for s in _SIDES})
+    in_seat = pd.DataFrame({s: row_of(timetable.trips, linked[f"{s}_trip_id"]) for s in _SIDES})
     rules = _by_stop(rules.assign(seconds=stated)[kind < _IN_SEAT], timetable.stops)
     platform, platforms = _platforms(timetable, rules)
 
@@ -77,7 +77,7 @@ def _platforms(timetable: Timetable, rules: pd.DataFrame) -> tuple[NDArray[np.in
         )
         own = ids[calls["trip"]]
         keys[what] = np.where(pd.MultiIndex.from_arrays([keys["stop"], own]).isin(named), own, "")
-    platform = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
+    platform = keys.groupby(list(keys), sort=False).ngroup().to_numpy(np.intp)
     platforms = keys.drop_duplicates().astype({"route": object, "trip": object})
     return platform, platforms.assign(platform=np.arange(len(platforms)))
 
