@@ -87,7 +87,7 @@ def _by_platform(chosen: NDArray[np.bool_], platform: NDArray, time: NDArray) ->
 def _staying_seated(calls: pd.DataFrame, linked: pd.DataFrame) -> tuple[NDArray, NDArray]:
     """From the last call of a run to the second of the next run of the trip that it becomes."""
     rows = calls[["run", "trip", "arrive", "depart"]][calls["trip"].isin(linked.to_numpy().ravel())]
-    runs = rows.reset_index().astype({"trip": int}).groupby("run")
+    runs = rows.reset_index().astype({"trip": linked["to"].dtype}).groupby("run")
     lasts, firsts = runs.last().merge(linked, left_on="trip", right_on="from"), runs.first()[runs.size() > 1]
     pairs = pd.merge_asof(
         lasts[["index", "to", "arrive"]].sort_values("arrive"),
