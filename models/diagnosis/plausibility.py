@@ -12,6 +12,7 @@ from parkpermit.models.network import CRUISE
 from parkpermit.models.problem import Problem
 
 _MOST_SEARCH_MINUTES = 30.0
+_QUEUE = 10.0, 1 / 3  # minutes of search at free lots, and their share of the cars in public lots
 _MOST_LOTS_VISITED = 10.0
 _MOST_CIRCLING_MINUTES = 45.0  # on the road, beyond the cheapest way to a space
 _MOST_SLOWING = 10.0  # times a road's free-flow time
@@ -61,6 +62,8 @@ def absurdities(problem: Problem, levels: Floats, cruising: Cruising | None) -> 
             "are nearly full, and those drivers have no better choice. Check the numbers of people and "
             "spaces; or add an overflow lot, transit, or the mode 'outside'."
         )
+    elif cruising and problem.network.direct:
+        yield from _queues_for_free_lots(problem, levels)
     if problem.policy.tolled and problem.resources.payment.any():
         yield (
             "The optimum keeps the scenario's fees and fares, as if each were the cost of its service. "
@@ -76,6 +79,23 @@ def absurdities(problem: Problem, levels: Floats, cruising: Cruising | None) -> 
         yield (
             f"Traffic far exceeds the capacity of {named}. Capacities are cars per hour: check them and the "
             "numbers of people, or spread the arrivals over longer periods."
+        )
+
+
+def _queues_for_free_lots(problem: Problem, levels: Floats) -> Iterator[str]:
+    """A map that omits a few fees gives long searches in a town that is mostly empty."""
+    delays, lots, level = problem.delays, problem.network.lots, levels[problem.resources.loads]
+    cars, minutes = delays.load(level)[delays.in_lots], delays.minutes(level)[delays.in_lots]
+    charges = (lots.fee > 0) | lots.period_fee.any(axis=0) | (lots.permit_rate > 0)
+    lot = np.tile(delays.lots, len(problem.network.periods))
+    paid = charges[lot]
+    queued = ~paid & (minutes > _QUEUE[0])
+    if cars[queued].sum() > _QUEUE[1] * cars.sum() and 2 * cars[paid].sum() < lots.spaces[lot[paid]].sum():
+        largest = lots.node[lot[queued][np.argmax(lots.spaces[lot[queued]])]]
+        yield (
+            f"Drivers search for over {_QUEUE[0]:g} minutes at free public lots such as "
+            f"'{problem.network.names[largest]}', while the lots that charge are mostly empty. A map often "
+            "omits a fee: if the free lots do charge, give them their fee in lots.csv."
         )
 
 

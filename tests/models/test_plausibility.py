@@ -55,6 +55,16 @@ def test_a_search_of_hours():
     assert "searches for 100 minutes" in said(scenario)
 
 
+@pytest.mark.parametrize(("fees", "noticed"), [((0, 20), True), ((0, 0), False), ((1, 21), False)])
+def test_a_queue_for_a_free_lot_beside_an_empty_paid_one(fees, noticed):
+    lots = [("yard", "street", 50, fees[0]), ("deck", "garage", 200, fees[1])]
+    links = [link for lot, *_ in lots for link in (("home", lot, "road", 1), (lot, "shop", "walk", 1))]
+    scenario = small(
+        links, [("home", "shop", "guests", 80)], lots, modes=["cruise"], choice__cruising="direct"
+    )
+    assert ("at free public lots such as 'yard'" in said(scenario)) == noticed
+
+
 def test_a_road_far_over_its_capacity():
     assert "'a' to 'b' (95 minutes)" in said(small([("a", "b", "road", 1, 10)], [("a", "b", "guests", 50)]))
 
