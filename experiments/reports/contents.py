@@ -8,7 +8,7 @@ import pandas as pd
 
 from parkpermit.experiments.measures import LOT_NAMES, ROWS, by_period, label_of
 from parkpermit.experiments.reports.geography import geography_of
-from parkpermit.experiments.reports.periods import occupancy_of_kinds
+from parkpermit.experiments.reports.periods import has_day, occupancy_of_kinds
 from parkpermit.experiments.reports.tabular import Table
 from parkpermit.models.equity import UndefinedMeasure, inequity
 from parkpermit.scenarios import Scenario
@@ -29,6 +29,11 @@ WELFARE_NOTE = (
     "against no sharing."
 )
 DAY_NOTE = "Occupancy is the mean over the day's hours, and a price is the sum over the day's markets."
+MARKET_NOTE = (
+    "The price is that of a permit or, under booking, the shadow price of a shared space, which nobody "
+    "pays in money and which comes on top of the booking fee."
+)
+GINI_NOTE = "A Gini can pass 1 where some values are below 0; it is then no guide to fairness."
 MOST_ROWS = 200
 _EQUITY_ROWS = {
     "gini": ("gini", "cost", "fixed"),
@@ -101,6 +106,12 @@ def undefined_rows(result: "Result") -> dict[str, str]:
     return reasons
 
 
+def notes_on(measures: pd.DataFrame, scenario: Scenario) -> list[str]:
+    """What only some tables of measures need to have said."""
+    ginis = measures.loc[[key for key in _EQUITY_ROWS if key != "gini_absolute"]]
+    return [DAY_NOTE] * has_day(scenario) + [GINI_NOTE] * bool((ginis > 1).any(axis=None))
+
+
 def why_undefined(results: Mapping[str, "Result"]) -> str:
     sentences = []
     for name, result in results.items():
@@ -144,7 +155,7 @@ def day_table(result: "Result") -> Table:
         names = {"price": with_currency("Price", result.scenario), "used": "Used", "limit": "Limit"}
         table[list(names.values())] = markets[list(names)].to_numpy(float)
     note = "Under each kind of lot is its occupancy."
-    note += " The market is that of permits or, under booking, of shared spaces." * ("Used" in table)
+    note += f" {MARKET_NOTE}" * ("Used" in table)
     return Table("The day", table.rename_axis("Period"), note)
 
 

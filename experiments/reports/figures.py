@@ -152,7 +152,7 @@ def day_figure(results: Mapping[str, "Result"]) -> CaptionedFigure:
 
 @styled()
 def lorenz_figure(results: "Result | Mapping[str, Result]") -> CaptionedFigure:
-    caption = "Lorenz curves of internal people. The further a curve lies from the diagonal, the less equal."
+    caption = "Lorenz curves of internal people. The further a curve lies from equality, the less equal."
     figure = new_figure(caption, height=3.2)
     plots.lorenz_curves(results, figure.subplots())
     return figure

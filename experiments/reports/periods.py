@@ -8,7 +8,7 @@ import pandas as pd
 
 from parkpermit.errors import InputError, suggest
 from parkpermit.experiments.measures import LOT_NAMES, by_period, occupancy
-from parkpermit.scenarios import Scenario
+from parkpermit.scenarios import Scenario, day
 
 if TYPE_CHECKING:
     from parkpermit.solvers import Result
@@ -21,8 +21,8 @@ def has_day(scenario: Scenario) -> bool:
 def period_named(scenario: Scenario, name: str) -> int:
     """The place of a period in the day. Raises `InputError` if there is no such period."""
     names = scenario.day.names
-    if name in names:
-        return names.index(name)
+    if (meant := day.period_named(name, names)) in names:
+        return names.index(meant)
     remedy = suggest(name, names) if names != ("",) else "it has no periods table, so name no period"
     raise InputError(f"The scenario has no period '{name}'; {remedy}")
 

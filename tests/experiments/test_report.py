@@ -91,6 +91,11 @@ def test_a_browser_shows_the_text_and_the_figures(report, tmp_path):
     assert (np.abs(pixels - (0xD5, 0x5E, 0x00)).max(axis=2) < 12).sum() > 30  # only figures use this colour
 
 
+def test_a_search_does_not_pass_off_the_papers_welfare_as_social_welfare(report):
+    kind, _, page = report
+    assert ("social welfare may rank these allocations the other way" in page.text) == (kind == "optimize")
+
+
 def test_undefined_quantities_and_failed_policies_show_their_reasons(tmp_path):
     crowded = edited(case("corner", policy__shared_spaces=60), "lots", "lot == 'far'", spaces=20)
     page = page_of(compare(crowded, "reduced"), tmp_path)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from parkpermit import InputError, compare, sweep
+from parkpermit import InputError, compare, solve, sweep
 from parkpermit.experiments.cli import main
 from parkpermit.experiments.reports import contents
+from parkpermit.experiments.reports.periods import period_named
 from parkpermit.experiments.verdicts import Verdict
 from parkpermit.solvers import baseline
 from tests.cases import DATA, case
@@ -126,6 +127,22 @@ def test_the_map_is_of_the_fullest_period_or_the_chosen_one(block):
         block.plot("evenin")
 
 
+@pytest.mark.parametrize(
+    "settings", [{"equity__measure": "gini-absolute"}, {"equity__basis": "cost", "policy__price_floor": 9}]
+)
+def test_gains_that_nearly_cancel_get_an_absolute_lorenz_curve(settings):
+    result = solve(case("block", **settings), "reduced")
+    curve = result.plot_lorenz().lines[0]
+    assert "absolute Gini" in curve.get_label()
+    area = np.trapezoid(curve.get_ydata(), curve.get_xdata())
+    assert -2 * area == pytest.approx(result.measure("gini-absolute"))
+
+
+def test_a_period_to_map_may_be_spelt_as_in_any_table():
+    day = case("corner", format=2).replace(periods=pd.DataFrame({"period": ["8:00"]}))
+    assert period_named(day, "08:00:00") == 0
+
+
 def test_the_command_writes_the_optimum_and_the_day(tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     words = ["compare", str(DATA / "block"), "--optimum", "--formulation", "reduced", "--out", str(tmp_path)]
@@ -134,7 +151,8 @@ def test_the_command_writes_the_optimum_and_the_day(tmp_path, capsys, monkeypatc
     assert main([*words, "--period", "evening"]) == 0
     printed = capsys.readouterr().out
     assert max(map(len, printed.splitlines())) <= 80
-    assert "Verdict on welfare" in printed
+    assert "Verdict on welfare" in printed and "Shadow price, on top of the booking fee" in printed
+    assert "A Gini can pass 1" in " ".join(printed.split())
     table = pd.read_csv(tmp_path / "comparison.csv", index_col="measure")
     assert list(table) == ["none", "booking", "permits", "label", "optimum"]
     summary = json.loads((tmp_path / "summary.json").read_text())

@@ -30,7 +30,7 @@ class ComparisonView(View["Comparison"]):
 
     def tables(self) -> dict[str, Table]:
         compared, day = self.found, has_day(self.found.scenario)
-        notes = [contents.WELFARE_NOTE, *[contents.DAY_NOTE] * day]
+        notes = [contents.WELFARE_NOTE, *contents.notes_on(compared.table, compared.scenario)]
         notes += ["A dash: no value, as where there are no such lots, people or market."]
         note = " ".join([*notes, contents.why_undefined(compared.results)])
         table = compared.formatted().rename(columns=POLICY_NAMES)
@@ -82,19 +82,13 @@ class ComparisonView(View["Comparison"]):
         show(self.found.formatted(), f"{self.title()}: the three policies")
         results = self.found.results.values()
         ways = " and ".join(dict.fromkeys(map(contents.how_solved, results)))
-        day = has_day(self.found.scenario)
-        say(
-            " ".join(
-                [
-                    "Welfare is the paper's measure. Changes are against 'none'. A dash is no value.",
-                    *[contents.DAY_NOTE] * day,
-                ]
-            )
-        )
+        note = "Welfare is the paper's measure. Changes are against 'none'. A dash is no value."
+        say(" ".join([note, *contents.notes_on(self.found.table, self.found.scenario)]))
         prices = {result.policy: prices_by_period(result) for result in results}
         if prices := {policy: price for policy, price in prices.items() if price is not None}:
             say()
-            show(pd.DataFrame(prices).round(2), "The price in each period's market")
+            named = {"booking": "Shadow price, on top of the booking fee", "permits": "Permit price"}
+            show(pd.DataFrame(prices).rename(columns=named).round(2), "The price in each period's market")
         if len(self.found.verdicts):
             say()
             self._verdicts({}).show()

@@ -42,9 +42,8 @@ class ResultView(View["Result"]):
         shown = [key for key in keys if pd.notna(exact[key]) or key in reasons]
         cells = {label_of(key, result): formatted(exact[key], ROWS[key].decimals) for key in shown}
         frame = pd.Series(cells, name="Value").rename_axis("Measure").to_frame()
-        note = " ".join(
-            [contents.WELFARE_NOTE, *[contents.DAY_NOTE] * day, contents.why_undefined({"": result})]
-        )
+        notes = contents.notes_on(exact.to_frame(), result.scenario)
+        note = " ".join([contents.WELFARE_NOTE, *notes, contents.why_undefined({"": result})])
         tables = {"measures": Table(POLICY_NAMES[result.policy], frame, note, exact=exact.to_frame())}
         if day:
             tables["day"] = contents.day_table(result)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from parkpermit.experiments.measures import formatted
 from parkpermit.experiments.reports.contents import first_rows, headings, how_solved, run_table
 from parkpermit.experiments.reports.kinds.result import ResultView
 from parkpermit.experiments.reports.tabular import Table, show
@@ -69,8 +70,9 @@ def _baselines_table(found: "SearchResult") -> Table:
         {"rule": "best found", "value": found.value} | best,
         *found.baselines.to_dict("records"),
     ]
-    own = {} if found.objective in best else {"value": found.objective}
-    names = {"rule": "Allocation"} | own | {key: headings(found.scenario)[key] for key in best}
+    words = headings(found.scenario)
+    own = {} if found.objective in best else {"value": words.get(found.objective, found.objective)}
+    names = {"rule": "Allocation"} | own | {key: words[key] for key in best}
     notes = [
         f"{row['rule']}: {row['reason']}"
         for row in rows
@@ -81,8 +83,21 @@ def _baselines_table(found: "SearchResult") -> Table:
         if found.bound is None
         else f"Proven: no allocation does better than {found.bound:.6g}."
     )
+    notes.append(_on_welfare(found.result))
     table = pd.DataFrame(rows)[list(names)].rename(columns=names)
     return Table("The best allocation beside the usual rules", table, " ".join(notes))
+
+
+def _on_welfare(best: "Result") -> str:
+    """An allocation that lowers the price can gain by the paper's measure, and lose by the others."""
+    note = "Welfare is the paper's measure, and social welfare may rank these allocations the other way."
+    if best.social_welfare is None:
+        return note
+    return (
+        f"{note} The best found has a social welfare of {formatted(best.social_welfare, 0)}, or "
+        f"{formatted(best.social_welfare_free_rationing, 0)} with free rationing; `solve` gives those of the "
+        "allocation as given."
+    )
 
 
 def _allocations_table(found: "SearchResult") -> Table:

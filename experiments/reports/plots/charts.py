@@ -24,6 +24,7 @@ def lorenz_curves(results: "Result | Mapping[str, Result]", ax: Axes | None = No
     """Of internal people's cost or benefit, as the scenario's `equity` settings say.
 
     One result under permits is shown with fixed and with rotating permits; several, each by its label.
+    The curves are absolute, in currency, if the measure is `gini-absolute` or a Gini is above 1.
 
     Args:
         results: One result, or several by their labels.
@@ -36,32 +37,60 @@ def lorenz_curves(results: "Result | Mapping[str, Result]", ax: Axes | None = No
         curves = {"Fixed permits": (results, "fixed"), "The same, rotating": (results, "rotating")}
     else:
         curves = {results.policy: (results, None)}
-    reasons, basis = {}, ""
-    for number, (label, (result, sharing)) in enumerate(curves.items()):
+    people, reasons, scenario = {}, {}, None
+    for label, (result, sharing) in curves.items():
         try:
-            people = result.people(sharing=sharing)
-            gini = inequity("gini", people)
-            shares, basis = _lorenz(people), people.basis
-            ax.plot(*shares, label=f"{literal(label)}, Gini {gini:.3f}", **style.series(number))
+            people[label], scenario = result.people(sharing=sharing), result.scenario
         except UndefinedMeasure as reason:
             reasons[label] = str(reason)
-    if not basis:
+    absolute = scenario is not None and (
+        scenario.settings.equity.measure == "gini-absolute" or any(map(_has_gini_above_one, people.values()))
+    )
+    basis = ""
+    for label, sample in people.items():
+        try:
+            gini = inequity("gini-absolute" if absolute else "gini", sample)
+            curve = _absolute_lorenz(sample) if absolute else _lorenz(sample)
+        except UndefinedMeasure as reason:
+            reasons[label] = str(reason)
+            continue
+        name, basis = f"{literal(label)}, {'absolute ' * absolute}Gini {gini:.3f}", sample.basis
+        ax.plot(*curve, label=name, **style.series(list(curves).index(label)))
+    if not basis or scenario is None:
         return style.explain(ax, f"No Lorenz curve: {'; '.join(dict.fromkeys(reasons.values()))}")
     for label, why in reasons.items():
         ax.plot([], [], " ", label=f"{literal(label)}: {literal(why, 48)}")
-    ax.plot([0, 1], [0, 1], color=style.LIGHT_GREY, linewidth=0.7, zorder=0, label="Equality")
-    ax.set(xlabel=f"Share of internal people, lowest {basis} first", ylabel=f"Share of their total {basis}")
-    ax.set_xlim(0, 1)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(PercentFormatter(1))
+    ax.plot([0, 1], [0, int(not absolute)], color=style.LIGHT_GREY, linewidth=0.7, zorder=0, label="Equality")
+    ax.set(xlabel=f"Share of internal people, lowest {basis} first", xlim=(0, 1))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    if absolute:
+        ax.set_ylabel(style.in_money(f"Their {basis} less the mean,\nper internal person", scenario))
+        low = ax.get_ylim()[0]
+        ax.set_ylim(low, -0.13 * low * (len(curves) + 1))  # room for the legend, above every curve
+    else:
+        ax.set_ylabel(f"Share of their total {basis}")
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(loc="upper left")
     return ax
+
+
+def _has_gini_above_one(people: People) -> bool:
+    """Then gains and losses nearly cancel, and shares of their total say nothing."""
+    return len(people.values) > 0 and people.noise < abs(people.mean) < inequity("gini-absolute", people)
 
 
 def _lorenz(people: People) -> tuple[np.ndarray, np.ndarray]:
     if abs(people.mean) <= people.noise:
         raise UndefinedMeasure(f"the mean {people.basis} is zero")
     return lorenz(people.values, people.weights)
+
+
+def _absolute_lorenz(people: People) -> tuple[np.ndarray, np.ndarray]:
+    """Twice the area between this curve and zero is `gini-absolute`."""
+    order = np.argsort(people.values)
+    shares = people.weights[order] / people.weights.sum()
+    gaps = shares * (people.values[order] - people.mean)
+    return np.append(0.0, np.cumsum(shares)), np.append(0.0, np.cumsum(gaps))
 
 
 @styled()
