@@ -66,6 +66,12 @@ def check_needs(
             log.errors.append(f"{place(key)}: it is missing, and {reason}; set {name} under [{section}]")
 
     circling = settings.choice.cruising == "circling"
+    if circling and "periods" in tables and len(tables["periods"].frame) > 1:
+        log.errors.append(
+            f"{tables['periods'].source.place(1)} starts a second period, and circling drivers are modelled "
+            f'for one only ({place("choice.cruising")}); set cruising = "direct" under [choice]'
+        )
+        circling = False  # so that nobody is asked for the settings of a model that they cannot use
     if settings.policy.kind == "booking":
         for key in ("policy.booking_fee", "policy.shared_spaces"):
             need(key, "the booking policy needs it")
@@ -74,11 +80,6 @@ def check_needs(
         for row in np.flatnonzero(lots["kind"].isin(PUBLIC_KINDS) & (lots["spaces"] > 0))[:1]:
             for key in ("search.eta", "search.power"):
                 need(key, f"the limited public lot {quoted(lots['lot'][row])} needs it")
-    if circling and "periods" in tables and len(tables["periods"].frame) > 1:
-        log.errors.append(
-            f"{tables['periods'].source.place(1)} starts a second period, and circling drivers are modelled "
-            f'for one only ({place("choice.cruising")}); set cruising = "direct" under [choice]'
-        )
     if "demand" not in tables:
         return
     demand = tables["demand"]

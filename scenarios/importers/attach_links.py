@@ -70,7 +70,7 @@ def join_lots(
     entrances = roads.join(frame[~(idle & mapped)], "lot").reindex(frame.index)
     shut_in = np.isinf(entrances["metres"].to_numpy(dtype=float))
     why = "water, a railway or a motorway parts it from every junction nearby; move it to its entrance"
-    log.flag(lots.source, "x", shut_in & ~mapped, why)
+    log.flag(lots.source, "lot", shut_in & ~mapped, why)
     if (shut_in & mapped).any():
         names = some_of(frame["lot"][shut_in & mapped])
         log.notices.append(f"left out lots that no street on the map leads to: {names}")

@@ -78,6 +78,8 @@ def _car_park(lot: CarPark) -> Row:
     building = tags.get("building", "no") != "no"
     levels = number(first(tags, "parking:levels", "levels"))
     form = first(tags, "parking") or ("multi-storey" if tags.get("building") == "parking" else "")
+    if not form and tags.get("location") == "underground":
+        form = "underground"
     if form == "underground":
         levels = levels or number(first(tags, "building:levels:underground"))
     elif form == "multi-storey" or (building and not form):

@@ -87,7 +87,7 @@ class RoadMap:
             remedy = "its x (longitude) and y (latitude) look swapped" if swapped[row] else remedy
             return f"{quoted(frame[column][row])} is {metres[row]:,.0f} m from the nearest junction; {remedy}"
 
-        log.flag(places.source, "x", metres > limit, why)
+        log.flag(places.source, column, metres > limit, why)
 
     def surrounds(self, places: pd.DataFrame, margin: float) -> NDArray[np.bool_]:
         """Whether each place lies within the map's bounds, or at most `margin` beyond them."""

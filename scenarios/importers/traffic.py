@@ -62,9 +62,9 @@ def traffic_scenario(
         tell(log, nodes["x"].isna() | nodes["y"].isna(), "{n} node(s) have no coordinates")
     tell(log, ~nodes["through"], "{n} node(s) are zones, which no route may pass through")
     demand = _usable_trips(links, nodes, trips, log)
+    counted = f"{demand['users'].sum():,.2f} trips in {len(demand):,} demand rows"
     log.notices.append(
-        f"imported {len(links):,} links, {len(nodes):,} nodes and {demand['users'].sum():,.2f} trips "
-        f"in {len(demand):,} demand rows"
+        f"imported {len(links):,} links, {len(nodes):,} nodes and {counted if len(demand) else 'no trips'}"
     )
     settings = {
         "name": name,

@@ -97,7 +97,7 @@ def test_bad_input_names_its_place_and_a_remedy(block, edit, capsys, file, old, 
     [
         ("policy.price_floor=3 policy.price_ceiling=1", "the setting policy.price_floor.*lower the floor"),
         ("policy.auctioned=500", "the setting policy.auctioned.*125 or fewer"),
-        ("choice.cruising=circling", "periods.csv line 3.*direct"),
+        ("choice.cruising=circling", "^Error: periods.csv line 3.*direct. under .choice.$"),
         ("lots.krb.fee=3", "lots.krb.fee.*did you mean 'kerb'"),
         ("lots.kerb.spaces=2.5", "lots.kerb.spaces.*round it"),
     ],

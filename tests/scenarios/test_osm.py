@@ -120,6 +120,13 @@ def test_car_parks(town, tmp_path):
     assert lots.loc[2, ["lon", "lat"]].tolist() == pytest.approx(lonlat(25, 110), abs=1e-6)
 
 
+def test_a_car_park_whose_location_is_underground_is_a_garage(town, tmp_path):
+    town.node((10, 10), "amenity=parking location=underground")
+    assert import_osm(town.write(tmp_path)).parking[["kind", "spaces"]].to_numpy().tolist() == [
+        ["garage", 200]
+    ]
+
+
 @pytest.mark.parametrize(
     ("tags", "spaces"),
     [
