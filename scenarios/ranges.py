@@ -49,7 +49,8 @@ def _pairs(given: Ranges | None) -> list[tuple[str, object]]:
 
 def _range(key: keys.Key, given: Any, need_ends: bool) -> Range:
     ends: Any = (None, None) if given is None else given.split(":") if isinstance(given, str) else given
-    if not isinstance(ends, Iterable) or len(ends := list(ends)) != 2:
+    ends = list(ends) if isinstance(ends, Iterable) else []
+    if len(ends) != 2:
         raise InputError(f"{key.name}: {quoted(given)} is no range; write {key.name}=LOW:HIGH")
     low, high = _end(key, ends[0], key.low), _end(key, ends[1], key.high)
     if need_ends and (any(map(_is_open, ends)) or math.isinf(high - low)):

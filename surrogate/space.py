@@ -136,7 +136,7 @@ class Space:
                 sums = totals[:, None]
             else:
                 shifted = self._shift(start, slice(None), totals, by_block=True)
-                quotas = np.clip(shifted @ self.members, self.least, self.most).astype(float)
+                quotas = np.clip(shifted @ self.members, self.least, self.most).astype(np.float64)
                 sums = round_to_total(quotas, totals)
             for block, wanted in enumerate(sums.T):
                 rows = self.block == block

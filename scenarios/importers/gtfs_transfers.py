@@ -77,7 +77,7 @@ def _platforms(timetable: Timetable, rules: pd.DataFrame) -> tuple[NDArray[np.in
         )
         own = ids[calls["trip"]]
         keys[what] = np.where(pd.MultiIndex.from_arrays([keys["stop"], own]).isin(named), own, "")
-    platform = keys.groupby(list(keys), sort=False).ngroup().to_numpy(np.intp)
+    platform = keys.groupby(list(keys), sort=False).ngroup().to_numpy().astype(np.intp)
     platforms = keys.drop_duplicates().astype({"route": object, "trip": object})
     return platform, platforms.assign(platform=np.arange(len(platforms)))
 
