@@ -33,6 +33,7 @@ MARKET_NOTE = (
     "The price is that of a permit or, under booking, the shadow price of a shared space, which nobody "
     "pays in money and which comes on top of the booking fee."
 )
+HOLDERS_NOTE = "Permit holders may not use public lots; policy.holders_may_cruise changes that."
 GINI_NOTE = "A Gini can pass 1 where some values are below 0; it is then no guide to fairness."
 MOST_ROWS = 200
 _EQUITY_ROWS = {
@@ -109,7 +110,14 @@ def undefined_rows(result: "Result") -> dict[str, str]:
 def notes_on(measures: pd.DataFrame, scenario: Scenario) -> list[str]:
     """What only some tables of measures need to have said."""
     ginis = measures.loc[[key for key in _EQUITY_ROWS if key != "gini_absolute"]]
-    return [DAY_NOTE] * has_day(scenario) + [GINI_NOTE] * bool((ginis > 1).any(axis=None))
+    policy, groups = scenario.settings.policy, scenario.settings.groups.values()
+    barred = not policy.holders_may_cruise and any(g.internal and "cruise" in g.modes for g in groups)
+    needed = {
+        DAY_NOTE: has_day(scenario),
+        HOLDERS_NOTE: barred and "permits" in (policy.kind, *measures),
+        GINI_NOTE: (ginis > 1).any(axis=None),
+    }
+    return [note for note, holds in needed.items() if holds]
 
 
 def why_undefined(results: Mapping[str, "Result"]) -> str:

@@ -138,6 +138,12 @@ def test_gains_that_nearly_cancel_get_an_absolute_lorenz_curve(settings):
     assert -2 * area == pytest.approx(result.measure("gini-absolute"))
 
 
+@pytest.mark.parametrize("may", [False, True])
+def test_a_table_says_when_holders_are_kept_out_of_public_lots(block, may):
+    notes = contents.notes_on(block.table, case("block", policy__holders_may_cruise=may))
+    assert (contents.HOLDERS_NOTE in notes) != may
+
+
 def test_a_period_to_map_may_be_spelt_as_in_any_table():
     day = case("corner", format=2).replace(periods=pd.DataFrame({"period": ["8:00"]}))
     assert period_named(day, "08:00:00") == 0
