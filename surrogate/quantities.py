@@ -3,7 +3,7 @@
 import math
 
 from parkpermit.errors import InputError, suggest
-from parkpermit.scenarios.settings import MODES
+from parkpermit.models.network import ALL_MODES
 from parkpermit.solvers import Result
 
 # These are gains over no sharing, so they are 0 under the policy `none`.
@@ -21,7 +21,7 @@ QUANTITIES = (
     "cruise_road_minutes",
     "cruise_search_minutes",
     "cruise_lots_visited",
-    *(f"mode_flows.{mode}" for mode in MODES),
+    *(f"mode_flows.{mode}" for mode in ALL_MODES),
 )
 
 

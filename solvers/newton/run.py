@@ -21,6 +21,8 @@ _GENTLE = 15.0  # a scale times the cost of a trip, up to which a cold start is 
 _GENTLEST = 1e-9  # of the sharpest scale
 _STAGE_STEPS = 40
 _MOST_TOLL_ROUNDS = 60
+_WORTH_KEEPING = 8  # a Jacobian that cuts the residual by this factor is used again
+_WORTH_KEEPING_FOR_PARKING = 3  # with no roads to load, a step costs far less than a Jacobian
 _FINEST = 1e-7  # the relative accuracy of an iterative linear solve
 
 
@@ -181,7 +183,7 @@ class _Run:
             if found is None and not stale and accuracy <= _FINEST:
                 return False
             recent = response if gain >= 20 else None
-            if gain < 20 or iterative:
+            if gain < (_WORTH_KEEPING if stage.chain.routes else _WORTH_KEEPING_FOR_PARKING) or iterative:
                 response = None
             if gain < 1.5:  # a rough linear solve may be to blame
                 roughest = max(roughest / (4 if found else 1000), _FINEST)
