@@ -159,10 +159,12 @@ def _share(people: pd.DataFrame, mode: str) -> float | None:
 def label_of(key: str, result: "Result") -> str:
     settings = result.scenario.settings
     if key == "equity":
-        return f"{settings.equity.measure} of {settings.equity.basis}, {settings.equity.sharing} sharing"
-    row = ROWS[key]
-    label = (len(result.scenario.day.names) > 1 and row.over_a_day) or row.label
-    return label + (f" ({settings.currency})" if row.money and settings.currency else "")
+        label = f"{settings.equity.measure} of {settings.equity.basis}, {settings.equity.sharing} sharing"
+        money = settings.equity.measure == "gini-absolute"
+    else:
+        row = ROWS[key]
+        label, money = (len(result.scenario.day.names) > 1 and row.over_a_day) or row.label, row.money
+    return label + (f" ({settings.currency})" if money and settings.currency else "")
 
 
 def formatted(value: float | None, decimals: int) -> str:
