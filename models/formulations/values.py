@@ -69,14 +69,13 @@ def start_from_convex(model: Model, convex: Model) -> None:
     if model.component("reduced_cost") is None:
         return
     # A flow as small as TRACE has a reduced cost that only the convex program's own duals account for.
-    flow = arc_flows(model)
-    for arc, theirs in arc_flows(convex).items():
-        flow[arc].value = max(theirs.value, 1e-14)
-    for point, logsum in model.logsum.items():
-        logsum.value = convex.dual.get(convex.flow_conservation[point], logsum.value)
-    for arc, reduced_cost in model.reduced_cost.items():
-        reduced_cost.value = 0.0
-        reduced_cost.value = abs(pyo.value(model.dual_feasibility[arc].body))
+    _assign(arc_flows(model), {arc: max(theirs.value, 1e-14) for arc, theirs in arc_flows(convex).items()})
+    conserved = convex.flow_conservation.items()
+    _assign(model.logsum, {point: convex.dual[row] for point, row in conserved if row in convex.dual})
+    _assign(model.reduced_cost, dict.fromkeys(model.reduced_cost, 0.0))
+    _assign(
+        model.reduced_cost, {arc: abs(pyo.value(row.body)) for arc, row in model.dual_feasibility.items()}
+    )
 
 
 def correct_at(model: Model, loads: Floats) -> None:

@@ -56,9 +56,10 @@ def export(
     from parkpermit.models.formulations.values import needs_corrections
     from parkpermit.solvers.algebraic.pairs import as_pairs, as_program, require_pairs
 
-    is_model = hasattr(scenario, "component_objects")
     default = "complementarity" if keep_pairs else "convex"
-    model = scenario.clone() if is_model else build(scenario, formulation or default, functions)
+    given: Any = scenario
+    is_model = hasattr(given, "component_objects")
+    model = given.clone() if is_model else build(scenario, formulation or default, functions)
     formulation, settings = paired(getattr(getattr(model, "original", None), "formulation", default), solver)
     if not hasattr(model, "layout"):
         raise InputError("This Pyomo model did not come from build(). Write it with its own write().")

@@ -82,6 +82,13 @@ def objective_unit(objective: Any) -> float:
     return 10.0 ** np.floor(np.log10(np.median(usable))) if len(usable) else 1.0
 
 
+def slopes_along(row: Any, quantity: Any) -> Floats:
+    """What a unit of a linear `quantity` adds to a constraint's body, by way of each of its variables."""
+    variables = _free(quantity)
+    own = _slopes(quantity, variables)
+    return _slopes(row.body, variables)[own != 0] / own[own != 0]
+
+
 def estimate_duals(model: Model) -> None:
     """Fills in the duals that a solver did not return, with its whole numbers held as they are.
 
@@ -107,7 +114,8 @@ class _Linearised:
     def __init__(self, model: Model) -> None:
         (objective,), self.rows = active(model, pyo.Objective), active(model, pyo.Constraint)
         self.sense = int(objective.sense)
-        column, entries = ComponentMap(), []
+        column = ComponentMap()
+        entries: list[tuple[float, int, int]] = []
         for number, expression in enumerate([objective.expr, *(row.body for row in self.rows)]):
             free = [variable for variable in _free(expression) if variable.is_continuous()]
             places = [column.setdefault(variable, len(column)) for variable in free]

@@ -44,7 +44,7 @@ def solve_model(model: Model, settings: SolverSettings, as_written: bool = False
     own = [] if original.formulation in MOST_FLOWS else [f"formulation '{original.formulation}'"]
     if as_written:
         changes = written.Changes.of(model)
-        written.prepare(model)
+        written.prepare(model, changes)
         criterion = AsWritten(changes.keep_the_gap(model))
         report = _solve(model, effort, criterion, given, own + changes.names or ["the model"])
         solution = replace(written.solution_as_written(model, changes), **report)

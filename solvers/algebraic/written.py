@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.mpec import Complementarity
 
 from parkpermit.errors import InputError, SolverError, some_of
 from parkpermit.models.arrays import Floats, totals
 from parkpermit.models.choice.loading import Loading
-from parkpermit.models.formulations import Kind, Model
+from parkpermit.models.formulations import Kind, Model, formulate
 from parkpermit.models.formulations.flows import arc_flows
 from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.values import solution_of
@@ -21,6 +21,7 @@ from parkpermit.models.prices import settle_prices
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Choices, Solution
 from parkpermit.solvers.algebraic.backends.smoothing import active
+from parkpermit.solvers.algebraic.optimality import slopes_along
 from parkpermit.solvers.equilibrium import Equilibrium
 
 _LEAST_FLOW = 1e-12  # keeps the shares defined at a point that nobody passes
@@ -46,15 +47,10 @@ class Changes:
         return model.formulation_kind is Kind.GAP and not self.of_type(pyo.Objective)
 
 
-def prepare(model: Model) -> None:
+def prepare(model: Model, changes: Changes) -> None:
     """Refuses a model whose answer would be arbitrary, and gives the others a place for their duals."""
     if not active(model, pyo.Objective):
-        conditions, rows = active(model, Complementarity), active(model, pyo.Constraint)
-        sides = [row.body for row in rows] + [side for pair in conditions for side in pair._args]
-        unknowns = ComponentSet(
-            one for side in sides for one in identify_variables(side, include_fixed=False)
-        )
-        if (spare := len(unknowns) - sum(row.equality for row in rows) - len(conditions)) > 0:
+        if (spare := _freedom(model)) > 0:
             raise SolverError(
                 f"The model has no objective, and {spare:,} more free variables than equations and "
                 "complementarity conditions, so any answer would be one of many. Give it an objective, or "
@@ -62,6 +58,15 @@ def prepare(model: Model) -> None:
             )
     elif model.component("dual") is None:
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
+    if changes.names and changes.keep_the_gap(model):
+        # A gap of 0 stands for a fixed number of conditions, so it settles no further variable.
+        built = formulate(model.layout.problem, original_of(model).formulation)
+        if (spare := _freedom(model) - _freedom(built)) > 0:
+            raise SolverError(
+                f"The model has {spare:,} more free variables than its equations and a duality gap of 0 can "
+                "settle, so any answer would be one of many. Add an equation for each, or make the change "
+                "in formulation 'complementarity'."
+            )
     if any(flow.fixed and (flow.value or 0.0) < 0 for flow in arc_flows(model).values()):
         raise InputError("A flow is fixed below 0. Fix it at 0 or more.")
 
@@ -88,6 +93,9 @@ def solution_as_written(model: Model, changes: Changes) -> Solution:
         )
     levels = np.nan_to_num(solution.levels)
     levels[problem.resources.prices] *= sense
+    for rewritten in _rewritten(model, changes):
+        is_logsum = rewritten.row.parent_component() is model.flow_conservation
+        (logsum if is_logsum else levels)[rewritten.number] *= rewritten.slope
     levels[problem.resources.loads] = np.maximum(levels[problem.resources.loads], 0.0)
     return replace(
         problem.solution_at(levels, solution.link_flow, solution.tolls),
@@ -119,11 +127,20 @@ def notices(found: Equilibrium, model: Model, changes: Changes, tolerance: float
         "first-order optimality only. Flows, prices and logsums are the model's. Costs, revenue and "
         "occupancy count the scenario's times, fees and spaces, and no term that you added."
     )
-    goals = changes.of_type(pyo.Objective)
-    if model.formulation_kind is Kind.PROGRAM and any(goal.name != "potential" for goal in goals):
+    if unclear := [rewritten.row.name for rewritten in _rewritten(model, changes) if not rewritten.is_exact]:
+        yield (
+            f"You stated {some_of(unclear)} in terms of your own, so its price or logsum is that of one "
+            "unit of its bound. The accounts are right only if that unit is a permit, a car or a person."
+        )
+    if model.formulation_kind is Kind.PROGRAM and not _is_in_currency(model, changes):
         yield (
             "Prices and logsums are duals of your own objective, in its units. They, the surplus, and "
             "whatever counts the permit price mean what they usually do only if it is a cost in currency."
+        )
+    if whole := [one.name for one in changes.of_type(pyo.Var) if not (one.fixed or one.is_continuous())]:
+        yield (
+            f"The whole numbers ({some_of(whole)}) are the solver's choice, and the check held them as they "
+            "are. They are proven best only if the solver's own status, in the statistics, says so."
         )
     problem, market = found.problem, model.layout.market
     if {"lot_limit", "lot_price", market.limit, market.price}.isdisjoint(changes.names):
@@ -135,6 +152,57 @@ def notices(found: Equilibrium, model: Model, changes: Changes, tolerance: float
                 "Other prices would give the same flows, as when there are as many permits as spaces. "
                 "These are the solver's choice, and so are the costs and equity that count them."
             ) + (named if model.layout.markets else "")
+
+
+def _freedom(model: Model) -> int:
+    """The free variables, less the equations and complementarity conditions."""
+    conditions, rows = active(model, Complementarity), active(model, pyo.Constraint)
+    sides = [row.body for row in rows] + [side for pair in conditions for side in pair._args]
+    unknowns = ComponentSet(one for side in sides for one in identify_variables(side, include_fixed=False))
+    return len(unknowns) - sum(row.equality for row in rows) - len(conditions)
+
+
+class _Rewritten(NamedTuple):
+    row: Any
+    number: int  # of its limit or point
+    slope: float  # of the row in what it counts: permits, cars or people
+    is_exact: bool  # or else the row counts something of its own, and the slope is only a sign
+
+
+def _rewritten(model: Model, changes: Changes) -> Iterator[_Rewritten]:
+    """The rows of a program whose duals are prices or logsums, where the user has written them anew.
+
+    `100 - used >= 0` and `used / 100 <= 1` are the same market as `used <= 100`, with other duals.
+    """
+    layout, flow = model.layout, arc_flows(model)
+    for row in changes.of_type(pyo.Constraint) if model.formulation_kind is Kind.PROGRAM else ():
+        name, key = row.parent_component().name, row.index()
+        if name == "flow_conservation" and key in layout.points:
+            part = layout.points[key]
+            counted = sum(flow[arc] for arc in part.arcs_out)
+        elif name == layout.market.limit and key in layout.markets:
+            part, counted = layout.markets[key], model.component(layout.market.use)[key]
+        elif name == "lot_limit" and (lot := key if isinstance(key, tuple) else (key,)) in layout.lot_limits:
+            part, counted = layout.lot_limits[lot], model.present[key].expr
+        else:
+            continue
+        slopes = slopes_along(row, counted)
+        if slopes.any() and np.allclose(slopes, slopes[0], atol=0):
+            yield _Rewritten(row, part.number, slopes[0], True)
+        else:
+            rise = slopes.sum() or slopes_along(row, sum([*flow.values(), *model.link_flow.values()])).sum()
+            yield _Rewritten(row, part.number, -1.0 if rise < 0 else 1.0, False)
+
+
+def _is_in_currency(model: Model, changes: Changes) -> bool:
+    """Whether the objective is the package's, or a `potential` that still rises by 1 with a cost of 1."""
+    goals, costs = changes.of_type(pyo.Objective), model.component("fixed_costs")
+    if not goals:
+        return True
+    if goals[0].name != "potential" or costs is None:
+        return False
+    dearer = replace_expressions(goals[0].expr, {id(costs): costs.expr + 1})
+    return bool(abs(int(goals[0].sense) * (pyo.value(dearer) - pyo.value(goals[0])) - 1) < 1e-4)
 
 
 def _loading(problem: Problem, flow: Floats, logsum: Floats) -> Loading:

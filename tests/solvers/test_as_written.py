@@ -53,6 +53,7 @@ def test_a_cost_of_trading(solver, tmp_path):
     result.save(tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["changed_model"] and "changed model (potential)" in " ".join(summary["notices"])
+    assert "in its units" not in " ".join(summary["notices"])
 
 
 def test_without_the_flag_the_refusal_points_to_it():
@@ -99,6 +100,38 @@ def test_a_new_variable_and_its_dual_at_any_scale(factor, sense):
     assert result.summary()["duals"] == result.duals and "in its units" in " ".join(result.notices)
 
 
+@pytest.mark.parametrize(
+    "restated", [lambda body, size: size - body >= 0, lambda body, size: body / size <= 1]
+)
+def test_prices_and_logsums_do_not_depend_on_how_a_row_is_written(restated):
+    model = build(case("corner"))
+    for row in [model.permit_market, *model.lot_limit.values()]:
+        row.set_value(restated(row.body, row.ub))
+    for row in model.flow_conservation.values():
+        row.set_value(2 * (row.ub - row.body) == 0)
+    result = solve(model, as_written=True)
+    assert_expected(result, "corner")
+    assert result.social_welfare == pytest.approx(953.592, abs=1e-2)
+
+
+def test_a_price_in_units_of_the_users_own_is_pointed_out():
+    model = build(case("corner"))
+    model.permit_market.set_value(100 - booked(model, "holder", "non_holder") >= 0)
+    model.potential.expr *= 10
+    result = solve(model, as_written=True)
+    assert result.permit_price == pytest.approx(120.88197, abs=1e-3)
+    assert re.search(r"permit_market in terms of your own.*in its units", " ".join(result.notices))
+
+
+def test_no_start_moves_a_fixed_variable():
+    model = two_roads("gap")
+    flow = next(flow for key, flow in model.route_flow.items() if key[1:] == ("home", "a"))
+    flow.fix(10)  # the logit gives 73
+    with pytest.raises(SolverError, match="contradiction in route_flow"):
+        solve(model, as_written=True)
+    assert flow.value == 10
+
+
 def test_the_tables_follow_an_objective_that_is_no_logit():
     model = two_roads()
     model.potential.deactivate()
@@ -136,6 +169,8 @@ def test_whole_numbers_by_a_solver_that_gives_no_duals():
             solve(model, solver=solver, as_written=True)
     result = solve(model, solver="scip_direct", as_written=True)
     assert result.variables["lanes"] == pytest.approx(3)
+    assert "whole numbers (lanes) are the solver's choice" in " ".join(result.notices)
+    assert all(flow.ub is None for flow in model.route_flow.values())  # SCIP's bounds are taken off again
     assert result.duals["cap"] == pytest.approx(math.log(60 / 40) - 1, abs=1e-4)
 
 
@@ -192,6 +227,7 @@ def test_a_cap_that_cannot_be_met_gives_no_misleading_figure():
         ("complementarity", lambda m: m.permit_price.fix(14), "contradiction in permit_price"),
         ("complementarity", lambda m: m.permit_market.deactivate(), "1 more free variables"),
         ("convex", lambda m: m.potential.deactivate(), "no objective"),
+        ("gap", lambda m: m.flow_conservation[m.classes.first()].deactivate(), "1 more free variables"),
     ],
 )
 def test_too_many_conditions_or_too_few(formulation, change, message):

@@ -94,7 +94,7 @@ def test_constraints_that_cannot_be_met():
     model = two_roads()
     model.cap = pyo.Constraint(expr=model.link_flow["home", "a"] + model.link_flow["home", "b"] <= 90)
     with pytest.raises(
-        SolverError, match="no point that meets the model's constraints.*Infeasible.*contradiction in cap"
+        SolverError, match=r"no point that meets the model's constraints.*Infeasible.*contradiction in cap"
     ):
         solve(model)
 
