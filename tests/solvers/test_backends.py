@@ -255,6 +255,19 @@ def test_a_solver_of_another_family_needs_no_duals_to_start(formulation):
     assert_expected(solve(case("corner"), formulation, "scip_direct"), "corner")
 
 
+def test_a_plug_ins_log_goes_to_standard_error_and_ends():
+    pytest.importorskip("pyscipopt")
+    code = """if True:
+        from parkpermit.solvers import SolverSettings, solve
+        from tests.cases import small
+
+        roads = [("a", "b", "road", 4), ("b", "c", "road", 6), ("a", "c", "road", 9)]
+        solve(small(roads, [("a", "c", "guests", 100)]), "convex", SolverSettings("scip_direct", log=True))
+    """
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60, cwd=DATA.parents[1])
+    assert (done.returncode, done.stdout) == (0, b"") and b"SCIP Status" in done.stderr
+
+
 def test_a_plug_in_that_refuses_the_model_gives_its_reason(monkeypatch):
     class Quadratic:  # it answers as Pyomo's interfaces to Gurobi and Xpress do
         def available(self, exception_flag):

@@ -3,9 +3,12 @@
 import io
 import logging
 import math
+import os
 import re
 import subprocess
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from functools import cached_property
 from textwrap import shorten
 from typing import Any
@@ -21,7 +24,12 @@ from parkpermit.embedded import EMBEDDED
 from parkpermit.errors import SolverError
 from parkpermit.models.formulations import Model
 from parkpermit.solvers.algebraic.backends.backend import Outcome, Run, outcome_of
-from parkpermit.solvers.algebraic.backends.scip import hand_over_start, scip_options
+from parkpermit.solvers.algebraic.backends.scip import (
+    bounded_flows,
+    hand_over_start,
+    let_log_drain,
+    scip_options,
+)
 
 _FINISHED = (
     TerminationCondition.optimal,
@@ -54,6 +62,7 @@ class ExternalSession:
         if name == "scip_direct":
             self.defaults = scip_options(model, bool(discrete))
             hand_over_start(solver)
+            let_log_drain(solver)
         if takes_ipopt_options:
             # A warm start needs every multiplier of the run before.
             wanted = {"dual": pyo.Suffix.IMPORT_EXPORT}
@@ -68,7 +77,12 @@ class ExternalSession:
         if seconds is not None and self.is_ipopt:
             options = {"max_cpu_time": seconds, **options}  # the Ipopt of IDAES has no max_wall_time
         # The outer context removes the files that Pyomo leaves behind when a solver fails.
-        with LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING), TempfileManager.push() as files:
+        with (
+            LoggingIntercept(io.StringIO(), "pyomo", logging.WARNING),
+            TempfileManager.push() as files,
+            _own_stdout() if log and not self.is_executable else nullcontext(),
+            bounded_flows(self.model) if self.name == "scip_direct" else nullcontext(),
+        ):
             try:
                 results = self._solve(
                     options={**self.defaults, **options}, tee=log, load_solutions=False, **limit
@@ -140,7 +154,7 @@ class ExternalSession:
         telling = [line for line in lines if _COMPLAINT.search(line)]
         if "degrees of freedom" in (verdict := " ".join(line for line in lines if line.startswith("EXIT:"))):
             return verdict.rstrip(".")
-        ended = f"exit {self.solver._rc}" if self.is_executable and getattr(self.solver, "_rc", 0) else ""
+        ended = f"exit {self.solver._rc}" if self.is_executable and getattr(self.solver, "_rc", None) else ""
         said = shorten(" / ".join(telling[:3] or lines[-3:]), 500).rstrip(".")
         return ": ".join(filter(None, [ended, said]))
 
@@ -152,6 +166,18 @@ class ExternalSession:
         if self.is_ipopt:
             return "See its log, with --solver-log"
         return "The model has exp and log: name a solver and an interface of Pyomo's that take them"
+
+
+@contextmanager
+def _own_stdout() -> Iterator[None]:
+    """A plug-in captures the process's descriptors, and would read a log that we send to one for ever."""
+    try:
+        copy = os.dup(sys.stdout.fileno())
+    except (AttributeError, OSError):  # it is no file, as in a notebook
+        yield
+        return
+    with os.fdopen(copy, "w", buffering=1, errors="replace") as stream, redirect_stdout(stream):
+        yield
 
 
 def _first_words(error: Exception) -> str:

@@ -3,11 +3,14 @@
 It would go on to prove that no better point exists, which our check does not ask and it seldom finishes.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
 
 from parkpermit.models.formulations import Model
+from parkpermit.models.formulations.flows import arc_flows
 
 _PLUG_IN_PARTS = ("_mipstart", "_pyomo_var_to_solver_var_map", "_pyomo_param_to_solver_param_map", "_obj_var")
 
@@ -32,3 +35,42 @@ def hand_over_start(solver: Any) -> None:
 
     if all(hasattr(solver, part) for part in _PLUG_IN_PARTS):
         solver._mipstart, solver.config.warmstart_discrete_vars = whole_start, True
+
+
+@contextmanager
+def bounded_flows(model: Model) -> Iterator[None]:
+    """SCIP can stay for ever in a node whose relaxation is unbounded, where no limit on nodes stops it.
+
+    Circling cars pass a link many times, so the bound is far off. The check that follows is made without it.
+    """
+    flows = [flow for flow in arc_flows(model).values() if flow.ub is None]
+    most = 100 * max([model.layout.problem.users.sum(), *(flow.value or 0.0 for flow in flows)])
+    for flow in flows:
+        flow.setub(float(most))
+    try:
+        yield
+    finally:
+        for flow in flows:
+            flow.setub(None)
+
+
+def let_log_drain(solver: Any) -> None:
+    """Pyomo reads SCIP's log from a pipe, in a thread. While SCIP holds Python's lock that thread cannot run,
+    so a long log fills the pipe and both wait for ever, whatever the time limit.
+    """
+    create = getattr(type(solver), "_create_solver_model", None)
+    if create is not None:
+
+        def unlocked(*arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+            scip, *rest = create(solver, *arguments, **keywords)
+            return _Unlocked(scip), *rest
+
+        solver._create_solver_model = unlocked
+
+
+class _Unlocked:
+    def __init__(self, scip: Any) -> None:
+        self.scip, self.optimize = scip, getattr(scip, "optimizeNogil", scip.optimize)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.scip, name)
