@@ -1,6 +1,7 @@
 """An uncertainty analysis from start to end: its checks, the draws that are left to do, and their table."""
 
-from collections import Counter
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict
@@ -206,11 +207,15 @@ def _require_some_result(table: pd.DataFrame) -> None:
 
 
 def _notices(records: Sequence[Any]) -> list[str]:
-    """The commonest notices of the draws' solves."""
-    counts = Counter(notice for record in records for notice in record["notices"])
-    said = [
-        notice if count == len(records) else f"In {count:,} of the draws: {notice}"
-        for notice, count in counts.most_common(_MOST_NOTICES)
-    ]
-    rest = len(counts) - len(said)
+    """The commonest notices of the draws' solves. Those that differ only in their numbers are one."""
+    kinds = defaultdict(list)
+    for record in records:
+        for kind, notice in {re.sub(r"\d[\d,.]*", "", one): one for one in record["notices"]}.items():
+            kinds[kind].append(notice)
+    said = []
+    for alike in sorted(kinds.values(), key=len, reverse=True)[:_MOST_NOTICES]:
+        example = ", for example" if len(set(alike)) > 1 else ""
+        where = f"In {len(alike):,} of the draws{example}: " if example or len(alike) < len(records) else ""
+        said.append(where + alike[0])
+    rest = len(kinds) - len(said)
     return said + [f"The draws gave {rest:,} other notices, none more often than these."] * (rest > 0)

@@ -143,6 +143,12 @@ def test_failed_draws_are_counted_and_shown_and_not_filled_in(tmp_path, capsys):
         uncertainty(crowded, "demand.all.users=110:120", draws=2, policies="none")
 
 
+def test_notices_that_differ_only_in_their_numbers_are_given_once():
+    found = uncertainty(case("corner"), "lots.far.spaces=10:45", draws=4, policies="permits")
+    (notice,) = [notice for notice in found.notices if "more spaces are needed" in notice]
+    assert notice.startswith("In 4 of the draws, for example: ")
+
+
 def test_it_resumes_and_extends_and_workers_give_the_same_digits(tmp_path):
     def run(out, draws, *more):
         command = ["uncertainty", CORNER, "--vary", "lots.all.fee.factor=0.5:2", "--no-report", "--json"]
