@@ -11,7 +11,7 @@ from parkpermit.errors import InputError
 from parkpermit.scenarios import consistency
 from parkpermit.scenarios.cell_keys import change_cells
 from parkpermit.scenarios.day import check_lot_periods
-from parkpermit.scenarios.permits import allocation_in_force, fit_to_room
+from parkpermit.scenarios.permits import allocation_in_force, fit_to_room, permit_room
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.settings import Settings, parse_settings, stated_format
 from parkpermit.scenarios.table_set import GivenTables, TableSet, check_table_set
@@ -135,9 +135,7 @@ def _set_cells(
     if "permits" in labels:
         column = demand.array("permits")
     elif "users" in labels:
-        fitted = fit_to_room(
-            demand.frame, column, consistency.permit_room(demand.frame, settings), settings.policy
-        )
+        fitted = fit_to_room(demand.frame, column, permit_room(demand.frame, settings), settings.policy)
         if fitted is not column:
             log.notices.append(
                 "some rows now have fewer users than permits; what they cannot hold goes to the others"

@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from parkpermit.errors import InputError, some_of
-from parkpermit.scenarios.permits import permits_issued, whole_users
+from parkpermit.scenarios.permits import permit_room, permits_issued
 from parkpermit.scenarios.reading.cells import clean_name
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import InputLog, quoted
@@ -31,12 +30,6 @@ def check_groups(
             check_permits(demand, permits, room, known, log)
             return room
     return None
-
-
-def permit_room(demand: pd.DataFrame, settings: Settings) -> NDArray[np.int64]:
-    """The most permits that each row may hold: its whole users if it is internal, else none."""
-    internal = demand["group"].isin([name for name, group in settings.groups.items() if group.internal])
-    return whole_users(demand["users"]) * internal.to_numpy()
 
 
 def check_permits(

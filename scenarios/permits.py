@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from parkpermit.errors import InputError
-from parkpermit.scenarios.settings import Policy
+from parkpermit.scenarios.settings import Policy, Settings
 
 
 def apportion(
@@ -55,6 +55,17 @@ def name_ranks(demand: pd.DataFrame) -> NDArray[np.intp]:
     """Each row's place when sorted by origin, destination and group: the order that settles ties."""
     keys = [pd.factorize(demand[name], sort=True)[0] for name in ("group", "destination", "origin")]
     return np.argsort(np.lexsort([demand["users"].to_numpy(), *keys]))
+
+
+def internal_rows(demand: pd.DataFrame, settings: Settings) -> NDArray[np.bool_]:
+    """For each demand row, whether its people may hold permits."""
+    internal = [name for name, group in settings.groups.items() if group.internal]
+    return demand["group"].isin(internal).to_numpy()
+
+
+def permit_room(demand: pd.DataFrame, settings: Settings) -> NDArray[np.int64]:
+    """The most permits that each row may hold: its whole users if it is internal, else none."""
+    return whole_users(demand["users"]) * internal_rows(demand, settings)
 
 
 def whole_users(users: ArrayLike) -> NDArray[np.int64]:

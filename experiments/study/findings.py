@@ -9,6 +9,7 @@ from parkpermit.experiments.comparison import Comparison
 from parkpermit.experiments.failures import CONVERGED, listed
 from parkpermit.experiments.sweeps import Sweep
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.permits import internal_rows
 from parkpermit.surrogate import SearchResult
 
 METHOD_NAMES = {
@@ -82,9 +83,9 @@ class Findings:
 
 
 def carless(scenario: Scenario) -> tuple[int, float]:
-    """The permits of internal people who can only take transit, and those people's share of all internal."""
-    groups = [scenario.settings.groups[name] for name in scenario.demand["group"]]
-    internal = [group.internal for group in groups]
-    rows = [group.internal and set(group.modes) == {"transit"} for group in groups]
-    users = scenario.demand["users"]
+    """The permits of internal people who have no mode by car, and those people's share of all internal."""
+    demand, groups = scenario.demand, scenario.settings.groups
+    no_car = [name for name, group in groups.items() if set(group.modes) <= {"transit", "outside"}]
+    users, internal = demand["users"], internal_rows(demand, scenario.settings)
+    rows = internal & demand["group"].isin(no_car).to_numpy()
     return int(scenario.permits[rows].sum()), float(users[rows].sum() / users[internal].sum())

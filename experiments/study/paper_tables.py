@@ -11,6 +11,7 @@ from parkpermit.experiments.reports.tabular import Table
 from parkpermit.experiments.study import published
 from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings, carless
 from parkpermit.scenarios import ParkPermitError, Scenario
+from parkpermit.scenarios.permits import internal_rows
 from parkpermit.solvers import Result, solve
 from parkpermit.surrogate import SearchResult
 
@@ -128,16 +129,13 @@ def allocations_compared(
     """
     rules = exchange["equity"]
     scenario = rules.scenario
-    rows = scenario.demand["group"].map(
-        {name: group.internal for name, group in scenario.settings.groups.items()}
-    )
     results: dict[str, Result | None] = {}
     for rule in rules.baselines.query("status == 'ok'")["rule"]:
         permits = scenario.permits.copy()
-        permits[rows.to_numpy(bool)] = rules.allocations[rule]
-        results[rule.capitalize()] = solve(rules.scenario.with_permits(permits), "reduced")
+        permits[internal_rows(scenario.demand, scenario.settings)] = rules.allocations[rule]
+        results[rule.capitalize()] = solve(scenario.with_permits(permits), "reduced")
     for objective, number in _NUMBERS.items():
-        results[f"The paper's Table {number}"] = _with_published(rules.scenario, objective)
+        results[f"The paper's Table {number}"] = _with_published(scenario, objective)
         results[f"Kriging for {objective}"] = kriging[objective].result
         results[f"Exchange for {objective}"] = exchange[objective].result
     results["Exchange for rotation"] = rotating.result

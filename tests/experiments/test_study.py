@@ -10,6 +10,7 @@ from parkpermit.experiments import run_batch, study
 from parkpermit.experiments.study import claims, published
 from parkpermit.experiments.study.claims import FAILS, HOLDS, UNDECIDED
 from parkpermit.experiments.study.command import parse_options
+from parkpermit.experiments.study.findings import carless
 from parkpermit.experiments.sweeps import parse_values
 from parkpermit.experiments.verdicts import DEPENDS
 from parkpermit.scenarios import InputError, load
@@ -78,6 +79,11 @@ def test_welfare_must_rise_under_both_readings(free, verdict):
     steps = steps.assign(social_welfare=[1, 2, 3], permit_price=1.0, equity=0.1)
     verdicts = {claim.claim: claim.verdict for claim in claims.sweep_claims(steps, steps)}
     assert verdicts["Welfare rises with more permits"] == verdict
+
+
+def test_the_carless_are_still_carless_if_they_may_stay_away():
+    away = {"groups.carless.modes": ["transit", "outside"], "groups.carless.outside_cost": 50}
+    assert carless(load("yu2025", away)) == (960, pytest.approx(1500 / 3500))
 
 
 def test_the_batch_of_districts_judges_every_claim(tmp_path):

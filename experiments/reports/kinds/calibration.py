@@ -57,11 +57,11 @@ class CalibrationView(View["Calibration"]):
         return Table("The estimates", frame, note, exact=estimates)
 
     def figures(self) -> dict[str, "Figure"]:
-        from parkpermit.experiments.reports.plots import fits
+        from parkpermit.experiments.reports import figures
 
         return {
-            "fitted_against_observed": fits.fit_figure(self.found.fit),
-            "worst_misses": fits.misses_figure(self.found.worst_misses(15)),
+            "fitted_against_observed": figures.fit_figure(self.found.fit),
+            "worst_misses": figures.misses_figure(self.found.worst_misses(15)),
         }
 
     def details(self) -> dict[str, Table]:

@@ -19,11 +19,10 @@ from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from parkpermit.solvers import Result
-    from parkpermit.surrogate import DesignResult
+    from parkpermit.surrogate import DesignResult  # noqa: F401
 
 
 class DesignResultView(View["DesignResult"]):
@@ -70,15 +69,12 @@ class DesignResultView(View["DesignResult"]):
         return headings(scenario).get(name, with_currency(words, scenario) if "cost" in name else words)
 
     def figures(self) -> dict[str, "Figure"]:
-        from parkpermit.experiments.reports import figures, plots
-        from parkpermit.experiments.reports.plots import style
+        from parkpermit.experiments.reports import figures
 
         best, label = self.found, self._label(self.found.objective)
-        with style.styled():
-            history = figures.new_figure("The best value found so far, and the value of each design tried.")
-            plots.search_history({best.method: best.history}, history.subplots(), objective=label)
-            history.axes[0].set_xlabel("Designs solved")
-            drawn: dict[str, Figure] = {"designs": _designs_figure(best, label), "history": history}
+        history = figures.history_figure(best, label, "design")
+        history.axes[0].set_xlabel("Designs solved")
+        drawn: dict[str, Figure] = {"designs": figures.designs_figure(best, label), "history": history}
         return drawn | ResultView(best.result, self.period).figures()
 
     def details(self) -> dict[str, Table]:
@@ -106,43 +102,3 @@ class DesignResultView(View["DesignResult"]):
 def _as_text(frame: pd.DataFrame, form: str) -> pd.DataFrame:
     """Each row has a unit of its own, so a column cannot share its decimals."""
     return frame.map(lambda x: x if isinstance(x, str) or pd.isna(x) else format(x, f"z,{form}"))
-
-
-def _designs_figure(best: "DesignResult", label: str) -> "Figure":
-    from parkpermit.experiments.reports import figures
-    from parkpermit.experiments.reports.plots import style
-
-    keys = list(best.design)
-    columns = min(len(keys), 3)
-    rows = -(-len(keys) // columns)
-    caption = "Every design tried, against each key." + " The other keys differ from dot to dot." * (
-        columns > 1
-    )
-    figure = figures.new_figure(caption, style.PAGE if columns > 1 else style.COLUMN, 0.5 + 2.3 * rows)
-    panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
-    for ax, key in zip(panels.ravel(), keys, strict=False):
-        _against_key(ax, best, key)
-    for ax in panels.ravel()[len(keys) :]:
-        ax.set_axis_off()
-    for ax in panels[:, 0]:
-        ax.set_ylabel(style.literal(label, 48))
-        style.tidy_y_axis(ax)
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2 * columns)
-    return figure
-
-
-def _against_key(ax: "Axes", best: "DesignResult", key: str) -> None:
-    from parkpermit.experiments.reports.plots import style
-
-    history = best.history
-    met, lost = history[history["feasible"]], history[history["status"] != "ok"]
-    missed = history.drop(met.index.union(lost.index))
-    ax.plot(met[key], met["value"], "o", color=style.BLUE, markersize=2.5, label="Tried")
-    if len(missed):
-        look = {"color": style.GREY, "fillstyle": "none", "markeredgewidth": 0.5}
-        ax.plot(missed[key], missed["value"], "o", label="Misses a requirement", **look)  # type: ignore[arg-type]
-    if len(lost):
-        along_axis = ax.get_xaxis_transform()
-        ax.plot(lost[key], [0.02] * len(lost), "x", color="black", transform=along_axis, label="No value")
-    ax.plot(best.design[key], best.value, "*", color=style.RED, markersize=9, label="Best found")
-    ax.set_xlabel(style.literal(key, 40))

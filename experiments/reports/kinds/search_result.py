@@ -34,12 +34,11 @@ class SearchResultView(View["SearchResult"]):
         return own | ResultView(self.found.result).tables()
 
     def figures(self) -> dict[str, "Figure"]:
-        from parkpermit.experiments.reports import figures, plots
+        from parkpermit.experiments.reports import figures
 
         best = self.found
-        history = figures.new_figure("The best value found so far, and the value of each allocation tried.")
         label = headings(best.scenario).get(best.objective, best.objective)
-        plots.search_history({best.method: best.history}, history.subplots(), objective=label)
+        history = figures.history_figure(best, label, "allocation")
         own: dict[str, Figure] = {"history": history, "holders": figures.holders_figure(best.scenario)}
         return own | ResultView(best.result, self.period).figures()
 

@@ -58,18 +58,18 @@ class UncertaintyView(View["Uncertainty"]):
         return tables
 
     def figures(self) -> dict[str, "Figure"]:
-        from parkpermit.experiments.reports.plots import bands
+        from parkpermit.experiments.reports import figures
 
         found, drawn = self.found, {}
-        for name, draw in (("bands", bands.bands_figure), ("differences", bands.differences_figure)):
+        for name, draw in (("bands", figures.bands_figure), ("differences", figures.differences_figure)):
             if len(table := self._shown(getattr(found, name))):
                 drawn[name] = draw(table.assign(measure=table["measure"].map(self._label)))
         if len(found.keys) > 1 and len(influence := self._influence()):
-            drawn["influence"] = bands.influence_figure(
+            drawn["influence"] = figures.influence_figure(
                 influence.assign(measure=influence["measure"].map(self._label))
             )
         if len(found.failures):
-            drawn["failures"] = bands.failures_figure(found.drawn, found.failures["draw"])
+            drawn["failures"] = figures.failures_figure(found.drawn, found.failures["draw"])
         return drawn
 
     def details(self) -> dict[str, Table]:

@@ -14,6 +14,7 @@ from parkpermit.experiments.reports.plots.labels import Labels
 from parkpermit.experiments.reports.plots.sheet import Sheet
 from parkpermit.experiments.reports.plots.style import literal, styled
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.permits import internal_rows
 
 _KIND_COLOURS = {"booked": style.GREEN, "street": style.ORANGE, "garage": style.RED, "overflow": style.GREY}
 _MOST_LABELS, _MOST_DESTINATIONS_NAMED = 45, 12
@@ -45,8 +46,7 @@ def district_map(scenario: Scenario, ax: Axes | None = None, *, whole: bool = Fa
             stops, "Stop", "o", 14 * sheet.fineness, "white", edgecolors=style.BLUE, linewidths=1, zorder=2
         )
 
-    internal = demand["group"].map({name: group.internal for name, group in scenario.settings.groups.items()})
-    sites = demand.loc[internal.astype(bool), "destination"]
+    sites = demand.loc[internal_rows(demand, scenario.settings), "destination"]
     others = demand.loc[~demand["destination"].isin(sites), "destination"]
     kinds: list[tuple[Any, ...]] = [
         (sites, "Destination of internal people", "*", style.BLUE),

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
-from parkpermit.experiments.reports.figures import new_figure
+from parkpermit.experiments.reports.figures.captioned import new_figure
 from parkpermit.experiments.reports.plots.style import BLUE, GREY, LIGHT_GREY, PAGE, RED, literal
 
 _MOST_KEYS = 8

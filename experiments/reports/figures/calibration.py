@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from parkpermit.experiments.reports.figures import new_figure
+from parkpermit.experiments.reports.figures.captioned import new_figure
 from parkpermit.experiments.reports.plots.style import BLUE, COLUMN, GREY, LIGHT_GREY, PAGE, RED, literal
 
 _TITLES = {

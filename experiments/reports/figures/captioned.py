@@ -5,7 +5,7 @@ import warnings
 from io import BytesIO
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,9 +14,6 @@ from matplotlib.figure import Figure
 from parkpermit import storage
 from parkpermit.experiments.reports.plots.style import COLUMN, literal, styled
 from parkpermit.notices import announce
-
-if TYPE_CHECKING:
-    pass
 
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 

@@ -1,47 +1,22 @@
-"""Figures of sweeps, frontiers and allocations."""
+"""The figures of sweeps."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from parkpermit.experiments.reports.contents import equity_label
-from parkpermit.experiments.reports.figure_files import CaptionedFigure, lettered, new_figure
+from parkpermit.experiments.reports.figures.captioned import CaptionedFigure, lettered, new_figure
 from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.reports.plots.style import COLUMN, PAGE, in_money, literal, styled
-from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.permits import internal_rows
 
 if TYPE_CHECKING:
     from parkpermit.experiments.sweeps import Sweep
 
 _MOST_GROUPS = 6
-
-
-@styled()
-def holders_figure(scenario: Scenario) -> CaptionedFigure:
-    figure = new_figure(
-        "The share of people who hold a permit: each internal demand row, and its group's mean."
-    )
-    ax, rows = figure.subplots(), _internal(scenario.demand.assign(permits=scenario.permits), scenario)
-    groups = list(rows[rows["users"] > 0].groupby("group", sort=False))
-    figure.set_figheight(min(1.0 + 0.45 * len(groups), 9))
-    for place, (_, group) in enumerate(groups):
-        ax.barh(place, group["permits"].sum() / group["users"].sum(), 0.7, color=style.SKY)
-        spread = np.linspace(-0.3, 0.3, len(group) + 2)[1:-1]
-        ax.plot(group["permits"] / group["users"], place + spread, "o", color="black", markersize=2)
-    ax.set_yticks(range(len(groups)), [literal(name, 20) for name, _ in groups])
-    ax.set(xlabel="People who hold a permit", xlim=(-0.03, 1.03), ylim=(len(groups) - 0.5, -0.5))
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    return figure
-
-
-def _internal(demand: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    return demand[
-        demand["group"].isin([n for n, group in scenario.settings.groups.items() if group.internal])
-    ]
 
 
 @styled()
@@ -123,7 +98,8 @@ def allocations_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure
     panels = lettered(figure.subplots(1, len(named), sharey=True), list(named))
     for ax, sweep in zip(panels, named.values(), strict=True):
         places, joined = _steps_axis(ax, sweep)
-        order, rows = np.argsort(places, kind="stable"), _internal(sweep.scenario.demand, sweep.scenario)
+        order, demand = np.argsort(places, kind="stable"), sweep.scenario.demand
+        rows = demand[internal_rows(demand, sweep.scenario.settings)]
         failed = np.full(len(sweep.scenario.permits), np.nan)
         permits = np.array([failed if isinstance(s, Exception) else s.scenario.permits for s in sweep.steps])
         users = np.array(
@@ -139,24 +115,4 @@ def allocations_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     panels[0].set_ylabel("People who hold a permit")
     panels[0].legend()
-    return figure
-
-
-@styled()
-def frontier_figure(frame: pd.DataFrame, scenario: Scenario | None = None) -> CaptionedFigure:
-    """Equity against welfare, with a dot for each allocation on the frontier.
-
-    Args:
-        frame: What `frontier` returns.
-        scenario: Gives the axes their measure and currency.
-    """
-    caption = "Equity against welfare. Each dot is an allocation that no other one found beats on both."
-    figure = new_figure(caption)
-    ax, points = figure.subplots(), frame.sort_values("equity")
-    ax.step(points["equity"], points["welfare"], where="post", color=style.LIGHT_GREY, linewidth=0.8)
-    ax.plot(points["equity"], points["welfare"], "o", color=style.BLUE)
-    measure = literal(equity_label(scenario), 40) if scenario else "Inequity"
-    ax.set(xlabel=f"{measure} (lower is fairer)", ylabel=in_money("Welfare", scenario))
-    ax.xaxis.set_major_locator(MaxNLocator(5))
-    style.tidy_y_axis(ax)
     return figure

@@ -1,4 +1,4 @@
-"""Whole figures, with captions, for any kind of result."""
+"""The figures of a district and of its equilibria."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -7,19 +7,7 @@ import numpy as np
 
 from parkpermit.experiments.measures import LOT_NAMES
 from parkpermit.experiments.reports import plots
-from parkpermit.experiments.reports.design_figures import (
-    allocations_figure,
-    frontier_figure,
-    holders_figure,
-    sweep_figure,
-)
-from parkpermit.experiments.reports.figure_files import (
-    CaptionedFigure,
-    lettered,
-    new_figure,
-    picture,
-    save_figure,
-)
+from parkpermit.experiments.reports.figures.captioned import CaptionedFigure, lettered, new_figure
 from parkpermit.experiments.reports.geography import geography_of
 from parkpermit.experiments.reports.periods import (
     chosen_period,
@@ -34,25 +22,6 @@ from parkpermit.scenarios import Scenario
 
 if TYPE_CHECKING:
     from parkpermit.solvers import Result
-
-__all__ = [
-    "CaptionedFigure",
-    "allocations_figure",
-    "benefits_figure",
-    "day_figure",
-    "district_figure",
-    "frontier_figure",
-    "holders_figure",
-    "lettered",
-    "lorenz_figure",
-    "maps_and_day",
-    "maps_figure",
-    "new_figure",
-    "occupancy_figure",
-    "picture",
-    "save_figure",
-    "sweep_figure",
-]
 
 
 @styled()
