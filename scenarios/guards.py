@@ -1,5 +1,6 @@
 """Which folders may be written into: never one whose files could be someone's input."""
 
+import tempfile
 from pathlib import Path
 
 from parkpermit.errors import InputError, some_of
@@ -24,6 +25,18 @@ def refuse_scenario_folder(out: str | Path) -> None:
         tables = [name for name in names if name in ("links.csv", "lots.csv", "demand.csv")]
         if tables and not any(name == "summary.json" or name.startswith(EARLIER) for name in names):
             raise InputError(f"{out} holds a {tables[0]} that is no earlier result; give another folder")
+
+
+def require_usable(out: Path) -> None:
+    """Refuses, before any work, a folder that results could not or should not go into."""
+    refuse_scenario_folder(out)
+    try:
+        home = next(folder for folder in (out.resolve(), *out.resolve().parents) if folder.exists())
+        with tempfile.TemporaryFile(dir=home):
+            pass
+    except (OSError, RuntimeError) as error:  # RuntimeError: a loop of links
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{out} cannot be written ({reason}); give another folder") from None
 
 
 def refuse_overwrite(out: Path) -> None:

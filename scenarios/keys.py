@@ -17,6 +17,18 @@ from parkpermit.scenarios.settings import dotted_keys, key_path, numeric_keys, o
 
 __all__ = ["Key", "check", "describe", "is_cell_key", "split_keys"]
 
+_POLICY_THAT_READS = {
+    "policy.permits": "permits",
+    "policy.holders_may_cruise": "permits",
+    "policy.permit_span": "permits",
+    "policy.price_floor": "permits",
+    "policy.price_ceiling": "permits",
+    "policy.auctioned": "permits",
+    "policy.trade_cost": "permits",
+    "policy.booking_fee": "booking",
+    "policy.shared_spaces": "booking",
+}
+
 
 @dataclass(frozen=True)
 class Key:
@@ -83,6 +95,13 @@ def check(scenario: Scenario, key: str, value: object) -> None:
         parse_cell(find_cells(key, _tables(scenario), scenario.settings.format), value)
     else:
         parse_settings(override(scenario.settings.as_dict(), {key: value}))
+
+
+def policy_that_reads(key: str) -> str | None:
+    """The one policy under which the key has an effect; None if it has one under any."""
+    if is_cell_key(key) and key.removesuffix(".factor").endswith((".permit_rate", ".permits")):
+        return "permits"
+    return _POLICY_THAT_READS.get(key)
 
 
 def _tables(scenario: Scenario) -> dict[str, Table]:

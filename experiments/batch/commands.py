@@ -10,7 +10,7 @@ from parkpermit.errors import InputError, NoEquilibriumError, SolverError, sugge
 from parkpermit.experiments.batch.districts import DISTRICT_KEY
 from parkpermit.experiments.comparison import compare
 from parkpermit.experiments.failures import listed
-from parkpermit.experiments.outputs import scalars
+from parkpermit.experiments.summaries import scalars
 from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import require_known_formulation
 from parkpermit.scenarios import Scenario, Settings

@@ -18,9 +18,10 @@ from parkpermit.experiments.batch.job import INPUTS, BatchJob
 from parkpermit.experiments.batch.plan import Plan, read_plan
 from parkpermit.experiments.batch.store import RUNS, Store
 from parkpermit.experiments.batch.work import Run
-from parkpermit.experiments.outputs import released_first, require_usable
+from parkpermit.experiments.summaries import released_first
 from parkpermit.notices import announce
 from parkpermit.progress import counting
+from parkpermit.scenarios.guards import require_usable
 
 TABLE, PENDING = "runs.csv", "pending"
 _SECONDS_BETWEEN_TABLES, _SHARE_SPENT_ON_TABLES = 10.0, 0.005

@@ -145,8 +145,8 @@ def options(**groups: Callable[..., object]) -> Callable[[Callable[..., None]], 
 @contextmanager
 def working(out: Path | None = None, report: bool | None = None) -> Iterator[None]:
     """Refuses an unusable `--out` before the work, shows that the work goes on, and keeps it off stdout."""
-    from parkpermit.experiments.outputs import require_usable
     from parkpermit.scenarios import InputError
+    from parkpermit.scenarios.guards import require_usable
 
     if out is not None:
         require_usable(out)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from parkpermit.experiments.failures import SOME_FAILED
-from parkpermit.experiments.outputs import require_usable
 from parkpermit.experiments.reports.terminal import NoticePrinter, tell
 from parkpermit.experiments.study import published
 from parkpermit.notices import logger
 from parkpermit.progress import status_lines
 from parkpermit.scenarios import ParkPermitError
+from parkpermit.scenarios.guards import require_usable
 
 DEFAULT_REPLICATIONS = 16
 _INTERRUPTED = 130

@@ -22,7 +22,6 @@ from parkpermit.experiments.batch.work import Run, packed
 from parkpermit.experiments.calibration.result import ESTIMATES, Calibration
 from parkpermit.experiments.comparison import under_policy
 from parkpermit.experiments.failures import CONVERGED, one_error
-from parkpermit.experiments.outputs import require_usable
 from parkpermit.experiments.plugins import activate, read_plugin
 from parkpermit.experiments.uncertainties.estimates import read_estimates
 from parkpermit.experiments.uncertainties.job import DrawJob
@@ -33,6 +32,7 @@ from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import announce, unannounced
 from parkpermit.progress import counting, stage
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.guards import require_usable
 from parkpermit.scenarios.ranges import Ranges, read_ranges
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.settings import POLICIES, PolicyKind

@@ -78,6 +78,11 @@ def test_a_setting_that_the_policy_ignores_gets_a_notice(caplog):
     assert "no effect under the policy 'permits'" in caplog.text
 
 
+def test_allocations_share_a_baseline_and_so_are_ranked():
+    swept = sweep(case("corner"), "demand.carless.permits", [0, 30])
+    assert swept.verdict != "undefined" and swept.conclusion.startswith("Verdict")
+
+
 def test_each_step_can_be_optimised():
     scenario = case("corner")
     given = sweep(scenario, "policy.permits", [80, 100])

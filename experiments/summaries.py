@@ -1,11 +1,7 @@
-"""Before and after a result is written: whether its folder will do, and its summary as a row of a table."""
+"""A result's summary as one row of a table, as sweeps and batches list it."""
 
-import tempfile
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
-
-from parkpermit.scenarios import InputError, guards
 
 _AFTER_VERSION_0_1 = (
     "surplus",
@@ -17,18 +13,6 @@ _AFTER_VERSION_0_1 = (
     "rule_evaluations",
     "design.",
 )
-
-
-def require_usable(out: Path) -> None:
-    """Refuses, before any work, a folder that results could not or should not go into."""
-    guards.refuse_scenario_folder(out)
-    try:
-        home = next(folder for folder in (out.resolve(), *out.resolve().parents) if folder.exists())
-        with tempfile.TemporaryFile(dir=home):
-            pass
-    except (OSError, RuntimeError) as error:  # RuntimeError: a loop of links
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{out} cannot be written ({reason}); give another folder") from None
 
 
 def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,11 @@
-"""The values of a sweep or of a batch's grid, as they are typed."""
+"""The values of a sweep or of a batch's grid, as they are typed, and the scenario that they start from."""
 
+from collections.abc import Mapping
 from decimal import Decimal, DecimalException
+from pathlib import Path
 
 from parkpermit.errors import InputError
+from parkpermit.scenarios import Scenario, load
 from parkpermit.scenarios.reading.log import quoted
 from parkpermit.scenarios.settings import parse_value
 
@@ -28,3 +31,12 @@ def parse_values(text: str) -> list[object]:
         )
     kind = int if start == int(start) and step == int(step) else float
     return [kind(start + index * step) for index in range(count)]
+
+
+def load_for(scenario: str | Path, settings: Mapping[str, object], first: Mapping[str, object]) -> Scenario:
+    """What a sweep or a batch starts from. Their `first` values may supply a setting that it lacks."""
+    try:
+        return load(scenario, settings)
+    except InputError:
+        # Each step multiplies anew, so a factor must not be in the start.
+        return load(scenario, {**settings, **{k: v for k, v in first.items() if not k.endswith(".factor")}})

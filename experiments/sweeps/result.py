@@ -1,0 +1,178 @@
+"""What a sweep found, as tables and as a verdict."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from parkpermit import storage
+from parkpermit.experiments import summaries, verdicts
+from parkpermit.experiments.failures import CONVERGED, failure_summary
+from parkpermit.scenarios import ParkPermitError, Scenario, keys
+from parkpermit.solvers import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from parkpermit.surrogate import SearchResult
+
+SWEEP_FORMAT = 1
+_HEADLINES = [
+    "permit_price",
+    "booking_shadow_price",
+    "welfare",
+    "revenue",
+    "equity",
+    "social_welfare",
+    "social_welfare_free_rationing",
+]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """What `sweep` returns.
+
+    Attributes:
+        scenario: The scenario as it was given.
+        key: The setting or cells that were varied.
+        values: The key's value at each step.
+        objective: What the allocation was optimised for at each step, if it was.
+        steps: For each value, its result or the error that stopped it.
+    """
+
+    scenario: Scenario
+    key: str
+    values: tuple[Any, ...]
+    objective: str | None
+    steps: tuple["Result | SearchResult | ParkPermitError", ...]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row a step: the key, `status`, the summary's scalars, and for a failure its `reason`."""
+        rows = pd.DataFrame([summaries.scalars(summary) for summary in self._summaries])
+        last = ["cause", "reason"]
+        columns = [name for name in dict.fromkeys(["status", *rows, *_HEADLINES]) if name not in last]
+        table = rows.reindex(columns=summaries.released_first(columns + last)).astype(
+            dict.fromkeys(_HEADLINES, float)
+        )
+        table.insert(0, self.key, pd.Series(self.values))
+        return table
+
+    @cached_property
+    def _summaries(self) -> list[dict[str, Any]]:
+        return [
+            failure_summary(step) if isinstance(step, ParkPermitError) else step.summary()
+            for step in self.steps
+        ]
+
+    @property
+    def failures(self) -> dict[str, ParkPermitError]:
+        """The error of each step that has no result, by `KEY=VALUE`."""
+        return {
+            f"{self.key}={value}": step
+            for value, step in zip(self.values, self.steps, strict=True)
+            if isinstance(step, ParkPermitError)
+        }
+
+    @property
+    def results(self) -> dict[str, Result]:
+        """The equilibrium of each step that has one, by `KEY=VALUE`."""
+        return {
+            f"{self.key}={value}": step if isinstance(step, Result) else step.result
+            for value, step in zip(self.values, self.steps, strict=True)
+            if not isinstance(step, ParkPermitError)
+        }
+
+    @property
+    def verdict(self) -> str:
+        """The step with most welfare under both readings; else `it depends`, `the same` or `undefined`."""
+        return verdicts.winner(self._rivals) if self._has_one_baseline else verdicts.UNDEFINED
+
+    @property
+    def conclusion(self) -> str:
+        """The verdict as a sentence."""
+        if self._has_one_baseline:
+            return verdicts.in_words(self._rivals)
+        return (
+            f"Welfare is against no sharing at the same {self.key}. It shows what the policy gains at each "
+            "step, and does not rank the steps."
+        )
+
+    @property
+    def _rivals(self) -> dict[str, Result]:
+        """The optimum is a yardstick."""
+        return {name: result for name, result in self.results.items() if result.policy != "optimum"}
+
+    @property
+    def _has_one_baseline(self) -> bool:
+        return self.key.startswith(("policy.", "equity.")) or keys.policy_that_reads(self.key) is not None
+
+    @property
+    def allocations(self) -> pd.DataFrame:
+        """The permits of each demand row, at each step that has a result."""
+        columns = ["origin", "destination", "group", "users"]
+        frames = [
+            step.scenario.demand[columns].assign(
+                **{self.key: [value] * len(step.scenario.permits)}, permits=step.scenario.permits
+            )
+            for value, step in zip(self.values, self.steps, strict=True)
+            if not isinstance(step, ParkPermitError)
+        ]
+        return pd.concat(frames, ignore_index=True)[[self.key, *columns, "permits"]]
+
+    def headlines(self) -> pd.DataFrame:
+        """The columns of the table that people read first, less those with no value."""
+        return self.table[[self.key, "status", *_HEADLINES]].dropna(axis="columns", how="all")
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        return {
+            "format": SWEEP_FORMAT,
+            "status": "partial" if self.failures else CONVERGED,
+            "scenario": self.scenario.settings.name,
+            "key": self.key,
+            "objective": self.objective,
+            "steps": [
+                {self.key: value} | summary
+                for value, summary in zip(self.values, self._summaries, strict=True)
+            ],
+            "verdict": self.verdict,
+        }
+
+    def write(self, folder: str | PathLike[str]) -> None:
+        """Writes the tables and the summary. Users want `save`.
+
+        Args:
+            folder: One that the caller is staging.
+        """
+        storage.write_table(self.table, Path(folder, "sweep.csv"))
+        storage.write_json(Path(folder, "summary.json"), self.summary())
+        if self.objective:
+            storage.write_table(self.allocations, Path(folder, "allocations.csv"))
+
+    def save(self, folder: str | PathLike[str], report: bool = False) -> None:
+        """Writes summary.json, sweep.csv and, if re-optimised, allocations.csv: all of them, or none.
+
+        Args:
+            folder: Where to write. An earlier result there is replaced.
+            report: Whether to add report.html, with its tables and figures.
+        """
+        from parkpermit.experiments.reports.saving import save
+
+        save(self, folder, report)
+
+    def plot(self) -> "Figure":
+        """Prices, welfare, revenue and equity at each step."""
+        from parkpermit.experiments.reports.figures import sweep_figure
+
+        return sweep_figure(self)
+
+    def __repr__(self) -> str:
+        return self.headlines().to_string(index=False, na_rep="-")
+
+    def _repr_html_(self) -> str:
+        shown = self.headlines().assign(reason=self.table["reason"]).dropna(axis="columns", how="all")
+        return shown.to_html(index=False, na_rep="-", escape=True)
