@@ -27,6 +27,7 @@ from parkpermit.surrogate.quantities import quantity_of
 from parkpermit.surrogate.requirements import parse_requirements
 
 BUDGET, GRIDS, WITHIN = 60, (21, 11, 11, 11), 0.002
+SEEDS = range(10, 20)  # the method was developed on the first ten
 PENALTY = 10  # a requirement missed by 1% costs DYCORS 10% of the value
 TIE = 1e-6  # relative: values this close differ by the equilibrium's rounding alone
 
@@ -129,7 +130,9 @@ def main() -> None:
     logging.getLogger("parkpermit").setLevel(logging.ERROR)
     columns = ["scenario", "objective", "keys", "Kriging, median", "worst", "DYCORS, median", "worst"]
     columns += ["no worse", "grid", "worst run, short of the grid"]
-    print_table(columns, (row(study, range(10 if full else 2)) for study in STUDIES[: None if full else 1]))
+    print_table(
+        columns, (row(study, SEEDS[: None if full else 2]) for study in STUDIES[: None if full else 1])
+    )
 
 
 if __name__ == "__main__":

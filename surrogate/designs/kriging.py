@@ -21,10 +21,12 @@ from parkpermit.surrogate.surfaces import nearest_distance
 
 _GLOBAL, _ALONG_A_KEY, _LOCAL = "global", "along a key", "local"
 _STEPS = (_GLOBAL, _LOCAL, _LOCAL, _ALONG_A_KEY, _LOCAL, _LOCAL, _ALONG_A_KEY, _LOCAL)  # in turn
+_SMALL_GAIN, _STALLED = 1e-4, 8  # after so many steps that gain less, most steps look elsewhere
 _WIDEST, _NARROWEST = 0.3, 2e-4  # half the region's side, as a share of the ranges
 _CANDIDATES, _ZOOMS = 600, (0.2, 0.1, 0.05, 0.02, 0.005)
 _LOCAL_DOUBT = 0.2  # the share of the standard error that a local step counts: it is not there to explore
 _JUMP = 4.0  # how many times wider a gap must be than all that is below it
+_SPACING = 0.02  # of the ranges: a global step leaves anything finer to the local ones
 _MOST_FITTED = 120
 _MARGIN = 1e-5  # it aims this far inside a requirement, so that another solver finds it met too
 
@@ -37,9 +39,10 @@ class DesignKriging:
     def __init__(self, box: Box, rng: np.random.Generator, cache: EvaluationCache[Any]) -> None:
         self._box, self._rng, self._cache = box, rng, cache
         self._steps, self._keys = cycle(_STEPS), cycle(range(box.size))
-        self._step, self._radius, self._least = _GLOBAL, _WIDEST, np.inf
+        self._step, self._radius, self._least, self._idle = _GLOBAL, _WIDEST, np.inf, 0
 
     def tell(self, points: Floats, losses: Floats) -> None:
+        self._idle = 0 if losses.min() + _SMALL_GAIN * abs(losses.min()) < self._least else self._idle + 1
         gained, self._least = losses.min() < self._least, min(self._least, losses.min())
         if self._step == _LOCAL:
             self._radius *= 1.5 if gained else 0.7 ** (2 / max(self._box.size, 2))
@@ -53,7 +56,8 @@ class DesignKriging:
         responses = np.array([cache.responses(each) for each in cache.history])
         if not np.isfinite(responses).all(axis=1).any():
             return self._best_of(lambda unit: nearest_distance(unit, tried), centre, np.ones(box.size))
-        self._step, apart = next(self._steps), np.abs(tried - centre)
+        self._step = _GLOBAL if self._idle >= _STALLED and self._idle % 3 else next(self._steps)
+        apart = np.abs(tried - centre)
         if self._step == _ALONG_A_KEY:
             reach = np.eye(box.size)[next(self._keys)]
             promise = self._promise(tried, responses, (apart * (1 - 0.95 * reach)).max(axis=1), 0.0)
@@ -77,6 +81,8 @@ class DesignKriging:
         objective, *excesses = (fitted(tried[near], each, axes) for each in responses[near].T)
         margins = [_MARGIN * (each < -_MARGIN).any() for each in responses[valid, 1:].T]
 
+        spacing = _SPACING if self._step == _GLOBAL else 1e-9
+
         def promise(unit: Floats) -> Floats:
             mean, error = objective(unit)
             total = log_improvement(mean, error * (_LOCAL_DOUBT if local else 1), least) if met.any() else 0.0
@@ -87,7 +93,7 @@ class DesignKriging:
                 # A design is likely to fail if its nearest neighbour did.
                 good, bad = (nearest_distance(unit, tried[each]) + 1e-12 for each in (valid, ~valid))
                 total = total - np.logaddexp(0, 8 * np.log(good / bad))
-            return np.where(nearest_distance(unit, tried) < 1e-9, -np.inf, total)
+            return np.where(nearest_distance(unit, tried) < spacing, -np.inf, total)
 
         return promise
 
