@@ -59,7 +59,7 @@ def plain(value: object) -> object:
 
 def write_text(path: str | Path, text: str) -> None:
     path = Path(path)
-    with explained(path):
+    with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.parent / _hidden_name()
         try:
@@ -78,7 +78,7 @@ def staged_folder(out: str | Path, guard: Callable[[Path], None] | None = None) 
 
     `guard` may refuse `out`. It is asked before the work, and again while other runs are locked out.
     """
-    with explained(Path(out)):
+    with writing_to(Path(out)):
         target = Path(out).resolve()
         home = next(folder for folder in (target, *target.parents) if folder.exists())
         if not home.is_dir():
@@ -236,7 +236,8 @@ def _hidden_name(start: str = _PARTIAL) -> str:
 
 
 @contextmanager
-def explained(path: Path) -> Iterator[None]:
+def writing_to(path: Path) -> Iterator[None]:
+    """Turns a failure of the disk into an error that names the path and a remedy."""
     try:
         yield
     except OSError as error:

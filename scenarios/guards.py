@@ -6,13 +6,13 @@ from pathlib import Path
 from parkpermit.errors import InputError, some_of
 from parkpermit.scenarios.reading.files import SUFFIXES, find_files
 from parkpermit.scenarios.schema import ALL_TABLES, SETTINGS_FILE
-from parkpermit.storage import EARLIER, explained
+from parkpermit.storage import EARLIER, writing_to
 
 
 def refuse_scenario_folder(out: str | Path) -> None:
     """Results share their file names with input tables, so they may not go where those are kept."""
     folder = Path(out)
-    with explained(folder):
+    with writing_to(folder):
         if not folder.is_dir():
             if folder.exists():
                 raise InputError(f"{out} is a file; give a folder to write into")
@@ -42,7 +42,7 @@ def require_usable(out: Path) -> None:
 def refuse_overwrite(out: Path) -> None:
     """A new scenario may not take the place of any file that could be someone's input."""
     names = [SETTINGS_FILE, *(table + suffix for table in ALL_TABLES for suffix in SUFFIXES)]
-    with explained(out):
+    with writing_to(out):
         taken = find_files(out, names) if out.is_dir() else []
     if taken:
         raise InputError(f"{out} already holds {some_of(path.name for path in taken)}; give a new folder")

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from parkpermit.errors import InputError
-from parkpermit.scenarios.settings import Policy, Settings
+from parkpermit.scenarios.settings import PolicySection, Settings
 
 
 def apportion(
@@ -35,7 +35,7 @@ def _largest_remainders(weights: NDArray[np.float64], total: int, ranks: NDArray
 
 
 def round_to_total(
-    quotas: NDArray[np.float64], total: ArrayLike, ranks: NDArray | None = None, decimals: int | None = None
+    quotas: NDArray[np.floating], total: ArrayLike, ranks: NDArray | None = None, decimals: int | None = None
 ) -> NDArray[np.int64]:
     """Round the largest remainders up and the rest down, along the last axis. A tie goes to the lower rank.
 
@@ -73,13 +73,13 @@ def whole_users(users: ArrayLike) -> NDArray[np.int64]:
     return np.floor(np.nan_to_num(np.asarray(users, dtype=float)) + 1e-9).astype(np.int64)
 
 
-def permits_issued(column: NDArray[np.float64], policy: Policy) -> int:
+def permits_issued(column: NDArray[np.float64], policy: PolicySection) -> int:
     """All the permits, those that are auctioned included. The column gives the number if no setting does."""
     return int(np.nansum(column)) if policy.permits is None else policy.permits
 
 
 def fit_to_room(
-    demand: pd.DataFrame, column: NDArray[np.float64], room: NDArray[np.int64], policy: Policy
+    demand: pd.DataFrame, column: NDArray[np.float64], room: NDArray[np.int64], policy: PolicySection
 ) -> NDArray[np.float64]:
     """The permits column for rows that have lost users. What a row can no longer hold goes to the others."""
     given, most = np.nan_to_num(column), int(room.sum())
@@ -89,7 +89,7 @@ def fit_to_room(
 
 
 def allocation_in_force(
-    demand: pd.DataFrame, column: NDArray[np.float64], room: NDArray[np.int64], policy: Policy
+    demand: pd.DataFrame, column: NDArray[np.float64], room: NDArray[np.int64], policy: PolicySection
 ) -> tuple[NDArray[np.int64], list[str]]:
     """The permits column scaled to those that people hold, with a notice if it has another total."""
     given = np.nan_to_num(column).astype(np.int64)

@@ -58,7 +58,7 @@ class Group(_Section):
     )
 
 
-class Choice(_Section):
+class ChoiceSection(_Section):
     mode_scale: Positive | None = None
     route_scale: Positive | None = None
     cruise_scale: Positive | None = None
@@ -70,18 +70,18 @@ class Choice(_Section):
     search_weight: Positive = 1.0
 
 
-class Roads(_Section):
+class RoadsSection(_Section):
     bpr_alpha: Amount = 0.15
     bpr_power: Amount = 4.0
 
 
-class Search(_Section):
+class SearchSection(_Section):
     eta: Amount | None = None
     power: Amount | None = None
     scan_minutes: Positive = 0.1
 
 
-class Policy(_Section):
+class PolicySection(_Section):
     kind: Annotated[PolicyKind, Word] = "none"
     permits: Count | None = None
     booking_fee: Amount | None = None
@@ -94,7 +94,7 @@ class Policy(_Section):
     trade_cost: Amount = 0.0
 
 
-class Equity(_Section):
+class EquitySection(_Section):
     measure: Label = "gini"
     basis: Annotated[Literal["cost", "benefit", "surplus"], Word] = "cost"
     sharing: Annotated[Literal["fixed", "rotating"], Word] = "fixed"
@@ -122,11 +122,11 @@ class Settings(_Section):
     currency: Label | None = None
     credit: Label | None = None
     groups: Annotated[dict[Label, Group], Field(min_length=1), AfterValidator(FrozenDict)]
-    choice: Choice = Field(default_factory=Choice)
-    roads: Roads = Field(default_factory=Roads)
-    search: Search = Field(default_factory=Search)
-    policy: Policy = Field(default_factory=Policy)
-    equity: Equity = Field(default_factory=Equity)
+    choice: ChoiceSection = Field(default_factory=ChoiceSection)
+    roads: RoadsSection = Field(default_factory=RoadsSection)
+    search: SearchSection = Field(default_factory=SearchSection)
+    policy: PolicySection = Field(default_factory=PolicySection)
+    equity: EquitySection = Field(default_factory=EquitySection)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain nested values, as scenario.toml holds them."""
@@ -151,11 +151,11 @@ _WRITTEN_ONLY_IF_SET = {
 
 
 SECTIONS: dict[str, type[_Section]] = {
-    "choice": Choice,
-    "roads": Roads,
-    "search": Search,
-    "policy": Policy,
-    "equity": Equity,
+    "choice": ChoiceSection,
+    "roads": RoadsSection,
+    "search": SearchSection,
+    "policy": PolicySection,
+    "equity": EquitySection,
 }
 
 

@@ -158,10 +158,10 @@ def working(out: Path | None = None, report: bool | None = None) -> Iterator[Non
 
 def require_period(scenario: "Scenario", period: str | None) -> None:
     """Refuses an unknown `--period` before the work."""
-    from parkpermit.experiments.reports.periods import period_named
+    from parkpermit.experiments.reports.periods import period_number
 
     if period is not None:
-        period_named(scenario, period)
+        period_number(scenario, period)
 
 
 def present(

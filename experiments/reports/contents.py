@@ -9,7 +9,7 @@ import pandas as pd
 from parkpermit.experiments.measures import LOT_NAMES, ROWS, by_period, label_of
 from parkpermit.experiments.reports.geography import geography_of
 from parkpermit.experiments.reports.periods import has_day, occupancy_of_kinds
-from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.models.equity import UndefinedMeasure, inequity
 from parkpermit.scenarios import Scenario
 
@@ -143,7 +143,7 @@ def gains(classes: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.lexsort((~table["holder"], order))].reset_index(drop=True)
 
 
-def gains_table(result: "Result") -> Table:
+def gains_table(result: "Result") -> TitledTable:
     table = gains(result.classes)
     table.columns = pd.Index(
         ["Group", "Holds a permit", "People", "Mean benefit", "Lowest", "Highest", "Mean surplus"]
@@ -155,7 +155,7 @@ def gains_table(result: "Result") -> Table:
     return first_rows(f"Who gains and who loses under '{result.policy}'", table, note)
 
 
-def day_table(result: "Result") -> Table:
+def day_table(result: "Result") -> TitledTable:
     day, markets = result.scenario.day, result.markets
     table = occupancy_of_kinds(result).rename(columns=lambda kind: f"{LOT_NAMES[kind]}s")
     table.insert(0, "Cars arriving", by_period(result, "parked").sum(axis=1))
@@ -164,10 +164,10 @@ def day_table(result: "Result") -> Table:
         table[list(names.values())] = markets[list(names)].to_numpy(float)
     note = "Under each kind of lot is its occupancy."
     note += f" {MARKET_NOTE}" * ("Used" in table)
-    return Table("The day", table.rename_axis("Period"), note)
+    return TitledTable("The day", table.rename_axis("Period"), note)
 
 
-def side_by_side(title: str, tables: Mapping[str, Table]) -> Table:
+def side_by_side(title: str, tables: Mapping[str, TitledTable]) -> TitledTable:
     """The same table of several policies, one under the other."""
     frames = [table.for_csv().assign(Policy=policy) for policy, table in tables.items()]
     joined = pd.concat(frames, ignore_index=True)
@@ -175,7 +175,7 @@ def side_by_side(title: str, tables: Mapping[str, Table]) -> Table:
     return first_rows(title, joined[["Policy", *joined.columns.drop("Policy")]], note)
 
 
-def roads_table(result: "Result") -> Table:
+def roads_table(result: "Result") -> TitledTable:
     """A street is many links, and only its worst is listed."""
     geography, periods = geography_of(result.scenario), len(result.scenario.day.names)
     roads = result.links.assign(
@@ -191,7 +191,7 @@ def roads_table(result: "Result") -> Table:
     return first_rows("Roads, most congested first", roads[columns], note, most=25)
 
 
-def run_table(found: "Result | SearchResult", title: str = "How it was run") -> Table:
+def run_table(found: "Result | SearchResult", title: str = "How it was run") -> TitledTable:
     summary = found.summary()
     keys = [
         "formulation",
@@ -206,7 +206,7 @@ def run_table(found: "Result | SearchResult", title: str = "How it was run") -> 
     ]
     keys += ["cost_functions", "solver_settings", "input_hash", "versions"]
     facts = {key: summary[key] for key in keys if key in summary} | summary["settings"]
-    return Table(title, pd.DataFrame(_flat(facts), columns=["Item", "Value"]))
+    return TitledTable(title, pd.DataFrame(_flat(facts), columns=["Item", "Value"]))
 
 
 def _flat(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -219,6 +219,6 @@ def _flat(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str
             yield prefix + key, f"{value:.8g}" if isinstance(value, float) else str(value)
 
 
-def first_rows(title: str, frame: pd.DataFrame, note: str = "", most: int = MOST_ROWS) -> Table:
+def first_rows(title: str, frame: pd.DataFrame, note: str = "", most: int = MOST_ROWS) -> TitledTable:
     cut = f" These are the first {most} of {len(frame):,} rows." * (len(frame) > most)
-    return Table(title, frame.head(most), (note + cut).strip(), exact=frame)
+    return TitledTable(title, frame.head(most), (note + cut).strip(), exact=frame)

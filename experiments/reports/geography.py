@@ -11,8 +11,8 @@ from parkpermit.experiments.reports.positions import Positions, flattened, posit
 from parkpermit.models.arrays import Floats
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.importers.geometry import parse_linestring
+from parkpermit.scenarios.importers.osm import CREDIT as OSM_CREDIT
 
-_OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 _FEW_LOTS = 20  # among more, a stray lot does not widen the study area
 _SHAPE_FITS_WITHIN = 1e-3  # degrees between a link's geometry and its nodes
 
@@ -130,10 +130,15 @@ class Geography:
     def credit(self) -> str:
         return credit_of(self.scenario)
 
+    @property
+    def footnote(self) -> str:
+        """What a map says in its corner."""
+        return "Schematic: no coordinates given" if self.positions.schematic else self.credit
+
 
 def credit_of(scenario: Scenario) -> str:
     """Whom a map must name. The licence of OpenStreetMap asks for it even if the setting is gone."""
-    return scenario.settings.credit or _OSM_CREDIT * ("osm_id" in scenario.links)
+    return scenario.settings.credit or OSM_CREDIT * ("osm_id" in scenario.links)
 
 
 @lru_cache(maxsize=4)

@@ -14,7 +14,7 @@ from parkpermit.experiments.reports.geography import credit_of
 from parkpermit.experiments.reports.kinds import view_of
 from parkpermit.experiments.reports.latex import write_latex
 from parkpermit.experiments.reports.plots.style import styled
-from parkpermit.experiments.reports.tabular import Table, as_text, numeric_columns
+from parkpermit.experiments.reports.tabular import TitledTable, as_text, numeric_columns
 from parkpermit.experiments.reports.templating import filled_in
 from parkpermit.progress import stage
 
@@ -25,7 +25,7 @@ _PIXELS_PER_INCH = 125
 class Section:
     heading: str
     text: str = ""
-    tables: Mapping[str, Table] = field(default_factory=dict)
+    tables: Mapping[str, TitledTable] = field(default_factory=dict)
     figures: Mapping[str, Figure] = field(default_factory=dict)
     folded: bool = False  # its tables open on a click
 

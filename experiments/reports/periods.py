@@ -18,7 +18,7 @@ def has_day(scenario: Scenario) -> bool:
     return len(scenario.day.names) > 1
 
 
-def period_named(scenario: Scenario, name: str) -> int:
+def period_number(scenario: Scenario, name: str) -> int:
     """The place of a period in the day. Raises `InputError` if there is no such period."""
     names = scenario.day.names
     if (meant := day.period_named(name, names)) in names:
@@ -31,7 +31,7 @@ def chosen_period(results: Iterable["Result"], name: str | None) -> int:
     """The period of that name, or else the one in which most cars are parked."""
     listed = list(results)
     if name is not None:
-        return period_named(listed[0].scenario, name)
+        return period_number(listed[0].scenario, name)
     if not has_day(listed[0].scenario):
         return 0
     return int(np.argmax(sum(by_period(result, "present").sum(axis=1) for result in listed)))

@@ -8,7 +8,7 @@ from typing import Any
 from parkpermit import storage
 from parkpermit.errors import InputError
 from parkpermit.experiments.reports.kinds import view_of
-from parkpermit.experiments.reports.periods import period_named
+from parkpermit.experiments.reports.periods import period_number
 from parkpermit.progress import stage
 from parkpermit.scenarios import guards
 
@@ -16,7 +16,7 @@ from parkpermit.scenarios import guards
 def save(found: Any, folder: str | PathLike[str], report: bool = False, period: str | None = None) -> None:
     """Writes `found`'s own files. With `report` it also gets its page, LaTeX tables, figures and maps."""
     if period is not None:
-        period_named(found.scenario, period)
+        period_number(found.scenario, period)
     fault = None
     with storage.result_folder(folder, guards.refuse_scenario_folder) as staging:
         found.write(staging)

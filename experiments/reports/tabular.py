@@ -13,7 +13,7 @@ NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?%?")
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TitledTable:
     """A frame with what a reader needs beside it."""
 
     title: str

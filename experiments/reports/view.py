@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
-from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class View(Generic[Kind]):
         """The finding in a sentence or two."""
         return ""
 
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, TitledTable]:
         """What a reader wants first, by the name of its file."""
         raise NotImplementedError
 
@@ -51,7 +51,7 @@ class View(Generic[Kind]):
         """By the name of its file. Import Matplotlib only here: the terminal must not wait for it."""
         return {}
 
-    def details(self) -> dict[str, Table]:
+    def details(self) -> dict[str, TitledTable]:
         """What a reader may look up. The page folds these away."""
         return {}
 

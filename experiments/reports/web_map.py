@@ -93,7 +93,7 @@ def _data(results: Mapping[str, "Result"], period: str | None) -> dict[str, Any]
         "area": placed(geography.study_area),
         "whole": placed(geography.whole),
         "metres": positions.metres and positions.metres * step,
-        "remark": "Schematic: no coordinates given" if positions.schematic else geography.credit,
+        "footnote": geography.footnote,
         "currency": scenario.settings.currency or "",
         "scales": {"links": palette.ROADS._asdict(), "lots": palette.LOTS._asdict()},
         "periods": scenario.day.names,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings, carless
 from parkpermit.experiments.verdicts import DEPENDS
 from parkpermit.scenarios import Scenario
@@ -204,16 +204,16 @@ def _search_claims(findings: Findings) -> Iterator[Claim]:
     yield kriging_claim("Kriging takes less time than RBF and GA", "quicker", -seconds)
 
 
-def _table(title: str, claims: Iterable[Claim], note: str) -> Table:
+def _table(title: str, claims: Iterable[Claim], note: str) -> TitledTable:
     note = f"The verdicts are about our reconstruction, not about the paper's own network. {note}"
-    return Table(title, pd.DataFrame(claims).rename(columns=str.capitalize), note)
+    return TitledTable(title, pd.DataFrame(claims).rename(columns=str.capitalize), note)
 
 
-def search_claims_table(findings: Findings) -> Table:
+def search_claims_table(findings: Findings) -> TitledTable:
     return _table("The paper's claims on its search", _search_claims(findings), _UNTOLD)
 
 
-def claims_table(findings: Findings) -> Table:
+def claims_table(findings: Findings) -> TitledTable:
     """Each claim with its verdict, rule and evidence.
 
     Args:

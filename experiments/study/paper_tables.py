@@ -7,7 +7,7 @@ import pandas as pd
 from parkpermit.experiments.comparison import Comparison
 from parkpermit.experiments.measures import ROWS, formatted
 from parkpermit.experiments.reports.contents import equity_label, headings, why_undefined, with_currency
-from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.study import published
 from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings, carless
 from parkpermit.scenarios import ParkPermitError, Scenario
@@ -39,7 +39,7 @@ _TABLE_3_LABELS = {
 }
 
 
-def table_3(comparison: Comparison) -> Table:
+def table_3(comparison: Comparison) -> TitledTable:
     """The three policies beside the paper's Table 3.
 
     Args:
@@ -64,12 +64,12 @@ def table_3(comparison: Comparison) -> Table:
         "compare. The paper's Gini is gini-within of benefit. A dash: not published, or no such price. "
     )
     title = "Table 3. The three policies: the reconstruction (ours) and the paper"
-    return Table(
+    return TitledTable(
         title, text, (note + why_undefined(comparison.results)).strip(), exact.rename_axis("measure")
     )
 
 
-def allocation_table(kriging: SearchResult, exchange: SearchResult) -> Table:
+def allocation_table(kriging: SearchResult, exchange: SearchResult) -> TitledTable:
     """The paper's Table 4 or 5: a row for each origin and destination.
 
     Args:
@@ -101,7 +101,7 @@ def allocation_table(kriging: SearchResult, exchange: SearchResult) -> Table:
     title = (
         f"Table {_NUMBERS[objective]}. Permits allocated for {objective}: the reconstruction and the paper"
     )
-    return Table(title, wide, note, exact)
+    return TitledTable(title, wide, note, exact)
 
 
 def _with_published(scenario: Scenario, objective: str) -> Result | None:
@@ -119,7 +119,7 @@ def _with_published(scenario: Scenario, objective: str) -> Result | None:
 
 def allocations_compared(
     kriging: Mapping[str, SearchResult], exchange: Mapping[str, SearchResult], rotating: SearchResult
-) -> Table:
+) -> TitledTable:
     """The usual rules, the paper's allocations and those found, all solved on one scenario.
 
     Args:
@@ -157,7 +157,9 @@ def allocations_compared(
     note = (
         "Rotating: the people of a demand row take turns with its permits. Flows and the price stay the same."
     )
-    return Table("Allocations compared, all on the reconstruction", table.rename_axis("Allocation"), note)
+    return TitledTable(
+        "Allocations compared, all on the reconstruction", table.rename_axis("Allocation"), note
+    )
 
 
 def rotation_finding(findings: Findings) -> str:
@@ -176,7 +178,7 @@ def _rules_among(findings: Findings, objective: str, method: str) -> float:
     return float(findings.by_seed(objective, "rule_evaluations")[method].fillna(0).median())
 
 
-def searches_table(findings: Findings) -> Table:
+def searches_table(findings: Findings) -> TitledTable:
     rows = []
     for objective, sign in SIGNS.items():
         decimals = 4 if objective == "equity" else 2
@@ -202,21 +204,21 @@ def searches_table(findings: Findings) -> Table:
         "against no sharing. Solves and seconds are medians. Exchange begins with the usual rules of "
         "allocation: its solves are those, plus its own steps."
     )
-    return Table("The searches over replications", text, note, exact)
+    return TitledTable("The searches over replications", text, note, exact)
 
 
-def sweeps_table(findings: Findings) -> Table:
+def sweeps_table(findings: Findings) -> TitledTable:
     labels, columns = headings(findings.scenario), {}
     for objective, sweep in findings.sweeps.items():
         steps = sweep.table.set_index(sweep.key)
         columns[f"For {objective}: {labels[objective]}"] = steps[objective]
         columns[f"For {objective}: {labels['permit_price']}"] = steps["permit_price"]
-    return Table(
+    return TitledTable(
         "The best allocation found for each number of permits", pd.DataFrame(columns).rename_axis("Permits")
     )
 
 
-def frontier_table(findings: Findings) -> Table:
+def frontier_table(findings: Findings) -> TitledTable:
     points = findings.frontier
     shown = points[["equity", "welfare", "permit_price"]].rename(columns=headings(findings.scenario))
-    return Table("The frontier between equity and welfare", shown, exact=points)
+    return TitledTable("The frontier between equity and welfare", shown, exact=points)

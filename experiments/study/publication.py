@@ -4,7 +4,7 @@ from parkpermit import progress, storage
 from parkpermit.experiments.reports import figures
 from parkpermit.experiments.reports.contents import POLICY_NAMES, gains_table, notices_of, run_table
 from parkpermit.experiments.reports.page import Report, Section
-from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.study import paper_tables
 from parkpermit.experiments.study.claims import claims_table, search_claims_table
@@ -20,14 +20,14 @@ _RECONSTRUCTION = (
 _BEFORE_THE_SEARCHES = ("table3", "table4", "table5", "allocations")
 
 
-def show(table: Table) -> None:
+def show(table: TitledTable) -> None:
     """Prints a table at once. A claim's rule is left for the report.
 
     Args:
         table: One of the study's.
     """
     if "Rule" in table.frame:
-        table = Table(
+        table = TitledTable(
             table.title, table.frame.drop(columns="Rule"), f"{table.note} The rules are in the report."
         )
     table.show()
@@ -56,7 +56,7 @@ def publish(findings: Findings, options: StudyPlan, *, searches_only: bool = Fal
         raise IncompleteError("\n".join(["These parts gave no result:", *findings.failures]))
 
 
-def _write(findings: Findings, options: StudyPlan) -> dict[str, Table]:
+def _write(findings: Findings, options: StudyPlan) -> dict[str, TitledTable]:
     sections = _sections(findings, options)
     notices = [_RECONSTRUCTION, str(options), *notices_of(findings.comparison), *findings.failures]
     report = Report(

@@ -15,7 +15,7 @@ from parkpermit.notices import announce, logger
 T = TypeVar("T")
 
 
-class Workers:
+class StudyWorkers:
     """With no pool, each part is done in this process when its result is first asked for."""
 
     def __init__(self, pool: Any = None) -> None:
@@ -51,7 +51,7 @@ class Workers:
 
 
 @contextmanager
-def workers(jobs: int) -> Iterator[Workers]:
+def workers(jobs: int) -> Iterator[StudyWorkers]:
     """Worker processes, which end with the block.
 
     Args:
@@ -62,7 +62,7 @@ def workers(jobs: int) -> Iterator[Workers]:
     jobs = cpu_count() if jobs == -1 else jobs
     pool = started_pool(min(jobs, 8)) if jobs > 1 else None  # a study has few parts
     try:
-        yield Workers(pool)
+        yield StudyWorkers(pool)
     finally:
         if pool is not None:
             pool.shutdown(kill_workers=True)

@@ -1,15 +1,14 @@
 """What `attach` is given: its tables, settings and distances, read and checked."""
 
 import datetime
-import math
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
 from pathlib import Path
 
 import pandas as pd
 
 from parkpermit.errors import InputError
 from parkpermit.scenarios.importers.paths import PATH_COLUMNS
+from parkpermit.scenarios.importers.traffic import check_amounts
 from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.reading.settings_file import read_toml
@@ -25,12 +24,6 @@ _POSITION = (
     Column("x", "number", required=True, aliases=X_NAMES),
     Column("y", "number", required=True, aliases=Y_NAMES),
 )
-
-
-def check_amounts(amounts: Mapping[str, object], what: str, log: InputLog) -> None:
-    for option, amount in amounts.items():
-        if not (isinstance(amount, Real) and 0 <= float(amount) < math.inf):
-            log.errors.append(f"--{option} is {amount!r}; give {what}, 0 or more")
 
 
 def timetable_of(

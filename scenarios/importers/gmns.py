@@ -10,7 +10,7 @@ from parkpermit.scenarios.importers import gmns_links, gmns_zones
 from parkpermit.scenarios.importers.gmns_tables import TABLES, position_of, read_cells, unchecked
 from parkpermit.scenarios.importers.gmns_trips import read_trips
 from parkpermit.scenarios.importers.gmns_units import link_metres
-from parkpermit.scenarios.importers.traffic import check_weight, toll_minutes, traffic_scenario
+from parkpermit.scenarios.importers.traffic import check_amounts, toll_minutes, traffic_scenario
 from parkpermit.scenarios.reading.columns import Table, parse_table
 from parkpermit.scenarios.reading.files import find_table, header_key
 from parkpermit.scenarios.reading.log import InputLog
@@ -42,12 +42,12 @@ def import_gmns(
         toll_weight: Minutes of fare for a unit of toll. Without it tolls are dropped.
         through_zones: Whether routes may pass through the nodes that stand for zones.
     """
-    check_weight("--toll-weight", toll_weight)
     if capacity_per is not None and capacity_per not in _CAPACITIES:
         raise InputError(
             f"--capacity-per '{capacity_per}' is not known; {suggest(capacity_per, _CAPACITIES)}"
         )
     folder, log = Path(folder), InputLog()
+    check_amounts({"toll-weight": toll_weight or 0}, "minutes per unit", log)
     cells, tables = {}, {}
     for name, columns in TABLES.items():
         with log.gathering():

@@ -8,7 +8,7 @@ import pandas as pd
 
 from parkpermit.errors import InputError, some_of
 from parkpermit.scenarios.importers.geometry import METRES_A_MINUTE, WALKING_KMH, median_ratio
-from parkpermit.scenarios.importers.traffic import tell, tell_dropped
+from parkpermit.scenarios.importers.traffic import tell_dropped
 from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog
 
@@ -61,8 +61,7 @@ def modes_of(
         "road",
     )
     modes = uses.map(by_use).where(uses != "", pd.Series(by_facility, rows.index))
-    tell(
-        log,
+    log.note_count(
         uses == "",
         "{n} link(s) have no allowed_uses: they are roads, unless their type or 0 lanes say not",
     )
@@ -78,7 +77,9 @@ def modes_of(
             f"{unread.sum():,} of {len(rows):,} links would be closed to cars, as their allowed_uses "
             f"({names}) are not known; {remedy}"
         )
-    tell(log, modes == "walk", f"made walk links, at {WALKING_KMH} km/h, of {{n}} link(s) closed to cars")
+    log.note_count(
+        modes == "walk", f"made walk links, at {WALKING_KMH} km/h, of {{n}} link(s) closed to cars"
+    )
     kinds = some_of(
         uses.where(uses != "", facility.mask(rows["lanes"] == 0, "0 lanes"))[modes == ""].unique()
     )
@@ -124,14 +125,13 @@ def minutes_of(
 ) -> pd.Series:
     facility = rows["facility_type"].str.lower()
     usual = np.select([facility.str.contains(word) for word in _SPEEDS], list(_SPEEDS.values()), _OTHER_SPEED)
-    tell(
-        log,
+    log.note_count(
         (modes == "road") & ~(speeds > 0) & rows["vdf_fftt"].isna(),
         f"{{n}} road(s) have no free_speed, and got one by facility type, from {_OTHER_SPEED} to "
         f"{max(_SPEEDS.values())} km/h",
     )
     stated = rows["vdf_fftt"]
-    tell(log, stated.notna(), "{n} road(s) state a free-flow time, which was read as minutes and used")
+    log.note_count(stated.notna(), "{n} road(s) state a free-flow time, which was read as minutes and used")
     ratio = median_ratio(stated, metres / speeds.where(speeds > 0))
     if ratio > 20 or ratio < 1 / 20:
         doubt = f"link.csv: the stated free-flow times are {ratio:.3g} times length over speed"
@@ -153,15 +153,13 @@ def capacities_of(
 ) -> pd.Series:
     """The capacity of the volume-delay function is a whole link's, and wins unless `per` is given."""
     capacity, whole = (rows[c].where((modes == "road") & (rows[c] > 0)) for c in ("capacity", "vdf_cap"))
-    tell(
-        log,
+    log.note_count(
         (modes == "road") & capacity.fillna(whole).isna(),
         "{n} road(s) have no capacity, and will not congest",
     )
     if per is None:
         capacity = capacity.where(whole.isna())
-    tell(
-        log,
+    log.note_count(
         whole.notna() & capacity.isna(),
         "{n} road(s) state a whole link's capacity (VDF_cap), which was used",
     )
@@ -173,7 +171,9 @@ def capacities_of(
     log.notices.append(f"read capacities as per {per}, {reason}; --capacity-per changes that")
     if per == "link":
         return capacity.fillna(whole)
-    tell(log, capacity.notna() & ~(rows["lanes"] > 0), "{n} road(s) give no lanes, and count as one lane")
+    log.note_count(
+        capacity.notna() & ~(rows["lanes"] > 0), "{n} road(s) give no lanes, and count as one lane"
+    )
     return (capacity * rows["lanes"].where(rows["lanes"] > 0, 1)).fillna(whole)
 
 
@@ -202,9 +202,9 @@ def directed_links(
     # AequilibraE writes the way back under the same id, and still calls the way there undirected.
     there, back_again = (pd.MultiIndex.from_frame(links[["link_id", *ends]]) for ends in (_ENDS, _ENDS[::-1]))
     listed = both_ways & (links["link_id"] != "") & (links["from"] != links["to"]) & back_again.isin(there)
-    tell(log, listed & kept, "{n} undirected link(s) have their way back in a row of its own")
+    log.note_count(listed & kept, "{n} undirected link(s) have their way back in a row of its own")
     both_ways &= ~listed
-    tell(log, blank & ~both_ways & kept, "{n} link(s) leave `directed` blank, and were read as one-way")
-    tell(log, both_ways & kept, "made two links of each of {n} undirected link(s)")
+    log.note_count(blank & ~both_ways & kept, "{n} link(s) leave `directed` blank, and were read as one-way")
+    log.note_count(both_ways & kept, "made two links of each of {n} undirected link(s)")
     back = links[both_ways & kept].rename(columns={"from": "to", "to": "from"})
     return pd.concat([links[kept], back]).sort_index(kind="stable")

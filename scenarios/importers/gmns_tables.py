@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from parkpermit.scenarios.importers.traffic import tell
 from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
 from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog
@@ -105,5 +104,5 @@ def _least_listed(cells: pd.Series, column: str, log: InputLog) -> pd.Series:
         return min(re.findall("[0-9]+", text), key=int) + " mph" * ("mph" in text)
 
     listed = cells.str.fullmatch(r"\[(?:'?[0-9]{1,3}(?: mph)?'?(?:, |\]$))+").astype(bool)
-    tell(log, listed, f"took the least {column} of {{n}} link(s) that list several")
+    log.note_count(listed, f"took the least {column} of {{n}} link(s) that list several")
     return cells.mask(listed, cells[listed].map(least))

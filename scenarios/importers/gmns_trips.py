@@ -10,10 +10,9 @@ import pandas as pd
 
 from parkpermit.errors import InputError, some_of
 from parkpermit.scenarios.importers.gmns_tables import read_cells, whole_ids
-from parkpermit.scenarios.importers.traffic import tell
 from parkpermit.scenarios.reading import sizes
 from parkpermit.scenarios.reading.columns import Column, Table, parse_table
-from parkpermit.scenarios.reading.encodings import check_file, read_text
+from parkpermit.scenarios.reading.encodings import first_bytes, read_text
 from parkpermit.scenarios.reading.files import find_files, find_table, header_key
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.reading.workbook import sheet_rows
@@ -42,7 +41,7 @@ def read_trips(folder: Path, given: str | Path | None, log: InputLog) -> tuple[T
         blank = (cells.iloc[:, keys.index(volume)] == "").to_numpy()
         if blank.all() and len(cells):
             raise InputError(f"{cells.attrs['file']}: every '{volume}' is blank; give the numbers of trips")
-        tell(log, blank, f"skipped {{n}} pair(s) of {cells.attrs['file']} whose volume is blank")
+        log.note_count(blank, f"skipped {{n}} pair(s) of {cells.attrs['file']} whose volume is blank")
         cells = cells[~blank]
     # Beside o_zone_id, a column `origin` holds the zone's name.
     cells = cells.loc[:, [not set(_ENDS.get(key, ())).intersection(keys) for key in keys]]
@@ -53,12 +52,7 @@ def read_trips(folder: Path, given: str | Path | None, log: InputLog) -> tuple[T
 def _cells(given: str, log: InputLog) -> pd.DataFrame:
     named = None if Path(given).exists() else re.fullmatch(r"(.*\.omx):(.+)", given, re.IGNORECASE)
     path = Path(named[1] if named else given)
-    check_file(path, sizes.FILE_BYTES)
-    try:
-        with path.open("rb") as file:
-            start = file.read(4)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}); check its permissions") from None
+    start = first_bytes(path)
     if start == _HDF5 or path.suffix.lower() == ".omx":
         return _open_matrix(path, named[2] if named else None, log)
     square = _square(path, start == _ZIP, log)
@@ -156,7 +150,7 @@ def _open_matrix(path: Path, name: str | None, log: InputLog) -> pd.DataFrame:
     )
     numbered = f"named by its lookup '{lookup}'" if lookup else "numbered from 1, as it has no lookup"
     log.notices.append(f"read the matrix '{name}' of {path.name}, with {count:,} zones {numbered}")
-    tell(log, np.isnan(volumes), f"skipped {{n}} pair(s) of {path.name} whose volume is blank")
+    log.note_count(np.isnan(volumes), f"skipped {{n}} pair(s) of {path.name} whose volume is blank")
     row, column = np.nonzero((volumes != 0) & ~np.isnan(volumes))
     ends = {"origin": zones.to_numpy()[row], "destination": zones.to_numpy()[column]}
     cells = pd.DataFrame(ends | {"volume": volumes[row, column]}, index=row + 1)

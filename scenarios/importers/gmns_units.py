@@ -20,7 +20,6 @@ from parkpermit.scenarios.importers.geometry import (
 )
 from parkpermit.scenarios.importers.gmns_links import written_by_osm2gmns
 from parkpermit.scenarios.importers.gmns_tables import unchecked
-from parkpermit.scenarios.importers.traffic import tell
 from parkpermit.scenarios.reading.columns import Column, Table
 from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog
@@ -73,7 +72,7 @@ def link_metres(
     for column in named_lengths:
         metres = metres.fillna(named_lengths[column])
     missing = metres.isna() & needed
-    tell(log, missing, "{n} link(s) have no length, and got the straight line between their ends")
+    log.note_count(missing, "{n} link(s) have no length, and got the straight line between their ends")
     if not np.isfinite(straight).any():  # projected: the other links tell the map's scale
         flat = _straight_metres(rows, nodes, "metre")
         straight = flat * median_ratio(metres, flat)

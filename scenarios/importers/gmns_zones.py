@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from parkpermit.scenarios.importers.traffic import tell
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.validation import check_known, link_nodes
@@ -70,7 +69,7 @@ def _prefer_namesakes(nodes: pd.DataFrame, zones: np.ndarray, links: pd.DataFram
     namesake, own_zone = nodes["node"].isin(zones), nodes["node"] == nodes["zone_id"]
     if (nodes["zone_id"] != "").any() and (own_zone & namesake).sum() <= len(zones) / 2:
         return
-    tell(log, namesake, "{n} zone(s) start and end their trips at the node with the zone's number")
+    log.note_count(namesake, "{n} zone(s) start and end their trips at the node with the zone's number")
     numbered = nodes["node"][namesake | own_zone]
     # Centroids hang off the network, while junctions that serve as zones are joined to each other.
     joined = links["from"].isin(numbered) & links["to"].isin(numbered)

@@ -142,19 +142,15 @@ def _points(given: ArrayLike, what: str) -> Points:
     return points
 
 
-def _in_space(points: Points) -> Points:
-    return geometry.positions(points[:, 0], points[:, 1], "degree")
-
-
 def _straight(starts: Points, ends: Points) -> NDArray[np.float64]:
-    return geometry.distances(_in_space(starts), _in_space(ends))
+    return geometry.distances(geometry.on_earth(starts), geometry.on_earth(ends))
 
 
 def _near(starts: Points, ends: Points, metres: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The pairs of rows that lie within `metres` of each other."""
     from scipy.spatial import KDTree
 
-    one, other = KDTree(_in_space(starts)), KDTree(_in_space(ends))
+    one, other = KDTree(geometry.on_earth(starts)), KDTree(geometry.on_earth(ends))
     sizes.refuse_above(int(one.count_neighbors(other, metres)), _MOST_WALKS, "walks to stops", "the feed")
     pairs = one.sparse_distance_matrix(other, metres, output_type="ndarray")
     return pairs["i"], pairs["j"]
@@ -177,7 +173,7 @@ def _check_cover(stops: Points, starts: Points, ends: Points, feed: str) -> None
     from scipy.spatial import KDTree
 
     for what, points in (("an origin", starts), ("a destination", ends)):
-        nearest = KDTree(_in_space(stops)).query(_in_space(points))[0].min()
+        nearest = KDTree(geometry.on_earth(stops)).query(geometry.on_earth(points))[0].min()
         if nearest > ACCESS_METRES:
             raise InputError(
                 f"{feed} serves no stop within {ACCESS_METRES:,.0f} m of {what} at that time, the nearest "

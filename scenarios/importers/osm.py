@@ -9,13 +9,12 @@ import pandas as pd
 from parkpermit.errors import InputError, some_of
 from parkpermit.progress import stage
 from parkpermit.scenarios.guards import refuse_overwrite
-from parkpermit.scenarios.importers.attach_inputs import check_amounts
 from parkpermit.scenarios.importers.osm_files import read_extract
 from parkpermit.scenarios.importers.osm_parking import parking_table
 from parkpermit.scenarios.importers.osm_roads import path_table, road_tables
 from parkpermit.scenarios.importers.paths import PATHS_FILE
 from parkpermit.scenarios.importers.road_map import main_body
-from parkpermit.scenarios.importers.traffic import tell, traffic_scenario
+from parkpermit.scenarios.importers.traffic import check_amounts, traffic_scenario
 from parkpermit.scenarios.reading import sizes
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.scenario import Scenario
@@ -105,8 +104,7 @@ def import_osm(
             f"{extract.clipped:,} way(s) run off the extract, and end at their last node on it"
         )
     names = pd.Index(nodes["node"])
-    tell(
-        log,
+    log.note_count(
         ~main_body(names.get_indexer(links["from"]), names.get_indexer(links["to"]), len(names)),
         "{n} junction(s) lie on fragments or one-way ends that cars cannot both reach and leave; "
         "`attach` joins nothing to them",

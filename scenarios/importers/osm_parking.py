@@ -9,7 +9,6 @@ from parkpermit.scenarios.importers.geometry import on_plane, positions
 from parkpermit.scenarios.importers.osm_files import CarPark, Extract, Way
 from parkpermit.scenarios.importers.osm_kerbs import kerb_lots
 from parkpermit.scenarios.importers.osm_tags import Row, first, number
-from parkpermit.scenarios.importers.traffic import tell
 from parkpermit.scenarios.reading.cells import clean_name
 from parkpermit.scenarios.reading.log import InputLog
 
@@ -47,12 +46,11 @@ def parking_table(extract: Extract, fee: float | None, log: InputLog) -> pd.Data
     unpriced = (lots["paid"] == "yes") & lots["fee"].isna() & (lots["kind"] != "booked")
     if fee is None:
         advice = "they are free until you fill in `fee`, or give --fee"
-        tell(log, unpriced, f"the map calls {{n}} lot(s) paid without saying how much; {advice}")
+        log.note_count(unpriced, f"the map calls {{n}} lot(s) paid without saying how much; {advice}")
     else:
         lots.loc[unpriced, "fee"] = fee
     silent = (lots["paid"] == "") & (lots["kind"] != "booked")
-    tell(
-        log,
+    log.note_count(
         silent,
         "the map says nothing of a fee at {n} public lot(s); they are free until you fill in `fee`",
     )

@@ -9,7 +9,6 @@ import pandas as pd
 from parkpermit.scenarios.importers import osm_tags
 from parkpermit.scenarios.importers.geometry import METRES_A_MINUTE, linestring, simplified
 from parkpermit.scenarios.importers.osm_files import Extract, Way
-from parkpermit.scenarios.importers.traffic import tell
 from parkpermit.scenarios.reading.log import InputLog
 
 _DRAWN_WITHIN = 8.0  # metres between a road and its line on a map
@@ -41,7 +40,7 @@ def road_tables(extract: Extract, log: InputLog) -> tuple[pd.DataFrame, pd.DataF
                 ends = map(str, piece.nodes[[0, -1]][::step])
                 line = linestring(shape[::step], 5) if len(shape) > 2 else ""
                 rows.append((*ends, round(minutes, 5), capacity, *labels, round(metres, 1), road.id, line))
-    tell(log, untagged, "{n} link(s) have no maxspeed, and take the usual speed of their class of road")
+    log.note_count(untagged, "{n} link(s) have no maxspeed, and take the usual speed of their class of road")
     nodes = pd.DataFrame(list(junctions.values()), columns=["lon", "lat"])
     links = pd.DataFrame(rows, columns=_LINK_COLUMNS).astype({"osm_id": str}).assign(mode="road")
     return links, nodes.assign(node=list(map(str, junctions)), x=nodes["lon"], y=nodes["lat"], through=True)

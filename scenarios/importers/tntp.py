@@ -9,8 +9,7 @@ import pandas as pd
 from parkpermit.scenarios.importers.geometry import median_ratio, unit_named
 from parkpermit.scenarios.importers.tntp_files import TntpFile, node_names, read_links, read_nodes, read_trips
 from parkpermit.scenarios.importers.traffic import (
-    check_weight,
-    tell,
+    check_amounts,
     tell_dropped,
     toll_minutes,
     traffic_scenario,
@@ -41,9 +40,9 @@ def import_tntp(
         distance_weight: Minutes of fare for a unit of length; by default its <DISTANCE FACTOR>, or else 0.
         time_unit: `minute` (the default), `hour` or `second`.
     """
-    check_weight("--toll-weight", toll_weight)
-    check_weight("--distance-weight", distance_weight)
     log = InputLog()
+    weights = {"toll-weight": toll_weight or 0, "distance-weight": distance_weight or 0}
+    check_amounts(weights, "minutes per unit", log)
     demand = pd.DataFrame({"origin": [], "destination": [], "users": []})
     places = pd.DataFrame({"node": [], "x": [], "y": []})
     if nodes is not None:
@@ -104,8 +103,7 @@ def _convert(rows: pd.DataFrame, file: TntpFile, minutes_per_unit: float, log: I
         capacity = capacity * rows["lanes"].fillna(1)
         log.notices.append("multiplied capacities by lanes, as the file's header says that they are per lane")
     endless = rows["endless"]
-    tell(
-        log,
+    log.note_count(
         endless & (rows["length"] == 0),
         "gave 0 minutes to {n} link(s) of no length and no finite time",
     )
@@ -118,7 +116,9 @@ def _convert(rows: pd.DataFrame, file: TntpFile, minutes_per_unit: float, log: I
         "that are closed by a capacity of 0 or an infinite time",
         "give them both, or remove their rows",
     )
-    tell(log, (capacity == 0) & ~closed, "kept {n} link(s) of capacity 0 and constant time as uncongested")
+    log.note_count(
+        (capacity == 0) & ~closed, "kept {n} link(s) of capacity 0 and constant time as uncongested"
+    )
     links = pd.DataFrame(
         {
             "from": rows["from"],

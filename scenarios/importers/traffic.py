@@ -1,6 +1,8 @@
-"""What the importers share: from roads and trips to a scenario of through traffic, with losses counted."""
+"""What the importers share: checks of their options, and the way to a scenario of through traffic."""
 
 import math
+from collections.abc import Mapping
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -14,34 +16,30 @@ from parkpermit.scenarios.validation import link_nodes
 GROUP = "traffic"
 
 
-def tell(log: InputLog, where: ArrayLike, message: str) -> None:
-    """A notice that starts with how many rows it concerns, if it concerns any."""
-    if count := np.count_nonzero(where):
-        log.notices.append(message.replace("{n}", f"{count:,}"))
+def check_amounts(amounts: Mapping[str, object], what: str, log: InputLog) -> None:
+    for option, amount in amounts.items():
+        if not (isinstance(amount, Real) and 0 <= float(amount) < math.inf):
+            log.errors.append(f"--{option} is {amount!r}; give {what}, 0 or more")
 
 
 def tell_dropped(log: InputLog, lost: pd.Series, why: str, remedy: str) -> None:
     """Links that are left out get a notice, or an error if they are most of the network."""
     if lost.sum() > len(lost) / 2:
         raise InputError(f"{lost.sum():,} of {len(lost):,} links would be dropped as links {why}; {remedy}")
-    tell(log, lost, f"dropped {{n}} link(s) {why}")
-
-
-def check_weight(option: str, weight: float | None) -> None:
-    if weight is not None and not 0 <= weight < math.inf:
-        raise InputError(f"{option} is {weight}; give minutes per unit, 0 or more")
+    log.note_count(lost, f"dropped {{n}} link(s) {why}")
 
 
 def toll_minutes(toll: pd.Series, weight: float | None, log: InputLog) -> pd.Series:
     """Imported costs are in minutes, so a toll counts only at a stated rate of exchange."""
     if weight is None:
-        tell(
-            log,
+        log.note_count(
             toll > 0,
             "dropped the tolls of {n} link(s); --toll-weight gives minutes per unit of toll",
         )
     else:
-        tell(log, toll > 0, f"converted the tolls of {{n}} link(s) to fares, at {weight:g} minutes a unit")
+        log.note_count(
+            toll > 0, f"converted the tolls of {{n}} link(s) to fares, at {weight:g} minutes a unit"
+        )
     return toll * (weight or 0.0)
 
 
@@ -56,11 +54,11 @@ def traffic_scenario(
     if not (links["mode"] == "road").any():
         raise InputError(f"{name} has no link that cars may use; check that it is a road network")
     touched = nodes["node"].isin(link_nodes(links))
-    tell(log, ~touched, "dropped {n} node(s) that no link touches")
+    log.note_count(~touched, "dropped {n} node(s) that no link touches")
     nodes = nodes[touched].reset_index(drop=True)
     if nodes["x"].notna().any():
-        tell(log, nodes["x"].isna() | nodes["y"].isna(), "{n} node(s) have no coordinates")
-    tell(log, ~nodes["through"], "{n} node(s) are zones, which no route may pass through")
+        log.note_count(nodes["x"].isna() | nodes["y"].isna(), "{n} node(s) have no coordinates")
+    log.note_count(~nodes["through"], "{n} node(s) are zones, which no route may pass through")
     demand = _usable_trips(links, nodes, trips, log)
     counted = f"{demand['users'].sum():,.2f} trips in {len(demand):,} demand rows"
     log.notices.append(
@@ -90,7 +88,7 @@ def _usable_trips(
     trips = trips[trips["users"] > 0]
     repeated = trips.duplicated(["origin", "destination"])
     if repeated.any():
-        tell(log, repeated, "added {n} repeated entries of the trip table to their first")
+        log.note_count(repeated, "added {n} repeated entries of the trip table to their first")
         trips = trips.groupby(["origin", "destination"], sort=False, as_index=False)[["users"]].sum()
     trips = drop(trips, trips["origin"] == trips["destination"], "that stay within a zone")
     cut_off = ~_reachable(links[links["mode"] == "road"], nodes, trips)

@@ -21,16 +21,26 @@ _WESTERN_SIGNS = set("\xa0€£¥°§·\u2013—\u2018\u2019“”…«»²³½\
 _REMEDY = "save it as UTF-8 (in Excel: 'CSV UTF-8')"
 
 
-def check_file(path: Path, most_bytes: int) -> None:
+def _check_file(path: Path, most_bytes: int) -> None:
     if not path.is_file():
         raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}; check the path")
     sizes.refuse_above(path.stat().st_size, most_bytes, "bytes", path.name)
 
 
+def first_bytes(path: Path) -> bytes:
+    """The four that tell a workbook, or another packed format, from text."""
+    try:
+        _check_file(path, sizes.FILE_BYTES)
+        with path.open("rb") as file:
+            return file.read(4)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check its permissions") from None
+
+
 def read_text(path: Path, notices: list[str], most_bytes: int = sizes.FILE_BYTES, most_rows: int = 0) -> str:
     """The file's text, with `\\n` for every kind of line end. An inferred code page adds a notice."""
     try:
-        check_file(path, most_bytes)
+        _check_file(path, most_bytes)
         if most_rows:
             _check_length(path, most_rows)
         data = path.read_bytes()

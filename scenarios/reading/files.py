@@ -15,7 +15,7 @@ from parkpermit.errors import InputError, some_of
 from parkpermit.notices import announce
 from parkpermit.scenarios.reading import sizes
 from parkpermit.scenarios.reading.cells import NumberCell, clean_name
-from parkpermit.scenarios.reading.encodings import check_file, read_text
+from parkpermit.scenarios.reading.encodings import first_bytes, read_text
 from parkpermit.scenarios.reading.workbook import sheet_rows
 from parkpermit.text import unescape
 
@@ -24,7 +24,7 @@ _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 50
 _BATCH = 500  # rows: more would outlive the garbage collector's young generation, and slow it
 _END = "\x04"  # a last line of our own, which only an unclosed quote can swallow
-_REMARKS = ("#", "```")
+_COMMENTS = ("#", "```")
 _SPLIT_NUMBER = re.compile(r"(^|,)[0-9]+,[0-9]+(\.[0-9]+)?,")
 
 Row = tuple[int, list[str]]
@@ -97,17 +97,12 @@ def _looks_like_data(cells: list[str], known_columns: int) -> bool:
     """Sorting in a spreadsheet can sink the header, and the rows above it must not pass for a title."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     has_number = any(re.fullmatch(r"-?[0-9]+([.,][0-9]+)?", cell) for cell in filled)
-    return has_number and len(filled) >= max(min(known_columns, 4), 3) and not filled[0].startswith(_REMARKS)
+    return has_number and len(filled) >= max(min(known_columns, 4), 3) and not filled[0].startswith(_COMMENTS)
 
 
 def _is_workbook(path: Path) -> bool:
     """By content, so that a workbook renamed to .csv, or text renamed to .xlsx, still reads."""
-    try:
-        check_file(path, sizes.FILE_BYTES)
-        with path.open("rb") as file:
-            start = file.read(4)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}); check its permissions") from None
+    start = first_bytes(path)
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError(
             f"{path.name} is an old or password-protected workbook; save it as plain .xlsx or CSV"
@@ -197,12 +192,12 @@ def _gather(rows: Iterator[Row], width: int, name: str, most: int, separator: st
 def _as_frame(
     table: NDArray, lines: NDArray, header: list[str], name: str, notices: list[str]
 ) -> pd.DataFrame:
-    """Without blank rows, remarks, the header again where two files were joined, and nameless columns."""
+    """Without blank rows, comments, the header again where two files were joined, and nameless columns."""
     filled = table != ""
     keep = filled.any(axis=1) & ~(table == np.array(header, dtype=object)).all(axis=1)
     if len(header) > 1:
         alone = np.flatnonzero(filled[:, 0] & (filled.sum(axis=1) == 1))
-        keep[[row for row in alone if table[row, 0].startswith(_REMARKS)]] = False
+        keep[[row for row in alone if table[row, 0].startswith(_COMMENTS)]] = False
     spilt = filled[:, [i for i in range(len(header)) if not any(header[i:])]].any(axis=1) & keep
     if spilt.any():
         notices.append(f"{name} line {lines[spilt][0]} has cells under no column name, which are not used")

@@ -41,6 +41,11 @@ class InputLog:
             rest = len(rows) - SHOWN_OF_A_KIND
             self.errors.append(f"{source.name}, column '{column}': {rest:,} more with the same problem")
 
+    def note_count(self, where: ArrayLike, message: str) -> None:
+        """A notice with `{n}` for the number of rows that it concerns, if it concerns any."""
+        if count := np.count_nonzero(where):
+            self.notices.append(message.replace("{n}", f"{count:,}"))
+
     @contextmanager
     def gathering(self) -> Iterator[None]:
         """Keep the problems of a step that fails, and go on to the next step."""

@@ -199,7 +199,7 @@ def test_the_page_pans_and_zooms_and_its_scale_bar_stays_true(opened, compared):
     page.click("#area")
     page.press("#map", "ArrowLeft")
     assert where(page, "kerb") == pytest.approx(start - (-80, 0), abs=1)
-    assert page.inner_text("#remark") == CREDIT
+    assert page.inner_text("#footnote") == CREDIT
 
 
 def test_a_click_shows_a_lots_figures_under_each_policy(opened, compared):

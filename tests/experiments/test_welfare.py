@@ -10,7 +10,7 @@ import pytest
 from parkpermit import InputError, compare, solve, sweep
 from parkpermit.experiments.cli import main
 from parkpermit.experiments.reports import contents
-from parkpermit.experiments.reports.periods import period_named
+from parkpermit.experiments.reports.periods import period_number
 from parkpermit.experiments.verdicts import Verdict
 from parkpermit.solvers import baseline
 from tests.cases import DATA, case
@@ -146,7 +146,7 @@ def test_a_table_says_when_holders_are_kept_out_of_public_lots(block, may):
 
 def test_a_period_to_map_may_be_spelt_as_in_any_table():
     day = case("corner", format=2).replace(periods=pd.DataFrame({"period": ["8:00"]}))
-    assert period_named(day, "08:00:00") == 0
+    assert period_number(day, "08:00:00") == 0
 
 
 def test_the_command_writes_the_optimum_and_the_day(tmp_path, capsys, monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.experiments.reports import contents
-from parkpermit.experiments.reports.tabular import MISSING, Table
+from parkpermit.experiments.reports.tabular import MISSING, TitledTable
 from parkpermit.experiments.reports.view import View
 
 if TYPE_CHECKING:
@@ -34,14 +34,14 @@ class CalibrationView(View["Calibration"]):
             f"{found.degrees_of_freedom:,}, the degrees of freedom."
         ) + " The fit is unfinished." * (not found.converged)
 
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, TitledTable]:
         worst = self.found.worst_misses()
         return {
             "estimates": self._estimates(),
-            "worst_misses": Table("The worst misses", _as_words(worst), _MISS, exact=worst),
+            "worst_misses": TitledTable("The worst misses", _as_words(worst), _MISS, exact=worst),
         }
 
-    def _estimates(self) -> Table:
+    def _estimates(self) -> TitledTable:
         estimates = self.found.estimates
         rows = []
         for row in estimates.to_dict("records"):
@@ -54,7 +54,7 @@ class CalibrationView(View["Calibration"]):
             rows.append((row["key"], *shown))
         frame = pd.DataFrame(rows, columns=["Key", "Estimate", "Standard error", "95% interval", "Start"])
         note = "Standard errors take the model and the observations' errors as true."
-        return Table("The estimates", frame, note, exact=estimates)
+        return TitledTable("The estimates", frame, note, exact=estimates)
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports import figures
@@ -64,7 +64,7 @@ class CalibrationView(View["Calibration"]):
             "worst_misses": figures.misses_figure(self.found.worst_misses(15)),
         }
 
-    def details(self) -> dict[str, Table]:
+    def details(self) -> dict[str, TitledTable]:
         found = self.found
         spread = np.sqrt(np.diag(found.covariance))
         correlation = (found.covariance / np.outer(spread, spread)).round(3)
@@ -72,8 +72,8 @@ class CalibrationView(View["Calibration"]):
         by_measure = pd.DataFrame({"Observations": squares.size(), "Chi-square": squares.sum()})
         every = _as_words(found.worst_misses(len(found.fit)))
         return {
-            "measures": Table("Chi-square by measure", by_measure.rename_axis("Measure")),
-            "correlation": Table("Correlations of the estimates", correlation),
+            "measures": TitledTable("Chi-square by measure", by_measure.rename_axis("Measure")),
+            "correlation": TitledTable("Correlations of the estimates", correlation),
             "fit": contents.first_rows("The observations, the worst miss first", every, _MISS),
             "history": contents.first_rows("The trials", found.history),
             "run": contents.run_table(next(iter(found.results.values())), "How the fitted model was solved"),

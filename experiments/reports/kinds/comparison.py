@@ -10,7 +10,7 @@ from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.contents import POLICY_NAMES
 from parkpermit.experiments.reports.kinds.result import ResultView
 from parkpermit.experiments.reports.periods import has_day, prices_by_period
-from parkpermit.experiments.reports.tabular import Table, show
+from parkpermit.experiments.reports.tabular import TitledTable, show
 from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View
 
@@ -28,13 +28,13 @@ class ComparisonView(View["Comparison"]):
     def text(self) -> str:
         return self.found.conclusion
 
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, TitledTable]:
         compared, day = self.found, has_day(self.found.scenario)
         notes = [contents.WELFARE_NOTE, *contents.notes_on(compared.table, compared.scenario)]
         notes += ["A dash: no value, as where there are no such lots, people or market."]
         note = " ".join([*notes, contents.why_undefined(compared.results)])
         table = compared.formatted().rename(columns=POLICY_NAMES)
-        tables = {"comparison": Table("The three policies", table, note, exact=compared.table)}
+        tables = {"comparison": TitledTable("The three policies", table, note, exact=compared.table)}
         if len(compared.verdicts):
             tables["verdicts"] = self._verdicts(POLICY_NAMES)
         if day:
@@ -45,14 +45,14 @@ class ComparisonView(View["Comparison"]):
             tables["gains"] = contents.side_by_side("Who gains and who loses", gains)
         return tables
 
-    def _verdicts(self, names: Mapping[str, str]) -> Table:
+    def _verdicts(self, names: Mapping[str, str]) -> TitledTable:
         exact, words = self.found.verdicts, contents.headings(self.found.scenario)
         shown = exact.replace({"policy": names, "against": names})
         for column in exact.select_dtypes(float):
             shown[column] = [formatted(gain, 0) for gain in exact[column]]
         shown = shown.rename(columns=lambda name: words.get(name, name.capitalize()))
         note = "The verdict rests on the two columns of social welfare, and stands only if they agree."
-        return Table("Gains in welfare", shown, note, exact=exact)
+        return TitledTable("Gains in welfare", shown, note, exact=exact)
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports import figures
@@ -63,9 +63,9 @@ class ComparisonView(View["Comparison"]):
             drawn["benefits"] = figures.benefits_figure(sharing)
         return drawn | {"lorenz": figures.lorenz_figure(results)}
 
-    def details(self) -> dict[str, Table]:
+    def details(self) -> dict[str, TitledTable]:
         return {
-            f"{policy}_{name}": Table(
+            f"{policy}_{name}": TitledTable(
                 f"{POLICY_NAMES[policy]}: {table.title.lower()}", table.frame, table.note
             )
             for policy, result in self.found.results.items()

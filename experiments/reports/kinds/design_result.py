@@ -14,7 +14,7 @@ from parkpermit.experiments.reports.contents import (
     with_currency,
 )
 from parkpermit.experiments.reports.kinds.result import ResultView
-from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View
 
@@ -40,10 +40,10 @@ class DesignResultView(View["DesignResult"]):
             + (f" The allocation was optimised for {best.allocate} at each design." if best.allocate else "")
         )
 
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, TitledTable]:
         return self._own_tables() | ResultView(self.found.result).tables()
 
-    def _own_tables(self) -> dict[str, Table]:
+    def _own_tables(self) -> dict[str, TitledTable]:
         best = self.found
         design = pd.DataFrame(
             [(key, best.design[key], best.own_design[key], *ends) for key, ends in best.ranges.items()],
@@ -60,8 +60,8 @@ class DesignResultView(View["DesignResult"]):
             index="Measure", columns=None
         )
         return {
-            "design": Table("The design", _as_text(design, ".10g"), note, exact=design),
-            "outcomes": Table("What it achieves", _as_text(outcomes, ".6g"), exact=outcomes),
+            "design": TitledTable("The design", _as_text(design, ".10g"), note, exact=design),
+            "outcomes": TitledTable("What it achieves", _as_text(outcomes, ".6g"), exact=outcomes),
         }
 
     def _label(self, name: str) -> str:
@@ -77,7 +77,7 @@ class DesignResultView(View["DesignResult"]):
         drawn: dict[str, Figure] = {"designs": figures.designs_figure(best, label), "history": history}
         return drawn | ResultView(best.result, self.period).figures()
 
-    def details(self) -> dict[str, Table]:
+    def details(self) -> dict[str, TitledTable]:
         best = self.found
         tried = best.history[["evaluation", *best.design, "value", "feasible", "reason"]]
         own = {"designs": first_rows("Every design tried", tried)}

@@ -9,7 +9,7 @@ from parkpermit.experiments.measures import ROWS, formatted, label_of, measures_
 from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.contents import POLICY_NAMES, first_rows
 from parkpermit.experiments.reports.periods import has_day, occupancy_of_lots
-from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say, say_pairs
 from parkpermit.experiments.reports.view import View
 from parkpermit.experiments.verdicts import DEPENDS, UNDEFINED, welfare_verdict
@@ -34,7 +34,7 @@ class ResultView(View["Result"]):
             return "Verdict on welfare, against no sharing: it depends on whether rationing is waste or free."
         return f"Verdict on welfare, against no sharing: {verdict.word}, whether rationing is waste or free."
 
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, TitledTable]:
         result, day = self.found, has_day(self.found.scenario)
         exact = pd.Series(measures_of(result, None), name="value", dtype=float).rename_axis("measure")
         reasons = contents.undefined_rows(result)
@@ -44,7 +44,7 @@ class ResultView(View["Result"]):
         frame = pd.Series(cells, name="Value").rename_axis("Measure").to_frame()
         notes = contents.notes_on(exact.to_frame(), result.scenario)
         note = " ".join([contents.WELFARE_NOTE, *notes, contents.why_undefined({"": result})])
-        tables = {"measures": Table(POLICY_NAMES[result.policy], frame, note, exact=exact.to_frame())}
+        tables = {"measures": TitledTable(POLICY_NAMES[result.policy], frame, note, exact=exact.to_frame())}
         if day:
             tables["day"] = contents.day_table(result)
         if (result.welfare or result.surplus) and len(result.classes):
@@ -60,7 +60,7 @@ class ResultView(View["Result"]):
             drawn["benefits"] = figures.benefits_figure({"": result})
         return drawn | {"lorenz": figures.lorenz_figure(result)}
 
-    def details(self) -> dict[str, Table]:
+    def details(self) -> dict[str, TitledTable]:
         result, day = self.found, has_day(self.found.scenario)
         money = contents.with_currency("Money", result.scenario)
         idle = [

@@ -8,7 +8,7 @@ import pandas as pd
 from parkpermit.experiments.measures import formatted
 from parkpermit.experiments.reports.contents import first_rows, headings, how_solved, run_table
 from parkpermit.experiments.reports.kinds.result import ResultView
-from parkpermit.experiments.reports.tabular import Table, show
+from parkpermit.experiments.reports.tabular import TitledTable, show
 from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View
 
@@ -29,7 +29,7 @@ class SearchResultView(View["SearchResult"]):
     def text(self) -> str:
         return ResultView(self.found.result).text()
 
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, TitledTable]:
         own = {"baselines": _baselines_table(self.found), "allocations": _allocations_table(self.found)}
         return own | ResultView(self.found.result).tables()
 
@@ -42,7 +42,7 @@ class SearchResultView(View["SearchResult"]):
         own: dict[str, Figure] = {"history": history, "holders": figures.holders_figure(best.scenario)}
         return own | ResultView(best.result, self.period).figures()
 
-    def details(self) -> dict[str, Table]:
+    def details(self) -> dict[str, TitledTable]:
         return ResultView(self.found.result).details() | {"run": run_table(self.found)}
 
     def mapped(self) -> Mapping[str, "Result"]:
@@ -63,7 +63,7 @@ class SearchResultView(View["SearchResult"]):
         say(f"Solved as {how_solved(best.result)}, in {best.search_seconds:.1f} s. A second solve: {second}.")
 
 
-def _baselines_table(found: "SearchResult") -> Table:
+def _baselines_table(found: "SearchResult") -> TitledTable:
     best = {name: getattr(found.result, name) for name in ("equity", "welfare", "permit_price")}
     rows: list[Any] = [
         {"rule": "best found", "value": found.value} | best,
@@ -84,7 +84,7 @@ def _baselines_table(found: "SearchResult") -> Table:
     )
     notes.append(_on_welfare(found.result))
     table = pd.DataFrame(rows)[list(names)].rename(columns=names)
-    return Table("The best allocation beside the usual rules", table, " ".join(notes))
+    return TitledTable("The best allocation beside the usual rules", table, " ".join(notes))
 
 
 def _on_welfare(best: "Result") -> str:
@@ -99,5 +99,5 @@ def _on_welfare(best: "Result") -> str:
     )
 
 
-def _allocations_table(found: "SearchResult") -> Table:
+def _allocations_table(found: "SearchResult") -> TitledTable:
     return first_rows("Permits of each internal demand row", found.allocations.rename(columns=str.capitalize))

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from parkpermit.experiments.reports import contents
-from parkpermit.experiments.reports.tabular import Table, show
+from parkpermit.experiments.reports.tabular import TitledTable, show
 from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View
 
@@ -23,7 +23,7 @@ class SweepView(View["Sweep"]):
     def text(self) -> str:
         return self.found.conclusion
 
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, TitledTable]:
         swept = self.found
         names = contents.headings(swept.scenario, swept.key) | {"status": "Status"}
         reasons = dict.fromkeys(
@@ -31,7 +31,7 @@ class SweepView(View["Sweep"]):
         )
         note = " ".join(f"Where {name} is undefined, {why.rstrip('.')}." for name, why in list(reasons)[:5])
         return {
-            "sweep": Table(
+            "sweep": TitledTable(
                 "Each step", swept.headlines().rename(columns=names), f"{contents.WELFARE_NOTE} {note}"
             )
         }
@@ -44,7 +44,7 @@ class SweepView(View["Sweep"]):
             drawn["allocations"] = figures.allocations_figure(self.found)
         return drawn
 
-    def details(self) -> dict[str, Table]:
+    def details(self) -> dict[str, TitledTable]:
         first = next(iter(self._solved().values()))
         return {"run": contents.run_table(first, "How the first step with a result was run")}
 

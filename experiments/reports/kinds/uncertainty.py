@@ -6,7 +6,7 @@ import pandas as pd
 
 from parkpermit.experiments.measures import ROWS, formatted
 from parkpermit.experiments.reports import contents
-from parkpermit.experiments.reports.tabular import Table
+from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.view import View
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class UncertaintyView(View["Uncertainty"]):
                 )
         return " ".join(said)
 
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, TitledTable]:
         found = self.found
         note = "Nine draws in ten lie between 5% and 95%. Welfare is measured against no sharing."
         tables = {"bands": self._bands("Each policy", self._shown(found.bands), note)}
@@ -72,9 +72,9 @@ class UncertaintyView(View["Uncertainty"]):
             drawn["failures"] = figures.failures_figure(found.drawn, found.failures["draw"])
         return drawn
 
-    def details(self) -> dict[str, Table]:
+    def details(self) -> dict[str, TitledTable]:
         found = self.found
-        tables = {"keys": Table("How the keys were drawn", found.keys)}
+        tables = {"keys": TitledTable("How the keys were drawn", found.keys)}
         if len(found.failures):
             tables["failures"] = contents.first_rows("The failed draws", found.failures)
         return tables | {"all_bands": self._bands("Every measure", found.bands, "")}
@@ -92,7 +92,7 @@ class UncertaintyView(View["Uncertainty"]):
         lead = (table["policy"] == " - ".join(rivals[:-3:-1])) & table["measure"].str.startswith("social_")
         return table[lead | ((table["policy"] == rivals[-1]) & table["measure"].isin(list(_INFLUENCED)))]
 
-    def _main_keys(self, influence: pd.DataFrame) -> Table:
+    def _main_keys(self, influence: pd.DataFrame) -> TitledTable:
         top = influence.groupby(["policy", "measure"], sort=False).head(_MOST_KEYS)
         top = top[(top["share"] >= 0.1) | ~top.duplicated(["policy", "measure"])]
         bands = top["measure"].map(_INFLUENCED) + ": " + top["policy"]
@@ -102,7 +102,7 @@ class UncertaintyView(View["Uncertainty"]):
             "Share": top["share"].map("{:.0%}".format),
         }
         note = "The share of the variance that a key explains alone."
-        return Table("The keys that matter most", pd.DataFrame(columns), note, exact=top)
+        return TitledTable("The keys that matter most", pd.DataFrame(columns), note, exact=top)
 
     def _label(self, measure: str) -> str:
         scenario = self.found.scenario
@@ -125,7 +125,7 @@ class UncertaintyView(View["Uncertainty"]):
         labels = table["measure"].map(self._label)
         return pd.DataFrame({"Measure": labels.mask(labels == labels.shift(), ""), "Policy": table["policy"]})
 
-    def _bands(self, title: str, table: pd.DataFrame, note: str) -> Table:
+    def _bands(self, title: str, table: pd.DataFrame, note: str) -> TitledTable:
         decimals = [ROWS[name].decimals if name in ROWS else 2 for name in table["measure"]]
         frame = self._named(table)
         for column, heading in _BAND_HEADINGS.items():
@@ -134,9 +134,9 @@ class UncertaintyView(View["Uncertainty"]):
             frame["Above 0"] = table["above_zero"].map(_percent)
         if (table["draws"] < len(self.found.drawn)).any():
             frame["Draws"] = table["draws"]
-        return Table(title, frame, note, exact=table)
+        return TitledTable(title, frame, note, exact=table)
 
-    def _wins(self) -> Table:
+    def _wins(self) -> TitledTable:
         wins = self.found.wins
         measures = wins.groupby("measure", sort=False)["draws"].first()
         shares = wins.pivot(index="measure", columns="policy", values="share")
@@ -144,7 +144,7 @@ class UncertaintyView(View["Uncertainty"]):
         frame = shares.loc[measures.index, policies].map(_percent, na_action="ignore").assign(Draws=measures)
         frame = frame.rename(index=self._label).rename_axis(index="Measure", columns=None)
         note = "The most welfare, surplus or revenue wins, or the least cost or inequity. A tie is shared."
-        return Table("The share of draws that each policy wins", frame, note, exact=wins)
+        return TitledTable("The share of draws that each policy wins", frame, note, exact=wins)
 
 
 def _percent(share: float) -> str:

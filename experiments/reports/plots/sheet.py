@@ -45,8 +45,7 @@ class Sheet:
         self.fineness = float(np.clip(18 * self.roominess / max(self.in_view.sum(), 1) ** 0.5, 0.2, 1.0))
         self.legends: list[Artist] = []  # what no name may cover
         self._scale_bar()
-        remark = "Schematic: no coordinates given" if geography.positions.schematic else geography.credit
-        if remark:
+        if footnote := geography.footnote:
             backing = {"facecolor": "white", "linewidth": 0, "alpha": 0.85, "pad": 1}
             look: dict[str, Any] = {
                 "color": "#444444",
@@ -58,7 +57,7 @@ class Sheet:
             corner: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
             self.legends.append(
                 self.ax.annotate(
-                    style.literal(remark, 90), (1, 0), (-2, 3), in_layout=False, **corner, **look
+                    style.literal(footnote, 90), (1, 0), (-2, 3), in_layout=False, **corner, **look
                 )
             )
 
