@@ -132,6 +132,12 @@ def attach(
     own |= {"lot_periods": network.lot_periods}
     combined = {name: _extended(frame, tables[name], name, version, log) for name, frame in own.items()}
     day = network.periods if periods is None else tables["periods"]
+    if periods is not None and len(tables["periods"].frame) > 1:
+        log.note_count(
+            network.column("demand", "period") == "",
+            "the network's own {n} demand row(s) name no period, so they travel in the first alone; "
+            "for traffic in the others, add rows with a period to the demand",
+        )
     return Scenario._assemble(data, {**combined, "nodes": nodes, "periods": day}, log, place, cells=cells)
 
 

@@ -159,3 +159,10 @@ def test_a_stretched_map_is_scaled_to_the_roads_lengths(monkeypatch):
     assert walk("mercator") == pytest.approx(1.3 * 500)
     with pytest.raises(InputError, match="give another --coordinates"):
         walk("degree", coordinates="metre")
+
+
+def test_through_traffic_that_falls_into_the_first_period_gets_a_notice():
+    day, hour = (study(periods=pd.DataFrame({"period": names})) for names in (["am", "pm"], ["am"]))
+    assert day.day.arrival.tolist() == [0]
+    assert "1 demand row(s) name no period" in " ".join(day.notices)
+    assert "name no period" not in " ".join(hour.notices)
