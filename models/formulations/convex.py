@@ -10,6 +10,7 @@ and the program need not be convex.
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import is_constant
 
 from parkpermit.models.formulations.flows import (
     add_exposures,
@@ -124,7 +125,9 @@ def corrections(model: Model) -> Any:
         )
     flow = arc_flows(model)
     mended = sum(_highest(model, key) * model.curve_error[key] * load_of(model, key) for key in fitted)
-    return mended - sum(model.last_minutes[key] * _overcharged(model, flow, key) for key in model.delays)
+    # Pyomo nests a sum of terms that have no variable one level a term, which a town's roads would overflow.
+    over = {key: _overcharged(model, flow, key) for key in model.delays}
+    return mended - sum(model.last_minutes[key] * one for key, one in over.items() if not is_constant(one))
 
 
 def _integral(model: Model, delay: Key) -> Any:

@@ -19,7 +19,7 @@ from parkpermit.scenarios import InputError, import_tntp
 from parkpermit.scenarios.synthetic import grid_district, random_district
 from parkpermit.solvers import solve
 from parkpermit.solvers.algebraic.backends.discovery import survey
-from tests.cases import CASES, POLICIES, assert_expected, case, expected, public_data, with_rows
+from tests.cases import CASES, POLICIES, assert_expected, case, expected, public_data, small, with_rows
 
 ALGEBRAIC = ("convex", "complementarity", "gap")
 SOLVERS = [backend.name for backend in survey()]
@@ -185,3 +185,9 @@ def test_a_formulation_that_cannot_be_built(formulation, message):
 def test_a_function_that_cannot_be_used_is_named(minutes):
     with pytest.raises(InputError, match=r"road_minutes=.*return an array"):
         solve(case("corner"), functions=CostFunctions(road_minutes=minutes))
+
+
+def test_a_thousand_congested_roads_do_not_overflow_the_stack():
+    roads = [(f"n{number}", f"n{number + 1}", "road", 1, 200) for number in range(1100)]
+    model = build(small(roads, [("n0", "n1100", "guests", 100)]))
+    assert len(model.delays) == 1100
