@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.indexed_component import normalize_index
 
 from parkpermit.models.arrays import Floats, totals
 from parkpermit.models.formulations.flows import TRACE, arc_flows, has_set_price
@@ -120,6 +121,13 @@ def solution_of(model: Model) -> Solution:
         return Solution(link_flow, levels, resources.marginal_tolls(levels, _leg_flow(model)))
 
 
+def dual_of(model: Model, constraint: str, key: Any) -> float:
+    """NaN if there is none. Asking Pyomo for a row that its user deleted would make that row again."""
+    rows, duals = model.component(constraint), model.component("dual")
+    key = normalize_index(key)
+    return np.nan if rows is None or duals is None or key not in rows else _number(duals.get(rows[key]))
+
+
 def size_of(model: Model) -> dict[str, int]:
     return {
         "variables": sum(not variable.fixed for variable in model.component_data_objects(pyo.Var)),
@@ -155,9 +163,7 @@ def _leg_flow(model: Model) -> Floats:
 def _price(model: Model, variable: str, constraint: str, key: Any) -> float:
     if model.component(variable) is not None:
         return _number(model.component(variable)[key].value)
-    if model.component(constraint) is None or model.component("dual") is None:
-        return np.nan
-    return -_number(model.dual.get(model.component(constraint)[key]))
+    return -dual_of(model, constraint, key)
 
 
 def _number(value: float | None) -> float:

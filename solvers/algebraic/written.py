@@ -16,7 +16,7 @@ from parkpermit.models.choice.loading import Loading
 from parkpermit.models.formulations import Kind, Model, formulate
 from parkpermit.models.formulations.flows import arc_flows
 from parkpermit.models.formulations.original import original_of
-from parkpermit.models.formulations.values import solution_of
+from parkpermit.models.formulations.values import dual_of, solution_of
 from parkpermit.models.prices import settle_prices
 from parkpermit.models.problem import Problem
 from parkpermit.models.solution import Choices, Solution
@@ -86,15 +86,14 @@ def solution_as_written(model: Model, changes: Changes) -> Solution:
     # In a program the prices and logsums are duals. A limit that is not in force has a price of 0.
     is_program = model.formulation_kind is Kind.PROGRAM
     sense = int(active(model, pyo.Objective)[0].sense) if is_program and active(model, pyo.Objective) else 1
-    duals = model.component("dual") or {}
     for key, point in model.layout.points.items():
         logsum[point.number] = (
-            sense * duals.get(model.flow_conservation[key], 0.0) if is_program else model.logsum[key].value
+            sense * dual_of(model, "flow_conservation", key) if is_program else model.logsum[key].value
         )
-    levels = np.nan_to_num(solution.levels)
+    levels, logsum = np.nan_to_num(solution.levels), np.nan_to_num(logsum)
     levels[problem.resources.prices] *= sense
     for rewritten in _rewritten(model, changes):
-        is_logsum = rewritten.row.parent_component() is model.flow_conservation
+        is_logsum = rewritten.row.parent_component().name == "flow_conservation"
         (logsum if is_logsum else levels)[rewritten.number] *= rewritten.slope
     levels[problem.resources.loads] = np.maximum(levels[problem.resources.loads], 0.0)
     return replace(

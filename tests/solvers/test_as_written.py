@@ -123,6 +123,13 @@ def test_a_price_in_units_of_the_users_own_is_pointed_out():
     assert re.search(r"permit_market in terms of your own.*in its units", " ".join(result.notices))
 
 
+def test_a_deleted_limit_stays_deleted():
+    model = build(case("corner"))
+    del model.lot_limit["kerb"]
+    result = solve(model, as_written=True)
+    assert "kerb" not in model.lot_limit and result.permit_price == pytest.approx(9.114512, abs=1e-4)
+
+
 def test_no_start_moves_a_fixed_variable():
     model = two_roads("gap")
     flow = next(flow for key, flow in model.route_flow.items() if key[1:] == ("home", "a"))
