@@ -25,11 +25,11 @@ def bands(values: Values) -> pd.DataFrame:
 
 
 def differences(values: Values) -> pd.DataFrame:
-    """Taken draw by draw, so that what moves both policies alike cancels."""
-    rows = [
-        (*_band(pair, measure, gaps), float((gaps > _noise(values, measure)).mean()))
-        for pair, measure, gaps in _paired(values)
-    ]
+    """Taken draw by draw, so that what moves both policies alike cancels. A solver's noise counts as 0."""
+    rows = []
+    for pair, measure, gaps in _paired(values):
+        real = gaps.where(gaps.abs() > _noise(values, measure), 0.0)
+        rows.append((*_band(pair, measure, real), float((real > 0).mean())))
     return _by_policy(rows, [*_BAND, "above_zero"])
 
 

@@ -143,6 +143,12 @@ def test_failed_draws_are_counted_and_shown_and_not_filled_in(tmp_path, capsys):
         uncertainty(crowded, "demand.all.users=110:120", draws=2, policies="none")
 
 
+def test_a_difference_that_is_only_the_solvers_noise_is_0():
+    full = pd.DataFrame({"none": [1.0, 1 + 2e-9, 1 - 1e-9], "permits": [1 + 1e-9, 1.0, 1 + 2e-9]})
+    found = statistics.differences({"street_occupancy": full})
+    assert found[["p05", "p50", "p95", "above_zero"]].to_numpy().tolist() == [[0, 0, 0, 0]]
+
+
 def test_notices_that_differ_only_in_their_numbers_are_given_once():
     found = uncertainty(case("corner"), "lots.far.spaces=10:45", draws=4, policies="permits")
     (notice,) = [notice for notice in found.notices if "more spaces are needed" in notice]
