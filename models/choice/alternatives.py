@@ -33,8 +33,8 @@ def find_alternatives(
 
     target = np.where(link >= 0, links.tail[link], rows.destination[row])
     scale = np.where((mode == CRUISE) & (link < 0), rows.cruise_scale[row], rows.route_scale[row])
-    trips = Commodities(mode, target, rows.value_of_time[row], rows.arrival[row])
-    routes, scale = find_routes(rules, trips, scale, rows.origin[row], like)
+    commodities = Commodities(mode, target, rows.value_of_time[row], rows.arrival[row])
+    routes, scale = find_routes(rules, commodities, scale, rows.origin[row], like)
     offered &= routes.entry > 0
     return Alternatives(row[offered], mode[offered], link[offered], routes.entry[offered]), routes, scale
 

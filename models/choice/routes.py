@@ -110,12 +110,14 @@ def route_rules(network: Network, open_links: Flags, all_routes: bool) -> RouteR
 
 
 def find_routes(
-    rules: RouteRules, trips: Commodities, scale: Floats, origin: Ints, like: Routes | None = None
+    rules: RouteRules, wanted: Commodities, scale: Floats, origin: Ints, like: Routes | None = None
 ) -> tuple[Routes, Floats]:
-    """The routes of these trips, and each commodity's scale. They are `like` if nothing has changed them."""
-    cyclic = rules.circles(trips.mode)
-    first, commodity = distinct(~cyclic, trips.mode, trips.value_of_time, trips.target, trips.period, scale)
-    commodities = Commodities._make(column[first] for column in trips)
+    """The routes of the distinct commodities, and each one's scale. They are `like` if nothing has changed them."""
+    cyclic = rules.circles(wanted.mode)
+    first, commodity = distinct(
+        ~cyclic, wanted.mode, wanted.value_of_time, wanted.target, wanted.period, scale
+    )
+    commodities = Commodities._make(column[first] for column in wanted)
     request = (*rules, *commodities, commodity, origin)
     if like and all(map(np.array_equal, request, like.request)):  # type: ignore[arg-type]
         return like, scale[first]

@@ -49,11 +49,13 @@ def needs_of(chain: Chain, resources: Resources, limits: ResourceLimits) -> Need
     # Equal ways have equal sums under any weights, and under random ones no others do.
     label = np.random.default_rng(0).random(len(scarce)) @ ways
     _, example, way = np.unique(label, return_index=True, return_inverse=True)
-    menus = [tuple(np.unique(own).tolist()) for own in np.split(way, np.flatnonzero(np.diff(owner)) + 1)]
-    number = {menu: crowd for crowd, menu in enumerate(dict.fromkeys(menus))}
+    choice_sets = [
+        tuple(np.unique(own).tolist()) for own in np.split(way, np.flatnonzero(np.diff(owner)) + 1)
+    ]
+    number = {each: crowd for crowd, each in enumerate(dict.fromkeys(choice_sets))}
     crowd_of = np.full(captive.shape, -1)
-    crowd_of[captive] = [number[menu] for menu in menus]
-    crowd = np.repeat(np.arange(len(number)), [len(menu) for menu in number])
+    crowd_of[captive] = [number[each] for each in choice_sets]
+    crowd = np.repeat(np.arange(len(number)), [len(each) for each in number])
     chosen = ways[:, example[np.concatenate(list(number))]].tocsr()
     return Needs(scarce, crowd_of, crowd, chosen, 1 / np.bincount(crowd)[crowd])
 

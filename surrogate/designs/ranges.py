@@ -10,13 +10,6 @@ from parkpermit.scenarios.ranges import Ranges, read_ranges
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.surrogate.designs.box import Box
 
-_PERMIT_RULES = ("permits", "price_floor", "price_ceiling", "auctioned", "trade_cost")
-_POLICY_THAT_READS = {
-    **{f"policy.{name}": "permits" for name in _PERMIT_RULES},
-    "policy.booking_fee": "booking",
-    "policy.shared_spaces": "booking",
-}
-
 
 def box_of(scenario: Scenario, given: Ranges) -> tuple[Box, list[str]]:
     """With notices. Raises one `InputError` with all that is wrong with the keys and their ends."""
@@ -35,7 +28,7 @@ def box_of(scenario: Scenario, given: Ranges) -> tuple[Box, list[str]]:
 def policy_for(scenario: Scenario, box: Box, allocates: bool) -> tuple[str, list[str]]:
     """The scenario's own policy, unless only another one reads the design; and what to say about it."""
     own = scenario.settings.policy.kind
-    readers = {key: _POLICY_THAT_READS[key] for key in box.keys if key in _POLICY_THAT_READS}
+    readers = {key: reader for key in box.keys if (reader := keys.policy_that_reads(key))}
     kinds = set(readers.values())
     kind = "permits" if allocates else kinds.pop() if len(kinds) == 1 else own
     unread = [
