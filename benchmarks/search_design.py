@@ -27,7 +27,7 @@ from parkpermit.surrogate.quantities import quantity_of
 from parkpermit.surrogate.requirements import parse_requirements
 
 BUDGET, GRIDS, WITHIN = 60, (21, 11, 11, 11), 0.002
-SEEDS = range(10, 20)  # the method was developed on the first ten
+SEEDS = range(20, 30)  # the method was developed on the earlier ones
 PENALTY = 10  # a requirement missed by 1% costs DYCORS 10% of the value
 TIE = 1e-6  # relative: values this close differ by the equilibrium's rounding alone
 

@@ -57,22 +57,33 @@ class DesignKriging:
         if not np.isfinite(responses).all(axis=1).any():
             return self._best_of(lambda unit: nearest_distance(unit, tried), centre, np.ones(box.size))
         self._step = _GLOBAL if self._idle >= _STALLED and self._idle % 3 else next(self._steps)
-        apart = np.abs(tried - centre)
-        if self._step == _ALONG_A_KEY:
-            reach = np.eye(box.size)[next(self._keys)]
-            promise = self._promise(tried, responses, (apart * (1 - 0.95 * reach)).max(axis=1), 0.0)
-        else:
-            radius = self._radius if self._step == _LOCAL else 1.0
-            reach = np.maximum(radius, 1 / (box.per_unit * box.width))
-            promise = self._promise(tried, responses, apart.max(axis=1), radius)
-        return self._best_of(promise, centre, reach)
+        if self._step == _ALONG_A_KEY and (point := self._along(next(self._keys), tried, centre)) is not None:
+            return point
+        radius = self._radius if self._step == _LOCAL else 1.0
+        promise = self._promise(tried, responses, np.abs(tried - centre).max(axis=1), radius)
+        return self._best_of(promise, centre, np.maximum(radius, 1 / (box.per_unit * box.width)))
+
+    def _along(self, key: int, tried: Floats, centre: Floats) -> Floats | None:
+        """On the line through the best design: the middle of a wide gap with a good end, if it is new."""
+        from scipy.stats import rankdata
+
+        on_line = np.flatnonzero(
+            np.delete(np.abs(tried - centre), key, axis=1).max(axis=1, initial=0) < _SPACING / 4
+        )
+        on_line = on_line[np.argsort(tried[on_line, key])]
+        rank = rankdata([self._cache.loss(self._cache.history[index]) for index in on_line])
+        places, rank = np.r_[0, tried[on_line, key], 1], np.r_[np.inf, rank, np.inf]
+        gap = (np.diff(places) / np.minimum(rank[:-1], rank[1:])).argmax()
+        unit = np.where(np.arange(len(centre)) == key, places[gap : gap + 2].mean(), centre)
+        point = self._box.repair(self._box.from_unit(unit))
+        return None if point[0] in self._cache else point
 
     def _promise(self, tried: Floats, responses: Floats, distance: Floats, radius: float) -> Promise:
         """The logarithm of the improvement to expect, counting none where a requirement is missed."""
         size, local, valid = self._box.size, self._step == _LOCAL, np.isfinite(responses).all(axis=1)
         met = valid & (responses[:, 1:] <= 0).all(axis=1)
         least = responses[met, 0].min(initial=np.inf)
-        if self._step != _GLOBAL:
+        if local:
             around = responses[valid, 0][self._sample(distance[valid], radius)]
             valid &= responses[:, 0] <= _edge_of_jump(around, least, size + 2)
         near = np.flatnonzero(valid)[self._sample(distance[valid], radius)]
@@ -81,7 +92,7 @@ class DesignKriging:
         objective, *excesses = (fitted(tried[near], each, axes) for each in responses[near].T)
         margins = [_MARGIN * (each < -_MARGIN).any() for each in responses[valid, 1:].T]
 
-        spacing = _SPACING if self._step == _GLOBAL else 1e-9
+        spacing = 1e-9 if local else _SPACING
 
         def promise(unit: Floats) -> Floats:
             mean, error = objective(unit)

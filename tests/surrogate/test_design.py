@@ -106,6 +106,8 @@ def test_the_policy_follows_the_keys_and_a_moving_baseline_is_named():
     found = search(case("corner"), "welfare", budget=2, vary=["policy.booking_fee=0:9", "lots.kerb.fee=1:9"])
     assert found.result.policy == "booking" and said(found, "not the scenario's own")
     assert said(found, "with the same lots.kerb.fee")
+    rates = case("block", policy__kind="booking")
+    assert search(rates, budget=2, vary="lots.booked.permit_rate=1:2").result.policy == "permits"
 
 
 @pytest.mark.parametrize(
