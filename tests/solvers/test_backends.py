@@ -211,6 +211,7 @@ def test_the_ipopt_of_idaes_gets_every_option_that_it_knows(old_ipopt, tmp_path,
     assert result.statistics["solver_source"] == old_ipopt.source and result.statistics["solver_runs"] > 1
     log = capfd.readouterr().err
     assert "acceptable_iter = 7" in log and "max_soc = 3" in log
+    assert ("mumps_permuting_scaling = 0" in log) == ("linear solver mumps" in log)  # it can hang otherwise
     with pytest.raises(SolverError, match=r"max_itre.*option"):
         solve(case("corner"), solver=SolverSettings("ipopt", {"max_itre": 5}))
 

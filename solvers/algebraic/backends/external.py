@@ -108,6 +108,11 @@ class ExternalSession:
             self.model.component(sent).clear()
             self.model.component(sent).update(self.model.component(received))
 
+        if self.is_ipopt and "linear solver mumps" in self._log.lower():
+            # Its scaling by a matching can hang inside one iteration, after a step that blew up. An Ipopt
+            # that has no MUMPS refuses the option, so it waits until the log has named the linear solver.
+            self.defaults["mumps_permuting_scaling"] = 0
+
         condition, message = results.solver.termination_condition, results.solver.message
         status = (
             " ".join(message.replace("\\x3a", ":").split()) if isinstance(message, str) else str(condition)
