@@ -64,7 +64,9 @@ class EmbeddedSession:
     def run(self, options: Mapping[str, object], seconds: float | None, log: bool) -> Run:
         limit = {} if seconds is None else {"max_wall_time": seconds}
         # METIS: MUMPS's own choice of ordering is slower on the larger formulations.
-        said = self.program.solve({"mumps_pivot_order": 5, **limit, **options}, log).solver
+        # Its scaling by a matching can stall an iteration, after a step that blew up.
+        mumps = {"mumps_pivot_order": 5, "mumps_permuting_scaling": 0}
+        said = self.program.solve({**mumps, **limit, **options}, log).solver
         finished = said.termination_condition in (
             TerminationCondition.optimal,
             TerminationCondition.minStepLength,
