@@ -39,7 +39,7 @@ def districts(make: Callable[[int], Scenario], first_seed: int) -> Iterator[tupl
 def started(scenario: Scenario, formulation: str, start: str) -> Model:
     model, rng = build(scenario, formulation), np.random.default_rng(0)
     if start in GIVEN:
-        start_at(model, solve(scenario, "reduced").equilibrium.levels)
+        start_at(model, solve(scenario, "reduced").equilibrium.unknowns)
         for variable in model.component_data_objects(pyo.Var):
             if not variable.fixed:
                 variable.value *= 1 + rng.uniform(-GIVEN[start], GIVEN[start])

@@ -35,15 +35,15 @@ class Accounts:
     def __init__(
         self,
         problem: Problem,
-        levels: Floats,
+        unknowns: Floats,
         tolls: Floats | None,
         loading: Loading,
         leg_flow: Floats,
         unshared: Callable[[], Baseline | str],
     ) -> None:
         self.problem, self.users = problem, problem.users
-        self._levels, self._tolls, self._loading, self._unshared = levels, tolls, loading, unshared
-        self._leg_flow, self.prices, limits = leg_flow, levels[problem.resources.prices], problem.limits
+        self._unknowns, self._tolls, self._loading, self._unshared = unknowns, tolls, loading, unshared
+        self._leg_flow, self.prices, limits = leg_flow, unknowns[problem.resources.prices], problem.limits
         self.permit_price = float(self.prices[limits.held].sum()) if limits.held.any() else None
         self._sale = np.array([0.0, self.permit_price or 0.0])
 
@@ -51,7 +51,7 @@ class Accounts:
     def leg_outlay(self) -> Floats:
         """What each leg really costs: shadow prices are not paid."""
         resources = self.problem.resources
-        minutes = resources.delays.minutes(self._levels[resources.loads])
+        minutes = resources.delays.minutes(self._unknowns[resources.loads])
         return resources.leg_cost(minutes, self.prices * self.problem.limits.paid, self._tolls)
 
     @cached_property

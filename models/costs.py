@@ -105,8 +105,8 @@ def _slope(
 class Delays:
     """Everything whose time depends on its load: `links` in each period, and then `lots` in each period.
 
-    A delay's *level* is its load, except where the time has a pole. A lot of N spaces under direct cruising
-    has the level u = N x / (N - x) for x cars present. Its time is linear in u, and no u overfills it.
+    A delay's *effective* load is its load, except where the time has a pole. Under direct cruising, a lot
+    of N spaces with x cars present has u = N x / (N - x). Its time is linear in u, and no u overfills it.
     """
 
     def __init__(
@@ -137,57 +137,57 @@ class Delays:
     def __len__(self) -> int:
         return len(self.size)
 
-    def load(self, level: Floats) -> Floats:
-        load = level.copy()
-        load[self.poles] /= self._crowding(level)
+    def load(self, effective: Floats) -> Floats:
+        load = effective.copy()
+        load[self.poles] /= self._crowding(effective)
         return load
 
-    def level_at(self, load: Floats) -> Floats:
+    def effective_at(self, load: Floats) -> Floats:
         """The inverse of `load`; infinite for a lot that is full."""
-        level = load.copy()
+        effective = load.copy()
         with np.errstate(divide="ignore"):
-            level[self.poles] /= np.maximum(1 - load[self.poles] / self.size[self.poles], 0.0)
-        return level
+            effective[self.poles] /= np.maximum(1 - load[self.poles] / self.size[self.poles], 0.0)
+        return effective
 
-    def level_per_load(self, level: Floats) -> Floats:
-        rate = np.ones(len(level))
-        rate[self.poles] = self._crowding(level) ** 2
+    def effective_per_load(self, effective: Floats) -> Floats:
+        rate = np.ones(len(effective))
+        rate[self.poles] = self._crowding(effective) ** 2
         return rate
 
-    def minutes(self, level: Floats) -> Floats:
+    def minutes(self, effective: Floats) -> Floats:
         lots, own = self.public_lots, self.functions
         if self.direct or not len(self.lots):
-            in_lots = lots.search_minutes + self.scan_minutes * level[self.in_lots] / lots.spaces
+            in_lots = lots.search_minutes + self.scan_minutes * effective[self.in_lots] / lots.spaces
         else:
-            in_lots = own.search_minutes(level[self.in_lots], lots)
-        return np.concatenate([own.road_minutes(level[self.on_roads], self.roads), in_lots], dtype=float)
+            in_lots = own.search_minutes(effective[self.in_lots], lots)
+        return np.concatenate([own.road_minutes(effective[self.on_roads], self.roads), in_lots], dtype=float)
 
-    def slope(self, level: Floats) -> Floats:
+    def slope(self, effective: Floats) -> Floats:
         """Minutes for one more of the load."""
         # A power below 1 is infinitely steep at zero.
-        level, own = np.maximum(level, 1e-12 * self.size), self.functions
-        on_roads = _slope(own.road_minutes, own.road_slope, level[self.on_roads], self.roads)
+        effective, own = np.maximum(effective, 1e-12 * self.size), self.functions
+        on_roads = _slope(own.road_minutes, own.road_slope, effective[self.on_roads], self.roads)
         if self.direct:
-            in_lots = self.scan_minutes / self.public_lots.spaces * self._crowding(level) ** 2
+            in_lots = self.scan_minutes / self.public_lots.spaces * self._crowding(effective) ** 2
         else:
-            in_lots = _slope(own.search_minutes, own.search_slope, level[self.in_lots], self.public_lots)
+            in_lots = _slope(own.search_minutes, own.search_slope, effective[self.in_lots], self.public_lots)
         return np.maximum(np.concatenate([on_roads, in_lots]), 0.0)
 
     def quadrature(self, start: Floats, end: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """Levels and weights that integrate a function over the load, from one level to another."""
+        """Effective loads and weights that integrate a function over the load, from one to another."""
         first, last, spaces = self._crowding(start), self._crowding(end), self.size[self.poles]
         for node, weight in zip((1 + _GAUSS_NODES) / 2, _GAUSS_WEIGHTS / 2, strict=True):
-            level, width = start + node * (end - start), end - start
+            effective, width = start + node * (end - start), end - start
             crowding = first * (last / first) ** node  # even steps in its logarithm
-            level[self.poles], width[self.poles] = (
+            effective[self.poles], width[self.poles] = (
                 spaces * (crowding - 1),
                 spaces * np.log(last / first) / crowding,
             )
-            yield level, weight * width
+            yield effective, weight * width
 
-    def _crowding(self, level: Floats) -> Floats:
+    def _crowding(self, effective: Floats) -> Floats:
         """N / (N - x), for the poles."""
-        return 1 + level[self.poles] / self.size[self.poles]
+        return 1 + effective[self.poles] / self.size[self.poles]
 
     @cached_property
     def ceiling(self) -> Floats:

@@ -87,58 +87,58 @@ class Problem:
         """Values for each state, read at the classes as [row, holder]; NaN where there is no such class."""
         return np.where(self.chain.class_state >= 0, by_state[self.chain.class_state], np.nan)
 
-    def bounded(self, levels: Floats) -> Floats:
-        """The nearest levels with no load below 0, and every price between its floor and ceiling."""
-        levels = np.maximum(levels, 0.0)
+    def bounded(self, unknowns: Floats) -> Floats:
+        """The nearest unknowns with no load below 0, and every price between its floor and ceiling."""
+        unknowns = np.maximum(unknowns, 0.0)
         prices = self.resources.prices
-        levels[prices] = np.clip(levels[prices], self.limits.floor, self.limits.ceiling)
-        return levels
+        unknowns[prices] = np.clip(unknowns[prices], self.limits.floor, self.limits.ceiling)
+        return unknowns
 
     def load(
         self,
-        levels: Floats,
+        unknowns: Floats,
         tolls: Floats | None = None,
         link_toll: Floats | None = None,
         near: Loading | None = None,
     ) -> Loading:
-        """Everyone's choices, when the delays and the prices have these levels."""
+        """Everyone's choices, at these loads and prices."""
         resources = self.resources
-        minutes = self.delays.minutes(levels[resources.loads])
+        minutes = self.delays.minutes(unknowns[resources.loads])
         return Loading(
-            self.chain, resources.leg_cost(minutes, levels[resources.prices], tolls, link_toll), near
+            self.chain, resources.leg_cost(minutes, unknowns[resources.prices], tolls, link_toll), near
         )
 
-    def with_finite_costs(self, levels: Floats, evaluate: Callable[[Floats], T | None]) -> tuple[Floats, T]:
-        """Where circling is endless at these levels, adds congestion until `evaluate` has an answer."""
+    def with_finite_costs(self, unknowns: Floats, evaluate: Callable[[Floats], T | None]) -> tuple[Floats, T]:
+        """Where circling is endless at these loads, adds congestion until `evaluate` has an answer."""
         extra = np.append(0.25 * self.delays.size, np.zeros(len(self.limits)))
         for _ in range(60):
             try:
                 with np.errstate(all="ignore"):
-                    if (found := evaluate(levels)) is not None:
-                        return levels, found
+                    if (found := evaluate(unknowns)) is not None:
+                        return unknowns, found
             except EndlessCircling:
                 pass
-            levels, extra = levels + extra, 1.5 * extra
+            unknowns, extra = unknowns + extra, 1.5 * extra
         raise SolverError(
             "No congestion was found at which every cost is finite. Raise the scales, or use "
             'choice.cruising = "direct" or choice.cruise_prior = "random_walk", and choice.routes = '
             '"efficient".'
         )
 
-    def solution_at(self, levels: Floats, link_flow: Floats, tolls: Floats | None = None) -> Solution:
+    def solution_at(self, unknowns: Floats, link_flow: Floats, tolls: Floats | None = None) -> Solution:
         """`link_flow` supplies the flows that are no delay's load."""
         delays = self.delays
         by_period = link_flow.reshape(len(self.network.periods), -1).copy()
-        by_period[:, delays.links] = levels[delays.on_roads].reshape(len(by_period), -1)
-        return Solution(by_period.ravel(), levels, tolls)
+        by_period[:, delays.links] = unknowns[delays.on_roads].reshape(len(by_period), -1)
+        return Solution(by_period.ravel(), unknowns, tolls)
 
-    def levels_like(self, other: "Problem", levels: Floats) -> Floats:
-        """Another problem's levels, for the resources that this one has too."""
+    def unknowns_like(self, other: "Problem", unknowns: Floats) -> Floats:
+        """Another problem's unknowns, for the resources that this one has too."""
         if np.array_equal(self.resource_ids, other.resource_ids):
-            return self.bounded(levels)
+            return self.bounded(unknowns)
         _, ours, theirs = np.intersect1d(self.resource_ids, other.resource_ids, return_indices=True)
         shared = np.zeros(self.resources.count)
-        shared[ours] = levels[theirs]
+        shared[ours] = unknowns[theirs]
         return self.bounded(shared)
 
     @cached_property

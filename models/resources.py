@@ -4,8 +4,8 @@
     suffers[delay, leg]   what a minute of the delay costs on the leg
     takes[limit, leg]     what the leg takes from the limit
 
-A *resource* is a delay or a limit; delays come first. Its *level* is what a solver looks for: a delay's
-load (see `Delays`), or a limit's price.
+A *resource* is a delay or a limit; delays come first. Each has one *unknown*, which solvers look for:
+a delay's effective load (see `Delays`), or a limit's price.
 """
 
 from functools import cached_property
@@ -87,9 +87,9 @@ class Resources:
             cost += np.append(link_toll, 0.0)[self.link_period]
         return cost
 
-    def marginal_tolls(self, levels: Floats, leg_flow: Floats) -> Floats:
+    def marginal_tolls(self, unknowns: Floats, leg_flow: Floats) -> Floats:
         """What one more of each load costs all who suffer it."""
-        return self.delays.slope(levels[self.loads]) * (self.suffers @ leg_flow)
+        return self.delays.slope(unknowns[self.loads]) * (self.suffers @ leg_flow)
 
     @cached_property
     def link_period(self) -> Ints:
@@ -118,9 +118,9 @@ class Resources:
         in_lots[:, delays.lots] = by_delay[delays.in_lots].reshape(periods, -1)
         return on_links, in_lots
 
-    def times(self, levels: Floats) -> tuple[Floats, Floats]:
+    def times(self, unknowns: Floats) -> tuple[Floats, Floats]:
         """The minutes of every link, and of a visit to every lot, in each period."""
-        minutes = self.delays.minutes(levels[self.loads])
+        minutes = self.delays.minutes(unknowns[self.loads])
         return self.spread_out(minutes, self.network.links.minutes, self.network.lots.search_minutes)
 
     def name(self, resource: int) -> str:

@@ -17,7 +17,7 @@ class Choices(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Solution:
     link_flow: Floats  # for each link of the input, in each period in turn
-    levels: Floats  # for each of the problem's resources: a delay's load, or a limit's price
+    unknowns: Floats  # for each of the problem's resources: a delay's load, or a limit's price
     tolls: Floats | None = None  # for each delay, under the optimum
     # Only a model that its user has changed has these two.
     link_toll: Floats | None = None  # what the added constraints' duals add to each link's cost

@@ -25,8 +25,8 @@ def equilibrium_of(
     else:
         from parkpermit.solvers.algebraic.solving import solve_formulation
 
-        levels = None if start is None else problem.levels_like(start.problem, start.levels)
-        solution = solve_formulation(problem, formulation, settings, levels)
+        unknowns = None if start is None else problem.unknowns_like(start.problem, start.unknowns)
+        solution = solve_formulation(problem, formulation, settings, unknowns)
     return check(problem, solution, settings.tolerance, str(settings.name))
 
 

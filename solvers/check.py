@@ -29,10 +29,10 @@ def check(problem: Problem, solution: Solution, tolerance: float, solver: str) -
     if found is None or found.residual > tolerance:
         raise SolverError(_failure(problem, solution, found, tolerance, solver))
     for prices, notices in settled_prices(found, tolerance):
-        levels = np.append(solution.levels[problem.resources.loads], prices)
-        if np.array_equal(prices, found.levels[problem.resources.prices]):
+        unknowns = np.append(solution.unknowns[problem.resources.loads], prices)
+        if np.array_equal(prices, found.unknowns[problem.resources.prices]):
             return replace(found, notices=notices)
-        moved = measure(problem, replace(solution, levels=levels), found.loading)
+        moved = measure(problem, replace(solution, unknowns=unknowns), found.loading)
         if moved is not None and moved.residual <= tolerance:
             return replace(moved, notices=notices)
     return found
@@ -46,13 +46,13 @@ def residual_of(problem: Problem, solution: Solution) -> float:
 
 def measure(problem: Problem, solution: Solution, near: Loading | None = None) -> Equilibrium | None:
     """The solution with its residual, however large; None where the costs are not finite."""
-    resources, given = problem.resources, solution.levels
+    resources, given = problem.resources, solution.unknowns
     if not (np.isfinite(given).all() and np.isfinite(solution.link_flow).all()):
         return None
-    levels = problem.bounded(given)
+    unknowns = problem.bounded(given)
     with np.errstate(all="ignore"):
         try:
-            loading = problem.load(levels, solution.tolls, solution.link_toll, near)
+            loading = problem.load(unknowns, solution.tolls, solution.link_toll, near)
         except EndlessCircling:
             return None
         arc_flow = loading.flows(problem.arrivals)
@@ -61,18 +61,18 @@ def measure(problem: Problem, solution: Solution, near: Loading | None = None) -
         misses = [
             resources.link_flow(leg_flow) - solution.link_flow,
             use[resources.loads] - problem.delays.load(given[resources.loads]),
-            problem.limits.miss(levels[resources.prices], use[resources.prices]),
-            _toll_misses(problem, solution, levels, leg_flow),
+            problem.limits.miss(unknowns[resources.prices], use[resources.prices]),
+            _toll_misses(problem, solution, unknowns, leg_flow),
             np.array([solution.added_residual]),
         ]
     residual = float(np.abs(np.concatenate(misses)).max())
     if not np.isfinite(residual):
         return None
-    return Equilibrium(problem, solution, levels, loading, arc_flow, leg_flow, residual)
+    return Equilibrium(problem, solution, unknowns, loading, arc_flow, leg_flow, residual)
 
 
-def _toll_misses(problem: Problem, solution: Solution, levels: Floats, leg_flow: Floats) -> Floats:
-    exact = problem.resources.marginal_tolls(levels, leg_flow) if problem.policy.tolled else np.zeros(1)
+def _toll_misses(problem: Problem, solution: Solution, unknowns: Floats, leg_flow: Floats) -> Floats:
+    exact = problem.resources.marginal_tolls(unknowns, leg_flow) if problem.policy.tolled else np.zeros(1)
     return exact if solution.tolls is None else exact - solution.tolls
 
 
@@ -85,7 +85,7 @@ def _failure(
         f"Solver '{solver}' did not reach an equilibrium: it gave {gave}, and the tolerance is "
         f"{tolerance:g} (its own status: {status})."
     )
-    if found is not None and (cause := cause_of_failure(problem, found.levels, found.leg_flow)):
+    if found is not None and (cause := cause_of_failure(problem, found.unknowns, found.leg_flow)):
         return f"{opening} {cause}"
     other = "convex" if solver == NEWTON else REDUCED
     alternative = f", or try formulation '{other}'" * (other == REDUCED or fits(problem, other))

@@ -1,4 +1,4 @@
-"""A solution that has passed the check, with everything that follows from its levels."""
+"""A solution that has passed the check, with everything that follows from its loads and prices."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -21,7 +21,7 @@ def _not_solved() -> str:
 class Equilibrium:
     problem: Problem
     solution: Solution
-    levels: Floats  # the solution's, within their bounds and with ties among prices settled
+    unknowns: Floats  # the solution's, within their bounds and with ties among prices settled
     loading: Loading
     arc_flow: Floats
     leg_flow: Floats
@@ -32,7 +32,7 @@ class Equilibrium:
     @cached_property
     def accounts(self) -> Accounts:
         tolls = self.solution.tolls
-        return Accounts(self.problem, self.levels, tolls, self.loading, self.leg_flow, self.baseline)
+        return Accounts(self.problem, self.unknowns, tolls, self.loading, self.leg_flow, self.baseline)
 
     @cached_property
     def response(self) -> Response:

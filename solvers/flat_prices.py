@@ -26,7 +26,7 @@ _TINY = 1e-300
 def settled_prices(found: Equilibrium, tolerance: float) -> list[tuple[Floats, tuple[str, ...]]]:
     """Prices to report and their notices, the best first. The caller takes the first that it can check."""
     problem, loading, toll = found.problem, found.loading, found.solution.link_toll
-    flow, prices = found.arc_flow, found.levels[problem.resources.prices]
+    flow, prices = found.arc_flow, found.unknowns[problem.resources.prices]
     if problem.separable and toll is None:
         flow, (problem, loading) = flow[problem.chain.upper_arcs], problem.parking_at(loading)
     flat, tried = FlatPrices(problem, prices, loading, flow, tolerance), []

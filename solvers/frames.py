@@ -14,7 +14,7 @@ def links_table(equilibrium: Equilibrium) -> pd.DataFrame:
     flow = np.maximum(solution.link_flow, 0.0)
     columns = {
         "flow": flow,
-        "minutes": problem.resources.times(equilibrium.levels)[0],
+        "minutes": problem.resources.times(equilibrium.unknowns)[0],
         "vc": flow / np.outer(network.hours, network.links.capacity).ravel(),
         **({} if solution.link_toll is None else {"toll": solution.link_toll}),
     }
@@ -44,7 +44,7 @@ def lots_table(equilibrium: Equilibrium) -> pd.DataFrame:
         "visits": by_lot(links.visited_lot),
         "parked": parked,
         "occupancy": present / np.where(np.isfinite(spaces) & (spaces > 0), spaces, np.nan),
-        "search_minutes": problem.resources.times(equilibrium.levels)[1],
+        "search_minutes": problem.resources.times(equilibrium.unknowns)[1],
         "shadow_price": price,
     }
     table = _by_period(equilibrium, "lots", ["lot", "kind"], columns).assign(present=present.ravel())

@@ -12,7 +12,7 @@ from parkpermit.scenarios import Scenario
 from parkpermit.solvers import frames
 from parkpermit.solvers.baseline import equilibrium_of
 from parkpermit.solvers.equilibrium import Equilibrium
-from parkpermit.solvers.newton.step import Iterate, Stage, in_levels
+from parkpermit.solvers.newton.step import Iterate, Stage, in_unknowns
 from parkpermit.solvers.result import Result
 from parkpermit.solvers.sensitivity import linearised
 from parkpermit.solvers.settings import NEWTON
@@ -36,19 +36,19 @@ def first_order(result: Result, scenario: Scenario) -> Result:
         np.array_equal(problem.resource_ids, base.problem.resource_ids) and not problem.policy.tolled
     )
     slope, damping = linearised(base)
-    levels = base.levels
+    unknowns = base.unknowns
     if same_unknowns:  # a price at its bound moves with the bound
-        before, prices = base.problem.limits, levels[resources.prices]
+        before, prices = base.problem.limits, unknowns[resources.prices]
         at_bound = np.where(prices >= before.ceiling, problem.limits.ceiling, problem.limits.floor)
-        levels = np.append(levels[resources.loads], np.where(slope[resources.prices], prices, at_bound))
-    point = stage.point(levels, base.loading) if same_unknowns else None
+        unknowns = np.append(unknowns[resources.loads], np.where(slope[resources.prices], prices, at_bound))
+    point = stage.point(unknowns, base.loading) if same_unknowns else None
     if point is not None:
         excess = point.excess - _excess(base)
         rise = base.response.balance(excess, slope, damping, _ACCURACY)
-        levels = levels + in_levels(
+        unknowns = unknowns + in_unknowns(
             point, base.response, rise, excess - base.response.fall(rise), slope, damping
         )
-        point = stage.point(problem.bounded(levels), point.loading)
+        point = stage.point(problem.bounded(unknowns), point.loading)
     found = equilibrium_of(problem, REDUCED, settings, base) if point is None else _unchecked(point)
     return _Estimate(found, REDUCED, settings, 0.0)
 
@@ -56,13 +56,13 @@ def first_order(result: Result, scenario: Scenario) -> Result:
 def _excess(equilibrium: Equilibrium) -> np.ndarray:
     """What the solver left, which is no effect of the change."""
     problem = equilibrium.problem
-    load = problem.delays.load(equilibrium.levels[problem.resources.loads])
+    load = problem.delays.load(equilibrium.unknowns[problem.resources.loads])
     return problem.resources.uses @ equilibrium.leg_flow - np.append(load, problem.limits.size)
 
 
 def _unchecked(point: Iterate) -> Equilibrium:
     problem = point.stage.problem
-    solution = problem.solution_at(point.levels, problem.resources.link_flow(point.leg_flow))
+    solution = problem.solution_at(point.unknowns, problem.resources.link_flow(point.leg_flow))
     return Equilibrium(
-        problem, solution, point.levels, point.loading, point.flow, point.leg_flow, point.residual
+        problem, solution, point.unknowns, point.loading, point.flow, point.leg_flow, point.residual
     )

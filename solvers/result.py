@@ -112,7 +112,7 @@ class Result:
             *found.problem.notices,
             *found.solution.notices,
             *found.notices,
-            *absurdities(found.problem, found.levels, self._cruising),
+            *absurdities(found.problem, found.unknowns, self._cruising),
             *[_BOTH_SIGNS] * bool(costs.min(initial=0.0) < 0 < costs.max(initial=0.0)),
         )
 
@@ -175,7 +175,7 @@ class Result:
 
     @cached_property
     def _cruising(self) -> Cruising | None:
-        return cruising_of(self.equilibrium.problem, self.equilibrium.levels, self.equilibrium.leg_flow)
+        return cruising_of(self.equilibrium.problem, self.equilibrium.unknowns, self.equilibrium.leg_flow)
 
     @property
     def welfare(self) -> float | None:

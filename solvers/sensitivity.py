@@ -90,7 +90,7 @@ def linearised(equilibrium: Equilibrium) -> tuple[Floats, Floats]:
     resources, prices = problem.resources, equilibrium.accounts.prices
     moving = (limits.floor < prices) & (prices < limits.ceiling)
     slope = np.append(
-        resources.worth * problem.delays.slope(equilibrium.levels[resources.loads]), 1.0 * moving
+        resources.worth * problem.delays.slope(equilibrium.unknowns[resources.loads]), 1.0 * moving
     )
     return slope, np.append(np.ones(len(problem.delays)), np.where(moving, 1e-12, 1.0))
 

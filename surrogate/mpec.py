@@ -84,7 +84,7 @@ def _solved(evaluator: AllocationEvaluator, space: Space, objective: Objective, 
     """The holders in each internal row, not yet whole."""
     near = evaluator.model.evaluate(start)
     model = recorded(near.problem, "complementarity", "variable")
-    start_at(model, near.levels)
+    start_at(model, near.unknowns)
     rows = [model.layout.names.rows[row] for row in evaluator.model.rows]
     variables = dict(model.holders.items())
     holders = [variables.get(row, 0) for row in rows]

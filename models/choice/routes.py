@@ -112,7 +112,7 @@ def route_rules(network: Network, open_links: Flags, all_routes: bool) -> RouteR
 def find_routes(
     rules: RouteRules, wanted: Commodities, scale: Floats, origin: Ints, like: Routes | None = None
 ) -> tuple[Routes, Floats]:
-    """The routes of the distinct commodities, and each one's scale. They are `like` if nothing has changed them."""
+    """The routes, and each commodity's scale. They are `like` if nothing has changed them."""
     cyclic = rules.circles(wanted.mode)
     first, commodity = distinct(
         ~cyclic, wanted.mode, wanted.value_of_time, wanted.target, wanted.period, scale

@@ -30,7 +30,7 @@ class Cruising(NamedTuple):
     lots_visited: float
 
 
-def cruising_of(problem: Problem, levels: Floats, leg_flow: Floats) -> Cruising | None:
+def cruising_of(problem: Problem, unknowns: Floats, leg_flow: Floats) -> Cruising | None:
     """None if nobody cruises."""
     legs, links, resources = problem.chain.legs, problem.network.links, problem.resources
     cruising = np.maximum(leg_flow, 0.0) * (legs.mode == CRUISE)
@@ -38,13 +38,13 @@ def cruising_of(problem: Problem, levels: Floats, leg_flow: Floats) -> Cruising 
     if not drivers > 0:
         return None
     flow = resources.link_flow(cruising).reshape(len(problem.network.periods), -1) / drivers
-    on_links, in_lots = resources.times(levels)
+    on_links, in_lots = resources.times(unknowns)
     visits, lot = flow[:, links.visited_lot >= 0], links.visited_lot[links.visited_lot >= 0]
     figures = (flow * on_links)[:, links.road], visits * in_lots[:, lot], visits
     return Cruising(*(float(figure.sum()) for figure in figures))
 
 
-def absurdities(problem: Problem, levels: Floats, cruising: Cruising | None) -> Iterator[str]:
+def absurdities(problem: Problem, unknowns: Floats, cruising: Cruising | None) -> Iterator[str]:
     if cruising and _circles_on(problem, cruising):
         yield (
             f"The mean cruising driver {_described(cruising)}. Circling is so cheap that the logit over all "
@@ -63,13 +63,13 @@ def absurdities(problem: Problem, levels: Floats, cruising: Cruising | None) -> 
             "spaces; or add an overflow lot, transit, or the mode 'outside'."
         )
     elif cruising and problem.network.direct:
-        yield from _queues_for_free_lots(problem, levels)
+        yield from _queues_for_free_lots(problem, unknowns)
     if problem.policy.tolled and problem.resources.payment.any():
         yield (
             "The optimum keeps the scenario's fees and fares, as if each were the cost of its service. "
             "Social welfare counts them as transfers, so other tolls, or a policy, can score higher."
         )
-    roads, minutes = problem.delays.roads, problem.delays.minutes(levels[problem.resources.loads])
+    roads, minutes = problem.delays.roads, problem.delays.minutes(unknowns[problem.resources.loads])
     slow = np.flatnonzero(minutes[problem.delays.on_roads] > _MOST_SLOWING * roads.minutes + 15)
     if len(slow):
         slow = slow[np.argsort(-minutes[slow])]
@@ -82,10 +82,10 @@ def absurdities(problem: Problem, levels: Floats, cruising: Cruising | None) -> 
         )
 
 
-def _queues_for_free_lots(problem: Problem, levels: Floats) -> Iterator[str]:
+def _queues_for_free_lots(problem: Problem, unknowns: Floats) -> Iterator[str]:
     """A map that omits a few fees gives long searches in a town that is mostly empty."""
-    delays, lots, level = problem.delays, problem.network.lots, levels[problem.resources.loads]
-    cars, minutes = delays.load(level)[delays.in_lots], delays.minutes(level)[delays.in_lots]
+    delays, lots, effective = problem.delays, problem.network.lots, unknowns[problem.resources.loads]
+    cars, minutes = delays.load(effective)[delays.in_lots], delays.minutes(effective)[delays.in_lots]
     charges = (lots.fee > 0) | lots.period_fee.any(axis=0) | (lots.permit_rate > 0)
     lot = np.tile(delays.lots, len(problem.network.periods))
     paid = charges[lot]
@@ -109,17 +109,17 @@ def crowded_out(problem: Problem, overfull: Floats) -> NoEquilibriumError:
     )
 
 
-def cause_of_failure(problem: Problem, levels: Floats, leg_flow: Floats) -> str | None:
+def cause_of_failure(problem: Problem, unknowns: Floats, leg_flow: Floats) -> str | None:
     """What the last point of a failed solve shows, if anything."""
     delays, resources = problem.delays, problem.resources
-    crowding = (levels[resources.loads] / delays.size)[delays.poles]
+    crowding = (unknowns[resources.loads] / delays.size)[delays.poles]
     if crowding.max(initial=0.0) > _FULL:
         fullest = resources.name(delays.poles.start + int(crowding.argmax()))
         return (
             f"The search time of {fullest} grew without end: those who have no other choice may not fit. "
             f"{_MORE_ROOM}"
         )
-    cruising = cruising_of(problem, levels, leg_flow)
+    cruising = cruising_of(problem, unknowns, leg_flow)
     if _is_endless_at_free_flow(problem) or (cruising and _circles_on(problem, cruising)):
         remedies = [f"{_GO_DIRECT}."] * (cruising is not None and not problem.network.direct)
         remedies += ['Set choice.routes = "efficient".'] * (problem.scenario.settings.choice.routes == "all")

@@ -12,7 +12,7 @@ from parkpermit.models.formulations.flows import TRACE, arc_flows, has_set_price
 from parkpermit.models.formulations.kinds import Kind, Model
 from parkpermit.models.solution import Solution
 
-_FULLEST = 1 - 1e-12  # of a lot under direct cruising, so that its level stays finite
+_FULLEST = 1 - 1e-12  # of a lot under direct cruising, so that its effective load stays finite
 
 
 def start_at_free_flow(model: Model) -> None:
@@ -20,28 +20,30 @@ def start_at_free_flow(model: Model) -> None:
     start_at(model, np.zeros(model.layout.problem.resources.count))
 
 
-def start_at(model: Model, levels: Floats, tolls: Floats | None = None) -> None:
-    """Sets every variable from the choices that people make at these levels, and the optimum's tolls."""
+def start_at(model: Model, unknowns: Floats, tolls: Floats | None = None) -> None:
+    """Sets every variable from people's choices at these loads and prices, and the optimum's tolls."""
     layout, problem = model.layout, model.layout.problem
     chain, resources, delays = problem.chain, problem.resources, problem.delays
-    levels = problem.bounded(levels)
+    unknowns = problem.bounded(unknowns)
     if tolls is None and problem.policy.tolled:  # as if all who add to a load suffered it alike
-        tolls = resources.worth * delays.load(levels[resources.loads]) * delays.slope(levels[resources.loads])
-    levels, loading = problem.with_finite_costs(levels, lambda at: problem.load(at, tolls))
-    flow, loads = loading.flows(problem.arrivals), levels[resources.loads]
+        tolls = (
+            resources.worth * delays.load(unknowns[resources.loads]) * delays.slope(unknowns[resources.loads])
+        )
+    unknowns, loading = problem.with_finite_costs(unknowns, lambda at: problem.load(at, tolls))
+    flow, loads = loading.flows(problem.arrivals), unknowns[resources.loads]
     leg_flow = chain.by_leg(flow)
     correct_at(model, loads)
 
     def assign(name: str, parts: Mapping[Any, Any], values: Floats) -> None:
         _assign(model.component(name), {key: values[part.number] for key, part in parts.items()})
 
-    link_flow = problem.solution_at(levels, resources.link_flow(leg_flow)).link_flow
+    link_flow = problem.solution_at(unknowns, resources.link_flow(leg_flow)).link_flow
     _assign(arc_flows(model), {key: flow[arc.number] for key, arc in layout.arcs.items()})
     _assign(model.link_flow, dict(zip(layout.links, link_flow, strict=True)))
     assign("point_flow", layout.points, totals(chain.tail, flow, chain.states))
     assign("logsum", layout.points, loading.logsum)
     if model.component("expected_cost") is not None:  # the allocation is a decision
-        outlay = resources.leg_cost(delays.minutes(loads), levels[resources.prices] * problem.limits.paid)
+        outlay = resources.leg_cost(delays.minutes(loads), unknowns[resources.prices] * problem.limits.paid)
         assign("expected_cost", layout.points, loading.expected(outlay))
         _assign(model.holders, {row: layout.points[row, "holder"].arrivals for row in model.holders})
     share = (flow + TRACE) / totals(chain.tail, flow + TRACE, chain.states)[chain.tail]
@@ -56,8 +58,8 @@ def start_at(model: Model, levels: Floats, tolls: Floats | None = None) -> None:
 
     use = resources.uses @ leg_flow
     excess = use - np.append(delays.size, problem.limits.size)
-    assign("lot_price", layout.lot_limits, levels)
-    assign(layout.market.price, layout.markets, levels)
+    assign("lot_price", layout.lot_limits, unknowns)
+    assign(layout.market.price, layout.markets, unknowns)
     assign(layout.market.use, layout.markets, use)
     assign("operator_sales", layout.markets, excess if has_set_price(model) else np.maximum(excess, 0.0))
     assign("operator_purchases", layout.markets, np.maximum(-excess, 0.0))
@@ -66,7 +68,7 @@ def start_at(model: Model, levels: Floats, tolls: Floats | None = None) -> None:
 def start_from_convex(model: Model, convex: Model) -> None:
     """Sets every variable from a solved `convex` model of the same problem."""
     solved = solution_of(convex)
-    start_at(model, solved.levels, solved.tolls)
+    start_at(model, solved.unknowns, solved.tolls)
     if model.component("reduced_cost") is None:
         return
     # A flow as small as TRACE has a reduced cost that only the convex program's own duals account for.
@@ -80,7 +82,7 @@ def start_from_convex(model: Model, convex: Model) -> None:
 
 
 def correct_at(model: Model, loads: Floats) -> None:
-    """Makes the model's costs exact at these levels, one for each of the problem's delays."""
+    """Makes the model's costs exact at these effective loads, one for each of the problem's delays."""
     delays, tolled = model.layout.problem.delays, model.layout.problem.policy.tolled
     minutes, slopes = delays.minutes(loads).tolist(), delays.slope(loads).tolist() if tolled else []
     for key, (number, curve, *_) in model.layout.delays.items():
@@ -108,17 +110,17 @@ def solution_of(model: Model) -> Solution:
     resources, delays = problem.resources, problem.delays
     link_flow = np.array([_number(model.link_flow[link].value) for link in layout.links])
     on_roads = link_flow.reshape(len(problem.network.periods), -1)[:, delays.links].ravel()
-    levels = np.concatenate([on_roads, _search_levels(model, link_flow), problem.limits.floor])
+    unknowns = np.concatenate([on_roads, _effective_loads(model, link_flow), problem.limits.floor])
     for variable, constraint, limits in (
         ("lot_price", "lot_limit", layout.lot_limits),
         (layout.market.price, layout.market.limit, layout.markets),
     ):
         for key, limit in limits.items():
-            levels[limit.number] = _price(model, variable, constraint, key)
+            unknowns[limit.number] = _price(model, variable, constraint, key)
     if not problem.policy.tolled:
-        return Solution(link_flow, levels)
+        return Solution(link_flow, unknowns)
     with np.errstate(all="ignore"):
-        return Solution(link_flow, levels, resources.marginal_tolls(levels, _leg_flow(model)))
+        return Solution(link_flow, unknowns, resources.marginal_tolls(unknowns, _leg_flow(model)))
 
 
 def dual_of(model: Model, constraint: str, key: Any) -> float:
@@ -135,21 +137,23 @@ def size_of(model: Model) -> dict[str, int]:
     }
 
 
-def _search_levels(model: Model, link_flow: Floats) -> Floats:
-    """A lot's level is read from its search time or vacant spaces, which keep their digits near the pole."""
+def _effective_loads(model: Model, link_flow: Floats) -> Floats:
+    """Read from a lot's search time or vacant spaces, which keep their digits near the pole."""
     problem = model.layout.problem
     network, delays = problem.network, problem.delays
     if not network.direct:
         return totals(network.links.visited_lot + 1, link_flow, len(network.lots.node) + 1)[1:][delays.lots]
-    levels = delays.level_at(np.minimum(problem.resources.adds @ _leg_flow(model), _FULLEST * delays.size))
+    unknowns = delays.effective_at(
+        np.minimum(problem.resources.adds @ _leg_flow(model), _FULLEST * delays.size)
+    )
     for lot, delay in model.layout.delays_of("search").items():
         spaces, (least, scan) = delays.size[delay.number], model.layout.search_times(("search", *lot))
         if model.component("search_minutes") is not None:
-            levels[delay.number] = spaces * (_number(model.search_minutes[lot].value) - least) / scan
+            unknowns[delay.number] = spaces * (_number(model.search_minutes[lot].value) - least) / scan
         elif model.component("vacant") is not None:
             vacant = np.maximum(_number(model.vacant[lot].value), (1 - _FULLEST) * spaces)
-            levels[delay.number] = spaces * (spaces / vacant - 1)
-    return levels[delays.in_lots]
+            unknowns[delay.number] = spaces * (spaces / vacant - 1)
+    return unknowns[delays.in_lots]
 
 
 def _leg_flow(model: Model) -> Floats:

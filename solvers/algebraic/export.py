@@ -89,7 +89,7 @@ def _bring_to_equilibrium(model: Model, settings: SolverSettings, as_built: bool
     if as_built:
         problem, newton = model.layout.problem, replace(settings, name=NEWTON)
         found = check(problem, solve_reduced(problem, newton, None), newton.tolerance, NEWTON)
-        start_at(model, found.levels, found.solution.tolls)
+        start_at(model, found.unknowns, found.solution.tolls)
         return
     try:
         added_constraints(model)

@@ -91,4 +91,4 @@ def settle(
 
 def loads_of(model: Model) -> Floats:
     problem = model.layout.problem
-    return np.maximum(solution_of(model).levels[problem.resources.loads], 0.0)
+    return np.maximum(solution_of(model).unknowns[problem.resources.loads], 0.0)

@@ -27,7 +27,7 @@ from parkpermit.solvers.settings import SolverSettings
 def solve_formulation(
     problem: Problem, formulation: str, settings: SolverSettings, start: Floats | None
 ) -> Solution:
-    """The last point reached: the caller checks that it is an equilibrium. `start` has the levels."""
+    """The last point reached: the caller checks that it is an equilibrium. `start` has the unknowns."""
     effort, model = Effort(settings), formulate(problem, formulation)
     if start is not None:
         start_at(model, start)

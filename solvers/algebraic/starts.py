@@ -89,8 +89,8 @@ def _given(model: Model, backend: Backend, effort: Effort) -> Iterator[tuple[str
     given = solution_of(model)
     yield "given", _FAR
     # An error in a logsum is multiplied by the scale under an exponential; loads and prices bear more.
-    if np.isfinite(given.levels).all():
-        start_at(model, given.levels, given.tolls)
+    if np.isfinite(given.unknowns).all():
+        start_at(model, given.unknowns, given.tolls)
         yield "given loads and prices", _FAR
 
 
@@ -106,7 +106,7 @@ def from_convex(model: Model, backend: Backend, effort: Effort) -> Iterator[tupl
         if spent_on is effort:
             raise
         return
-    if np.isfinite(solution_of(convex).levels).all():
+    if np.isfinite(solution_of(convex).unknowns).all():
         start_from_convex(model, convex)
         yield "convex", _NEAR
 

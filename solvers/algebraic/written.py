@@ -90,14 +90,14 @@ def solution_as_written(model: Model, changes: Changes) -> Solution:
         logsum[point.number] = (
             sense * dual_of(model, "flow_conservation", key) if is_program else model.logsum[key].value
         )
-    levels, logsum = np.nan_to_num(solution.levels), np.nan_to_num(logsum)
-    levels[problem.resources.prices] *= sense
+    unknowns, logsum = np.nan_to_num(solution.unknowns), np.nan_to_num(logsum)
+    unknowns[problem.resources.prices] *= sense
     for rewritten in _rewritten(model, changes):
         is_logsum = rewritten.row.parent_component().name == "flow_conservation"
-        (logsum if is_logsum else levels)[rewritten.number] *= rewritten.slope
-    levels[problem.resources.loads] = np.maximum(levels[problem.resources.loads], 0.0)
+        (logsum if is_logsum else unknowns)[rewritten.number] *= rewritten.slope
+    unknowns[problem.resources.loads] = np.maximum(unknowns[problem.resources.loads], 0.0)
     return replace(
-        problem.solution_at(levels, solution.link_flow, solution.tolls),
+        problem.solution_at(unknowns, solution.link_flow, solution.tolls),
         choices=Choices(flow, logsum),
         variables={part.name: part.value for part in changes.of_type(pyo.Var)},
         duals=duals_of(model, changes.of_type(pyo.Constraint)),
@@ -115,7 +115,7 @@ def equilibrium_of(solution: Solution, model: Model) -> Equilibrium:
         problem = replace(problem, users=np.where(users > 1e-6, users, 0.0))
     loading = _loading(problem, flow, logsum)
     return Equilibrium(
-        problem, solution, solution.levels, loading, flow, chain.by_leg(flow), solution.added_residual
+        problem, solution, solution.unknowns, loading, flow, chain.by_leg(flow), solution.added_residual
     )
 
 
@@ -143,7 +143,7 @@ def notices(found: Equilibrium, model: Model, changes: Changes, tolerance: float
         )
     problem, market = found.problem, model.layout.market
     if {"lot_limit", "lot_price", market.limit, market.price}.isdisjoint(changes.names):
-        prices = found.levels[problem.resources.prices]
+        prices = found.unknowns[problem.resources.prices]
         usual = settle_prices(problem, prices, problem.resources.takes @ found.leg_flow, tolerance)
         if not np.allclose(usual, prices, rtol=1e-4, atol=tolerance):
             named = f" The usual rule gives a market price of {usual[problem.limits.market].sum():.6g}."

@@ -39,8 +39,8 @@ def solve_reduced(problem: Problem, settings: SolverSettings, start: Equilibrium
     point, resources = run.latest, problem.resources
     if status == "stalled" and point.stage.exact and point.overfull.any():
         raise crowded_out(problem, point.overfull)
-    tolls = point.stage.tolls(point.levels[resources.loads])
-    solution = problem.solution_at(point.levels, resources.link_flow(point.leg_flow), tolls)
+    tolls = point.stage.tolls(point.unknowns[resources.loads])
+    solution = problem.solution_at(point.unknowns, resources.link_flow(point.leg_flow), tolls)
     size = {"variables": resources.count, "constraints": resources.count}
     return replace(solution, statistics={**size, "iterations": budget.iterations, "solver_status": status})
 
@@ -63,29 +63,29 @@ class _Run:
         if start.problem.chain is problem.chain and not solution.changed and solution.tolls is None:
             # The same costs give the same choices, and nearly the same Jacobian.
             reusable = self.dense is None and is_small(problem)
-            point = Iterate(stage, start.levels, start.loading)
+            point = Iterate(stage, start.unknowns, start.loading)
             return self._converge(self._with_parking_solved(point), start.response if reusable else None)
-        found = stage.point(problem.levels_like(start.problem, start.levels), start.loading)
+        found = stage.point(problem.unknowns_like(start.problem, start.unknowns), start.loading)
         return found is not None and self._converge(self._with_parking_solved(found))
 
     def cold(self) -> bool:
         """Raises the cap on the scales stage by stage, and backs off where a stage proves too hard."""
         point = self._finite_point(np.inf, self.problem.bounded(np.zeros(self.problem.resources.count)))
-        levels, sharpest = point.levels, point.stage.sharpest
+        unknowns, sharpest = point.unknowns, point.stage.sharpest
         cap, solved_cap, growth = _GENTLE / self._trip_cost(point), 0.0, 4.0
         if self.parking_first:
             point = self._with_parking_solved(point)
             if self._barely_congested(point) and self._converge(point):
                 return True
-            levels = point.levels
+            unknowns = point.unknowns
         while True:
             stage_cap = np.inf if 2 * cap >= sharpest else cap
-            if not (stage_cap == np.inf and point.stage.exact and point.levels is levels):
-                point = self._with_parking_solved(self._finite_point(stage_cap, levels))
+            if not (stage_cap == np.inf and point.stage.exact and point.unknowns is unknowns):
+                point = self._with_parking_solved(self._finite_point(stage_cap, unknowns))
             if self._converge(point):
                 if point.stage.exact:
                     return True
-                levels, solved_cap = self.latest.levels, cap
+                unknowns, solved_cap = self.latest.unknowns, cap
                 cap *= growth
             elif self.latest.overfull.any():
                 if point.stage.exact:
@@ -109,8 +109,8 @@ class _Run:
         resources, mixer = self.problem.resources, Anderson(self.suffered)
         for _ in range(_MOST_TOLL_ROUNDS):
             point = self.latest
-            exact = resources.marginal_tolls(point.levels, point.leg_flow)
-            miss = exact - np.asarray(point.stage.tolls(point.levels[resources.loads]))
+            exact = resources.marginal_tolls(point.unknowns, point.leg_flow)
+            miss = exact - np.asarray(point.stage.tolls(point.unknowns[resources.loads]))
             if np.abs(miss).max(initial=0.0) <= 10 * self._aim:
                 return True
             loads = point.use[resources.loads]
@@ -118,13 +118,15 @@ class _Run:
                 resources.suffers @ point.leg_flow, loads, out=self.suffered.copy(), where=loads > 0
             )
             self.suffered = np.maximum(mixer.next(suffered), 0.1 * suffered)
-            again = Stage(self.problem, suffered=self.suffered).point(point.levels, point.loading)
+            again = Stage(self.problem, suffered=self.suffered).point(point.unknowns, point.loading)
             if not (again and self._converge(self._with_parking_solved(again))) and not self.cold():
                 return False
         return False
 
-    def _finite_point(self, cap: float, levels: Floats) -> Iterate:
-        _, self.latest = self.problem.with_finite_costs(levels, Stage(self.problem, cap, self.suffered).point)
+    def _finite_point(self, cap: float, unknowns: Floats) -> Iterate:
+        _, self.latest = self.problem.with_finite_costs(
+            unknowns, Stage(self.problem, cap, self.suffered).point
+        )
         return self.latest
 
     def _with_parking_solved(self, point: Iterate) -> Iterate:
@@ -135,17 +137,17 @@ class _Run:
         roads, stage = self.problem.delays.on_roads.stop, point.stage
         parking = self.problem.parking(point.loading.logsum, stage.chain)
         run = _Run(parking, self.budget, None if self.suffered is None else self.suffered[roads:])
-        first = Stage(parking, suffered=run.suffered).point(point.levels[roads:])
+        first = Stage(parking, suffered=run.suffered).point(point.unknowns[roads:])
         if not (first and run._converge(first)) and not run.cold() and not run.latest.overfull.any():
             return point
         if run.latest is first:
             return point
-        return stage.point(np.append(point.levels[:roads], run.latest.levels), point.loading) or point
+        return stage.point(np.append(point.unknowns[:roads], run.latest.unknowns), point.loading) or point
 
     def _barely_congested(self, point: Iterate) -> bool:
         """Whether the mean trip would be slowed by less than sharp logits can answer in a few steps."""
         roads, resources = self.problem.delays.on_roads, self.problem.resources
-        loaded = point.levels[resources.loads].copy()
+        loaded = point.unknowns[resources.loads].copy()
         loaded[roads] = point.use[roads]
         added = (point.stage.delay_cost(loaded) - point.costs[resources.loads])[roads] @ point.use[roads]
         return bool(added * point.stage.sharpest <= _GENTLE * self.problem.arrivals.sum())
@@ -201,7 +203,7 @@ class _Run:
         most = 3 * max(point.norm, float(np.linalg.norm(point.use)))
         length = 1.0
         for _ in range(1 if once else 20):
-            trial = point.stage.point(self.problem.bounded(point.levels + length * step), point.loading)
+            trial = point.stage.point(self.problem.bounded(point.unknowns + length * step), point.loading)
             shrink = 0.3
             if trial is not None and trial.norm <= most:
                 if trial.norm <= 0.5 * lowest:

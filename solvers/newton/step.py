@@ -1,6 +1,6 @@
 """One step of Newton's method on the reduced problem: its direction, and whether it is worth taking.
 
-The unknowns are the resources' levels. Each load must equal the use that is chosen at the costs, and
+The unknowns are the loads and the prices. Each load must equal the use that is chosen at the costs, and
 each price must be complementary to its limit's slack.
 """
 
@@ -41,27 +41,34 @@ class Stage:
         # Roughly how many people a unit of price moves, to compare a price with a slack.
         self.price_weight = np.maximum(problem.limits.size, 1.0) * self.sharpest
 
-    def tolls(self, level: Floats) -> Floats | None:
+    def tolls(self, effective: Floats) -> Floats | None:
         delays = self.problem.delays
-        return None if self.suffered is None else self.suffered * delays.load(level) * delays.slope(level)
+        return (
+            None
+            if self.suffered is None
+            else self.suffered * delays.load(effective) * delays.slope(effective)
+        )
 
-    def delay_cost(self, level: Floats) -> Floats:
+    def delay_cost(self, effective: Floats) -> Floats:
         """What each delay costs somebody of the reference value of time."""
-        cost, tolls = self.problem.resources.worth * self.problem.delays.minutes(level), self.tolls(level)
+        cost, tolls = (
+            self.problem.resources.worth * self.problem.delays.minutes(effective),
+            self.tolls(effective),
+        )
         return cost if tolls is None else cost + tolls
 
-    def point(self, levels: Floats, near: Loading | None = None) -> "Iterate | None":
+    def point(self, unknowns: Floats, near: Loading | None = None) -> "Iterate | None":
         """None where the costs are not finite."""
         resources = self.problem.resources
         minutes, tolls = (
-            resources.delays.minutes(levels[resources.loads]),
-            self.tolls(levels[resources.loads]),
+            resources.delays.minutes(unknowns[resources.loads]),
+            self.tolls(unknowns[resources.loads]),
         )
-        cost = resources.leg_cost(minutes, levels[resources.prices], tolls)
+        cost = resources.leg_cost(minutes, unknowns[resources.prices], tolls)
         if not np.isfinite(cost).all():
             return None
         try:
-            point = Iterate(self, levels, Loading(self.chain, cost, near))
+            point = Iterate(self, unknowns, Loading(self.chain, cost, near))
         except EndlessCircling:
             return None
         return point if np.isfinite(point.norm) else None
@@ -70,7 +77,7 @@ class Stage:
 @dataclass(eq=False)
 class Iterate:
     stage: Stage
-    levels: Floats
+    unknowns: Floats
     loading: Loading
 
     def __post_init__(self) -> None:
@@ -79,11 +86,11 @@ class Iterate:
         self.flow = self.loading.flows(problem.arrivals)
         self.leg_flow = problem.chain.by_leg(self.flow)
         self.use = problem.resources.uses @ self.leg_flow
-        self.load = problem.delays.load(self.levels[loads])
+        self.load = problem.delays.load(self.unknowns[loads])
         self.excess = self.use - np.concatenate([self.load, problem.limits.size])
         self.miss = self.excess.copy()
         self.miss[prices] = problem.limits.miss(
-            self.levels[prices], self.use[prices], self.stage.price_weight
+            self.unknowns[prices], self.use[prices], self.stage.price_weight
         )
         self.norm = float(np.sqrt(self.miss @ self.miss))
         self.residual = float(np.abs(self.miss).max(initial=0.0))
@@ -92,7 +99,7 @@ class Iterate:
     def overfull(self) -> Floats:
         """The cars too many in each resource whose cost has grown without end, once the rest has settled."""
         delays = self.stage.problem.delays
-        if not (self.levels[delays.poles] > _ENDLESS * delays.size[delays.poles]).any():
+        if not (self.unknowns[delays.poles] > _ENDLESS * delays.size[delays.poles]).any():
             return np.zeros(len(self.miss))
         endless = self.costs > 1e-3 * self.costs[delays.poles].max()
         cars = np.maximum(self.miss, 1e-12) * endless
@@ -103,21 +110,23 @@ class Iterate:
         """Of every resource."""
         resources = self.stage.problem.resources
         return np.concatenate(
-            [self.stage.delay_cost(self.levels[resources.loads]), self.levels[resources.prices]]
+            [self.stage.delay_cost(self.unknowns[resources.loads]), self.unknowns[resources.prices]]
         )
 
     @cached_property
     def slopes(self) -> tuple[Floats, Floats]:
         """Of each delay's cost in its load: the part that is time, and the part that is toll."""
         stage, resources = self.stage, self.stage.problem.resources
-        level, delays = self.levels[resources.loads], resources.delays
-        time = resources.worth * delays.slope(level)
+        effective, delays = self.unknowns[resources.loads], resources.delays
+        time = resources.worth * delays.slope(effective)
         if stage.suffered is None:
             return time, np.zeros(len(time))
-        step = 1e-5 * np.maximum(level, 1e-6 * delays.size)
-        rise = np.subtract(stage.tolls(level + step), stage.tolls(np.maximum(level - step, 0.0)))  # type: ignore[arg-type]
-        # Where a search time levels off its toll falls. The sum is kept rising, so that steps go downhill.
-        return time, np.maximum(rise, -0.99 * time * 2 * step) / (2 * step) * delays.level_per_load(level)
+        step = 1e-5 * np.maximum(effective, 1e-6 * delays.size)
+        rise = np.subtract(stage.tolls(effective + step), stage.tolls(np.maximum(effective - step, 0.0)))  # type: ignore[arg-type]
+        # Where a search time flattens, its toll falls. The sum is kept rising, so that steps go downhill.
+        return time, np.maximum(rise, -0.99 * time * 2 * step) / (2 * step) * delays.effective_per_load(
+            effective
+        )
 
     def response(self, dense: bool | None, like: Response | None) -> Response:
         resources, faces = self.stage.problem.resources, None
@@ -130,14 +139,14 @@ class Iterate:
 
 
 def direction(point: Iterate, response: Response, reach: float, accuracy: float) -> Floats:
-    """The change in levels that solves the linearised problem, with prices kept within their bounds.
+    """The change in unknowns that solves the linearised problem, with prices kept within their bounds.
 
     Where a price moves nobody the Jacobian is singular, and so it nearly is for a lot that is nearly full.
     Damping holds such a step to about `reach`.
     """
     problem = point.stage.problem
     prices, poles = problem.resources.prices, problem.delays.poles
-    price, excess, limits = point.levels[prices], point.excess, problem.limits
+    price, excess, limits = point.unknowns[prices], point.excess, problem.limits
     slope, damping = np.append(np.add(*point.slopes), np.ones(len(price))), np.ones(len(excess))
     damping[poles] += slope[poles] * np.abs(excess[poles]) / reach
     damping[prices] = np.abs(excess[prices]) / reach + 1e-11 * point.stage.price_weight
@@ -158,18 +167,18 @@ def direction(point: Iterate, response: Response, reach: float, accuracy: float)
         if np.array_equal(wanted, side):
             break
         side = wanted
-    return in_levels(point, response, rise, left, slope, damping)
+    return in_unknowns(point, response, rise, left, slope, damping)
 
 
-def in_levels(
+def in_unknowns(
     point: Iterate, response: Response, rise: Floats, left: Floats, slope: Floats, damping: Floats
 ) -> Floats:
-    """The step in levels that goes with a rise in costs, which leaves the excess `left`."""
+    """The step in unknowns that goes with a rise in costs, which leaves the excess `left`."""
     problem, step = point.stage.problem, rise.copy()
     loads = problem.resources.loads
     # A load's step follows from its cost's if it is steep, and from its use if it is flat.
     step[loads] = ((left + response.diagonal * rise) / (damping + slope * response.diagonal))[loads]
-    step[loads] *= problem.delays.level_per_load(point.levels[loads])
+    step[loads] *= problem.delays.effective_per_load(point.unknowns[loads])
     return step
 
 
@@ -184,8 +193,8 @@ def descent(start: Iterate, end: Iterate) -> tuple[float, float]:
     resources, rise = problem.resources, end.costs - start.costs
     loads, prices = resources.loads, resources.prices
     by_parts = sum(
-        width @ (stage.delay_cost(level) - start.costs[loads])
-        for level, width in problem.delays.quadrature(start.levels[loads], end.levels[loads])
+        width @ (stage.delay_cost(effective) - start.costs[loads])
+        for effective, width in problem.delays.quadrature(start.unknowns[loads], end.unknowns[loads])
     )
     supplied = end.load @ rise[loads] - by_parts + problem.limits.size @ rise[prices]
 

@@ -93,7 +93,7 @@ def test_a_browser_shows_the_text_and_the_figures(report, tmp_path):
 
 def test_a_search_does_not_pass_off_the_papers_welfare_as_social_welfare(report):
     kind, _, page = report
-    assert ("social welfare may rank these allocations the other way" in page.text) == (kind == "optimize")
+    assert ("may rank allocations unlike social welfare" in page.text) == (kind == "optimize")
 
 
 def test_undefined_quantities_and_failed_policies_show_their_reasons(tmp_path):

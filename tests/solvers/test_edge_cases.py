@@ -227,5 +227,5 @@ def test_a_market_that_is_filled_exactly_has_one_price(formulation, policy):
         solve(scenario, formulation),
         solve(scenario, "convex" if formulation == "reduced" else "reduced"),
     )
-    assert ours.equilibrium.levels[-4:] == pytest.approx(other.equilibrium.levels[-4:], abs=1e-5)
+    assert ours.equilibrium.unknowns[-4:] == pytest.approx(other.equilibrium.unknowns[-4:], abs=1e-5)
     assert ours.gini == pytest.approx(other.gini, abs=1e-6)

@@ -54,7 +54,7 @@ def test_the_answer_of_a_separate_solver(name, policy, formulation, solver):
 
 def assert_same(result, reference):
     assert result.links["flow"].tolist() == pytest.approx(reference.links["flow"].tolist(), abs=0.01)
-    assert result.equilibrium.levels[-1] == pytest.approx(reference.equilibrium.levels[-1], abs=1e-3)
+    assert result.equilibrium.unknowns[-1] == pytest.approx(reference.equilibrium.unknowns[-1], abs=1e-3)
     prices = [found.lots["shadow_price"].tolist() for found in (result, reference)]
     assert prices[0] == pytest.approx(prices[1], abs=1e-3)
 

@@ -81,22 +81,24 @@ def test_the_jacobian_of_the_loading(name, kind, monkeypatch):
         monkeypatch.setattr("parkpermit.solvers.response._MOST_DENSE_PARKING", 0)
         problem = problem.parking(problem.load(np.zeros(problem.resources.count)).logsum)
     resources, delays, rng = problem.resources, problem.delays, np.random.default_rng(0)
-    levels = np.append(delays.size * rng.uniform(0.5, 1, len(delays)), rng.uniform(0, 3, len(problem.limits)))
-    change = 1e-6 * levels * rng.normal(size=len(levels))
-    loading, loads = problem.load(levels), levels[resources.loads]
+    unknowns = np.append(
+        delays.size * rng.uniform(0.5, 1, len(delays)), rng.uniform(0, 3, len(problem.limits))
+    )
+    change = 1e-6 * unknowns * rng.normal(size=len(unknowns))
+    loading, loads = problem.load(unknowns), unknowns[resources.loads]
     response = response_at(problem, loading, loading.flows(problem.arrivals), kind == "dense")
-    per_level = resources.worth * delays.slope(loads) / delays.level_per_load(loads)
-    rise = change * np.append(per_level, np.ones(len(problem.limits)))
+    per_effective = resources.worth * delays.slope(loads) / delays.effective_per_load(loads)
+    rise = change * np.append(per_effective, np.ones(len(problem.limits)))
     less, more = (
-        resources.uses @ problem.chain.by_leg(problem.load(levels + sign * change).flows(problem.arrivals))
+        resources.uses @ problem.chain.by_leg(problem.load(unknowns + sign * change).flows(problem.arrivals))
         for sign in (1, -1)
     )
     assert response.fall(rise) == pytest.approx((more - less) / 2, rel=1e-4, abs=1e-9)
     assert change @ response.fall(rise) == pytest.approx(rise @ response.fall(change, transposed=True))
     for transposed in (False, True):
-        slope = rng.uniform(0.1, 1, len(levels))
-        solved = response.balance(levels, slope, np.ones(len(levels)), transposed=transposed)
-        assert solved / slope + response.fall(solved, transposed) == pytest.approx(levels, abs=1e-6)
+        slope = rng.uniform(0.1, 1, len(unknowns))
+        solved = response.balance(unknowns, slope, np.ones(len(unknowns)), transposed=transposed)
+        assert solved / slope + response.fall(solved, transposed) == pytest.approx(unknowns, abs=1e-6)
 
 
 @pytest.mark.parametrize(

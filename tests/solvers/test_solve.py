@@ -22,9 +22,9 @@ def corner():
 
 
 def shifted(solution, changes):
-    levels = solution.levels.copy()
-    levels[list(changes)] += list(changes.values())
-    return replace(solution, levels=levels)
+    unknowns = solution.unknowns.copy()
+    unknowns[list(changes)] += list(changes.values())
+    return replace(solution, unknowns=unknowns)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def shifted(solution, changes):
         lambda s: shifted(s, {-5: 0.01}),  # a lot's visits
         lambda s: shifted(s, {-1: np.nan}),
         lambda s: replace(s, link_flow=s.link_flow + 0.01 * (np.arange(22) == 21)),
-        lambda s: replace(s, tolls=np.full(len(s.levels) - 4, 1e-2)),
+        lambda s: replace(s, tolls=np.full(len(s.unknowns) - 4, 1e-2)),
         lambda s: replace(s, added_residual=0.01),
     ],
 )
@@ -101,9 +101,9 @@ def test_a_start_in_which_nobody_of_a_row_could_cruise():
 
 def test_allocations_are_evaluated_alike_in_any_order_and_process():
     model = AllocationModel(case("corner"))
-    first = model.evaluate(np.array([55, 45])).levels
+    first = model.evaluate(np.array([55, 45])).unknowns
     model.evaluate(np.array([10, 90]))
-    assert np.array_equal(pickle.loads(pickle.dumps(model)).evaluate(np.array([55, 45])).levels, first)
+    assert np.array_equal(pickle.loads(pickle.dumps(model)).evaluate(np.array([55, 45])).unknowns, first)
     assert_expected(model.result(model.given), "corner")
 
 

@@ -18,7 +18,7 @@ QUIETLY = {"method": "mpec", "verify": False, "extras": False}
 
 def at_equilibrium(scenario):
     result, model = solve(scenario, "reduced"), build(scenario, allocation="variable")
-    start_at(model, result.equilibrium.levels)
+    start_at(model, result.equilibrium.unknowns)
     return model, result
 
 

@@ -14,6 +14,7 @@ from parkpermit.experiments.reports.figures.captioned import new_figure
 from parkpermit.experiments.reports.plots.style import BLUE, GREY, LIGHT_GREY, PAGE, RED, literal
 
 _MOST_KEYS = 8
+_FINEST = 1e-3  # of a value: a closer look would show the solver's rounding as a band
 
 
 def bands_figure(bands: pd.DataFrame) -> Figure:
@@ -38,6 +39,9 @@ def _intervals(table: pd.DataFrame, caption: str, zero: bool) -> Figure:
         ax.set_ylim(len(part) - 0.4, -0.6)
         if zero:
             ax.axvline(0, color=GREY, linewidth=0.7)
+        middle, least_reach = np.mean(ax.get_xlim()), _FINEST * part["p50"].abs().max()
+        if np.ptp(ax.get_xlim()) < 2 * least_reach:
+            ax.set_xlim(middle - least_reach, middle + least_reach)
         ax.locator_params(axis="x", nbins=5)
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:z,.8g}"))
     return figure

@@ -24,7 +24,8 @@ _MOST_ROWS_SHOWN = 40
 class SearchResultView(View["SearchResult"]):
     def subtitle(self) -> str:
         best = self.found
-        return f"The best allocation found for {best.objective}: {best.method}, {best.evaluations} solves"
+        solves = f"{best.evaluations} solve" + "s" * (best.evaluations != 1)
+        return f"The best allocation found for {best.objective}: {best.method}, {solves}"
 
     def text(self) -> str:
         return ResultView(self.found.result).text()
@@ -89,7 +90,7 @@ def _baselines_table(found: "SearchResult") -> TitledTable:
 
 def _on_welfare(best: "Result") -> str:
     """An allocation that lowers the price can gain by the paper's measure, and lose by the others."""
-    note = "Welfare is the paper's measure, and social welfare may rank these allocations the other way."
+    note = "The column Welfare is the paper's measure, which may rank allocations unlike social welfare."
     if best.social_welfare is None:
         return note
     return (
