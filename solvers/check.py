@@ -85,7 +85,8 @@ def _failure(
         f"Solver '{solver}' did not reach an equilibrium: it gave {gave}, and the tolerance is "
         f"{tolerance:g} (its own status: {status})."
     )
-    if found is not None and (cause := cause_of_failure(problem, found.unknowns, found.leg_flow)):
+    unknowns, leg_flow = (found.unknowns, found.leg_flow) if found else (solution.unknowns, None)
+    if np.isfinite(unknowns).all() and (cause := cause_of_failure(problem, unknowns, leg_flow)):
         return f"{opening} {cause}"
     other = "convex" if solver == NEWTON else REDUCED
     alternative = f", or try formulation '{other}'" * (other == REDUCED or fits(problem, other))

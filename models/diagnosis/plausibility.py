@@ -109,8 +109,8 @@ def crowded_out(problem: Problem, overfull: Floats) -> NoEquilibriumError:
     )
 
 
-def cause_of_failure(problem: Problem, unknowns: Floats, leg_flow: Floats) -> str | None:
-    """What the last point of a failed solve shows, if anything."""
+def cause_of_failure(problem: Problem, unknowns: Floats, leg_flow: Floats | None) -> str | None:
+    """What the last point of a failed solve shows, if anything. It has no flows if its costs are endless."""
     delays, resources = problem.delays, problem.resources
     crowding = (unknowns[resources.loads] / delays.size)[delays.poles]
     if crowding.max(initial=0.0) > _FULL:
@@ -119,9 +119,10 @@ def cause_of_failure(problem: Problem, unknowns: Floats, leg_flow: Floats) -> st
             f"The search time of {fullest} grew without end: those who have no other choice may not fit. "
             f"{_MORE_ROOM}"
         )
-    cruising = cruising_of(problem, unknowns, leg_flow)
+    cruising = None if leg_flow is None else cruising_of(problem, unknowns, leg_flow)
     if _is_endless_at_free_flow(problem) or (cruising and _circles_on(problem, cruising)):
-        remedies = [f"{_GO_DIRECT}."] * (cruising is not None and not problem.network.direct)
+        circles = not problem.network.direct and bool((problem.chain.mode_arcs.mode == CRUISE).any())
+        remedies = [f"{_GO_DIRECT}."] * circles
         remedies += ['Set choice.routes = "efficient".'] * (problem.scenario.settings.choice.routes == "all")
         return (
             "The cause is circling that is too cheap: the sum over cyclic routes is barely finite, or only "

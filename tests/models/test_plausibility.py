@@ -5,7 +5,7 @@ import math
 import pytest
 
 from parkpermit.errors import SolverError
-from parkpermit.scenarios import load
+from parkpermit.scenarios import load, random_district
 from parkpermit.solvers import solve
 from tests.cases import case, edited, small
 
@@ -81,7 +81,9 @@ def test_the_optimum_says_when_fees_keep_it_from_the_highest_welfare():
     assert "transfers" not in said(free)
 
 
-def test_a_stall_from_cheap_circling_names_it_and_a_remedy_that_works():
+@pytest.mark.parametrize("seed", [None, 1872])  # the last point of that district has no finite costs
+def test_a_stall_from_cheap_circling_names_it_and_a_remedy_that_works(seed):
+    scenario = random_district(seed) if seed else case("newton-stalls")
     with pytest.raises(SolverError, match=r'circling that is too cheap.*choice.cruising = "direct"'):
-        solve(case("newton-stalls"), "reduced")
-    assert solve(case("newton-stalls", choice__cruising="direct"), "reduced").residual < 1e-3
+        solve(scenario, "reduced")
+    assert solve(scenario.with_settings({"choice.cruising": "direct"}), "reduced").residual < 1e-3
