@@ -1,9 +1,10 @@
 """How seeded random scenarios end when they are solved from cold.
 
-python -m benchmarks.reliability [--districts 3000] [--days 2000] [--jobs 2] [reduced convex]
+python -m benchmarks.reliability [--districts 3000] [--days 2000] [--jobs 2] [--confirm] [reduced convex]
 
 Districts circle, at scales from 0.05 to 20. Days mix direct cruising, periods and every rule of the market.
 A solve that ends in exit 4 must name its cause, and the remedy that it gives is then tried.
+`--confirm` gives each refused day to the tests' second solver, which takes minutes.
 """
 
 import argparse
@@ -54,8 +55,9 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=2000)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--time-limit", type=float, default=60.0)
+    parser.add_argument("--confirm", action="store_true")
     arguments = parser.parse_args()
-    rows = []
+    rows, refused = [], []
     for name, draw in (("districts", random_district), ("days", random_day)):
         first, seeds = None, range(getattr(arguments, name))
         for formulation in arguments.formulations if seeds else ():
@@ -68,11 +70,17 @@ def main() -> None:
                 if a is not None and b is not None
             ]
             failed = [str(seed) for seed in seeds if ends[seed] in (MENDED, UNEXPLAINED)]
+            refused = [seed for seed in seeds if ends[seed] == REFUSED and draw is random_day]
             counts = [Counter(ends)[end] for end in ENDS]
             rows.append((name, formulation, *counts, ", ".join(failed), f"{max(apart, default=np.nan):.1e}"))
     print_table(
         ("scenarios", "formulation", *ENDS, "seeds of exit 4", "largest flow difference from the first"), rows
     )
+    if arguments.confirm:
+        from benchmarks.second_opinion import verdict
+
+        with np.errstate(all="ignore"):
+            print(*Counter(verdict(random_day(seed)) for seed in refused).most_common(), sep="\n")
 
 
 if __name__ == "__main__":
