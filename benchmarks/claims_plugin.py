@@ -109,13 +109,13 @@ class Claims(Command):
             began = time.process_time()
             for goal, sign in SIGNS.items():
                 found = optimize(scenario, goal, method, self.budget, verify=False, extras=False)
-                scores[f"on {goal}"][method] = round(sign * found.value, 6)
+                scores[f"on {goal}"][method] = sign * found.value
             seconds[method] = -(time.process_time() - began)
         verdicts = {1: claims.HOLDS, 0: TIE, -1: claims.FAILS}
         return [
             claims.Claim(
                 f"Kriging beats {METHOD_NAMES[rival]} {what}",
-                verdicts[np.sign(score["kriging"] - score[rival])],
+                verdicts[int(np.sign(claims.lead_of(score["kriging"], score[rival])))],
                 f"After {self.budget} solves from the same seed",
                 f"{abs(score['kriging']):,.6g} against {abs(score[rival]):,.6g}",
             )

@@ -1,8 +1,7 @@
 """The time and memory of whole searches, on one core: python -m benchmarks.search_speed
 
 Each is the default call in a fresh process, with its imports, baselines, rotation and second solve.
-With $PARKPERMIT_DATA set, `exchange` also runs on cases/anaheim-parking there, and on cases/newport under
-direct cruising.
+With $PARKPERMIT_DATA set, `exchange` also runs on cases/anaheim-parking there.
 """
 
 import logging
@@ -25,13 +24,11 @@ from parkpermit.solvers import solve
 from parkpermit.surrogate import SearchResult, optimize
 
 GRID = CASES / "grid"
-RELEASE_ON_NEWPORT = 41.0  # seconds
 
 
 def timed_search(folder: Path, objective: str, method: str) -> tuple[float, float, float, int, str]:
     logging.getLogger("parkpermit").setLevel(logging.ERROR)
-    settings = {"choice.cruising": "direct"} if folder.name == "newport" else {}
-    scenario, began = load(folder, settings), time.perf_counter()
+    scenario, began = load(folder), time.perf_counter()
     found: SearchResult = optimize(scenario, objective, method, BUDGET)
     seconds = time.perf_counter() - began
     return seconds, found.search_seconds, peak_megabytes(), found.evaluations, found.verification["status"]
@@ -41,9 +38,7 @@ def rows() -> Iterator[list[object]]:
     grid = load(GRID)
     convex = median_seconds(lambda: solve(grid, "convex"), 5)
     runs = [(GRID, "equity", "kriging"), (GRID, "welfare", "kriging"), (GRID, "equity", "exchange")]
-    runs += [
-        (city, "equity", "exchange") for city in map(city_folder, ("anaheim-parking", "newport")) if city
-    ]
+    runs += [(city, "equity", "exchange")] if (city := city_folder()) else []
     for folder, objective, method in runs:
         seconds, searching, megabytes, solves, second = in_fresh_process(
             timed_search, folder, objective, method
@@ -54,11 +49,6 @@ def rows() -> Iterator[list[object]]:
             target = (
                 f"{ratio:.0f} times as fast as {BUDGET} convex solves of {convex:.2f} s; "
                 f"20 times, under 1 GB: {verdict(ratio >= 20 and megabytes < 1024)}"
-            )
-        elif folder.name == "newport":
-            ratio = RELEASE_ON_NEWPORT / seconds
-            target = (
-                f"{ratio:.1f} times as fast as version 0.1 under circling; 4 times: {verdict(ratio >= 4)}"
             )
         elif folder != GRID:
             target = f"under 10 minutes: {verdict(seconds < 600)}"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings, carless
@@ -15,6 +16,7 @@ from parkpermit.solvers import Result
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
 MARGIN = 0.01  # a smaller relative difference is no difference
 SIGNIFICANCE = 0.05
+_ROUNDING = 1e-8  # relative: two searches that end at one allocation differ by less
 READINGS = ("social_welfare", "social_welfare_free_rationing")
 _BOTH = "both where rationing is waste and where it is free"
 _UNTOLD = "Undecided: a value is missing, or the replications do not tell."
@@ -39,6 +41,11 @@ def rises(values: np.ndarray) -> bool:
 def u_shaped(values: np.ndarray) -> bool:
     lowest = int(values.argmin())
     return rises(values[lowest::-1]) and rises(values[lowest:])
+
+
+def lead_of(one: ArrayLike, other: ArrayLike) -> np.ndarray:
+    """By how much one score is higher, and 0 where that is only the solver's rounding."""
+    return np.where(np.isclose(one, other, rtol=_ROUNDING, atol=0), 0.0, np.subtract(one, other))
 
 
 def sign_test(lead: pd.Series) -> tuple[str, int, int]:
@@ -181,7 +188,9 @@ def rotation_claims(rotating: float, fixed: float, unshared: Result | None) -> I
 def kriging_claim(claim: str, quality: str, scores: pd.DataFrame) -> Claim:
     """`scores` has a row for each seed and a column for each method; more is better."""
     scores = scores.reindex(columns=["kriging", "rbf", "ga"])
-    tests = {rival: sign_test(scores["kriging"] - scores[rival]) for rival in ("rbf", "ga")}
+    tests = {
+        rival: sign_test(pd.Series(lead_of(scores["kriging"], scores[rival]))) for rival in ("rbf", "ga")
+    }
     verdicts = {verdict for verdict, *_ in tests.values()}
     return Claim(
         claim,
@@ -196,10 +205,7 @@ def kriging_claim(claim: str, quality: str, scores: pd.DataFrame) -> Claim:
 
 def _search_claims(findings: Findings) -> Iterator[Claim]:
     for name, sign in SIGNS.items():
-        # Rounded, so that two searches that end at one allocation tie.
-        yield kriging_claim(
-            f"Kriging beats RBF and GA on {name}", "better", sign * findings.by_seed(name).round(6)
-        )
+        yield kriging_claim(f"Kriging beats RBF and GA on {name}", "better", sign * findings.by_seed(name))
     seconds = findings.by_seed("welfare", "search_seconds")
     yield kriging_claim("Kriging takes less time than RBF and GA", "quicker", -seconds)
 

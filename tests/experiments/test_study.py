@@ -47,6 +47,7 @@ def test_shapes(values, rises, u_shaped):
         ([2] * 5, FAILS),
         ([1] * 5, FAILS),  # never ahead
         ([1] * 4, UNDECIDED),
+        ([1 - 1e-10] * 8, FAILS),  # the solver's rounding is no lead
     ],
 )
 def test_the_sign_test(rbf, verdict):
