@@ -22,7 +22,7 @@ def test_people_are_conserved(solved):
     links, demand = result.links, scenario.demand
     gains = [links.groupby("to")["flow"], demand.groupby("origin")["users"]]
     losses = [links.groupby("from")["flow"], demand.groupby("destination")["users"]]
-    net = pd.concat([*(x.sum() for x in gains), *(-x.sum() for x in losses)]).groupby(effective=0).sum()
+    net = pd.concat([*(x.sum() for x in gains), *(-x.sum() for x in losses)]).groupby(level=0).sum()
     assert net.abs().max() < 1e-3
     assert result.classes[MODES].sum(axis=1).tolist() == pytest.approx(result.classes["users"].tolist())
 
