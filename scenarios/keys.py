@@ -104,6 +104,11 @@ def policy_that_reads(key: str) -> str | None:
     return _POLICY_THAT_READS.get(key)
 
 
+def changes_the_baseline(key: str) -> bool:
+    """Whether the key also moves the equilibrium with no sharing, from which gains are counted."""
+    return not key.startswith(("policy.", "equity.")) and policy_that_reads(key) is None
+
+
 def _tables(scenario: Scenario) -> dict[str, Table]:
     return scenario._parts.tables.with_allocation(scenario._parts.given_permits)
 

@@ -108,7 +108,7 @@ class Sweep:
 
     @property
     def _has_one_baseline(self) -> bool:
-        return self.key.startswith(("policy.", "equity.")) or keys.policy_that_reads(self.key) is not None
+        return not keys.changes_the_baseline(self.key)
 
     @property
     def allocations(self) -> pd.DataFrame:

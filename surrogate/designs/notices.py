@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError
+from parkpermit.scenarios.keys import changes_the_baseline
 from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.designs.evaluation import DesignEvaluator
 from parkpermit.surrogate.evaluation import OK, Evaluation
@@ -61,7 +62,7 @@ def closing_notices(cache: Cache, exhausted: bool, given: Evaluation | None) -> 
             f"{best.value:.7g}. Widen the ranges, or raise the budget."
         )
     named = {objective.quantity, *(each.quantity for each in cache.requirements)}
-    moving = [key for key in box.keys if not key.startswith(("policy.", "equity.")) and "permit" not in key]
+    moving = [key for key in box.keys if changes_the_baseline(key)]
     if moving and (gains := [name for name in GAINS if name in named]):
         yield (
             f"{gains[0]} is a gain over no sharing with the same {', '.join(moving)}, so a design can also "
