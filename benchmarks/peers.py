@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,9 @@ from parkpermit.scenarios import Scenario
 def ngev_mte(clone: Path, scenario: Scenario, exact: np.ndarray, accuracy: float) -> tuple[float, np.ndarray]:
     """Partial linearisation at a logit scale of 1, stopped as soon as every flow is within `accuracy`."""
     sys.path.insert(0, str(clone))
+    # The path is not enough for its `core`, which loses to our own folder of that name.
+    sys.modules["core"] = package = ModuleType("core")
+    package.__path__ = [str(clone / "core")]
     vars(np).update(int=int, float=float)  # it was written for NumPy 1
     from core.assignment_models import Primal
     from core.graph import Graph
