@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from parkpermit.scenarios import InputError
-from parkpermit.scenarios.importers import gtfs_files, gtfs_timetable
+from parkpermit.scenarios.importers.gtfs import files as gtfs_files
+from parkpermit.scenarios.importers.gtfs import timetable as gtfs_timetable
 from parkpermit.scenarios.importers.gtfs import transit_minutes
 from tests.cases import public_data
 from tests.scenarios.timetables import brute_force

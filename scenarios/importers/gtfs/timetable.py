@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from parkpermit.errors import InputError, some_of
 from parkpermit.scenarios.importers.geometry import distances, positions
-from parkpermit.scenarios.importers.gtfs_calendar import Calendar
-from parkpermit.scenarios.importers.gtfs_files import Feed, amounts, joined, parsed, refuse, seconds, within
+from parkpermit.scenarios.importers.gtfs.calendar import Calendar
+from parkpermit.scenarios.importers.gtfs.files import Feed, amounts, joined, parsed, refuse, seconds, within
 from parkpermit.scenarios.reading import sizes
 
 DAY = 24 * 3600

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from parkpermit.scenarios.importers.gtfs_files import Feed, parsed
+from parkpermit.scenarios.importers.gtfs.files import Feed, parsed
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DATE = "a date such as 20230613"

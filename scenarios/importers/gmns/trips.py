@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.errors import InputError, some_of
-from parkpermit.scenarios.importers.gmns_tables import read_cells, whole_ids
+from parkpermit.scenarios.importers.gmns.tables import read_cells, whole_ids
 from parkpermit.scenarios.reading import sizes
 from parkpermit.scenarios.reading.columns import Column, Table, parse_table
 from parkpermit.scenarios.reading.encodings import first_bytes, read_text

@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from parkpermit import progress
 from parkpermit.errors import InputError, some_of
 from parkpermit.notices import announce
-from parkpermit.scenarios.importers import geometry, gtfs_files
-from parkpermit.scenarios.importers.gtfs_journeys import Journeys
-from parkpermit.scenarios.importers.gtfs_timetable import DAY, clock, read_timetable
-from parkpermit.scenarios.importers.gtfs_transfers import read_transfers
+from parkpermit.scenarios.importers import geometry
+from parkpermit.scenarios.importers.gtfs import files
+from parkpermit.scenarios.importers.gtfs.journeys import Journeys
+from parkpermit.scenarios.importers.gtfs.timetable import DAY, clock, read_timetable
+from parkpermit.scenarios.importers.gtfs.transfers import read_transfers
 from parkpermit.scenarios.reading import sizes
-
-__all__ = ["departure_window", "transit_minutes"]
 
 ACCESS_METRES, TRANSFER_METRES = 2000.0, 500.0  # in a straight line
 HOURS_AFTER = 4  # for which vehicles are followed after the last departure
@@ -60,7 +59,7 @@ def transit_minutes(
     day, departures = departure_window(date, depart)
     starts, ends = _points(origins, "origins"), _points(destinations, "destinations")
     heard: list[str] = [] if notices is None else notices
-    with gtfs_files.opened(Path(feed)) as files, progress.stage(f"Reading {files.name}"):
+    with files.opened(Path(feed)) as files, progress.stage(f"Reading {files.name}"):
         timetable = read_timetable(files, day, departures[0], departures[-1] + HOURS_AFTER * 3600, heard)
         stops, calls = timetable.stops[["lon", "lat"]].to_numpy(), timetable.calls
         served = np.unique(calls["stop"][calls["stop"] >= 0])

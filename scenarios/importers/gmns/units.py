@@ -18,8 +18,8 @@ from parkpermit.scenarios.importers.geometry import (
     median_ratio,
     unit_named,
 )
-from parkpermit.scenarios.importers.gmns_links import written_by_osm2gmns
-from parkpermit.scenarios.importers.gmns_tables import unchecked
+from parkpermit.scenarios.importers.gmns.links import written_by_osm2gmns
+from parkpermit.scenarios.importers.gmns.tables import unchecked
 from parkpermit.scenarios.reading.columns import Column, Table
 from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog

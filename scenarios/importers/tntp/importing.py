@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.scenarios.importers.geometry import median_ratio, unit_named
-from parkpermit.scenarios.importers.tntp_files import TntpFile, node_names, read_links, read_nodes, read_trips
+from parkpermit.scenarios.importers.tntp.files import TntpFile, node_names, read_links, read_nodes, read_trips
 from parkpermit.scenarios.importers.traffic import (
     check_amounts,
     tell_dropped,

@@ -11,9 +11,9 @@ from parkpermit.errors import InputError
 from parkpermit.progress import stage
 from parkpermit.scenarios.cell_keys import split_keys
 from parkpermit.scenarios.folders import load, locate
-from parkpermit.scenarios.importers import attach_inputs
-from parkpermit.scenarios.importers.attach_inputs import SettingsLike, TableLike, gives
 from parkpermit.scenarios.importers.attach_links import Parking, join_lots, join_origins, transit_links
+from parkpermit.scenarios.importers.attaching import inputs
+from parkpermit.scenarios.importers.attaching.inputs import SettingsLike, TableLike, gives
 from parkpermit.scenarios.importers.osm import Town
 from parkpermit.scenarios.importers.paths import PATHS_FILE
 from parkpermit.scenarios.importers.road_map import RoadMap
@@ -82,7 +82,7 @@ def attach(
     """
     log = InputLog()
     network, paths = _opened(network, paths, log)
-    changes, place = attach_inputs.read_changes(settings, log)
+    changes, place = inputs.read_changes(settings, log)
     changes, cells = split_keys(changes)
     if periods is not None or lot_periods is not None:
         changes.setdefault("format", 2)
@@ -91,11 +91,11 @@ def attach(
         network = network.with_settings({"format": version})
     limits = {"walk-limit": walk_limit, "cruising-radius": cruising_radius or 0, "road-limit": road_limit}
     check_amounts(limits, "metres", log)
-    timetable = attach_inputs.timetable_of(gtfs, date, depart, fare, log)
+    timetable = inputs.timetable_of(gtfs, date, depart, fare, log)
     given = {"lots": lots, "destinations": destinations, "origins": origins, "links": links, "demand": demand}
     given |= {"periods": periods, "lot_periods": lot_periods, "paths": paths}
     with stage("Reading the places and paths"):
-        tables = attach_inputs.read_tables(given, version, network.nodes["node"], log)
+        tables = inputs.read_tables(given, version, network.nodes["node"], log)
         with log.gathering():
             lines = None if paths is None or log.errors else tables["paths"]
             roads = RoadMap.of(network, coordinates, lines, log)

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from parkpermit.scenarios.importers.gtfs_timetable import DAY, ranges
-from parkpermit.scenarios.importers.gtfs_transfers import Transfers
+from parkpermit.scenarios.importers.gtfs.timetable import DAY, ranges
+from parkpermit.scenarios.importers.gtfs.transfers import Transfers
 from parkpermit.scenarios.reading import sizes
 
 CHANGES = 200_000_000

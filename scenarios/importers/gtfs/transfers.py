@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from parkpermit.scenarios.importers.gtfs_files import Feed, amounts, parsed
-from parkpermit.scenarios.importers.gtfs_timetable import Timetable, row_of
+from parkpermit.scenarios.importers.gtfs.files import Feed, amounts, parsed
+from parkpermit.scenarios.importers.gtfs.timetable import Timetable, row_of
 
 _TIMED, _LEAST_TIME, _FORBIDDEN, _IN_SEAT = 1, 2, 3, 4
 _SIDES = ("from", "to")

@@ -6,10 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from parkpermit.errors import InputError, suggest
-from parkpermit.scenarios.importers import gmns_links, gmns_zones
-from parkpermit.scenarios.importers.gmns_tables import TABLES, position_of, read_cells, unchecked
-from parkpermit.scenarios.importers.gmns_trips import read_trips
-from parkpermit.scenarios.importers.gmns_units import link_metres
+from parkpermit.scenarios.importers.gmns import links as gmns_links
+from parkpermit.scenarios.importers.gmns import zones as gmns_zones
+from parkpermit.scenarios.importers.gmns.tables import TABLES, position_of, read_cells, unchecked
+from parkpermit.scenarios.importers.gmns.trips import read_trips
+from parkpermit.scenarios.importers.gmns.units import link_metres
 from parkpermit.scenarios.importers.traffic import check_amounts, toll_minutes, traffic_scenario
 from parkpermit.scenarios.reading.columns import Table, parse_table
 from parkpermit.scenarios.reading.files import find_table, header_key
