@@ -13,7 +13,7 @@ from parkpermit import progress
 from parkpermit.errors import InputError, some_of
 from parkpermit.notices import announce
 from parkpermit.scenarios.importers import geometry
-from parkpermit.scenarios.importers.gtfs import files
+from parkpermit.scenarios.importers.gtfs.files import opened
 from parkpermit.scenarios.importers.gtfs.journeys import Journeys
 from parkpermit.scenarios.importers.gtfs.timetable import DAY, clock, read_timetable
 from parkpermit.scenarios.importers.gtfs.transfers import read_transfers
@@ -59,7 +59,7 @@ def transit_minutes(
     day, departures = departure_window(date, depart)
     starts, ends = _points(origins, "origins"), _points(destinations, "destinations")
     heard: list[str] = [] if notices is None else notices
-    with files.opened(Path(feed)) as files, progress.stage(f"Reading {files.name}"):
+    with opened(Path(feed)) as files, progress.stage(f"Reading {files.name}"):
         timetable = read_timetable(files, day, departures[0], departures[-1] + HOURS_AFTER * 3600, heard)
         stops, calls = timetable.stops[["lon", "lat"]].to_numpy(), timetable.calls
         served = np.unique(calls["stop"][calls["stop"] >= 0])
