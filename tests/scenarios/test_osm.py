@@ -6,7 +6,7 @@ import pytest
 
 from parkpermit.experiments.cli import main
 from parkpermit.scenarios import InputError, import_osm, load
-from parkpermit.scenarios.importers import osm_files
+from parkpermit.scenarios.importers.osm import files as osm_files
 from tests.cases import public_data
 from tests.scenarios.maps import Map, box, lonlat
 

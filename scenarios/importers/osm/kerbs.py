@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parkpermit.scenarios.importers import osm_tags
-from parkpermit.scenarios.importers.osm_files import Tags, Way
-from parkpermit.scenarios.importers.osm_tags import Row, first, number
+from parkpermit.scenarios.importers.osm import tagging
+from parkpermit.scenarios.importers.osm.files import Tags, Way
+from parkpermit.scenarios.importers.osm.tagging import Row, first, number
 
 _KERB_METRES = {"parallel": 6.0, "diagonal": 3.2, "perpendicular": 2.5}
 _KERB_POSITIONS = ("lane", "street_side", "on_kerb", "half_on_kerb", "shoulder", "yes")
@@ -41,15 +41,15 @@ def _kerb_side(tags: Tags, side: str) -> tuple[float, float | None, Row] | None:
         return None
     condition = tag("parking:condition:{}")
     access = tag("parking:{}:motorcar", "parking:{}:access")
-    access = access or (condition if osm_tags.access(condition) != "open" else "")
+    access = access or (condition if tagging.access(condition) != "open" else "")
     forbidden = tag("parking:{}:restriction") in _NO_PARKING or condition in (*_NO_PARKING, *_RESERVED)
-    if forbidden or osm_tags.access(access) == "closed":
+    if forbidden or tagging.access(access) == "closed":
         return None
     if "ticket" in condition:  # `ticket;residents` is open to whoever pays
         access = ""
     paid = tag("parking:{}:fee") or ("yes" if "ticket" in condition else "no" if condition == "free" else "")
     capacity = number(tag("parking:{}:capacity", "parking:lane:{}:capacity"))
-    terms = osm_tags.terms(access, paid, tag("parking:{}:charge"), "street")
+    terms = tagging.terms(access, paid, tag("parking:{}:charge"), "street")
     return _KERB_METRES.get(orientation, _KERB_METRES["parallel"]), capacity, terms
 
 
@@ -58,7 +58,7 @@ def _kerbs(way: Way) -> Iterator[Row]:
     if "highway" not in way.tags or not any(key.startswith("parking:") for key in way.tags):
         return
     sides = [found for side in ("left", "right") if (found := _kerb_side(way.tags, side))]
-    if osm_tags.path_kind(way.tags) not in ("street", "drive"):
+    if tagging.path_kind(way.tags) not in ("street", "drive"):
         return
     for run in way.runs():
         along = run.along()

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from parkpermit.scenarios.importers import osm_tags
 from parkpermit.scenarios.importers.geometry import on_plane, positions
-from parkpermit.scenarios.importers.osm_files import CarPark, Extract, Way
-from parkpermit.scenarios.importers.osm_kerbs import kerb_lots
-from parkpermit.scenarios.importers.osm_tags import Row, first, number
+from parkpermit.scenarios.importers.osm import tagging
+from parkpermit.scenarios.importers.osm.files import CarPark, Extract, Way
+from parkpermit.scenarios.importers.osm.kerbs import kerb_lots
+from parkpermit.scenarios.importers.osm.tagging import Row, first, number
 from parkpermit.scenarios.reading.cells import clean_name
 from parkpermit.scenarios.reading.log import InputLog
 
@@ -36,7 +36,7 @@ _SAME_GARAGE_METRES = 300.0
 
 def parking_table(extract: Extract, fee: float | None, log: InputLog) -> pd.DataFrame:
     """`fee` is for the public lots that the map calls paid, without saying how much."""
-    usable = [lot for lot in extract.car_parks if osm_tags.access(osm_tags.car_access(lot.tags)) != "closed"]
+    usable = [lot for lot in extract.car_parks if tagging.access(tagging.car_access(lot.tags)) != "closed"]
     rows = [*_without_doubles(usable), *kerb_lots(extract.ways)]
     lots = pd.DataFrame(rows, columns=COLUMNS).astype({"fee": float, "spaces": float, "estimate": float})
     lots[["spaces", "estimate"]] = lots[["spaces", "estimate"]].round().astype("Int64")
@@ -91,7 +91,7 @@ def _car_park(lot: CarPark) -> Row:
     outline = np.concatenate([way.lonlat[way.present] for way in lot.outer])
     lon, lat = (outline.min(axis=0) + outline.max(axis=0)) / 2
     kind = "garage" if layout == "garage" else "street"
-    return osm_tags.terms(osm_tags.car_access(tags), first(tags, "fee"), first(tags, "charge"), kind) | {
+    return tagging.terms(tagging.car_access(tags), first(tags, "fee"), first(tags, "charge"), kind) | {
         "lot": tags.get("name") or "car park",
         "spaces": estimate if tagged is None else tagged,
         "spaces_from": "tag" if tagged is not None else "area" if area else "guess",

@@ -9,9 +9,9 @@ import pandas as pd
 from parkpermit.errors import InputError, some_of
 from parkpermit.progress import stage
 from parkpermit.scenarios.guards import refuse_overwrite
-from parkpermit.scenarios.importers.osm_files import read_extract
-from parkpermit.scenarios.importers.osm_parking import parking_table
-from parkpermit.scenarios.importers.osm_roads import path_table, road_tables
+from parkpermit.scenarios.importers.osm.files import read_extract
+from parkpermit.scenarios.importers.osm.parking import parking_table
+from parkpermit.scenarios.importers.osm.roads import path_table, road_tables
 from parkpermit.scenarios.importers.paths import PATHS_FILE
 from parkpermit.scenarios.importers.road_map import main_body
 from parkpermit.scenarios.importers.traffic import check_amounts, traffic_scenario

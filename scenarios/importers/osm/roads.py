@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from parkpermit.scenarios.importers import osm_tags
 from parkpermit.scenarios.importers.geometry import METRES_A_MINUTE, linestring, simplified
-from parkpermit.scenarios.importers.osm_files import Extract, Way
+from parkpermit.scenarios.importers.osm import tagging
+from parkpermit.scenarios.importers.osm.files import Extract, Way
 from parkpermit.scenarios.reading.log import InputLog
 
 _DRAWN_WITHIN = 8.0  # metres between a road and its line on a map
@@ -17,26 +17,26 @@ _LINK_COLUMNS = ["from", "to", "minutes", "capacity", "name", "facility_type", "
 
 def road_tables(extract: Extract, log: InputLog) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Links and nodes. A junction is a node where roads meet, or where one of the map's ways ends."""
-    blocks = {node for node, tags in extract.barriers.items() if osm_tags.stops_cars(tags)}
-    ways = [way for way in extract.ways if osm_tags.car_directions(way.tags)]
+    blocks = {node for node, tags in extract.barriers.items() if tagging.stops_cars(tags)}
+    ways = [way for way in extract.ways if tagging.car_directions(way.tags)]
     roads = [run for way in ways for run in way.runs(np.array([n not in blocks for n in way.nodes.tolist()]))]
     numbers, uses = np.unique(np.concatenate([[0], *(road.nodes for road in roads)]), return_counts=True)
     shared = set(numbers[uses > 1].tolist())
     junctions: dict[int, np.ndarray] = {}
     rows, untagged = [], []
     for road in roads:
-        tags, directions = road.tags, osm_tags.car_directions(road.tags)
-        usual = osm_tags.ROAD_CLASSES[tags["highway"]]
+        tags, directions = road.tags, tagging.car_directions(road.tags)
+        usual = tagging.ROAD_CLASSES[tags["highway"]]
         labels = (tags.get("name") or tags.get("ref", ""), tags["highway"])
         for piece in _between_junctions(road, shared):
             metres, shape = piece.along()[-1], simplified(piece.lonlat, _DRAWN_WITHIN)
             junctions |= {piece.nodes[end]: piece.lonlat[end] for end in (0, -1)}
             for direction in directions:
                 step = 1 if direction == "forward" else -1
-                kmh = osm_tags.speed(tags, direction)
+                kmh = tagging.speed(tags, direction)
                 untagged.append(kmh is None)
                 minutes = metres / ((kmh or usual.kmh) * METRES_A_MINUTE["km/h"])
-                capacity = usual.lane_capacity * osm_tags.lanes(tags, direction, len(directions) == 2)
+                capacity = usual.lane_capacity * tagging.lanes(tags, direction, len(directions) == 2)
                 ends = map(str, piece.nodes[[0, -1]][::step])
                 line = linestring(shape[::step], 5) if len(shape) > 2 else ""
                 rows.append((*ends, round(minutes, 5), capacity, *labels, round(metres, 1), road.id, line))
@@ -58,8 +58,8 @@ def _between_junctions(road: Way, shared: set[int]) -> Iterator[Way]:
 def path_table(extract: Extract) -> pd.DataFrame:
     rows = []
     for way in extract.ways:
-        if kind := osm_tags.path_kind(way.tags):
+        if kind := tagging.path_kind(way.tags):
             slip_road = way.tags.get("highway", "").endswith("_link")
-            frontage = kind != "barrier" and osm_tags.at_ground(way.tags) and not slip_road
+            frontage = kind != "barrier" and tagging.at_ground(way.tags) and not slip_road
             rows += [(kind, frontage, way.id, linestring(run.lonlat, 7)) for run in way.runs()]
     return pd.DataFrame(rows, columns=["kind", "frontage", "osm_id", "geometry"])

@@ -3,7 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-from parkpermit.scenarios.importers.osm_files import WATER, Tags
+from parkpermit.scenarios.importers.osm.files import WATER, Tags
 
 Row = dict[str, Any]  # of parking.csv
 
