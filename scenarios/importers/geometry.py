@@ -110,3 +110,14 @@ def median_ratio(above: ArrayLike, below: ArrayLike) -> float:
     top, bottom = np.asarray(above, dtype=float), np.asarray(below, dtype=float)
     usable = (top > 0) & (bottom > 0)
     return float(np.median(top[usable] / bottom[usable])) if usable.any() else np.nan
+
+
+def main_body(tails: NDArray[np.intp], heads: NDArray[np.intp], size: int) -> NDArray[np.bool_]:
+    """The most nodes that can all be reached from each other; or every node, if no road leads back."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = csr_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
+    component = connected_components(graph, connection="strong")[1]
+    sizes = np.bincount(component)
+    return (component == sizes.argmax()) | (sizes.max() == 1)

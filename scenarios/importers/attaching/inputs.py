@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from parkpermit.errors import InputError
-from parkpermit.scenarios.importers.paths import PATH_COLUMNS
+from parkpermit.scenarios.importers.attaching.paths import PATH_COLUMNS
 from parkpermit.scenarios.importers.traffic import check_amounts
 from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
 from parkpermit.scenarios.reading.log import InputLog

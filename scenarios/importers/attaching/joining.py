@@ -11,12 +11,12 @@ from parkpermit.errors import InputError
 from parkpermit.progress import stage
 from parkpermit.scenarios.cell_keys import split_keys
 from parkpermit.scenarios.folders import load, locate
-from parkpermit.scenarios.importers.attach_links import Parking, join_lots, join_origins, transit_links
 from parkpermit.scenarios.importers.attaching import inputs
 from parkpermit.scenarios.importers.attaching.inputs import SettingsLike, TableLike, gives
+from parkpermit.scenarios.importers.attaching.links import Parking, join_lots, join_origins, transit_links
+from parkpermit.scenarios.importers.attaching.road_map import RoadMap
 from parkpermit.scenarios.importers.osm import Town
-from parkpermit.scenarios.importers.paths import PATHS_FILE
-from parkpermit.scenarios.importers.road_map import RoadMap
+from parkpermit.scenarios.importers.osm.town import PATHS_FILE
 from parkpermit.scenarios.importers.traffic import check_amounts
 from parkpermit.scenarios.reading.columns import Table, parse_table
 from parkpermit.scenarios.reading.files import find_table

@@ -9,11 +9,10 @@ import pandas as pd
 from parkpermit.errors import InputError, some_of
 from parkpermit.progress import stage
 from parkpermit.scenarios.guards import refuse_overwrite
+from parkpermit.scenarios.importers.geometry import main_body
 from parkpermit.scenarios.importers.osm.files import read_extract
 from parkpermit.scenarios.importers.osm.parking import parking_table
 from parkpermit.scenarios.importers.osm.roads import path_table, road_tables
-from parkpermit.scenarios.importers.paths import PATHS_FILE
-from parkpermit.scenarios.importers.road_map import main_body
 from parkpermit.scenarios.importers.traffic import check_amounts, traffic_scenario
 from parkpermit.scenarios.reading import sizes
 from parkpermit.scenarios.reading.log import InputLog, quoted
@@ -21,6 +20,7 @@ from parkpermit.scenarios.scenario import Scenario
 from parkpermit.storage import staged_folder, write_table
 
 PARKING_FILE = "parking.csv"
+PATHS_FILE = "paths.csv"
 CREDIT = "© OpenStreetMap contributors (ODbL)"
 
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from parkpermit.errors import InputError
 from parkpermit.scenarios.importers import geometry
-from parkpermit.scenarios.importers.geometry import METRES, METRES_A_MINUTE, median_ratio
-from parkpermit.scenarios.importers.paths import Paths
+from parkpermit.scenarios.importers.attaching.paths import Paths
+from parkpermit.scenarios.importers.geometry import METRES, METRES_A_MINUTE, main_body, median_ratio
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.scenario import Scenario
@@ -148,17 +148,6 @@ class RoadMap:
                     passed[nodes] = True
                     nodes = np.unique(before[nodes][before[nodes] >= 0])
         return passed
-
-
-def main_body(tails: NDArray[np.intp], heads: NDArray[np.intp], size: int) -> NDArray[np.bool_]:
-    """The most nodes that can all be reached from each other; or every node, if no road leads back."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = csr_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
-    component = connected_components(graph, connection="strong")[1]
-    sizes = np.bincount(component)
-    return (component == sizes.argmax()) | (sizes.max() == 1)
 
 
 def _lengths(roads: pd.DataFrame) -> ArrayLike:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.errors import InputError, some_of
+from parkpermit.scenarios.importers.attaching.road_map import RoadMap
 from parkpermit.scenarios.importers.geometry import DETOUR, METRES_A_MINUTE, WALKING_KMH, distances
-from parkpermit.scenarios.importers.road_map import RoadMap
 from parkpermit.scenarios.reading import sizes
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.files import header_key

@@ -10,7 +10,6 @@ from parkpermit.scenarios.importers.geometry import distances, on_plane, parse_l
 from parkpermit.scenarios.reading.columns import Column, Table
 from parkpermit.scenarios.reading.log import InputLog
 
-PATHS_FILE = "paths.csv"
 PATH_COLUMNS = (
     Column("kind", "choice", required=True, choices=("street", "footway", "drive", "barrier")),
     Column("frontage", "flag", blank=True),
