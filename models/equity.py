@@ -1,13 +1,17 @@
 """Measures of inequity among internal people. Lower is fairer, and 0 is equal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import logsumexp
 
-from parkpermit.errors import InputError, suggest
+from parkpermit.errors import InputError, some_of, suggest
 from parkpermit.models.arrays import Flags, Floats
+from parkpermit.scenarios import Scenario
+
+_FAVOURED = 0.1  # a lead in the share of people who hold a permit
 
 
 class UndefinedMeasure(ArithmeticError):
@@ -19,10 +23,10 @@ class People:
     """Groups of people who share a value: classes, or under rotation whole rows.
 
     Attributes:
-        values: The cost, benefit or surplus of one person in each group.
+        values: The cost, benefit, surplus, or income less cost of one person in each group.
         weights: How many people each group has. All are positive.
         holder: Whether each group holds permits.
-        basis: Which of the three `values` are.
+        basis: Which of the four `values` are. Less is better of `cost`, and more of the others.
         aversion: The aversion to inequality, or None for the measure's default.
         noise: An amount of money up to this is rounding, and counts as zero.
     """
@@ -47,6 +51,11 @@ class People:
         """The mean of `values` over people."""
         return self.average(self.values)
 
+    @property
+    def quantity(self) -> str:
+        """What `values` are, in words."""
+        return "income less cost" if self.basis == "income" else self.basis
+
 
 Measure = Callable[[People], float]
 
@@ -60,13 +69,13 @@ def _pair_differences(values: Floats, weights: Floats) -> float:
 
 def _per_mean(people: People, differences: float) -> float:
     if abs(people.mean) <= people.noise:
-        raise UndefinedMeasure(f"the mean {people.basis} is zero")
+        raise UndefinedMeasure(f"the mean {people.quantity} is zero")
     return differences / (2 * float(people.weights.sum()) ** 2 * abs(people.mean))
 
 
 def _positive(people: People) -> Floats:
     if people.values.min() <= people.noise:
-        raise UndefinedMeasure(f"some people's {people.basis} is zero or negative")
+        raise UndefinedMeasure(f"some people's {people.quantity} is zero or negative")
     return people.values
 
 
@@ -171,3 +180,37 @@ def lorenz(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     if amount[-1] == 0:
         raise UndefinedMeasure("the values add up to zero")
     return people / people[-1], amount / abs(amount[-1])
+
+
+def permits_by_group(scenario: Scenario) -> pd.DataFrame:
+    """For each internal group that has people: its `value_of_time`, `users` and `permits`."""
+    groups = scenario.settings.groups
+    rows = pd.DataFrame({"users": scenario.column("demand", "users"), "permits": scenario.permits})
+    table = rows.groupby(scenario.column("demand", "group"), sort=False).sum().rename_axis("group")
+    table.insert(0, "value_of_time", [groups[name].value_of_time for name in table.index])
+    internal = np.array([groups[name].internal for name in table.index], bool)
+    return table[internal & (table["users"] > 0)]
+
+
+def allocation_notices(scenario: Scenario) -> Iterator[str]:
+    """Says so if those whose time is worth most are clearly the likeliest to hold a permit."""
+    groups = permits_by_group(scenario)
+    highest = groups["value_of_time"] == groups["value_of_time"].max()
+    if highest.all():
+        return
+    theirs, others = (
+        part["permits"].sum() / part["users"].sum() for part in (groups[highest], groups[~highest])
+    )
+    if theirs - others < _FAVOURED:
+        return
+    names = some_of(f"'{name}'" for name in groups.index[highest])
+    notice = (
+        f"The allocation favours those with the highest value of time: {theirs:.0%} of {names} hold a "
+        f"permit, and {others:.0%} of the other internal people."
+    )
+    if scenario.settings.equity.basis == "cost":
+        notice += (
+            " Equity of cost takes a high value of time for hardship; give each group an income, and set "
+            'equity.basis = "income".'
+        )
+    yield notice

@@ -5,7 +5,7 @@ import pytest
 
 from parkpermit.errors import InputError
 from parkpermit.models import People, UndefinedMeasure, register_measure
-from parkpermit.models.equity import MEASURES, inequity, lorenz
+from parkpermit.models.equity import MEASURES, allocation_notices, inequity, lorenz
 from parkpermit.solvers import solve
 from tests.cases import case
 
@@ -103,3 +103,26 @@ def test_a_measure_of_ones_own(monkeypatch):
     assert solve(case("corner", equity__measure="range"), "reduced").equity == pytest.approx(
         19.958714 - 2.911803
     )
+
+
+@pytest.mark.parametrize("measure", ["kolm", "atkinson"])
+def test_by_income_a_loss_to_the_poorest_is_worse_than_a_gain_to_the_richest(measure):
+    poorer, richer = (people(values, [1, 8, 1], basis="income") for values in ([50, 90, 90], [86, 86, 126]))
+    assert inequity(measure, poorer) > inequity(measure, richer)
+    with pytest.raises(UndefinedMeasure, match="income less cost is zero or negative"):
+        inequity("theil", people([-1, 5], basis="income"))
+
+
+@pytest.mark.parametrize(
+    ("owners_time", "permits", "shares"),
+    [
+        (60, [10, 90, 0], "100% of 'car_owner' hold a permit, and 17%"),
+        (60, [40, 60, 0], ""),
+        (1, [10, 90, 0], ""),
+    ],
+)
+def test_an_allocation_that_favours_the_highest_value_of_time_gets_a_notice(owners_time, permits, shares):
+    scenario = case("corner", groups__car_owner__value_of_time=owners_time, groups__carless__value_of_time=12)
+    notices = list(allocation_notices(scenario.with_permits(permits + [0] * (len(scenario.demand) - 3))))
+    assert len(notices) == bool(shares)
+    assert all(shares in notice and 'equity.basis = "income"' in notice for notice in notices)

@@ -54,7 +54,7 @@ def lorenz_curves(results: "Result | Mapping[str, Result]", ax: Axes | None = No
         except UndefinedMeasure as reason:
             reasons[label] = str(reason)
             continue
-        name, basis = f"{literal(label)}, {'absolute ' * absolute}Gini {gini:.3f}", sample.basis
+        name, basis = f"{literal(label)}, {'absolute ' * absolute}Gini {gini:.3f}", sample.quantity
         ax.plot(*curve, label=name, **style.series(list(curves).index(label)))
     if not basis or scenario is None:
         return style.explain(ax, f"No Lorenz curve: {'; '.join(dict.fromkeys(reasons.values()))}")
@@ -81,7 +81,7 @@ def _has_gini_above_one(people: People) -> bool:
 
 def _lorenz(people: People) -> tuple[np.ndarray, np.ndarray]:
     if abs(people.mean) <= people.noise:
-        raise UndefinedMeasure(f"the mean {people.basis} is zero")
+        raise UndefinedMeasure(f"the mean {people.quantity} is zero")
     return lorenz(people.values, people.weights)
 
 
