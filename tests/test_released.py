@@ -1,6 +1,6 @@
-"""Programs written for release 0.1 keep working, and what it stored opens whole and resumes.
+"""Programs written for a release keep working, and what it stored opens whole and resumes.
 
-tests/data/release-0.1 was written by that release itself: see release.py.
+Each folder tests/data/release-* was written by that release itself: see release.py.
 """
 
 import json
@@ -10,29 +10,39 @@ import shutil
 import subprocess
 import sys
 from functools import reduce
-from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from parkpermit.experiments import run_batch
+from parkpermit.experiments import run_batch, uncertainty
 from parkpermit.experiments.cli import main
-from parkpermit.scenarios import load, random_district
+from parkpermit.scenarios import load, random_day, random_district
 from parkpermit.solvers import solve
-from parkpermit.surrogate import optimize
 from tests import release
-from tests.release import RECORD
+from tests.release import FIRST, RELEASES, SECOND
 
-RELEASED = json.loads((RECORD / "interface.json").read_text())
+RELEASED = {version: json.loads((x.folder / "interface.json").read_text()) for version, x in RELEASES.items()}
 # How an answer was found may change. What it is may not.
 METHOD = re.compile(r"seconds|residual|versions|statistics|notices|iterations|variables|constraints|nonzeros")
 INTERNAL = ("Result.__init__", "Result.equilibrium", "Result.write")  # the manual called them so
 
 
+def for_each(listed):
+    """Runs a test on each name that `listed` gives for each release."""
+    pairs = [(one, name) for one in RELEASES.values() for name in listed(one)]
+    ids = [f"{one.version}-{name or 'parkpermit'}" for one, name in pairs]
+    return pytest.mark.parametrize(("old", "name"), pairs, ids=ids)
+
+
 @pytest.fixture
-def stored(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(RECORD, tmp_path / "stored"))
+def old():
+    return SECOND
+
+
+@pytest.fixture
+def stored(old, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(old.folder, tmp_path / "stored"))
     return Path.cwd()
 
 
@@ -66,10 +76,10 @@ def test_the_comparison_of_parameters_sees_each_break():
     assert list(found) == ["moved a", "moved b", "lost c", "needs d"]
 
 
-@pytest.mark.parametrize("path", release.MODULES.split())
-def test_public_names_and_arguments(path):
-    module, faults = import_module(f"parkpermit.{path}"), []
-    for full, before in RELEASED["names"].items():
+@for_each(lambda old: old.modules)
+def test_public_names_and_arguments(old, name):
+    path, module, faults = name, release.module_at(name), []
+    for full, before in RELEASED[old.version]["names"].items():
         home, name = full.split(":")
         if home != path or name in INTERNAL:
             continue
@@ -84,9 +94,21 @@ def test_public_names_and_arguments(path):
     assert not faults
 
 
-def test_commands_and_flags():
+def test_results_keep_their_attributes(stored):
+    for kind, result in release.results().items():
+        wanted = [name for name in RELEASED["0.2"]["attributes"][kind] if f"{kind}.{name}" not in INTERNAL]
+        assert not [name for name in wanted if not hasattr(result, name)], kind
+
+
+@pytest.mark.parametrize(("model", "names"), RELEASED["0.2"]["components"].items(), ids=lambda x: str(x)[:24])
+def test_pyomo_models_keep_the_components_that_the_manual_named(stored, model, names):
+    assert not set(names) - set(release.components(*model.split()))
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_commands_and_flags(version):
     now = release.command_line()
-    for command, before in RELEASED["commands"].items():
+    for command, before in RELEASED[version]["commands"].items():
         assert set(before) <= set(now[command]), command
         assert before.count("ARGUMENT") == now[command].count("ARGUMENT"), command
 
@@ -122,26 +144,49 @@ def assert_same_file(now, before):
         assert now.exists()
 
 
-@pytest.mark.parametrize("name", release.COMMANDS)
-def test_a_command_writes_the_same_over_its_stored_result(stored, name):
-    assert main([*release.COMMANDS[name].split(), "--out", f"results/{name}"]) == 0
-    for before in (RECORD / "results" / name).rglob("[!.]*.*"):
-        assert_same_file(stored / before.relative_to(RECORD), before)
+@for_each(lambda old: old.commands)
+def test_a_command_writes_the_same_over_its_stored_result(stored, old, name):
+    assert main([*old.commands[name].split(), "--out", f"results/{name}"]) == 0
+    for before in (old.folder / "results" / name).rglob("[!.]*.*"):
+        assert_same_file(stored / before.relative_to(old.folder), before)
     assert not list(stored.rglob("*-kept-*")), "the release's files were taken for the user's own"
 
 
-@pytest.mark.parametrize(("name", "fingerprint"), RELEASED["fingerprints"].items())
-def test_a_scenario_opens_whole(stored, name, fingerprint):
+def test_stored_draws_are_kept_and_added_to(stored):
+    how = {"estimates": "results/calibrate", "checkpoint": "results/uncertainty"}
+    kept = {path: path.stat().st_mtime_ns for path in stored.glob("results/uncertainty/runs/*/*")}
+    found = uncertainty(load("block"), ["lots.deck.fee=1:3"], draws=3, **how)
+    assert kept and all(path.stat().st_mtime_ns == written for path, written in kept.items())
+    assert len(list(stored.glob("results/uncertainty/runs/*"))) == 3
+    before = pd.read_csv("results/uncertainty/draws.csv").select_dtypes("number")
+    assert_holds(found.draws.head(len(before)).to_dict("list"), before.to_dict("list"), "draws")
+
+
+@pytest.mark.parametrize("name", ["calibrate", "design"])
+def test_a_result_s_own_scenario_opens_whole(stored, name):
+    summary = json.loads(Path("results", name, "summary.json").read_text())
+    scenario = load(f"results/{name}/scenario")
+    if name == "design":
+        assert solve(scenario, "reduced").social_welfare == pytest.approx(summary["value"], rel=1e-6)
+    else:
+        fitted = pd.read_csv("results/calibrate/estimates.csv")["value"][0]
+        assert scenario.settings.choice.mode_scale == pytest.approx(fitted)
+
+
+@for_each(lambda old: old.scenarios)
+def test_a_scenario_opens_whole(stored, old, name):
     scenario = load(name)
     scenario.save("again")
-    assert scenario.fingerprint == load("again").fingerprint == fingerprint
+    assert scenario.fingerprint == load("again").fingerprint == RELEASED[old.version]["fingerprints"][name]
 
 
 def test_a_seed_gives_the_same_district():
-    assert random_district(4).fingerprint == RELEASED["random_district"]
+    assert random_district(4).fingerprint == RELEASED["0.1"]["random_district"]
+    assert random_day(3).fingerprint == RELEASED["0.2"]["random_day"]
 
 
-def test_stray_columns_are_carried_along_with_a_notice(stored):
+@pytest.mark.parametrize("old", [FIRST])
+def test_stray_columns_are_carried_along_with_a_notice(stored, old):
     stray, plain = load("stray"), solve(load("corner"), "reduced")
     assert stray.lots["owner"].tolist() == ["shop", "Council", "", "shop"]
     assert stray.demand["period"].tolist() == ["late", "early", "late"]
@@ -150,41 +195,41 @@ def test_stray_columns_are_carried_along_with_a_notice(stored):
         pd.testing.assert_frame_equal(getattr(solve(stray, "reduced"), table), getattr(plain, table))
 
 
-@pytest.mark.parametrize("method", release.METHODS)
-def test_a_checkpoint_is_resumed(stored, method):
-    how = {"checkpoint": f"checkpoints/{method}.json", "verify": False, "extras": False}
-    found, before = (
-        optimize(load("district"), method=method, budget=release.BUDGET, **how),
-        RELEASED["searches"][method],
-    )
+@for_each(lambda old: old.searches)
+def test_a_checkpoint_is_resumed(stored, old, name):
+    found, before = release.search(old, name), RELEASED[old.version]["searches"][name]
     count = found.evaluations  # a method may have learnt to need fewer, but may not need a new one
     assert f"{count} of the {count} evaluations came from the checkpoint." in found.notices
     assert found.value == pytest.approx(before["value"], rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["solves", "searches"])
-def test_a_batch_does_only_the_run_that_it_lacks(stored, name):
+@for_each(lambda old: [name for name in old.batches if name != "optimum"])
+def test_a_batch_does_only_the_run_that_it_lacks(stored, old, name):
     out = stored / "batches" / name
     lost, *finished = (out / folder for folder in pd.read_csv(out / "runs.csv")["folder"])
     shutil.rmtree(lost)
     run_batch(f"{name}.toml", out)
     assert lost.is_dir()
-    for path in (path for folder in finished for path in folder.iterdir()):
-        assert path.read_bytes() == (RECORD / path.relative_to(stored)).read_bytes()
-    assert_same_file(out / "runs.csv", RECORD / "batches" / name / "runs.csv")
+    for path in (path for folder in finished for path in folder.rglob("*.*")):
+        assert path.read_bytes() == (old.folder / path.relative_to(stored)).read_bytes()
+    assert_same_file(out / "runs.csv", old.folder / "batches" / name / "runs.csv")
     repeated = run_batch(finished[0] / "run.toml", "repeated")
-    assert repeated["permit_price"][0] == pytest.approx(pd.read_csv(out / "runs.csv")["permit_price"][1])
+    prices = [column for column in repeated if "permit_price" in column]
+    stored_run = pd.read_csv(out / "runs.csv").loc[1, prices]
+    assert prices and repeated.loc[0, prices].tolist() == pytest.approx(stored_run.tolist(), nan_ok=True)
 
 
-@pytest.mark.parametrize("page", sorted((RECORD / "manual").iterdir()), ids=lambda page: page.stem)
-def test_the_released_manual_runs(page, tmp_path):
-    if page.stem != "scenarios" and not os.environ.get("PARKPERMIT_SLOW"):
+@for_each(lambda old: sorted(page.stem for page in (old.folder / "manual").iterdir()))
+def test_the_released_manual_runs(old, name, tmp_path):
+    page = old.folder / "manual" / f"{name}.txt"
+    if (old, name) != (FIRST, "scenarios") and not os.environ.get("PARKPERMIT_SLOW"):
         pytest.skip("the released manual takes minutes; set PARKPERMIT_SLOW=1 to run all of it")
     steps = []
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```$", page.read_text("utf-8"), re.M | re.S):
-        if name := re.match(r"# file: (.*)\n", code):
-            (tmp_path / name[1]).parent.mkdir(exist_ok=True)
-            (tmp_path / name[1]).write_text(code[name.end() :], "utf-8")
+        if file := re.match(r"# file: (.*)\n", code):
+            path = f"__import__('pathlib').Path({file[1].strip()!r})"
+            steps.append(f"{path}.parent.mkdir(parents=True, exist_ok=True)")
+            steps.append(f"{path}.write_text({code[file.end() :]!r}, 'utf-8')")
         else:
             shell = f"__import__('subprocess').run(['bash', '-ec', {code!r}], check=True)"
             steps.append(shell if language == "sh" else code)
