@@ -11,6 +11,7 @@ from parkpermit.errors import InputError
 from parkpermit.scenarios import consistency
 from parkpermit.scenarios.cell_keys import change_cells
 from parkpermit.scenarios.day import check_lot_periods
+from parkpermit.scenarios.named_columns import number_columns
 from parkpermit.scenarios.permits import allocation_in_force, fit_to_room, permit_room
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.settings import Settings, parse_settings, stated_format
@@ -54,9 +55,9 @@ def assemble(
     return _join(settings, tables, demand.array("permits") if demand else np.empty(0), cells, log, place)
 
 
-def reassemble(parts: Parts, settings: GivenSettings, cells: Mapping[str, object]) -> Parts:
+def reassemble(parts: Parts, settings: GivenSettings, cells: Mapping[str, object], place: Place) -> Parts:
     """With other settings of the same format, and with cells set. Only what they bear on is checked."""
-    return _join(settings, parts.tables, parts.given_permits, cells, InputLog(), str, parts)
+    return _join(settings, parts.tables, parts.given_permits, cells, InputLog(), place, parts)
 
 
 def reallocate(parts: Parts, permits: ArrayLike) -> Parts:
@@ -96,6 +97,10 @@ def _join(
     if given is not None or not log.errors:
         with log.gathering():
             settings = parse_settings(given if given is not None else {}, place)
+    if given is not None:
+        consistency.check_words(settings or given, tables.checked, log)
+    if settings:
+        tables = _with_named_numbers(tables, settings, log)
     if settings and cells and not log.errors:
         tables, column = _set_cells(tables, column, cells, settings, log)
     if settings:
@@ -117,6 +122,19 @@ def _join(
     assert settings and demand and room is not None
     permits, scaled = allocation_in_force(demand.frame, column, room, settings.policy)
     return Parts(settings, tables, column, permits, room, (*tables.notices, *scaled))
+
+
+def _with_named_numbers(tables: TableSet, settings: Settings, log: InputLog) -> TableSet:
+    """The user's columns that settings take numbers from, as numbers: `1,200` has one reading once saved."""
+    checked, told = dict(tables.checked), len(log.notices)
+    for named in number_columns(settings):
+        table = checked.get(named.table)
+        label = table.label(named.column) if table else None
+        if table and label is not None and label not in table.typed and table.array(label).dtype != float:
+            checked[named.table] = table.with_column(label, table.numbers(label, log).copy())
+    if all(checked[name] is table for name, table in tables.checked.items()):
+        return tables
+    return tables.with_numbers(checked, log.notices[told:])
 
 
 def _set_cells(

@@ -177,7 +177,8 @@ def _multiplied(
         log.notices.append(f"{cells.key} has no effect, for every one of these cells is 0; {remedy}")
     values = before * factor
     largest = LARGEST_COUNT if kind == "count" else LARGEST_NUMBER
-    if np.nanmax(values) > largest or (kind == "positive" and np.nanmin(values) < 1 / largest):
+    too_large = (values[np.isfinite(before)] > largest).any()
+    if too_large or (kind in ("positive", "scale") and np.nanmin(values) < 1 / largest):
         raise InputError(f"{cells.key}: {factor:g} takes a cell out of its range; give a factor nearer to 1")
     if kind != "count":
         return values

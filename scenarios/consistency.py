@@ -5,15 +5,44 @@ from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import ValidationError
 
-from parkpermit.errors import InputError, some_of
+from parkpermit.errors import InputError, some_of, suggest
 from parkpermit.scenarios.permits import permit_room, permits_issued
 from parkpermit.scenarios.reading.cells import clean_name
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import InputLog, quoted
-from parkpermit.scenarios.schema import PUBLIC_KINDS
-from parkpermit.scenarios.settings import Settings, parse_settings
+from parkpermit.scenarios.schema import LINK_MODES, LOT_KINDS, PUBLIC_KINDS
+from parkpermit.scenarios.settings import Settings, TravelMode, parse_settings
 from parkpermit.scenarios.validation import check_known
+
+
+def check_words(given: object, tables: Mapping[str, Table], log: InputLog) -> None:
+    """A link's mode and a lot's kind are built in or named by a mode, even if other settings are wrong."""
+    own = given.get("modes", {}) if isinstance(given, Mapping) else getattr(given, "modes", {})
+    try:
+        modes = [TravelMode.model_validate(mode) for mode in own.values()]
+    except (ValidationError, AttributeError):
+        return  # what is wrong with the modes themselves is told already
+    words = {
+        ("links", "mode"): [*LINK_MODES, *(word for mode in modes for word in (*mode.links, *mode.onward))],
+        ("lots", "kind"): [*LOT_KINDS, *(word for mode in modes for word in mode.lots)],
+    }
+    for (name, column), known in words.items():
+        if name in tables:
+            _check_words(tables[name], column, list(dict.fromkeys(known)), log)
+
+
+def _check_words(table: Table, column: str, known: list[str], log: InputLog) -> None:
+    codes, words = table.distinct(column)
+
+    def why(row: int) -> str:
+        remedy = suggest(words[codes[row]], known)
+        if not remedy.endswith("?"):
+            remedy += ", or declare a [modes.NAME] that uses it"
+        return f"{quoted(words[codes[row]])} is not known; {remedy}"
+
+    log.flag(table.source, column, ~np.isin(words, [*known, ""])[codes], why)
 
 
 def check_groups(

@@ -33,7 +33,10 @@ def tables_digest(frames: Mapping[str, pd.DataFrame], version: int) -> str:
 
 
 def _number_bytes(numbers: NDArray[np.float64]) -> bytes:
-    return np.where(np.isnan(numbers), np.inf, numbers).astype("<f8").tobytes()  # NaN has many bit patterns
+    """NaN has many bit patterns, so a blank is hashed as infinity, and an infinite scale as its negative."""
+    return (
+        np.select([np.isnan(numbers), np.isinf(numbers)], [np.inf, -np.inf], numbers).astype("<f8").tobytes()
+    )
 
 
 def _text_bytes(cells: pd.Series) -> bytes:

@@ -10,6 +10,7 @@ import pandas as pd
 from parkpermit.errors import InputError, suggest
 from parkpermit.scenarios.cell_keys import split_keys
 from parkpermit.scenarios.guards import refuse_overwrite
+from parkpermit.scenarios.overlays import Paths, read_overlays
 from parkpermit.scenarios.reading.columns import read_columns
 from parkpermit.scenarios.reading.files import find_files, find_table
 from parkpermit.scenarios.reading.log import InputLog
@@ -46,22 +47,27 @@ def locate(scenario: str | Path) -> Path:
     )
 
 
-def load(scenario: str | Path, settings: Mapping[str, object] | None = None) -> Scenario:
+def load(
+    scenario: str | Path, settings: Mapping[str, object] | None = None, with_files: Paths = ()
+) -> Scenario:
     """Read and check a scenario.
 
     Args:
         scenario: Its folder, or the name of a bundled one, such as `"yu2025"`.
         settings: Dotted keys to set, as for `Scenario.with_settings`: settings, and table cells.
+        with_files: TOML files of settings to lay over the scenario's, in their order and before `settings`.
     """
-    folder, (changes, cells), log = locate(scenario), split_keys(settings or {}), InputLog()
+    folder, log = locate(scenario), InputLog()
+    overlay = read_overlays(with_files, log.notices)
+    (laid, laid_cells), (changes, cells) = split_keys(overlay.changes), split_keys(settings or {})
     data = toml = None
     with log.gathering():
         toml = read_toml(find_files(folder, [SETTINGS_FILE])[0], log.notices)
-        data = override({"name": folder.resolve().name} | toml.data, changes)
+        data = override(override({"name": folder.resolve().name} | toml.data, laid), changes)
 
     def place(key: str) -> str:
         was_set = any(f"{changed}.".startswith(f"{key}.") for changed in changes)
-        return f"the setting {key}" if was_set or toml is None else toml.place(key)
+        return f"the setting {key}" if was_set or toml is None else overlay.place(key) or toml.place(key)
 
     tables: dict[str, pd.DataFrame | None] = {}
     schema = TABLES_BY_FORMAT[stated_format(data)]
@@ -72,7 +78,7 @@ def load(scenario: str | Path, settings: Mapping[str, object] | None = None) -> 
             if path is None:
                 _explain_absence(folder, name, heard)
             tables[name] = read_columns(path, schema.get(name, columns), heard) if path else None
-    return Scenario._assemble(data, tables, log, place, cells)
+    return Scenario._assemble(data, tables, log, place, laid_cells | cells)
 
 
 def _explain_absence(folder: Path, name: str, log: InputLog) -> None:

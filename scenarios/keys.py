@@ -122,7 +122,7 @@ def _key(name: str, kind: str, value: float | None, uniform: bool, smooth: bool)
         whole,
         -math.inf if kind == "number" else 0.0,
         math.inf,
-        kind == "positive",
+        kind in ("positive", "scale"),
         uniform,
         smooth,
     )

@@ -15,6 +15,8 @@ from parkpermit.scenarios.cell_keys import split_keys
 from parkpermit.scenarios.day import Day
 from parkpermit.scenarios.fingerprint import scenario_digest
 from parkpermit.scenarios.guards import refuse_overwrite
+from parkpermit.scenarios.named_columns import named_labels, same_cells
+from parkpermit.scenarios.overlays import read_overlays
 from parkpermit.scenarios.reading.columns import Table, read_only
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.schema import ALL_TABLES, SETTINGS_FILE, TABLES_BY_FORMAT
@@ -170,11 +172,19 @@ class Scenario:
             other: The scenario to compare with.
             name: The table's name, such as `"links"`.
         """
-        return self._parts.tables[name] is other._parts.tables[name] or all(
+        ours, theirs = self._parts.tables[name], other._parts.tables[name]
+        if ours is theirs:
+            return True
+        named = {
+            label
+            for one in (self, other)
+            for label in named_labels(one.settings, one._parts.tables.checked, name)
+        }
+        return all(
             np.array_equal(self.column(name, c.name), other.column(name, c.name), equal_nan=c.numeric)
             for c in ALL_TABLES[name]
             if c.name != "permits"
-        )
+        ) and all(same_cells(ours, theirs, label) for label in named - {"permits"})
 
     def same_but_permits(self, other: "Scenario") -> bool:
         """Whether the two differ in nothing but the allocation and its total.
@@ -193,11 +203,25 @@ class Scenario:
             changes: Settings, such as `{"policy.permits": 2400}`, and table cells, such as
                 `{"lots.kerb.fee": 3, "demand.visitor.users.factor": 1.2}`. None restores a default.
         """
+        return self._changed(changes, str)
+
+    def with_files(self, *paths: str | Path) -> Self:
+        """A new scenario with TOML files of settings laid over its own, key by key and in their order.
+
+        Args:
+            *paths: The files. A rule's `where`, `unless` and `given_to` are replaced whole.
+        """
+        notices: list[str] = []
+        overlay = read_overlays(paths, notices)
+        announce(notices)
+        return self._changed(overlay.changes, lambda key: overlay.place(key) or key)
+
+    def _changed(self, changes: Mapping[str, object], place: Place) -> Self:
         keys, cells = split_keys(changes)
         settings = override(self.settings.as_dict(), keys)
         if stated_format(settings) == self.settings.format:
-            return self._of(reassemble(self._parts, settings, cells), self.notices)
-        return self._of(assemble(settings, self._kept(settings), cells, InputLog()), self.notices)
+            return self._of(reassemble(self._parts, settings, cells, place), self.notices)
+        return self._of(assemble(settings, self._kept(settings), cells, InputLog(), place), self.notices)
 
     def with_permits(self, permits: ArrayLike) -> Self:
         """A new scenario with this allocation, and its sum as the permits that people hold.

@@ -15,7 +15,7 @@ TABLES = {
     "links": (
         Column("from", "name", required=True),
         Column("to", "name", required=True),
-        Column("mode", "choice", required=True, choices=LINK_MODES),
+        Column("mode", "choice", required=True, choices=LINK_MODES, open=True),
         Column("minutes", "amount", required=True),
         Column("capacity", "positive", hint="leave it blank for an uncongested link", mistaken=("cap",)),
         Column("fare", "money", blank=0, mistaken=(*_MONEY, "fee", "toll")),
@@ -24,7 +24,7 @@ TABLES = {
     ),
     "lots": (
         Column("lot", "name", required=True),
-        Column("kind", "choice", required=True, choices=LOT_KINDS),
+        Column("kind", "choice", required=True, choices=LOT_KINDS, open=True),
         Column("spaces", "count", hint="leave it blank for no limit", mistaken=_SPACES),
         Column("fee", "money", blank=0, mistaken=(*_MONEY, "fare", "rate")),
         Column("search_minutes", "amount", blank=0, mistaken=("search", "minutes", "time")),
@@ -35,9 +35,9 @@ TABLES = {
         Column("group", "name", required=True),
         Column("users", "amount", required=True),
         Column("permits", "count", mistaken=("holders", "allocation")),
-        Column("mode_scale", "positive", hint=_DEFAULT),
-        Column("route_scale", "positive", hint=_DEFAULT),
-        Column("cruise_scale", "positive", hint=_DEFAULT),
+        Column("mode_scale", "scale", hint=_DEFAULT),
+        Column("route_scale", "scale", hint=_DEFAULT),
+        Column("cruise_scale", "scale", hint=_DEFAULT),
     ),
     "nodes": (
         Column("node", "name", required=True),

@@ -1,17 +1,35 @@
 """The types of settings. Each takes a value as people type it, such as `0,5` or `TRUE`."""
 
+import math
 import re
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Annotated, Any, NoReturn
 
 import numpy as np
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
-from parkpermit.errors import InputError
+from parkpermit.errors import InputError, suggest
 from parkpermit.scenarios.reading import sizes
-from parkpermit.scenarios.reading.cells import FLAGS, clean_name, number_readings
+from parkpermit.scenarios.reading.cells import FLAGS, INFINITE, clean_name, number_readings
 from parkpermit.scenarios.reading.log import quoted
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
 def _number(value: object) -> object:
@@ -46,11 +64,42 @@ def _label(value: object) -> object:
     return clean_name(str(value)) if isinstance(value, str | int | float) else value
 
 
-def as_modes(value: object) -> object:
+def as_words(value: object) -> tuple[object, ...]:
     listed = re.findall(r"[^\s,;\[\]\"']+", value) if isinstance(value, str) else value
-    if not isinstance(listed, list | tuple) or not listed:
+    if not isinstance(listed, list | tuple):
+        raise ValueError("should be a name, or a list of names")
+    return tuple(dict.fromkeys(_word(str(word)) for word in listed))
+
+
+def as_modes(value: object) -> object:
+    modes = as_words(value) if isinstance(value, str | list | tuple) else ()
+    if not modes:
         raise ValueError('should list at least one mode, such as ["transit", "cruise"]')
-    return tuple(dict.fromkeys(_word(str(mode)) for mode in listed))
+    return modes
+
+
+def _among(what: str, name: str, info: ValidationInfo) -> str:
+    """The names that are known depend on other settings, so they come in the validation's context."""
+    known = (info.context or {}).get(what)
+    if known is not None and name not in known:
+        raise ValueError(f"is not known; {suggest(name, known)}")
+    return name
+
+
+def _or_infinite(value: object, finite: ValidatorFunctionWrapHandler) -> float:
+    return math.inf if str(value).strip().lower() in INFINITE else finite(value)
+
+
+def number_or_column(value: object, kind: str) -> float | str:
+    """A number of this kind, or else text, which names a column."""
+    if isinstance(value, str) and np.isnan(number_readings(value.strip())).all():
+        if not clean_name(value):
+            raise ValueError("should be a number, or the name of a column")
+        return clean_name(value)
+    try:
+        return _adapter(kind).validate_python(value) + 0.0
+    except ValidationError as error:
+        raise ValueError(_complaint(error.errors()[0])) from None
 
 
 def as_penalties(value: object) -> object:
@@ -82,8 +131,24 @@ Count = Annotated[int, Field(ge=0, le=sizes.LARGEST_COUNT), BeforeValidator(as_c
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Label = Annotated[str, BeforeValidator(_label)]
 Word = BeforeValidator(_word)
+Scale = Annotated[
+    Positive,
+    WrapValidator(_or_infinite),
+    PlainSerializer(lambda scale: "inf" if scale == math.inf else scale, when_used="json"),
+]
+AmountOrColumn = Annotated[float | str, PlainValidator(partial(number_or_column, kind="amount"))]
+PositiveOrColumn = Annotated[float | str, PlainValidator(partial(number_or_column, kind="positive"))]
+SignedOrColumn = Annotated[float | str, PlainValidator(partial(number_or_column, kind="number"))]
+ModeName = Annotated[str, Word, AfterValidator(lambda name, info: _among("modes", name, info))]
+PolicyName = Annotated[str, Word, AfterValidator(lambda name, info: _among("policies", name, info))]
 # The types of numbers, under the names that the tables' columns have for them.
-NUMBERS: dict[str, Any] = {"amount": Amount, "positive": Positive, "number": Signed, "count": Count}
+NUMBERS: dict[str, Any] = {
+    "amount": Amount,
+    "positive": Positive,
+    "number": Signed,
+    "count": Count,
+    "scale": Scale,
+}
 
 
 @cache
@@ -101,11 +166,17 @@ def parse_number(key: str, value: object, kind: str) -> float:
 
 def fault_of(detail: Any) -> str:
     """What is wrong with a single value."""
-    value, kind = quoted(detail["input"]), detail["type"]
+    return f"{quoted(detail['input'])} {_complaint(detail)}"
+
+
+def _complaint(detail: Any) -> str:
+    kind = detail["type"]
     if kind == "greater_than":
-        return f"{value} must be above 0; correct it"
+        return "must be above 0; correct it"
     if kind == "greater_than_equal" and detail["ctx"]["ge"] == 0:
-        return f"{value} is negative; give 0 or more"
+        return "is negative; give 0 or more"
     if kind == "int_from_float":
-        return f"{value} is not a whole number; round it"
-    return f"{value} " + re.sub("^(Input|Value error,) ", "", detail["msg"])
+        return "is not a whole number; round it"
+    if kind == "dict_type":
+        return "should be a table of keys"
+    return re.sub("^(Input|Value error,) ", "", detail["msg"])

@@ -2,22 +2,26 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
+from functools import cache
 from typing import Annotated, Any, Literal, get_args, get_type_hints
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
+    PlainSerializer,
     ValidationError,
 )
 
 from parkpermit.errors import InputError, suggest
 from parkpermit.scenarios.reading.log import quoted
+from parkpermit.scenarios.rules import CONDITION_KEYS, Rule
+from parkpermit.scenarios.schema import PUBLIC_KINDS
 from parkpermit.scenarios.setting_types import (
     NUMBERS,
     Amount,
@@ -25,12 +29,17 @@ from parkpermit.scenarios.setting_types import (
     Flag,
     FrozenDict,
     Label,
+    ModeName,
+    PolicyName,
     Positive,
+    Scale,
+    Section,
     Signed,
     Word,
     as_count,
     as_modes,
     as_penalties,
+    as_words,
     fault_of,
 )
 
@@ -38,51 +47,98 @@ FORMAT = 1  # of a scenario that states none
 FORMATS = (1, 2)
 
 
-Mode = Literal["transit", "booked", "cruise", "drive", "outside"]
-PolicyKind = Literal["none", "booking", "permits", "optimum"]
+Mode = str
+PolicyKind = str
 MODES: tuple[Mode, ...] = ("transit", "booked", "cruise", "drive")
+OUTSIDE = "outside"
 POLICIES: tuple[PolicyKind, ...] = ("none", "booking", "permits")  # the optimum is their yardstick
+BUILT_IN_POLICIES: tuple[PolicyKind, ...] = (*POLICIES, "assigned", "optimum")
+
+_Frozen = AfterValidator(FrozenDict)
+_Words = Annotated[tuple[str, ...], BeforeValidator(as_words)]
+_Modes = Annotated[tuple[ModeName, ...], BeforeValidator(as_modes)]
+_OwnWord = Annotated[Label, Word]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-
-
-class Group(_Section):
+class Group(Section):
     value_of_time: Positive
     internal: Flag
-    modes: Annotated[tuple[Mode, ...], BeforeValidator(as_modes)]
+    modes: _Modes
     outside_cost: Amount | None = None
-    mode_penalty: Annotated[dict[Mode, Signed], BeforeValidator(as_penalties), AfterValidator(FrozenDict)] = (
-        Field(default_factory=FrozenDict)
+    mode_penalty: Annotated[dict[ModeName, Signed], BeforeValidator(as_penalties), _Frozen] = Field(
+        default_factory=FrozenDict
     )
+    shift_hours: Amount = 0.0
+    early_cost: Amount | None = None
+    late_cost: Amount | None = None
+    income: Amount | None = None
 
 
-class ChoiceSection(_Section):
-    mode_scale: Positive | None = None
-    route_scale: Positive | None = None
-    cruise_scale: Positive | None = None
+class TravelMode(Section):
+    """A way to travel: over `links`, and from a lot of a kind in `lots` by one link of `onward`."""
+
+    links: _Words = ("road",)
+    lots: _Words = ()
+    onward: _Words = ("walk",)
+    occupancy: Positive = 1.0
+
+
+class Nest(Section):
+    modes: _Modes
+    scale: Scale | None = None
+
+
+class ChoiceSection(Section):
+    mode_scale: Scale | None = None
+    route_scale: Scale | None = None
+    cruise_scale: Scale | None = None
     cruise_prior: Annotated[Literal["paths", "random_walk"], Word] = "paths"
     routes: Annotated[Literal["efficient", "all"], Word] = "efficient"
     cruising: Annotated[Literal["circling", "direct"], Word] = "circling"
-    lot_scale: Positive | None = None
+    lot_scale: Scale | None = None
     walk_weight: Positive = 1.0
     search_weight: Positive = 1.0
+    time_scale: Scale | None = None
+    scales_per: Annotated[Literal["currency", "minute"], Word] = "currency"
+    lot_size: Label | None = None
 
 
-class RoadsSection(_Section):
+def _parameter(value: object) -> float | int | str | bool:
+    value = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(value, float | int | str) or (isinstance(value, float) and not np.isfinite(value)):
+        raise ValueError("should be a number, a text, true or false")
+    return value
+
+
+def _as_policies(value: object) -> object:
+    if not isinstance(value, Mapping):
+        return as_words(value)
+    if any(table != {} for table in value.values()):
+        raise ValueError('should hold empty tables; write [policies.NAME], and policy = "NAME" in its rules')
+    return as_words(list(value))
+
+
+_CurveParameters = Annotated[dict[Label, Signed], _Frozen]
+_VariantParameters = Annotated[dict[Label, Annotated[Any, AfterValidator(_parameter)]], _Frozen]
+
+
+class RoadsSection(Section):
     bpr_alpha: Amount = 0.15
     bpr_power: Amount = 4.0
+    curve: Label = "bpr"
+    parameters: _CurveParameters = Field(default_factory=FrozenDict)
 
 
-class SearchSection(_Section):
+class SearchSection(Section):
     eta: Amount | None = None
     power: Amount | None = None
     scan_minutes: Positive = 0.1
+    curve: Label | None = None
+    parameters: _CurveParameters = Field(default_factory=FrozenDict)
 
 
-class PolicySection(_Section):
-    kind: Annotated[PolicyKind, Word] = "none"
+class PolicySection(Section):
+    kind: PolicyName = "none"
     permits: Count | None = None
     booking_fee: Amount | None = None
     shared_spaces: Count | None = None
@@ -92,16 +148,17 @@ class PolicySection(_Section):
     price_ceiling: Amount | None = None
     auctioned: Count = 0
     trade_cost: Amount = 0.0
+    baseline: PolicyName = "none"
 
 
-class EquitySection(_Section):
+class EquitySection(Section):
     measure: Label = "gini"
-    basis: Annotated[Literal["cost", "benefit", "surplus"], Word] = "cost"
+    basis: Annotated[Literal["cost", "benefit", "surplus", "income"], Word] = "cost"
     sharing: Annotated[Literal["fixed", "rotating"], Word] = "fixed"
     aversion: Positive | None = None
 
 
-class Settings(_Section):
+class Settings(Section):
     """The contents of scenario.toml. To change them, use `Scenario.with_settings`.
 
     Attributes:
@@ -115,6 +172,11 @@ class Settings(_Section):
         search: The search time in public lots.
         policy: The policy and its market.
         equity: How equity is measured.
+        modes: The user's own modes of travel, by name.
+        nests: Sets of modes that are one choice, by name.
+        policies: The names of the user's own policies.
+        rules: Bans, costs, delays and limits, by name.
+        variants: The parameters of each registered edit of the Pyomo model, by its name.
     """
 
     format: Count = FORMAT
@@ -127,30 +189,62 @@ class Settings(_Section):
     search: SearchSection = Field(default_factory=SearchSection)
     policy: PolicySection = Field(default_factory=PolicySection)
     equity: EquitySection = Field(default_factory=EquitySection)
+    modes: Annotated[dict[_OwnWord, TravelMode], _Frozen] = Field(default_factory=FrozenDict)
+    nests: Annotated[dict[Label, Nest], _Frozen] = Field(default_factory=FrozenDict)
+    policies: Annotated[
+        tuple[str, ...],
+        BeforeValidator(_as_policies),
+        PlainSerializer(lambda names: {name: {} for name in names}),
+    ] = ()
+    rules: Annotated[dict[Label, Rule], _Frozen] = Field(default_factory=FrozenDict)
+    variants: Annotated[dict[Label, _VariantParameters], _Frozen] = Field(default_factory=FrozenDict)
+
+    @property
+    def travel_modes(self) -> dict[str, TravelMode]:
+        """The built-in modes, and then the user's own. `outside` is no way to travel."""
+        return _built_in_modes() | self.modes
 
     def as_dict(self) -> dict[str, Any]:
         """Plain nested values, as scenario.toml holds them."""
-        data = self.model_dump(mode="json", exclude_none=True)
-        for name, keys in _WRITTEN_ONLY_IF_SET.items():
-            for key in keys:
-                if data[name][key] == SECTIONS[name].model_fields[key].default:
-                    del data[name][key]
-        for group in data["groups"].values():
-            if not group["mode_penalty"]:
-                del group["mode_penalty"]
-        return data
+        data = self.model_dump(mode="json", exclude_none=True, exclude={"rules"})
+        data["rules"] = {name: rule.as_dict() for name, rule in self.rules.items()}
+        tables = [(data[name], section) for name, section in SECTIONS.items()]
+        tables += [(group, Group) for group in data["groups"].values()]
+        for table, section in tables:
+            for key in _WRITTEN_ONLY_IF_SET & table.keys():
+                if table[key] in ({}, section.model_fields[key].default):
+                    del table[key]
+        return {key: value for key, value in data.items() if value != {} or key in SECTIONS}
+
+
+@cache
+def _built_in_modes() -> dict[str, TravelMode]:
+    return {
+        "transit": TravelMode(links=("walk", "transit")),
+        "booked": TravelMode(lots=("booked",)),
+        "cruise": TravelMode(lots=PUBLIC_KINDS),
+        "drive": TravelMode(),
+    }
 
 
 # Version 0.1 knows none of these. Left out at their defaults, they change no stored fingerprint,
 # and it can still read a scenario that does not use them.
 _WRITTEN_ONLY_IF_SET = {
-    "choice": ("cruising", "walk_weight", "search_weight"),
-    "search": ("scan_minutes",),
-    "policy": ("permit_span", "price_floor", "auctioned", "trade_cost"),
+    *("mode_penalty", "shift_hours"),
+    *("cruising", "walk_weight", "search_weight", "scales_per"),
+    *("scan_minutes", "curve", "parameters"),
+    *("permit_span", "price_floor", "auctioned", "trade_cost", "baseline"),
 }
 
-
-SECTIONS: dict[str, type[_Section]] = {
+# Those that hold a table for each name.
+NAMED_SECTIONS: dict[str, type[Section]] = {
+    "groups": Group,
+    "modes": TravelMode,
+    "nests": Nest,
+    "rules": Rule,
+}
+_DECLARED_BY_A_TABLE = ("policies", "variants", "modes")  # which may be empty
+SECTIONS: dict[str, type[Section]] = {
     "choice": ChoiceSection,
     "roads": RoadsSection,
     "search": SearchSection,
@@ -204,18 +298,35 @@ def override(data: Mapping[str, Any], changes: Mapping[str, object]) -> dict[str
             inner = inner.model_dump() if isinstance(inner, BaseModel) else inner
             section[part] = dict(inner) if isinstance(inner, Mapping) else {}
             section = section[part]
-        if value is None and (last in section or key in _known_keys(()) or last == "mode_penalty"):
+        if value is None and (last in section or last in _fields_at(path)):
             section.pop(last, None)
+        elif isinstance(value, Mapping) and not value and len(path) == 1 and path[0] in _DECLARED_BY_A_TABLE:
+            section.setdefault(last, {})
         else:
             section[last] = value
     return changed
 
 
+def _fields_at(path: list[str]) -> Collection[str]:
+    """The keys that the table at this path may hold."""
+    if not path:
+        return Settings.model_fields
+    section = {1: SECTIONS, 2: NAMED_SECTIONS}.get(len(path), {}).get(path[0])
+    return section.model_fields if section else ()
+
+
 def dotted_keys(data: Mapping[str, Any], prefix: str = "") -> dict[str, object]:
-    """Nested settings as the dotted keys that `override` takes."""
+    """Nested settings as the dotted keys that `override` takes. A rule's conditions stay whole."""
     flat: dict[str, object] = {}
     for key, value in data.items():
-        flat |= dotted_keys(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+        conditions = prefix.startswith("rules.") and prefix.count(".") == 2 and key in CONDITION_KEYS
+        declares = (
+            prefix.removesuffix(".") in _DECLARED_BY_A_TABLE and isinstance(value, Mapping) and not value
+        )
+        if isinstance(value, Mapping) and not conditions and not declares:
+            flat |= dotted_keys(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
     return flat
 
 
@@ -225,7 +336,7 @@ def parse_settings(data: Mapping[str, Any] | Settings, place: Callable[[str], st
     if not isinstance(given, Mapping):
         raise InputError(f"the settings must be a mapping shaped as scenario.toml, not {type(data).__name__}")
     try:
-        settings = Settings.model_validate(dict(given))
+        settings = Settings.model_validate(dict(given), context=_known_names(given))
         version: object = settings.format
     except ValidationError as error:
         version = given.get("format", FORMAT)
@@ -237,6 +348,14 @@ def parse_settings(data: Mapping[str, Any] | Settings, place: Callable[[str], st
             "upgrade parkpermit if a newer one wrote the scenario"
         )
     return settings
+
+
+def _known_names(given: Mapping[str, Any]) -> dict[str, list[object]]:
+    def own(section: str) -> tuple[object, ...]:
+        names = given.get(section)
+        return as_words(list(names)) if isinstance(names, Mapping | list | tuple) else ()
+
+    return {"modes": [*MODES, *own("modes"), OUTSIDE], "policies": [*BUILT_IN_POLICIES, *own("policies")]}
 
 
 def numeric_keys(settings: Settings) -> dict[str, str]:
@@ -260,15 +379,22 @@ def _known_keys(groups: tuple[str, ...]) -> list[str]:
     return keys + [f"groups.{name}.{key}" for name in groups for key in Group.model_fields]
 
 
+_NEEDS = {
+    "groups": "every group needs value_of_time, internal and modes",
+    "nests": "every nest lists its modes",
+    "rules": 'say what the rule bites, with on = "trip", "lot" or "link"',
+}
+
+
 def _explain(detail: Any, place: Callable[[str], str]) -> str:
     path = [part for part in detail["loc"] if isinstance(part, str) and part != "[key]"]
     key, value, kind = ".".join(path), detail["input"], detail["type"]
     if kind == "extra_forbidden":
-        section = Group if path[0] == "groups" else SECTIONS.get(path[0], Settings)
+        section = (NAMED_SECTIONS | SECTIONS).get(path[0], Settings)
         # A key under the wrong heading is better told where it belongs than what it resembles.
         elsewhere = [known for known in _known_keys(("NAME",)) if known.split(".")[-1] == path[-1]]
         nearby = [".".join([*path[:-1], name]) for name in section.model_fields]
-        if elsewhere:
+        if elsewhere and (path[0] == "groups" or path[0] not in NAMED_SECTIONS):
             return f"{place(key)}: unknown key; did you mean '{elsewhere[0]}'?"
         near = get_close_matches(path[-1].lower(), section.model_fields, n=1)
         remedy = (
@@ -278,7 +404,7 @@ def _explain(detail: Any, place: Callable[[str], str]) -> str:
     if key == "groups":
         return f"{place(key)}: no group is defined; add [groups.NAME] with value_of_time, internal and modes"
     if kind == "missing":
-        return f"{place(key)}: it is missing; every group needs value_of_time, internal and modes"
+        return f"{place(key)}: it is missing; {_NEEDS[path[0]]}"
     if kind == "literal_error":
         choices = re.findall(r"'(\w+)'", detail["ctx"]["expected"])
         return f"{place(key)}: {quoted(value)} is not known; {suggest(str(value), choices)}"

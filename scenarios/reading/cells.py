@@ -7,6 +7,7 @@ from typing import NamedTuple
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _TRUE = ("true", "yes", "1", "1.0", "t", "y", "wahr", "vrai", "verdadero", "ja", "oui", "是")
 _FALSE = ("false", "no", "0", "0.0", "f", "n", "falsch", "faux", "falso", "nein", "non", "否")
+INFINITE = ("inf", "+inf", "infinity", "∞")
 FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 
 

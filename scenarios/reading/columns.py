@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import chain
 from pathlib import Path
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from parkpermit.errors import InputError, some_of, suggest
 from parkpermit.scenarios.reading import sizes
-from parkpermit.scenarios.reading.cells import FLAGS, NAN, NumberCell, clean_name, number_readings
+from parkpermit.scenarios.reading.cells import FLAGS, INFINITE, NAN, NumberCell, clean_name, number_readings
 from parkpermit.scenarios.reading.files import header_key, read_table
 from parkpermit.scenarios.reading.log import InputLog, Source, quoted
 
@@ -22,13 +22,16 @@ from parkpermit.scenarios.reading.log import InputLog, Source, quoted
 @dataclass(frozen=True)
 class Column:
     name: str
-    kind: Literal["name", "choice", "flag", "number", "amount", "money", "positive", "count", "serial"]
+    kind: Literal[
+        "name", "choice", "flag", "number", "amount", "money", "positive", "scale", "count", "serial"
+    ]
     required: bool = False
     blank: float = NAN
     choices: tuple[str, ...] = ()
     hint: str = ""
     aliases: tuple[str, ...] = ()
     mistaken: tuple[str, ...] = ()  # what people call it by mistake: asked about, and never read
+    open: bool = False  # the settings may add to its choices, so they are checked with the settings
 
     @property
     def numeric(self) -> bool:
@@ -43,6 +46,29 @@ class Table:
     source: Source
     typed: tuple[str, ...] = ()  # the columns that `parse_table` has checked
     _arrays: dict[str, NDArray] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _distinct: dict[str, tuple[NDArray, NDArray]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
+
+    def label(self, name: str) -> str | None:
+        """The header that a setting means by this name, whatever its case."""
+        if name in self._arrays or name in self.frame.columns:
+            return name
+        return next((label for label in self.frame.columns if header_key(label) == header_key(name)), None)
+
+    def numbers(self, name: str, log: InputLog) -> NDArray[np.float64]:
+        """Any column as numbers of either sign. A blank is NaN."""
+        if self.array(name).dtype == float and name in self.typed:
+            return self.array(name)
+        cells = _Numbers(self.frame[name], Column(name, "number", hint="leave it blank"))
+        return read_only(cells.values(set(self.source.marks), self.source.separator, self.source, log))
+
+    def distinct(self, name: str) -> tuple[NDArray[np.intp], NDArray]:
+        """Each row's place among a column's distinct texts, and those texts."""
+        if name not in self._distinct:
+            codes, texts = _distinct_texts(self.frame[name])
+            self._distinct[name] = codes, np.array([clean_name(text) for text in texts], object)
+        return self._distinct[name]
 
     def array(self, name: str) -> NDArray:
         """A column, read-only, taken out of the frame once."""
@@ -55,6 +81,7 @@ class Table:
         frame = self.frame.copy(deep=False)
         frame[name] = values
         table = Table(frame, self.source, self.typed)
+        table._distinct.update({key: found for key, found in self._distinct.items() if key != name})
         table._arrays.update({key: array for key, array in self._arrays.items() if key != name})
         return table
 
@@ -99,7 +126,7 @@ def parse_table(given: pd.DataFrame, columns: Sequence[Column], name: str, log: 
             cells = found.get(column.name, pd.Series("", index=given.index, dtype=object))
             parsed[column.name] = _words(cells, column, source, log)
     frame = pd.DataFrame(parsed | others, index=pd.RangeIndex(len(given)))
-    return Table(frame, source, tuple(parsed))
+    return Table(frame, replace(source, marks=frozenset(marks)), tuple(parsed))
 
 
 def _match_header(
@@ -169,7 +196,7 @@ def _words(cells: pd.Series, column: Column, source: Source, log: InputLog) -> N
         return words[codes]
     words = np.array([word.lower() for word in words], dtype=object)
     choices = FLAGS if column.kind == "flag" else column.choices
-    wrong = ~blank & np.array([word not in choices for word in words])
+    wrong = ~blank & np.array([word not in choices and not column.open for word in words])
 
     def why(row: int) -> str:
         remedy = "write true or false" if column.kind == "flag" else suggest(words[codes[row]], choices)
@@ -194,6 +221,9 @@ class _Numbers:
             readings = (number_readings(text, column.kind == "money") for text in texts)
             self.point, self.comma = np.fromiter(chain.from_iterable(readings), float).reshape(-1, 2).T
             self.texts, self.blank = texts, np.array([not clean_name(text) for text in texts])
+            if column.kind == "scale":
+                infinite = [text.strip().lower() in INFINITE for text in texts]
+                self.point, self.comma = (np.where(infinite, np.inf, one) for one in (self.point, self.comma))
         has_point, has_comma = ~np.isnan(self.point), ~np.isnan(self.comma)
         self.twofold = has_point & has_comma & (self.point != self.comma)
         only = {".": has_point & ~has_comma, ",": has_comma & ~has_point}
@@ -231,8 +261,9 @@ class _Numbers:
                         f"{values[codes[row]]:.0f}, and others like it in the same way"
                     )
         largest = sizes.LARGEST_COUNT if column.kind == "count" else sizes.LARGEST_NUMBER
-        flag(np.abs(values) > largest, f"is too large; give at most {largest:g}{hint}")
-        if column.kind == "positive":
+        sharp = (values == np.inf) & (column.kind == "scale")
+        flag((np.abs(values) > largest) & ~sharp, f"is too large; give at most {largest:g}{hint}")
+        if column.kind in ("positive", "scale"):
             flag(values < 1 / largest, f"must be above 0; correct it{hint}")
         elif column.kind != "number":
             flag(values < 0, f"is negative; give 0 or more{hint}")

@@ -21,6 +21,7 @@ class Source:
     unit: str
     labels: pd.Index
     separator: str = ","
+    marks: frozenset[str] = frozenset()  # the decimal marks that its numbers show
 
     def place(self, row: int) -> str:
         return f"{self.name} {self.unit} {self.labels[row]}"

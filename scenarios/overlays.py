@@ -1,0 +1,36 @@
+"""TOML files of settings that are laid over a scenario's own."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from parkpermit.scenarios.reading.settings_file import TomlFile, read_toml
+from parkpermit.scenarios.settings import dotted_keys
+
+Paths = str | Path | Iterable[str | Path]
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """The dotted keys that the files set, and the last file that set each."""
+
+    changes: dict[str, object]
+    files: dict[str, TomlFile]
+
+    def place(self, key: str) -> str | None:
+        """Where a key was written, or else the named table that lacks it; None if in none of the files."""
+        steps = key.split(".")
+        for part in (key, ".".join(steps[:3]), ".".join(steps[:2])):
+            for changed, file in reversed(self.files.items()):
+                if f"{changed}.".startswith(f"{part}."):
+                    return file.place(key)
+        return None
+
+
+def read_overlays(paths: Paths, notices: list[str]) -> Overlay:
+    overlay = Overlay({}, {})
+    for path in [paths] if isinstance(paths, str | Path) else paths:
+        file = read_toml(Path(path).expanduser(), notices)
+        for key, value in dotted_keys(file.data).items():
+            overlay.changes[key], overlay.files[key] = value, file
+    return overlay
