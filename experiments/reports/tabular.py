@@ -14,17 +14,26 @@ NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?%?")
 
 @dataclass(frozen=True, eq=False)
 class TitledTable:
-    """A frame with what a reader needs beside it."""
+    """A frame with what a reader needs beside it.
+
+    Attributes:
+        title: A line above it.
+        frame: The table. Its index is shown unless it only counts the rows.
+        note: A line below it.
+        exact: The numbers, where `frame` holds them already rounded to text.
+    """
 
     title: str
     frame: pd.DataFrame
     note: str = ""
-    exact: pd.DataFrame | None = None  # the numbers, where `frame` holds them already rounded to text
+    exact: pd.DataFrame | None = None
 
     def show(self) -> None:
+        """Prints it."""
         show(self.frame, self.title, self.note)
 
     def for_csv(self) -> pd.DataFrame:
+        """Every row, at full precision."""
         return _with_index(self.frame if self.exact is None else self.exact)
 
 

@@ -1,8 +1,10 @@
-"""What a kind of result shows to people. Each kind has a subclass, in a file of its own under `kinds/`."""
+"""What a kind of result shows to people. Each kind has a subclass of `View`, as in `kinds/`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import singledispatch
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
+from parkpermit.errors import InputError
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say
 
@@ -26,13 +28,19 @@ Kind = TypeVar("Kind", bound=Found)
 
 
 class View(Generic[Kind]):
-    """The page, the LaTeX tables, the maps and the terminal are all made from these methods."""
+    """The page, the LaTeX tables, the maps and the terminal are all made from these methods.
+
+    Args:
+        found: The result to show.
+        period: The period to map. By default, that in which most cars are parked.
+    """
 
     def __init__(self, found: Kind, period: str | None = None) -> None:
         self.found = found
-        self.period = period  # the one to map; by default that in which most cars are parked
+        self.period = period
 
     def title(self) -> str:
+        """The page's heading."""
         return str(self.found.scenario.settings.name)
 
     def subtitle(self) -> str:
@@ -56,6 +64,7 @@ class View(Generic[Kind]):
         return {}
 
     def notices(self) -> list[str]:
+        """What a reader should know before trusting the figures."""
         return list(self.found.summary().get("notices", ()))
 
     def mapped(self) -> Mapping[str, "Result"]:
@@ -70,3 +79,19 @@ class View(Generic[Kind]):
             table.show()
         if text := self.text():
             say(text)
+
+
+@singledispatch
+def view_of(found: object, period: str | None = None) -> View[Any]:
+    raise InputError(
+        f"A {type(found).__name__} has no report; give what an analysis returns, or use register_view"
+    )
+
+
+def register_view(kind: type) -> Callable[[Any], Any]:
+    """Decorates the subclass of `View` that shows a kind of result.
+
+    Args:
+        kind: The result's class. Its subclasses get the same view, unless they have their own.
+    """
+    return view_of.register(kind)
