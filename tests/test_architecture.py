@@ -37,7 +37,6 @@ class Import(NamedTuple):
     source: str
     target: str
     function: str  # the innermost one around it, or ""
-    for_types: bool
 
     @property
     def is_the_way_down(self):
@@ -72,16 +71,15 @@ def imports_in(sources):
             return [name for name in files if re.fullmatch(rf"{module}\.[a-z]\w*", name)]  # any of its files
         return []
 
-    def walk(node, file, function, for_types):
+    def walk(node, file, function):
         for name in named_by(node, module_of(file)):
             if name in files:
-                yield Import(file, files[name], function, for_types)
+                yield Import(file, files[name], function)
         function = node.name if isinstance(node, ast.FunctionDef) else function
-        guarded = node.body if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING" else ()
         for child in ast.iter_child_nodes(node):
-            yield from walk(child, file, function, for_types or child in guarded)
+            yield from walk(child, file, function)
 
-    return {found for file, text in sources.items() for found in walk(ast.parse(text), file, "", False)}
+    return {found for file, text in sources.items() for found in walk(ast.parse(text), file, "")}
 
 
 def wrong_way(imports):
@@ -94,20 +92,15 @@ def wrong_way(imports):
 
 
 def circle(imports):
-    """The files of a circle, if there is one.
-
-    Reports name the types of the results that call them, so those two kinds of import are tried in turn.
-    """
-    imports = [one for one in imports if one[:2] != SOLVER_REGISTRATION]
-    for left_out in ("is_the_way_down", "for_types"):
-        order = graphlib.TopologicalSorter()
-        for one in imports:
-            if not getattr(one, left_out):
-                order.add(one.source, one.target)
-        try:
-            order.prepare()
-        except graphlib.CycleError as error:
-            return error.args[1][::-1]
+    """The files of a circle, if there is one. The late call into the reports is no part of one."""
+    order = graphlib.TopologicalSorter()
+    for one in imports:
+        if not one.is_the_way_down and one[:2] != SOLVER_REGISTRATION:
+            order.add(one.source, one.target)
+    try:
+        order.prepare()
+    except graphlib.CycleError as error:
+        return error.args[1][::-1]
     return []
 
 
@@ -153,10 +146,6 @@ def test_a_wrong_import_is_seen(file, text, allowed):
     [
         {"models/a.py": "import parkpermit.models.b", "models/b.py": "def f():\n import parkpermit.models.a"},
         {"models/__init__.py": "import_module(name)", "models/b.py": "from parkpermit.models import f"},
-        {
-            "solvers/a.py": "def save():\n import parkpermit.experiments.reports.b",
-            "experiments/reports/b.py": "import parkpermit.solvers.a",
-        },
     ],
 )
 def test_a_circle_is_seen(sources):

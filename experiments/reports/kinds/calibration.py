@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from parkpermit.experiments.calibration import Calibration
 from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.tabular import MISSING, TitledTable
-from parkpermit.experiments.reports.view import View
+from parkpermit.experiments.reports.view import View, register_view
+from parkpermit.solvers import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from parkpermit.experiments.calibration import Calibration  # noqa: F401
-    from parkpermit.solvers import Result
 
 _FIT_HEADINGS = ["Observation", "Observed", "Error", "Model", "Miss"]
 _MISS = "A miss is the model's value less the observed one, over the error."
 
 
-class CalibrationView(View["Calibration"]):
+@register_view(Calibration)
+class CalibrationView(View[Calibration]):
     def subtitle(self) -> str:
         keys, counts = len(self.found.estimates), len(self.found.fit)
         return f"{keys} key{'s' * (keys > 1)} fitted to {counts:,} observation{'s' * (counts > 1)}"
@@ -79,7 +79,7 @@ class CalibrationView(View["Calibration"]):
             "run": contents.run_table(next(iter(found.results.values())), "How the fitted model was solved"),
         }
 
-    def mapped(self) -> Mapping[str, "Result"]:
+    def mapped(self) -> Mapping[str, Result]:
         return {f"Fitted, under {policy}": result for policy, result in self.found.results.items()}
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from parkpermit.experiments.comparison import Comparison
 from parkpermit.experiments.measures import formatted
 from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.contents import POLICY_NAMES
@@ -12,16 +13,15 @@ from parkpermit.experiments.reports.kinds.result import ResultView
 from parkpermit.experiments.reports.periods import has_day, prices_by_period
 from parkpermit.experiments.reports.tabular import TitledTable, show
 from parkpermit.experiments.reports.terminal import say
-from parkpermit.experiments.reports.view import View
+from parkpermit.experiments.reports.view import View, register_view
+from parkpermit.solvers import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from parkpermit.experiments.comparison import Comparison  # noqa: F401
-    from parkpermit.solvers import Result
 
-
-class ComparisonView(View["Comparison"]):
+@register_view(Comparison)
+class ComparisonView(View[Comparison]):
     def subtitle(self) -> str:
         return "The three policies compared" + ", with the social optimum" * ("optimum" in self.found.table)
 
@@ -75,7 +75,7 @@ class ComparisonView(View["Comparison"]):
     def notices(self) -> list[str]:
         return contents.notices_of(self.found)
 
-    def mapped(self) -> Mapping[str, "Result"]:
+    def mapped(self) -> Mapping[str, Result]:
         return {POLICY_NAMES[policy]: result for policy, result in self.found.results.items()}
 
     def show(self) -> None:

@@ -16,16 +16,16 @@ from parkpermit.experiments.reports.contents import (
 from parkpermit.experiments.reports.kinds.result import ResultView
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say
-from parkpermit.experiments.reports.view import View
+from parkpermit.experiments.reports.view import View, register_view
+from parkpermit.solvers import Result
+from parkpermit.surrogate import DesignResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from parkpermit.solvers import Result
-    from parkpermit.surrogate import DesignResult  # noqa: F401
 
-
-class DesignResultView(View["DesignResult"]):
+@register_view(DesignResult)
+class DesignResultView(View[DesignResult]):
     def subtitle(self) -> str:
         best = self.found
         return f"The best design found for {best.objective}: {best.method}, {best.evaluations} designs"
@@ -85,7 +85,7 @@ class DesignResultView(View["DesignResult"]):
             own["allocations"] = first_rows("Permits of each internal demand row", best.allocations)
         return own | ResultView(best.result).details() | {"run": run_table(best)}
 
-    def mapped(self) -> Mapping[str, "Result"]:
+    def mapped(self) -> Mapping[str, Result]:
         return {"Best design": self.found.result}
 
     def show(self) -> None:

@@ -2,17 +2,17 @@
 
 from typing import TYPE_CHECKING
 
+from parkpermit.experiments.frontiers import Frontier
 from parkpermit.experiments.reports.contents import headings
 from parkpermit.experiments.reports.tabular import TitledTable
-from parkpermit.experiments.reports.view import View
+from parkpermit.experiments.reports.view import View, register_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from parkpermit.experiments.frontiers import Frontier  # noqa: F401
 
-
-class FrontierView(View["Frontier"]):
+@register_view(Frontier)
+class FrontierView(View[Frontier]):
     def subtitle(self) -> str:
         return "The frontier between equity and welfare"
 

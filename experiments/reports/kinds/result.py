@@ -11,16 +11,16 @@ from parkpermit.experiments.reports.contents import POLICY_NAMES, first_rows
 from parkpermit.experiments.reports.periods import has_day, occupancy_of_lots
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say, say_pairs
-from parkpermit.experiments.reports.view import View
+from parkpermit.experiments.reports.view import View, register_view
 from parkpermit.experiments.verdicts import DEPENDS, UNDEFINED, welfare_verdict
+from parkpermit.solvers import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from parkpermit.solvers import Result
 
-
-class ResultView(View["Result"]):
+@register_view(Result)
+class ResultView(View[Result]):
     def subtitle(self) -> str:
         changed = ", in a changed model" * self.found.changed
         return f"The equilibrium under the policy '{self.found.policy}'{changed}"
@@ -84,7 +84,7 @@ class ResultView(View["Result"]):
         filled = {name: table for name, table in tables.items() if len(table.frame)}
         return filled | {"run": contents.run_table(result)}
 
-    def mapped(self) -> Mapping[str, "Result"]:
+    def mapped(self) -> Mapping[str, Result]:
         return {POLICY_NAMES[self.found.policy]: self.found}
 
     def show(self) -> None:

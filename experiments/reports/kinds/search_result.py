@@ -10,18 +10,18 @@ from parkpermit.experiments.reports.contents import first_rows, headings, how_so
 from parkpermit.experiments.reports.kinds.result import ResultView
 from parkpermit.experiments.reports.tabular import TitledTable, show
 from parkpermit.experiments.reports.terminal import say
-from parkpermit.experiments.reports.view import View
+from parkpermit.experiments.reports.view import View, register_view
+from parkpermit.solvers import Result
+from parkpermit.surrogate import SearchResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from parkpermit.solvers import Result
-    from parkpermit.surrogate import SearchResult
-
 _MOST_ROWS_SHOWN = 40
 
 
-class SearchResultView(View["SearchResult"]):
+@register_view(SearchResult)
+class SearchResultView(View[SearchResult]):
     def subtitle(self) -> str:
         best = self.found
         solves = f"{best.evaluations} solve" + "s" * (best.evaluations != 1)
@@ -46,7 +46,7 @@ class SearchResultView(View["SearchResult"]):
     def details(self) -> dict[str, TitledTable]:
         return ResultView(self.found.result).details() | {"run": run_table(self.found)}
 
-    def mapped(self) -> Mapping[str, "Result"]:
+    def mapped(self) -> Mapping[str, Result]:
         return {"Best allocation": self.found.result}
 
     def show(self) -> None:
@@ -64,7 +64,7 @@ class SearchResultView(View["SearchResult"]):
         say(f"Solved as {how_solved(best.result)}, in {best.search_seconds:.1f} s. A second solve: {second}.")
 
 
-def _baselines_table(found: "SearchResult") -> TitledTable:
+def _baselines_table(found: SearchResult) -> TitledTable:
     best = {name: getattr(found.result, name) for name in ("equity", "welfare", "permit_price")}
     rows: list[Any] = [
         {"rule": "best found", "value": found.value} | best,
@@ -88,7 +88,7 @@ def _baselines_table(found: "SearchResult") -> TitledTable:
     return TitledTable("The best allocation beside the usual rules", table, " ".join(notes))
 
 
-def _on_welfare(best: "Result") -> str:
+def _on_welfare(best: Result) -> str:
     """An allocation that lowers the price can gain by the paper's measure, and lose by the others."""
     note = "The column Welfare is the paper's measure, which may rank allocations unlike social welfare."
     if best.social_welfare is None:
@@ -100,5 +100,5 @@ def _on_welfare(best: "Result") -> str:
     )
 
 
-def _allocations_table(found: "SearchResult") -> TitledTable:
+def _allocations_table(found: SearchResult) -> TitledTable:
     return first_rows("Permits of each internal demand row", found.allocations.rename(columns=str.capitalize))

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.tabular import TitledTable, show
 from parkpermit.experiments.reports.terminal import say
-from parkpermit.experiments.reports.view import View
+from parkpermit.experiments.reports.view import View, register_view
+from parkpermit.experiments.sweeps import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from parkpermit.experiments.sweeps import Sweep  # noqa: F401
-
 _WIDEST_HEADING = 20
 
 
-class SweepView(View["Sweep"]):
+@register_view(Sweep)
+class SweepView(View[Sweep]):
     def subtitle(self) -> str:
         objective = self.found.objective
         return f"A sweep over {self.found.key}" + (f", optimising {objective}" if objective else "")

@@ -7,12 +7,11 @@ import pandas as pd
 from parkpermit.experiments.measures import ROWS, formatted
 from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.tabular import TitledTable
-from parkpermit.experiments.reports.view import View
+from parkpermit.experiments.reports.view import View, register_view
+from parkpermit.experiments.uncertainties import Uncertainty
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from parkpermit.experiments.uncertainties import Uncertainty  # noqa: F401
 
 _BOTH = "social_welfare_both"
 _READINGS = {"social_welfare": "waste", "social_welfare_free_rationing": "free"}
@@ -26,7 +25,8 @@ _INFLUENCED = {
 }
 
 
-class UncertaintyView(View["Uncertainty"]):
+@register_view(Uncertainty)
+class UncertaintyView(View[Uncertainty]):
     def subtitle(self) -> str:
         count = len(self.found.keys)
         return f"Error bars from {len(self.found.drawn):,} draws of {count} key{'s' * (count > 1)}"
