@@ -2,14 +2,18 @@
 
 import math
 import re
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 
+from parkpermit.errors import InputError, suggest
 from parkpermit.text import visible
 
 MISSING = "-"
 NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?%?")
+
+Digits = int | Mapping[Hashable, int] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,20 +48,47 @@ def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
 
 
-def as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = _with_index(frame)
-    cells = {at: _column_text(column) for at, (_, column) in enumerate(frame.items())}
-    return pd.DataFrame(cells, dtype=object).set_axis([on_one_line(name) for name in frame.columns], axis=1)
+def headings_of(frame: pd.DataFrame) -> list[tuple[str, ...]]:
+    """For each column of `as_text`, its name at each level of the frame's columns."""
+    names = _with_index(frame).columns
+    return [tuple(map(on_one_line, name if names.nlevels > 1 else [name])) for name in names]
 
 
-def _column_text(column: pd.Series) -> list[str]:
-    """One number of decimals for the column: five digits of its largest value, less common zeros."""
-    values = column.tolist()
+def as_text(frame: pd.DataFrame, digits: Digits = None) -> pd.DataFrame:
+    """`digits` are the decimals of all columns, or of those that it names at any level."""
+    flat = _with_index(frame)
+    decimals = _decimals(flat.columns, digits, len(flat.columns) - len(frame.columns))
+    cells = {at: _column_text(column, decimals[at]) for at, (_, column) in enumerate(flat.items())}
+    names = [", ".join(filter(None, levels)) for levels in headings_of(frame)]
+    return pd.DataFrame(cells, dtype=object).set_axis(names, axis=1)
+
+
+def _decimals(columns: pd.Index, digits: Digits, from_index: int) -> list[int | None]:
+    asked = digits.values() if isinstance(digits, Mapping) else [] if digits is None else [digits]
+    if not all(isinstance(count, int) and count >= 0 for count in asked):
+        raise InputError(f"digits: {digits!r} is no count of decimals; give a whole number such as 2")
+    if not isinstance(digits, Mapping):
+        return [None if at < from_index else digits for at in range(len(columns))]
+    aliases = [[name, *name] if columns.nlevels > 1 else [name] for name in columns]
+    known = [alias for names in aliases for alias in names]
+    for name in digits:
+        if name not in known:
+            raise InputError(f"digits: there is no column {name!r}; {suggest(str(name), map(str, known))}")
+    return [next((digits[name] for name in names if name in digits), None) for names in aliases]
+
+
+def _usual_form(values: list[object]) -> str:
+    """One number of decimals for a column: five digits of its largest value, less common zeros."""
     floats = [value for value in values if isinstance(value, float) and math.isfinite(value)]
     largest = max(map(abs, floats), default=0.0)
     most = min(max(4 - math.floor(math.log10(largest)), 0), 4) if largest else 0
     decimals = next(d for d in range(most + 1) if all(round(v, d) == round(v, most) for v in floats))
-    form = ".1e" if 0 < largest < 1e-3 else f"z,.{decimals}f"
+    return ".1e" if 0 < largest < 1e-3 else f"z,.{decimals}f"
+
+
+def _column_text(column: pd.Series, decimals: int | None) -> list[str]:
+    values = column.tolist()
+    form = _usual_form(values) if decimals is None else f"z,.{decimals}f"
 
     def text(value: object) -> str:
         if value is None or value is pd.NA or value != value:

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from parkpermit import InputError
 from parkpermit.experiments import compare
 from parkpermit.experiments.reports.kinds import view_of
 from parkpermit.experiments.reports.latex import to_latex, write_latex
@@ -56,6 +57,30 @@ def test_latex_aligns_numbers_and_sets_a_true_minus():
     assert lines[5:7] == [r"a & $-$1.5 \\", r"b & -- \\"]
 
 
+def pivot():
+    ways = [("convex", "ipopt"), ("convex", "pounce"), ("reduced", "newton")]
+    runs = [(case, *way, 1 / 3, 12.0) for case in ("a_b", "grid") for way in ways]
+    runs = pd.DataFrame(runs, columns=["case", "formulation", "solver", "seconds", "price"])
+    return runs.pivot_table(["price", "seconds"], "case", ["formulation", "solver"])
+
+
+def test_a_pivot_table_gets_spanning_headers_digits_and_symbols():
+    lines = to_latex(pivot(), digits={"price": 2, "seconds": 1}, symbols={"price": "$p^*$"}).splitlines()
+    assert lines[3] == (
+        r"\multicolumn{1}{c}{} & \multicolumn{3}{c}{$p^*$} & \multicolumn{3}{c}{seconds} \\ "
+        r"\cmidrule(lr){2-4}\cmidrule(lr){5-7}"
+    )
+    assert lines[4].count(r"\multicolumn{2}{c}{convex}") == 2
+    assert lines[5] == r"case & ipopt & pounce & newton & ipopt & pounce & newton \\"
+    assert lines[7] == r"a\_b & 12.00 & 12.00 & 12.00 & 0.3 & 0.3 & 0.3 \\"
+    assert "a_b & 12.000 & " in to_latex(pivot(), digits=3, escape=False)
+    assert as_text(pivot()).columns[1] == "price, convex, ipopt"
+    with pytest.raises(InputError, match="did you mean 'price'"):
+        to_latex(pivot(), digits={"prize": 1})
+    with pytest.raises(InputError, match="whole number"):
+        to_latex(pivot(), digits=-1)
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_compiles_and_names_stay_text(tmp_path):
     comparison = compare(awkward(), "reduced")
@@ -64,6 +89,8 @@ def test_latex_compiles_and_names_stay_text(tmp_path):
             {"a_b & 5%": [*NAMES, "Zoë", "停车", "Þór «Ж» 🚗", "two\nlines"], "$ per trip, on average": 1.0}
         ),
         pd.DataFrame({"step": range(120), "reason": "words " * 12}),
+        pivot(),
+        pivot().T,
         *(table.frame for table in (view_of(comparison).tables() | view_of(comparison).details()).values()),
     ]
     for number, frame in enumerate(frames):
