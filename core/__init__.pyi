@@ -23,6 +23,7 @@ from .scenarios import import_tntp as import_tntp
 from .scenarios import load as load
 from .solvers import Result as Result
 from .solvers import SolverSettings as SolverSettings
+from .solvers import register_quantity as register_quantity
 from .solvers import solve as solve
 from .solvers.algebraic.export import export as export
 from .surrogate import DesignResult as DesignResult

@@ -14,13 +14,14 @@ import pandas as pd
 from parkpermit import storage
 from parkpermit.experiments import verdicts
 from parkpermit.experiments.failures import CONVERGED, failure_summary, one_error
-from parkpermit.experiments.measures import ROWS, efficiency, formatted, label_of, measures_of, rows_to_show
+from parkpermit.experiments.measures import efficiency, formatted, label_of, measures_of, rows_to_show
 from parkpermit.models import CostFunctions
 from parkpermit.notices import announce
 from parkpermit.progress import stage
 from parkpermit.scenarios import InputError, ParkPermitError, Scenario
 from parkpermit.scenarios.settings import POLICIES
 from parkpermit.solvers import Result, SolverSettings, solve
+from parkpermit.solvers.quantities import QUANTITIES, READINGS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,15 +51,15 @@ class Comparison:
     @cached_property
     def table(self) -> pd.DataFrame:
         """One row a measure and one column a policy. NaN where there is no value."""
-        against = self.results.get("none"), self.results.get(OPTIMUM)
-        columns = {policy: measures_of(result, *against) for policy, result in self.results.items()}
+        optimum = self.results.get(OPTIMUM)
+        columns = {policy: measures_of(result, optimum) for policy, result in self.results.items()}
         asked = [*POLICIES, *[OPTIMUM] * (OPTIMUM in {*self.results, *self.failures})]
-        return pd.DataFrame(columns, pd.Index(ROWS, name="measure"), asked, dtype=float)
+        return pd.DataFrame(columns, pd.Index(QUANTITIES, name="measure"), asked, dtype=float)
 
     @property
     def labels(self) -> dict[str, str]:
         """Each measure in words, with its unit."""
-        return {key: label_of(key, next(iter(self.results.values()))) for key in ROWS}
+        return {key: label_of(key, next(iter(self.results.values()))) for key in QUANTITIES}
 
     @property
     def efficiency(self) -> dict[str, float | None]:
@@ -76,7 +77,7 @@ class Comparison:
             verdict, welfare = verdicts.welfare_verdict(ours, theirs), self.table.loc["welfare"]
             gains = welfare[policy] - welfare[against], verdict.gain, verdict.gain_free_rationing
             rows.append((policy, against, *gains, verdict.word))
-        measures = ["welfare", "social_welfare", "social_welfare_free_rationing"]
+        measures = ["welfare", *READINGS]
         table = pd.DataFrame(rows, columns=["policy", "against", *measures, "verdict"])
         return table.astype(dict.fromkeys(measures, float))
 
@@ -112,7 +113,8 @@ class Comparison:
         """The table as text for people: rounded, and with labels for its index."""
         keys, labels = rows_to_show(self.table, self.scenario), self.labels
         rows = [
-            [formatted(value, ROWS[key].decimals) for value in self.table.loc[key].to_numpy()] for key in keys
+            [formatted(value, QUANTITIES[key].decimals) for value in self.table.loc[key].to_numpy()]
+            for key in keys
         ]
         return pd.DataFrame(rows, pd.Index([labels[key] for key in keys], name="Measure"), self.table.columns)
 

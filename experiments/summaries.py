@@ -3,16 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-_AFTER_VERSION_0_1 = (
-    "surplus",
-    "rationing",
-    "social_welfare",
-    "cruise_",
-    "gini_absolute",
-    "mode_flows.outside",
-    "rule_evaluations",
-    "design.",
-)
+from parkpermit.solvers.quantities import QUANTITIES, RELEASED_ROWS, SUMMARY_0_1, SUMMARY_0_2
+
+_ADDED_IN_0_2 = (*SUMMARY_0_2, "mode_flows.outside", "rule_evaluations", "design.")
 
 
 def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -22,6 +15,17 @@ def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
     return row | {f"mode_flows.{mode}": flow for mode, flow in summary.get("mode_flows", {}).items()}
 
 
+def is_a_later_row(name: str) -> bool:
+    """Whether it is a quantity that the comparisons of 0.2 did not have."""
+    return name in QUANTITIES and QUANTITIES[name] not in RELEASED_ROWS
+
+
 def released_first(columns: Iterable[str]) -> list[str]:
     """Scripts may read a table of `scalars` by position, so newer columns go last."""
-    return sorted(columns, key=lambda name: name.startswith(_AFTER_VERSION_0_1))
+
+    def age(column: str) -> tuple[bool, bool]:
+        is_a_later_quantity = column in QUANTITIES and column not in (*SUMMARY_0_1, *SUMMARY_0_2)
+        under_a_policy = column.partition(".")[2]
+        return is_a_later_quantity or is_a_later_row(under_a_policy), column.startswith(_ADDED_IN_0_2)
+
+    return sorted(columns, key=age)

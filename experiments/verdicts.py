@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from parkpermit.errors import some_of
+from parkpermit.solvers.quantities import READINGS
 
 if TYPE_CHECKING:
     from parkpermit.solvers import Result
@@ -56,7 +57,7 @@ def welfare_verdict(result: "Result", against: "Result | None" = None) -> Verdic
         against: One that differs from it only in policy. By default, no sharing.
     """
     gains = []
-    for name in ("social_welfare", "social_welfare_free_rationing"):
+    for name in READINGS:
         ours, theirs = getattr(result, name), 0.0 if against is None else getattr(against, name)
         gains.append(None if ours is None or theirs is None else ours - theirs)
     return Verdict(gains[0], gains[1], welfare_noise(result) + welfare_noise(against or result))

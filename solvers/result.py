@@ -1,7 +1,7 @@
 """What `solve` returns: a checked equilibrium, with its accounts and tables."""
 
 import platform
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from html import escape
@@ -21,6 +21,7 @@ from parkpermit.scenarios.settings import MODES
 from parkpermit.solvers import frames
 from parkpermit.solvers.baseline import UNDEFINED
 from parkpermit.solvers.equilibrium import Equilibrium
+from parkpermit.solvers.quantities import QUANTITIES, SUMMARY_0_1, quantity_named, summarised
 from parkpermit.solvers.sensitivity import Sensitivities, sensitivities
 from parkpermit.solvers.settings import SolverSettings
 
@@ -30,11 +31,6 @@ if TYPE_CHECKING:
 RESULT_FORMAT = 1
 # Raised only by a release that corrects results: stored runs and checkpoints are then done again.
 MODEL_REVISION = 1
-_HEADLINES = ("permit_price", "booking_shadow_price", "total_cost", "revenue", "welfare", "gini", "equity")
-_FURTHER_FIGURES = (
-    *("surplus", "rationing", "social_welfare", "social_welfare_free_rationing"),
-    *("cruise_road_minutes", "cruise_search_minutes", "cruise_lots_visited"),
-)
 _BOTH_SIGNS = (
     "Some people's cost is below 0, as they sell permits for more than they spend. The Gini of cost divides "
     "by a mean that this pushes toward 0; the measure 'gini-absolute', in currency, does not."
@@ -112,7 +108,7 @@ class Result:
             *found.problem.notices,
             *found.solution.notices,
             *found.notices,
-            *absurdities(found.problem, found.unknowns, self._cruising),
+            *absurdities(found.problem, found.unknowns, self.cruising),
             *[_BOTH_SIGNS] * bool(costs.min(initial=0.0) < 0 < costs.max(initial=0.0)),
         )
 
@@ -124,9 +120,7 @@ class Result:
     @property
     def booking_shadow_price(self) -> float | None:
         """The shadow price of a shared space, summed over the periods; None except under `booking`."""
-        limits = self.equilibrium.problem.limits
-        shared = limits.market & ~limits.held
-        return float(self.equilibrium.accounts.prices[shared].sum()) if shared.any() else None
+        return self.quantity("booking_shadow_price")
 
     @property
     def total_cost(self) -> float:
@@ -146,74 +140,71 @@ class Result:
     @property
     def surplus(self) -> float | None:
         """The fall in everybody's logsum, from no sharing."""
-        return _or_none(self._optional["surplus"])
+        return self.quantity("surplus")
 
     @property
     def social_welfare(self) -> float | None:
         """`surplus` plus the change in `revenue`. Rationing counts as waste, as in a queue."""
-        return _or_none(self._optional["social_welfare"])
+        return self.quantity("social_welfare")
 
     @property
     def social_welfare_free_rationing(self) -> float | None:
         """`social_welfare` plus the change in `rationing`, as with a perfect booking system."""
-        return _or_none(self._optional["social_welfare_free_rationing"])
+        return self.quantity("social_welfare_free_rationing")
 
     @property
     def cruise_road_minutes(self) -> float | None:
         """The mean cruising driver's minutes on the road; None if nobody cruises."""
-        return self._cruising.road_minutes if self._cruising else None
+        return self.quantity("cruise_road_minutes")
 
     @property
     def cruise_search_minutes(self) -> float | None:
         """The mean cruising driver's minutes in lots."""
-        return self._cruising.search_minutes if self._cruising else None
+        return self.quantity("cruise_search_minutes")
 
     @property
     def cruise_lots_visited(self) -> float | None:
         """The lots that the mean cruising driver enters."""
-        return self._cruising.lots_visited if self._cruising else None
+        return self.quantity("cruise_lots_visited")
 
     @cached_property
-    def _cruising(self) -> Cruising | None:
+    def cruising(self) -> Cruising | None:
+        """The mean cruising driver's trip; None if nobody cruises."""
         return cruising_of(self.equilibrium.problem, self.equilibrium.unknowns, self.equilibrium.leg_flow)
 
     @property
     def welfare(self) -> float | None:
         """The paper's measure: the fall in `total_cost` from no sharing."""
-        return _or_none(self._optional["welfare"])
+        return self.quantity("welfare")
 
     @property
     def gini(self) -> float | None:
         """Of cost, with fixed sharing."""
-        return _or_none(self._optional["gini"])
+        return self.quantity("gini")
 
     @property
     def equity(self) -> float | None:
         """By the scenario's own measure, basis and sharing."""
-        return _or_none(self._optional["equity"])
+        return self.quantity("equity")
+
+    def quantity(self, name: str) -> float | None:
+        """Any quantity, built in or registered, or None if it has no value.
+
+        Args:
+            name: Such as `"street_occupancy"` or `"mode_flows.transit"`.
+        """
+        return quantity_named(name, scenario=self.scenario).of(self)
 
     @property
     def undefined(self) -> dict[str, str]:
-        """Why each quantity that is None has no value."""
+        """Why each quantity of the summary that applies here has no value."""
         reasons = {}
-        for name, quantity in self._optional.items():
+        for name in summarised():
             try:
-                quantity()
+                QUANTITIES[name].value(self)
             except UndefinedMeasure as reason:
                 reasons[name] = str(reason)
         return reasons
-
-    @property
-    def _optional(self) -> dict[str, Callable[[], float]]:
-        accounts = self.equilibrium.accounts
-        return {
-            "welfare": lambda: accounts.welfare,
-            "gini": lambda: accounts.inequity("gini", "cost", "fixed"),
-            "equity": accounts.inequity,
-            "surplus": lambda: accounts.total(accounts.surplus),
-            "social_welfare": lambda: accounts.social_welfare,
-            "social_welfare_free_rationing": lambda: accounts.social_welfare_free_rationing,
-        }
 
     @property
     def mode_flows(self) -> dict[str, float]:
@@ -252,7 +243,10 @@ class Result:
             sharing: `"fixed"` or `"rotating"`.
             aversion: The aversion to inequity of `atkinson` and `kolm`.
         """
-        return _or_none(lambda: self.equilibrium.accounts.inequity(name, basis, sharing, aversion))
+        try:
+            return self.equilibrium.accounts.inequity(name, basis, sharing, aversion)
+        except UndefinedMeasure:
+            return None
 
     def people(self, basis: str | None = None, sharing: str | None = None) -> People:
         """The internal people as an equity measure sees them. Raises `UndefinedMeasure` without benefits.
@@ -281,7 +275,7 @@ class Result:
             **({"variables": dict(self.variables), "duals": dict(self.duals)} if self.changed else {}),
             "residual": self.residual,
             "seconds": self.seconds,
-            **{name: getattr(self, name) for name in _HEADLINES},
+            **{name: self.quantity(name) for name in SUMMARY_0_1},
             "mode_flows": self.mode_flows,
             "undefined": self.undefined,
             "notices": [*self.scenario.notices, *self.notices],
@@ -295,7 +289,7 @@ class Result:
                 "tolerance": settings.tolerance,
             },
             "versions": dict(versions()),
-            **{name: getattr(self, name) for name in _FURTHER_FIGURES},
+            **{name: self.quantity(name) for name in summarised() if name not in SUMMARY_0_1},
         }
 
     def write(self, folder: str | PathLike[str]) -> None:
@@ -353,7 +347,7 @@ class Result:
         return _plots().benefit_bars(self, ax=ax)
 
     def _headlines(self) -> dict[str, str]:
-        values = {name: getattr(self, name) for name in (*_HEADLINES, "residual")}
+        values = {name: getattr(self, name) for name in (*SUMMARY_0_1, "residual")}
         return {name: f"{value:.6g}" for name, value in values.items() if value is not None}
 
     def __repr__(self) -> str:
@@ -384,13 +378,6 @@ def _needs_nothing_new(scenario: Scenario) -> bool:
         and not any(rules)
         and not any("outside" in group.modes or group.mode_penalty for group in groups)
     )
-
-
-def _or_none(quantity: Callable[[], float]) -> float | None:
-    try:
-        return quantity()
-    except UndefinedMeasure:
-        return None
 
 
 @cache

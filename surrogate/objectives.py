@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from parkpermit.errors import InputError, suggest
-from parkpermit.models.equity import UndefinedMeasure
 from parkpermit.solvers import Result
-from parkpermit.surrogate.quantities import GAINS, QUANTITIES, quantity_of, require_known_quantity
+from parkpermit.solvers.quantities import QUANTITIES, quantity_named
+from parkpermit.surrogate.quantities import GAINS
 
 ObjectiveFunction = Callable[[Result], float | None]
 
@@ -40,10 +40,7 @@ class _Quantity:
     name: str
 
     def __call__(self, result: Result) -> float:
-        value = quantity_of(result, self.name)
-        if value != value:
-            raise UndefinedMeasure(result.undefined.get(self.name, f"there is no {self.name} here"))
-        return value
+        return quantity_named(self.name, scenario=result.scenario).required(result)
 
 
 def _of_quantity(name: str, maximize: bool) -> Objective:
@@ -54,13 +51,7 @@ EQUITY = _of_quantity("equity", False)
 WELFARE_MEASURES = tuple(_of_quantity(name, True) for name in GAINS)
 WELFARE = WELFARE_MEASURES[0]
 OBJECTIVES = {
-    objective.name: objective
-    for objective in (
-        EQUITY,
-        *WELFARE_MEASURES,
-        _of_quantity("revenue", True),
-        *(_of_quantity(name, False) for name in ("gini", "social_cost", "total_cost")),
-    )
+    name: _of_quantity(name, each.sense == "max") for name, each in QUANTITIES.items() if each.sense
 }
 
 
@@ -85,9 +76,11 @@ def objective_of(objective: str | ObjectiveFunction) -> Objective:
         return OBJECTIVES[objective]
     sense, _, name = str(objective).partition(":")
     if sense in ("min", "max"):
-        require_known_quantity(name, f"The objective '{objective}'")
+        quantity_named(name, f"The objective '{objective}'")
         return _of_quantity(name, sense == "max")
-    if sense in QUANTITIES:
+    if sense in QUANTITIES and QUANTITIES[sense].sense:
+        return _of_quantity(sense, QUANTITIES[sense].sense == "max")
+    if sense in QUANTITIES or sense.startswith("mode_flows."):
         raise InputError(
             f"Is more or less {sense} better? Give the objective 'min:{sense}' or 'max:{sense}'."
         )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from parkpermit.errors import InputError
-from parkpermit.surrogate.quantities import require_known_quantity
+from parkpermit.solvers.quantities import quantity_named
 
 UNMET = 1e100  # the least loss of a point that misses a requirement
 _FORM = re.compile(r"\s*([^<>=\s]+)\s*([<>]=?)\s*(\S+)\s*")
@@ -51,5 +51,5 @@ def _parse(text: object) -> Requirement:
             f"The requirement '{text}' cannot be read; write NAME<=NUMBER or NAME>=NUMBER, as in "
             '"gini<=0.2". In a shell it needs the quotes.'
         )
-    require_known_quantity(match[1], f"The requirement '{text}'")
+    quantity_named(match[1], f"The requirement '{text}'")
     return Requirement(match[1], match[2], threshold)

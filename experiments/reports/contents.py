@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from parkpermit.experiments.measures import LOT_NAMES, ROWS, by_period, label_of
+from parkpermit.experiments.measures import LOT_NAMES, label_of
 from parkpermit.experiments.reports.geography import geography_of
 from parkpermit.experiments.reports.periods import has_day, occupancy_of_kinds
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.models.equity import UndefinedMeasure, inequity
 from parkpermit.scenarios import Scenario
+from parkpermit.solvers.quantities import QUANTITIES, by_period
 
 if TYPE_CHECKING:
     from parkpermit.solvers import Result
@@ -97,7 +98,9 @@ def how_solved(result: "Result") -> str:
 
 def undefined_rows(result: "Result") -> dict[str, str]:
     reasons = {
-        key: why for key, why in result.undefined.items() if key in ROWS and not key.startswith("cruise_")
+        key: why
+        for key, why in result.undefined.items()
+        if key in QUANTITIES and not key.startswith("cruise_")
     }
     for key, (measure, basis, sharing) in _EQUITY_ROWS.items():
         try:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.errors import InputError, suggest
-from parkpermit.experiments.measures import LOT_NAMES, by_period, occupancy
+from parkpermit.experiments.measures import LOT_NAMES
 from parkpermit.scenarios import Scenario, day
+from parkpermit.solvers.quantities import by_period, occupancy
 
 if TYPE_CHECKING:
     from parkpermit.solvers import Result

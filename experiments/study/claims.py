@@ -12,12 +12,13 @@ from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings,
 from parkpermit.experiments.verdicts import DEPENDS
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
+from parkpermit.solvers.quantities import READINGS
 
 HOLDS, FAILS, UNDECIDED = "holds", "does not hold", "undecided"
 MARGIN = 0.01  # a smaller relative difference is no difference
 SIGNIFICANCE = 0.05
 _ROUNDING = 1e-8  # relative: two searches that end at one allocation differ by less
-READINGS = ("social_welfare", "social_welfare_free_rationing")
+
 _BOTH = "both where rationing is waste and where it is free"
 _UNTOLD = "Undecided: a value is missing, or the replications do not tell."
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from parkpermit.experiments.comparison import Comparison
-from parkpermit.experiments.measures import ROWS, formatted
+from parkpermit.experiments.measures import formatted
 from parkpermit.experiments.reports.contents import equity_label, headings, why_undefined, with_currency
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.study import published
@@ -13,6 +13,7 @@ from parkpermit.experiments.study.findings import METHOD_NAMES, SIGNS, Findings,
 from parkpermit.scenarios import ParkPermitError, Scenario
 from parkpermit.scenarios.permits import internal_rows
 from parkpermit.solvers import Result, solve
+from parkpermit.solvers.quantities import MONEY, QUANTITIES
 from parkpermit.surrogate import SearchResult
 
 _NUMBERS = {"equity": 4, "welfare": 5}
@@ -51,10 +52,11 @@ def table_3(comparison: Comparison) -> TitledTable:
     sources = {"ours": ours, "paper": theirs}
     exact = pd.DataFrame({f"{policy}_{who}": sources[who][policy] for policy in ours for who in sources})
     labels = [
-        with_currency(text, scenario) if ROWS[key].money else text for key, text in _TABLE_3_LABELS.items()
+        with_currency(text, scenario) if QUANTITIES[key].unit == MONEY else text
+        for key, text in _TABLE_3_LABELS.items()
     ]
     text = pd.DataFrame(
-        [[formatted(value, ROWS[key].decimals) for value in exact.loc[key].to_numpy()] for key in keys],
+        [[formatted(value, QUANTITIES[key].decimals) for value in exact.loc[key].to_numpy()] for key in keys],
         pd.Index(labels, name="Measure"),
         [f"{str(policy).capitalize()} ({who})" for policy in ours for who in sources],
     )

@@ -13,6 +13,7 @@ from parkpermit.experiments import summaries, verdicts
 from parkpermit.experiments.failures import CONVERGED, failure_summary
 from parkpermit.scenarios import ParkPermitError, Scenario, keys
 from parkpermit.solvers import Result
+from parkpermit.solvers.quantities import HEADLINES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,15 +21,6 @@ if TYPE_CHECKING:
     from parkpermit.surrogate import SearchResult
 
 SWEEP_FORMAT = 1
-_HEADLINES = [
-    "permit_price",
-    "booking_shadow_price",
-    "welfare",
-    "revenue",
-    "equity",
-    "social_welfare",
-    "social_welfare_free_rationing",
-]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,9 +46,9 @@ class Sweep:
         """One row a step: the key, `status`, the summary's scalars, and for a failure its `reason`."""
         rows = pd.DataFrame([summaries.scalars(summary) for summary in self._summaries])
         last = ["cause", "reason"]
-        columns = [name for name in dict.fromkeys(["status", *rows, *_HEADLINES]) if name not in last]
+        columns = [name for name in dict.fromkeys(["status", *rows, *HEADLINES]) if name not in last]
         table = rows.reindex(columns=summaries.released_first(columns + last)).astype(
-            dict.fromkeys(_HEADLINES, float)
+            dict.fromkeys(HEADLINES, float)
         )
         table.insert(0, self.key, pd.Series(self.values))
         return table
@@ -125,7 +117,7 @@ class Sweep:
 
     def headlines(self) -> pd.DataFrame:
         """The columns of the table that people read first, less those with no value."""
-        return self.table[[self.key, "status", *_HEADLINES]].dropna(axis="columns", how="all")
+        return self.table[[self.key, "status", *HEADLINES]].dropna(axis="columns", how="all")
 
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""

@@ -54,5 +54,5 @@ def _at_centre(job: DrawJob) -> Result | None:
 
 def _measures(result: Result, results: dict[str, Result]) -> dict[str, float | None]:
     flows = {f"mode_flows.{mode}": flow for mode, flow in result.mode_flows.items()}
-    compared = measures_of(result, results.get("none"), results.get("optimum"))
+    compared = measures_of(result, results.get("optimum"))
     return {"permit_price": result.permit_price, **compared, **flows}

@@ -13,22 +13,14 @@ from parkpermit import storage
 from parkpermit.experiments.failures import CONVERGED
 from parkpermit.experiments.uncertainties import statistics
 from parkpermit.scenarios import Scenario
+from parkpermit.solvers.quantities import HEADLINES, READINGS
 from parkpermit.solvers.result import versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 UNCERTAINTY_FORMAT = 1
-_HEADLINES = (
-    "social_welfare",
-    "social_welfare_free_rationing",
-    "efficiency",
-    "welfare",
-    "revenue",
-    "equity",
-    "permit_price",
-    "street_occupancy",
-)
+_HEADLINES = dict.fromkeys([*READINGS, "efficiency", *HEADLINES, "street_occupancy"])
 _FEW_DRAWS = 20
 
 
@@ -63,7 +55,7 @@ class Uncertainty:
     @cached_property
     def values(self) -> dict[str, pd.DataFrame]:
         """For each measure, a row for each draw and a column for each policy. NaN where there is none."""
-        measures = self.draws.loc[:, "status":"cause"].columns[1:-1]
+        measures = self.draws.loc[:, "status":].columns.drop(["status", "cause", "reason"])
         table = self.draws.set_index(["draw", "policy"])
         return {name: table[name].unstack()[self.policies] for name in measures}
 

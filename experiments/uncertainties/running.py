@@ -23,6 +23,7 @@ from parkpermit.experiments.calibration.result import ESTIMATES, Calibration
 from parkpermit.experiments.comparison import under_policy
 from parkpermit.experiments.failures import CONVERGED, one_error
 from parkpermit.experiments.plugins import activate, read_plugin
+from parkpermit.experiments.summaries import is_a_later_row
 from parkpermit.experiments.uncertainties.estimates import read_estimates
 from parkpermit.experiments.uncertainties.job import DrawJob
 from parkpermit.experiments.uncertainties.result import UNCERTAINTY_FORMAT, Uncertainty
@@ -196,7 +197,8 @@ def _table(values: pd.DataFrame, records: Sequence[Any], policies: Sequence[str]
     ]
     table, first, last = pd.DataFrame(rows), ["draw", *values, "policy", "status"], ["cause", "reason"]
     measures = [name for name in table if name not in first + last and table[name].notna().any()]
-    return table.reindex(columns=first + measures + last).astype(dict.fromkeys(measures, float))
+    ordered = sorted(measures + last, key=lambda name: is_a_later_row(name) and name != "permit_price")
+    return table.reindex(columns=first + ordered).astype(dict.fromkeys(measures, float))
 
 
 def _require_some_result(table: pd.DataFrame) -> None:

@@ -8,11 +8,9 @@ import pandas as pd
 from numpy.polynomial import legendre
 
 from parkpermit.models.arrays import Floats
+from parkpermit.solvers.quantities import MONEY, QUANTITIES, READINGS
 
 BOTH = "social_welfare_both"  # a win under both readings of rationing
-_READINGS = ("social_welfare", "social_welfare_free_rationing")
-_MORE_IS_BETTER = (*_READINGS, "surplus", "welfare", "revenue")
-_LESS_IS_BETTER = ("total_cost", "equity")
 _NOISE = 1e-7
 _FEWEST_FOR_INFLUENCE = 8
 _BAND = ["policy", "measure", "p05", "p50", "p95", "draws"]
@@ -36,13 +34,14 @@ def differences(values: Values) -> pd.DataFrame:
 def wins(values: Values) -> pd.DataFrame:
     """Over the draws in which every rival has a value. Policies that tie share the draw."""
     best = {}
-    for measure in (name for name in (*_MORE_IS_BETTER, *_LESS_IS_BETTER) if name in values):
+    senses = {name: QUANTITIES[name].sense for name in (*READINGS, *QUANTITIES) if name in values}
+    for measure in filter(senses.get, senses):
         rivals = values[measure].drop(columns="optimum", errors="ignore")  # the yardstick is no rival
-        scores = rivals.dropna(axis="columns", how="all").dropna() * (1 if measure in _MORE_IS_BETTER else -1)
+        scores = rivals.dropna(axis="columns", how="all").dropna() * (1 if senses[measure] == "max" else -1)
         if len(scores) and len(scores.columns) > 1:
             best[measure] = scores.ge(scores.max(axis="columns") - _noise(values, measure), axis="index")
-    if set(_READINGS) <= set(best):
-        best = {BOTH: best[_READINGS[0]] & best[_READINGS[1]]} | best
+    if set(READINGS) <= set(best):
+        best = {BOTH: best[READINGS[0]] & best[READINGS[1]]} | best
     rows = [
         (policy, measure, share, len(won))
         for measure, won in best.items()
@@ -104,7 +103,9 @@ def _band(policy: str, measure: str, outcome: pd.Series) -> tuple[object, ...]:
 
 def _noise(values: Values, measure: str) -> float:
     """A gap that the solves cannot tell from none. A welfare is a difference of total costs."""
-    like = [measure, "total_cost"] if measure in _MORE_IS_BETTER else [measure]
+    quantity = QUANTITIES.get(measure)
+    is_a_total = quantity and quantity.unit == MONEY and (quantity.gain or quantity.sense)
+    like = [measure, "total_cost"] if is_a_total else [measure]
     return _NOISE * max(1.0, *(np.nanmax(np.abs(values[name].to_numpy())) for name in like if name in values))
 
 

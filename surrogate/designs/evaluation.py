@@ -7,9 +7,11 @@ from typing import Any
 
 from parkpermit.errors import InputError, SolverError
 from parkpermit.models.arrays import Floats
+from parkpermit.models.network import ALL_MODES
 from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, solve
+from parkpermit.solvers.quantities import QUANTITIES
 from parkpermit.surrogate.allocation_limits import Key, Range
 from parkpermit.surrogate.allocations import search_allocations
 from parkpermit.surrogate.designs.box import Box
@@ -17,7 +19,7 @@ from parkpermit.surrogate.designs.ranges import designed
 from parkpermit.surrogate.evaluation import Evaluation, Evaluator
 from parkpermit.surrogate.methods import EXCHANGE
 from parkpermit.surrogate.objectives import Objective
-from parkpermit.surrogate.quantities import QUANTITIES, quantity_of
+from parkpermit.surrogate.quantities import quantity_of
 from parkpermit.surrogate.settings import SearchSettings
 
 ALLOCATION_BUDGET = 12  # at each design: `exchange` has nearly all of its gain by then
@@ -72,4 +74,5 @@ class DesignEvaluator(Evaluator):
         return len(history) >= _HOPELESS_AFTER and super().is_hopeless(history)
 
     def _details(self, result: Result) -> dict[str, Any]:
-        return {"quantities": {name: quantity_of(result, name) for name in QUANTITIES}}
+        names = [*QUANTITIES, *(f"mode_flows.{mode}" for mode in ALL_MODES)]
+        return {"quantities": {name: quantity_of(result, name) for name in names}}

@@ -72,7 +72,7 @@ def test_every_row_follows_from_a_separate_solvers_answer(corner, policy):
 def test_the_gini_rows_ignore_the_scenarios_own_equity_settings(corner):
     other = compare(case("corner", equity__measure="kolm", equity__sharing="rotating"), "reduced")
     pd.testing.assert_frame_equal(other.table.drop("equity"), corner.table.drop("equity"))
-    assert "kolm of cost, rotating sharing" in other.formatted().index
+    assert "kolm of cost, rotating sharing (CNY)" in other.formatted().index
 
 
 def test_a_policy_without_equilibrium_costs_only_its_own_column():

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from parkpermit.experiments.measures import ROWS, formatted, label_of, measures_of, rows_to_show
+from parkpermit.experiments.measures import formatted, label_of, measures_of, rows_to_show
 from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.contents import POLICY_NAMES, first_rows
 from parkpermit.experiments.reports.periods import has_day, occupancy_of_lots
@@ -14,6 +14,7 @@ from parkpermit.experiments.reports.terminal import say, say_pairs
 from parkpermit.experiments.reports.view import View, register_view
 from parkpermit.experiments.verdicts import DEPENDS, UNDEFINED, welfare_verdict
 from parkpermit.solvers import Result
+from parkpermit.solvers.quantities import QUANTITIES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,11 +37,11 @@ class ResultView(View[Result]):
 
     def tables(self) -> dict[str, TitledTable]:
         result, day = self.found, has_day(self.found.scenario)
-        exact = pd.Series(measures_of(result, None), name="value", dtype=float).rename_axis("measure")
+        exact = pd.Series(measures_of(result), name="value", dtype=float).rename_axis("measure")
         reasons = contents.undefined_rows(result)
         keys = rows_to_show(exact.to_frame(), result.scenario)
         shown = [key for key in keys if pd.notna(exact[key]) or key in reasons]
-        cells = {label_of(key, result): formatted(exact[key], ROWS[key].decimals) for key in shown}
+        cells = {label_of(key, result): formatted(exact[key], QUANTITIES[key].decimals) for key in shown}
         frame = pd.Series(cells, name="Value").rename_axis("Measure").to_frame()
         notes = contents.notes_on(exact.to_frame(), result.scenario)
         note = " ".join([contents.WELFARE_NOTE, *notes, contents.why_undefined({"": result})])

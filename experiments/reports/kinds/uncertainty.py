@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from parkpermit.experiments.measures import ROWS, formatted
+from parkpermit.experiments.measures import formatted
 from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.view import View, register_view
 from parkpermit.experiments.uncertainties import Uncertainty
+from parkpermit.solvers.quantities import QUANTITIES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -112,21 +113,14 @@ class UncertaintyView(View[Uncertainty]):
             return f"People by the mode {measure.partition('.')[2]}"
         if measure in (headings := contents.headings(scenario)):
             return headings[measure]
-        row = ROWS.get(measure)
-        return (
-            measure
-            if row is None
-            else contents.with_currency(row.label, scenario)
-            if row.money
-            else row.label
-        )
+        return QUANTITIES[measure].heading(scenario) if measure in QUANTITIES else measure
 
     def _named(self, table: pd.DataFrame) -> pd.DataFrame:
         labels = table["measure"].map(self._label)
         return pd.DataFrame({"Measure": labels.mask(labels == labels.shift(), ""), "Policy": table["policy"]})
 
     def _bands(self, title: str, table: pd.DataFrame, note: str) -> TitledTable:
-        decimals = [ROWS[name].decimals if name in ROWS else 2 for name in table["measure"]]
+        decimals = [QUANTITIES[name].decimals if name in QUANTITIES else 2 for name in table["measure"]]
         frame = self._named(table)
         for column, heading in _BAND_HEADINGS.items():
             frame[heading] = list(map(formatted, table[column], decimals))

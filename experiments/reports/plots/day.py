@@ -7,13 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from parkpermit.experiments.measures import LOT_NAMES, by_period
+from parkpermit.experiments.measures import LOT_NAMES
 from parkpermit.experiments.reports import palette
 from parkpermit.experiments.reports.periods import occupancy_of_kinds, prices_by_period
 from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.reports.plots.maps import colour_bar, colours_of
 from parkpermit.experiments.reports.plots.style import literal, styled
 from parkpermit.scenarios import Scenario
+from parkpermit.solvers.quantities import by_period
 
 if TYPE_CHECKING:
     from parkpermit.solvers import Result
