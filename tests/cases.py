@@ -24,6 +24,12 @@ def expected(name, policy):
     return json.loads((DATA / name / "expected.json").read_text())[policy]
 
 
+def unless_quick(quick):
+    """The marks of a case that runs only if it is quick, or if all are asked for."""
+    wanted = quick or os.environ.get("PARKPERMIT_ALL_PAIRS")
+    return () if wanted else pytest.mark.skip("set PARKPERMIT_ALL_PAIRS=1 to run every pairing")
+
+
 def public_data(relative):
     """A file that we may not ship, under $PARKPERMIT_DATA; the test is skipped without it."""
     root = os.environ.get("PARKPERMIT_DATA")

@@ -44,9 +44,9 @@ _QUICK = "--formulation reduced --no-report"
 _SEARCH = "--no-verify --no-report"
 _REDUCED, _EXCHANGE = 'formulation = "reduced"', 'method = "exchange"\nverify = false'
 _PERMITS = '"policy.permits" = [80, 90, 100]'
-_MODULES = """scenarios models models.formulations models.formulations.flows models.formulations.convex solvers
-solvers.export solvers.plots surrogate experiments experiments.batch experiments.cli experiments.figures
-experiments.report experiments.solver_table experiments.study experiments.tables"""
+_MODULES = """scenarios models models.formulations models.formulations.flows models.formulations.convex
+solvers solvers.export solvers.plots surrogate experiments experiments.batch experiments.cli
+experiments.figures experiments.report experiments.solver_table experiments.study experiments.tables"""
 _ALLOCATIONS = {name: {"method": name} for name in ("kriging", "rbf", "ga", "exchange")}
 _DESIGN = {"objective": "social_cost", "vary": {"policy.permits": (10, 60), "lots.garage.fee": (0, 20)}}
 

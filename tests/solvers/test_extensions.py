@@ -1,7 +1,6 @@
 """Direct cruising, periods, market rules and the optimum, against the answers of a separate solver."""
 
 import json
-import os
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pytest
 from parkpermit.scenarios import load, random_day
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.algebraic.backends.discovery import survey
-from tests.cases import DATA, FORMULATIONS, small
+from tests.cases import DATA, FORMULATIONS, small, unless_quick
 
 IPOPTS = [backend.name for backend in survey() if backend.takes_ipopt_options]
 RUNS = [
@@ -65,11 +64,16 @@ QUICK = {
 @pytest.mark.parametrize(
     ("formulation", "solver", "name", "run"),
     [
-        pytest.param(formulation, solver, *each.values, id=f"{formulation}-{solver}-{each.id}")
+        pytest.param(
+            formulation,
+            solver,
+            *each.values,
+            id=f"{formulation}-{solver}-{each.id}",
+            marks=unless_quick(each.id in (quick if solver == "ipopt" else ("block-5",))),
+        )
         for formulation, quick in QUICK.items()
         for solver in IPOPTS
         for each in RUNS
-        if each.id in (quick if solver == "ipopt" else ("block-5",)) or os.environ.get("PARKPERMIT_ALL_PAIRS")
     ],
 )
 def test_the_pyomo_models_give_the_expected_answer(formulation, solver, name, run):

@@ -3,7 +3,6 @@
 Set PARKPERMIT_ALL_PAIRS=1 to run the larger cases in every combination, which takes some minutes.
 """
 
-import os
 from importlib.util import find_spec
 
 import numpy as np
@@ -19,7 +18,17 @@ from parkpermit.scenarios import InputError, import_tntp
 from parkpermit.scenarios.synthetic import grid_district, random_district
 from parkpermit.solvers import solve
 from parkpermit.solvers.algebraic.backends.discovery import survey
-from tests.cases import CASES, POLICIES, assert_expected, case, expected, public_data, small, with_rows
+from tests.cases import (
+    CASES,
+    POLICIES,
+    assert_expected,
+    case,
+    expected,
+    public_data,
+    small,
+    unless_quick,
+    with_rows,
+)
 
 ALGEBRAIC = ("convex", "complementarity", "gap")
 SOLVERS = [backend.name for backend in survey()]
@@ -36,8 +45,8 @@ def combinations():
         for policy in POLICIES:
             for pair in PAIRS:
                 quick = name == "corner" or pair in (("convex", "ipopt"), ("reduced", "newton"))
-                if quick or (name, policy, *pair) in SAMPLE or os.environ.get("PARKPERMIT_ALL_PAIRS"):
-                    yield name, policy, *pair
+                marks = unless_quick(quick or (name, policy, *pair) in SAMPLE)
+                yield pytest.param(name, policy, *pair, marks=marks)
 
 
 def test_the_suite_sees_the_solvers_that_are_installed():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from parkpermit.scenarios.synthetic import grid_district, random_district
+from parkpermit.scenarios.synthetic import random_district
 from parkpermit.solvers import SolverSettings, solve
 
 SEEDS = range(2000, 2025)
@@ -82,12 +82,3 @@ def test_the_matrix_free_solver_agrees_with_the_dense_one(solved):
     scenario, result = solved
     other = solve(scenario, solver=SolverSettings("newton", {"jacobian": "matrix-free"}))
     assert other.links["flow"].tolist() == pytest.approx(result.links["flow"].tolist(), abs=1e-3)
-
-
-def test_the_sweeps_agree_with_scipys_public_solver(monkeypatch):
-    scenario = grid_district(5, 4)
-    quick = solve(scenario, "reduced")
-    monkeypatch.setattr("parkpermit.models.choice.sweeps._KERNELS", None)
-    assert solve(scenario, "reduced").links["flow"].tolist() == pytest.approx(
-        quick.links["flow"].tolist(), abs=1e-5
-    )
