@@ -15,6 +15,7 @@ from .models import CostFunctions as CostFunctions
 from .models import build as build
 from .models import register_formulation as register_formulation
 from .models import register_measure as register_measure
+from .results import BaseResult as BaseResult
 from .scenarios import Scenario as Scenario
 from .scenarios import attach as attach
 from .scenarios import import_gmns as import_gmns

@@ -3,30 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from itertools import combinations
-from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from parkpermit import storage
 from parkpermit.experiments import verdicts
-from parkpermit.experiments.failures import CONVERGED, failure_summary, one_error
+from parkpermit.experiments.failures import failure_summary, one_error
 from parkpermit.experiments.measures import efficiency, formatted, label_of, measures_of, rows_to_show
 from parkpermit.models import CostFunctions
 from parkpermit.notices import announce
 from parkpermit.progress import stage
+from parkpermit.results import CONVERGED, PARTIAL, BaseResult
 from parkpermit.scenarios import InputError, ParkPermitError, Scenario
 from parkpermit.scenarios.settings import POLICIES
 from parkpermit.solvers import Result, SolverSettings, solve
 from parkpermit.solvers.quantities import QUANTITIES, READINGS
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-COMPARISON_FORMAT = 1
 OPTIMUM = "optimum"
 _ABOVE_THE_OPTIMUM = (
     "Social welfare{} is higher under '{}' than at the optimum. The optimum is a local one, and adds its "
@@ -35,7 +28,7 @@ _ABOVE_THE_OPTIMUM = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(BaseResult):
     """What `compare` returns.
 
     Attributes:
@@ -118,66 +111,38 @@ class Comparison:
         ]
         return pd.DataFrame(rows, pd.Index([labels[key] for key in keys], name="Measure"), self.table.columns)
 
-    def summary(self) -> dict[str, Any]:
-        """The contents of summary.json."""
+    def findings(self) -> dict[str, Any]:
+        """The table, each policy's own summary, and the verdicts."""
         policies = {
             policy: self.results[policy].summary() | {"efficiency": share}
             for policy, share in self.efficiency.items()
         }
         policies |= {policy: failure_summary(error) for policy, error in self.failures.items()}
         return {
-            "format": COMPARISON_FORMAT,
-            "status": "partial" if self.failures else CONVERGED,
-            "scenario": self.scenario.settings.name,
-            "table": storage.plain(self.table.to_dict()),
+            "status": PARTIAL if self.failures else CONVERGED,
+            "table": self.table.to_dict(),
             "policies": {policy: policies[policy] for policy in self.table.columns},
             "verdict": self.verdict,
-            "verdicts": storage.plain(self.verdicts.to_dict("records")),
-            "notices": list(self.notices),
+            "verdicts": self.verdicts.to_dict("records"),
         }
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Writes the tables and the summary. Users want `save`.
-
-        Args:
-            folder: One that the caller is staging.
-        """
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """comparison.csv."""
         table = self.table.assign(label=pd.Series(self.labels))
         columns = dict.fromkeys([*POLICIES, "label", *table])  # the optimum goes after the released columns
-        storage.write_table(table[list(columns)].reset_index(), Path(folder, "comparison.csv"))
-        storage.write_json(Path(folder, "summary.json"), self.summary())
-        for policy, result in self.results.items():
-            result.write(Path(folder, policy))
+        return {"comparison": table[list(columns)].reset_index()}
 
-    def save(self, folder: str | PathLike[str], report: bool = False, period: str | None = None) -> None:
-        """Writes summary.json, comparison.csv and a folder for each policy: all of them, or none.
+    def parts(self) -> Mapping[str, Result]:
+        """Each policy's result has a folder."""
+        return self.results
 
-        Args:
-            folder: Where to write. An earlier result there is replaced.
-            report: Whether to add report.html, with its tables, figures and maps.
-            period: The period that the report maps. By default, that in which most cars are parked.
-        """
-        from parkpermit.experiments.reports.saving import save
+    def overview(self) -> pd.DataFrame:
+        """The table as text."""
+        return self.formatted()
 
-        save(self, folder, report, period)
-
-    def plot(self, period: str | None = None) -> dict[str, "Figure"]:
-        """The comparison's figures, by name.
-
-        Args:
-            period: The period to map. By default, that in which most cars are parked.
-        """
-        from parkpermit.experiments.reports.page import figures_of
-
-        return figures_of(self, period)
-
-    def __repr__(self) -> str:
-        reasons = "".join(f"\n{policy}: {error}" for policy, error in self.failures.items())
-        return f"{self.formatted().to_string()}\n{self.conclusion}{reasons}"
-
-    def _repr_html_(self) -> str:
-        reasons = (f"<p><b>{policy}</b>: {escape(str(error))}</p>" for policy, error in self.failures.items())
-        return self.formatted().to_html(escape=True) + f"<p>{escape(self.conclusion)}</p>" + "".join(reasons)
+    def remarks(self) -> list[str]:
+        """The verdict, and why a policy has no result."""
+        return [self.conclusion, *(f"{policy}: {error}" for policy, error in self.failures.items())]
 
 
 def compare(

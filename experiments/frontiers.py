@@ -2,21 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from parkpermit import storage
-from parkpermit.experiments.failures import CONVERGED
+from parkpermit.results import BaseResult
 from parkpermit.scenarios import Scenario
 
-FRONTIER_FORMAT = 1
 
-
-@dataclass(frozen=True, eq=False)
-class Frontier:
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier(BaseResult):
     scenario: Scenario
     table: pd.DataFrame  # as `surrogate.frontier` returns it
     options: Mapping[str, Any]
@@ -25,24 +20,14 @@ class Frontier:
     def points(self) -> pd.Index:
         return pd.RangeIndex(1, len(self.table) + 1, name="point")
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "format": FRONTIER_FORMAT,
-            "status": CONVERGED,
-            "scenario": self.scenario.settings.name,
-            "points": self.table.to_dict("records"),
-            "options": dict(self.options),
-            "input_hash": self.scenario.fingerprint,
-            "settings": self.scenario.settings.model_dump(mode="json"),
-            "versions": {"parkpermit": version("parkpermit")},
-        }
+    def findings(self) -> dict[str, Any]:
+        return {"points": self.table.to_dict("records"), "options": self.options}
 
-    def write(self, folder: Path) -> None:
-        storage.write_json(folder / "summary.json", self.summary())
-        storage.write_table(self.table.set_axis(self.points).reset_index(), folder / "frontier.csv")
+    def tables(self) -> dict[str, pd.DataFrame]:
         permits = self.table.filter(regex=r"^permits_\d+$").set_axis(self.points).T
         rows = [int(name.removeprefix("permits_")) for name in permits.index]
         names = self.scenario.demand.iloc[rows][["origin", "destination", "group", "users"]]
-        storage.write_table(
-            names.join(permits.set_axis(rows).add_prefix("point_")), folder / "allocations.csv"
-        )
+        return {
+            "frontier": self.table.set_axis(self.points).reset_index(),
+            "allocations": names.join(permits.set_axis(rows).add_prefix("point_")),
+        }

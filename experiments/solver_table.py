@@ -10,11 +10,11 @@ import pandas as pd
 
 from parkpermit import storage
 from parkpermit.errors import InputError, SolverError
-from parkpermit.experiments.failures import CONVERGED, FAILED
 from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED, algebraic_formulations, require_known_formulation
 from parkpermit.models.problem import compile_problem
 from parkpermit.progress import counting
+from parkpermit.results import CONVERGED, FAILED, PARTIAL, BaseResult, reports
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.settings import NEWTON, can_solve
@@ -25,8 +25,8 @@ _COUNTS = ("variables", "constraints", "iterations")
 _COLUMNS = ("formulation", "solver", "status", *_COUNTS, "seconds", "residual", "price", "start", "reason")
 
 
-@dataclass(frozen=True, eq=False)
-class SolverTable:
+@dataclass(frozen=True, eq=False, repr=False)
+class SolverTable(BaseResult):
     """What `solver_table` returns.
 
     Attributes:
@@ -57,27 +57,29 @@ class SolverTable:
         shown.loc[self.table["status"] != CONVERGED, "residual"] = FAILED
         return shown
 
-    def summary(self) -> dict[str, Any]:
-        """The table and its scenario as plain values, for JSON."""
+    def findings(self) -> dict[str, Any]:
+        """The rows."""
         return {
-            "format": 1,
-            "scenario": self.scenario.settings.name,
+            "status": PARTIAL if self.failures else CONVERGED,
             "policy": self.scenario.settings.policy.kind,
-            "input_hash": self.scenario.fingerprint,
             "rows": self.table.astype(object).where(self.table.notna(), None).to_dict("records"),
         }
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Writes solvers.csv and solvers.tex: both, or neither.
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """solvers.csv."""
+        return {"solvers": self.table}
+
+    def save(self, folder: str | PathLike[str], report: bool = False, period: str | None = None) -> None:
+        """Writes solvers.csv and solvers.tex, both or neither, beside whatever the folder holds.
 
         Args:
             folder: Where to write.
+            report: Not used: the LaTeX table is its report.
+            period: Not used.
         """
-        from parkpermit.experiments.reports.latex import write_latex
-
         with storage.staged_folder(Path(folder)) as staging:
             storage.write_table(self.table, staging / "solvers.csv")
-            write_latex(self.formatted(), staging / "solvers.tex", self.title)
+            reports().write_latex(self.formatted(), staging / "solvers.tex", self.title)
 
 
 def solver_table(

@@ -98,7 +98,7 @@ class Quantity:
             unit = MONEY if equity.measure in ("gini-absolute", "kolm") else ""
         elif self.day_label and len(scenario.day.names) > 1:
             label = self.day_label
-        unit = scenario.settings.currency if unit == MONEY else "" if unit in label.lower() else unit
+        unit = (scenario.settings.currency or "") if unit == MONEY else "" if unit in label.lower() else unit
         return f"{label} ({unit})" if unit else label
 
 

@@ -1,21 +1,16 @@
 """What `solve` returns: a checked equilibrium, with its accounts and tables."""
 
-import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
-from html import escape
-from importlib import metadata
-from os import PathLike
-from pathlib import Path
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from parkpermit import storage
 from parkpermit.models.diagnosis.plausibility import Cruising, absurdities, cruising_of
 from parkpermit.models.equity import People, UndefinedMeasure
 from parkpermit.models.network import ALL_MODES
+from parkpermit.results import BaseResult, reports
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.settings import MODES
 from parkpermit.solvers import frames
@@ -28,7 +23,6 @@ from parkpermit.solvers.settings import SolverSettings
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-RESULT_FORMAT = 1
 # Raised only by a release that corrects results: stored runs and checkpoints are then done again.
 MODEL_REVISION = 1
 _BOTH_SIGNS = (
@@ -38,7 +32,7 @@ _BOTH_SIGNS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(BaseResult):
     """What `solve` returns. A quantity that has no value is None, and `undefined` says why.
 
     Attributes:
@@ -261,13 +255,10 @@ class Result:
         """Derivatives in the allocation and in the number of permits, under the policy `permits`."""
         return sensitivities(self.equilibrium)
 
-    def summary(self) -> dict[str, Any]:
-        """The contents of summary.json."""
+    def findings(self) -> dict[str, Any]:
+        """The quantities, and how they were solved for."""
         settings = self.solver_settings
         return {
-            "format": RESULT_FORMAT,
-            "status": "converged",
-            "scenario": self.scenario.settings.name,
             "policy": self.policy,
             "formulation": self.formulation,
             "solver": self.solver,
@@ -275,43 +266,22 @@ class Result:
             **({"variables": dict(self.variables), "duals": dict(self.duals)} if self.changed else {}),
             "residual": self.residual,
             "seconds": self.seconds,
-            **{name: self.quantity(name) for name in SUMMARY_0_1},
+            **{name: self.quantity(name) for name in summarised()},
             "mode_flows": self.mode_flows,
             "undefined": self.undefined,
             "notices": [*self.scenario.notices, *self.notices],
             "statistics": dict(self.statistics),
-            "input_hash": self.scenario.fingerprint,
-            "settings": self.scenario.settings.model_dump(mode="json"),
             "cost_functions": self.equilibrium.problem.delays.functions.replaced(),
             "solver_settings": {
                 "options": dict(settings.options),
                 "time_limit": settings.time_limit,
                 "tolerance": settings.tolerance,
             },
-            "versions": dict(versions()),
-            **{name: self.quantity(name) for name in summarised() if name not in SUMMARY_0_1},
         }
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Writes the tables and the summary. Users want `save`.
-
-        Args:
-            folder: One that the caller is staging.
-        """
-        storage.write_json(Path(folder, "summary.json"), self.summary())
-        for name in ("links", "lots", "classes", "markets"):
-            storage.write_table(getattr(self, name), Path(folder, f"{name}.csv"))
-
-    def save(self, folder: str | PathLike[str], report: bool = False) -> None:
-        """Writes summary.json, links.csv, lots.csv, classes.csv and markets.csv: all of them, or none.
-
-        Args:
-            folder: Where to write.
-            report: Whether to add the report, with its figures and maps.
-        """
-        from parkpermit.experiments.reports.saving import save
-
-        save(self, folder, report)
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Its CSV files, by name."""
+        return {name: getattr(self, name) for name in ("links", "lots", "classes", "markets")}
 
     def plot_network(self, ax: "Axes | None" = None, *, period: str | None = None) -> Any:
         """The map of traffic and lots.
@@ -320,7 +290,7 @@ class Result:
             ax: Matplotlib's axes to draw on; by default those of a new figure.
             period: The period to show.
         """
-        return _plots().network_map(self, ax=ax, period=period)
+        return reports().draw("network_map", self, ax=ax, period=period)
 
     def plot_day(self, ax: "Axes | None" = None) -> Any:
         """The occupancy of each lot over the periods.
@@ -328,7 +298,7 @@ class Result:
         Args:
             ax: Matplotlib's axes to draw on; by default those of a new figure.
         """
-        return _plots().occupancy_by_period(self, ax=ax)
+        return reports().draw("occupancy_by_period", self, ax=ax)
 
     def plot_lorenz(self, ax: "Axes | None" = None) -> Any:
         """The Lorenz curve of the internal people.
@@ -336,7 +306,7 @@ class Result:
         Args:
             ax: Matplotlib's axes to draw on; by default those of a new figure.
         """
-        return _plots().lorenz_curves(self, ax=ax)
+        return reports().draw("lorenz_curves", self, ax=ax)
 
     def plot_benefits(self, ax: "Axes | None" = None) -> Any:
         """Who gains and who loses, against no sharing.
@@ -344,7 +314,7 @@ class Result:
         Args:
             ax: Matplotlib's axes to draw on; by default those of a new figure.
         """
-        return _plots().benefit_bars(self, ax=ax)
+        return reports().draw("benefit_bars", self, ax=ax)
 
     def _headlines(self) -> dict[str, str]:
         values = {name: getattr(self, name) for name in (*SUMMARY_0_1, "residual")}
@@ -354,17 +324,14 @@ class Result:
         figures = ", ".join(f"{name}={value}" for name, value in self._headlines().items())
         return f"Result(policy={self.policy!r}, {'changed=True, ' * self.changed}{figures})"
 
-    def _repr_html_(self) -> str:
+    def overview(self) -> pd.DataFrame:
+        """Its headline figures, as text."""
         rows = self._headlines() | {name: f"undefined: {why}" for name, why in self.undefined.items()}
-        caption = f"{self.scenario.settings.name}: {self.policy}, by {self.formulation} and {self.solver}"
-        body = "".join(f"<tr><th>{name}</th><td>{escape(value)}</td></tr>" for name, value in rows.items())
-        return f"<table><caption>{escape(caption)}{' (changed model)' * self.changed}</caption>{body}</table>"
+        return pd.DataFrame({f"{self.scenario.settings.name}: {self.policy}": rows})
 
-
-def _plots() -> Any:
-    from parkpermit.experiments.reports import plots
-
-    return plots
+    def remarks(self) -> list[str]:
+        """How it was solved."""
+        return [f"By {self.formulation} and {self.solver}{' (changed model)' if self.changed else ''}."]
 
 
 def _needs_nothing_new(scenario: Scenario) -> bool:
@@ -378,9 +345,3 @@ def _needs_nothing_new(scenario: Scenario) -> bool:
         and not any(rules)
         and not any("outside" in group.modes or group.mode_penalty for group in groups)
     )
-
-
-@cache
-def versions() -> dict[str, str]:
-    packages = ("parkpermit", "numpy", "scipy", "pandas", "pyomo", "casadi", "scikit-learn")
-    return {"python": platform.python_version()} | {name: metadata.version(name) for name in packages}

@@ -41,7 +41,7 @@ class Import(NamedTuple):
     @property
     def is_the_way_down(self):
         """A result's `save` and `plot` methods may make a late call into the reports."""
-        drawing = re.fullmatch(r"save|plot(_\w+)?|_plots", self.function)
+        drawing = re.fullmatch(r"save|plot(_\w+)?|reports", self.function)
         return bool(drawing) and layer(self.source) < layer(self.target) == LAYERS.index(REPORTS)
 
 

@@ -95,6 +95,7 @@ class _Compare(Command):
 
     def row(self, summary: Mapping[str, Any]) -> dict[str, Any]:
         row = scalars(summary)
+        del row["input_hash"]  # it would shift the released columns
         for policy, measures in summary["table"].items():
             row |= {f"{policy}.{name}": value for name, value in measures.items()}
         if failed := {policy: each for policy, each in summary["policies"].items() if "cause" in each}:

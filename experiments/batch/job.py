@@ -12,8 +12,8 @@ from parkpermit.experiments.batch.districts import make_district
 from parkpermit.experiments.batch.plan import BATCH_FORMAT, Plan
 from parkpermit.experiments.batch.store import Store, digest
 from parkpermit.experiments.batch.work import Job, Outcome, Run, packed, unpacked
-from parkpermit.experiments.failures import CONVERGED
-from parkpermit.solvers.result import RESULT_FORMAT
+from parkpermit.results import CONVERGED
+from parkpermit.solvers import Result
 
 INPUTS = "inputs"
 
@@ -40,7 +40,7 @@ class BatchJob(Job):
     def write_always(self, folder: Path, run: Run, failure: dict[str, Any] | None) -> None:
         """run.toml is a batch of this one run, on the copy of the input that the batch keeps."""
         if failure:
-            storage.write_json(folder / "summary.json", {"format": RESULT_FORMAT} | failure)
+            storage.write_json(folder / "summary.json", {"format": Result.FORMAT} | failure)
         inputs = f"../../{INPUTS}/{self.name}"
         scenario = self.scenario if isinstance(self.scenario, str) else inputs
         recipe: dict[str, Any] = {"format": BATCH_FORMAT, "scenario": scenario, "command": self.command}

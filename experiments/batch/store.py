@@ -11,8 +11,8 @@ from typing import Any
 
 from parkpermit import storage
 from parkpermit.errors import InputError
-from parkpermit.experiments.failures import CONVERGED
 from parkpermit.notices import announce
+from parkpermit.results import CONVERGED
 
 RECORD, RECORD_FORMAT = "run.json", 1
 RUNS = "runs"

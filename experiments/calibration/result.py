@@ -3,29 +3,20 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from html import escape
-from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from parkpermit import storage
-from parkpermit.experiments.failures import CONVERGED
+from parkpermit.results import CONVERGED, BaseResult
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
-from parkpermit.solvers.result import versions
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-CALIBRATION_FORMAT = 1
 ESTIMATES, COVARIANCE = "estimates.csv", "covariance.csv"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Calibration:
+class Calibration(BaseResult):
     """Keys fitted to observations.
 
     Attributes:
@@ -75,14 +66,12 @@ class Calibration:
         order = np.argsort(-self.fit["miss"].abs().to_numpy(), kind="stable")[:count]
         return self.fit.iloc[order][["observation", "value", "error", "model", "miss"]]
 
-    def summary(self) -> dict[str, Any]:
-        """The contents of summary.json."""
+    def findings(self) -> dict[str, Any]:
+        """The estimates, and how well they fit."""
         first, keys = next(iter(self.results.values())), self.estimates["key"]
         factors = {key: [cells_digest(s, key) for s in (self.original, self.scenario)] for key in keys}
-        summary = {
-            "format": CALIBRATION_FORMAT,
+        return {
             "status": CONVERGED if self.converged else "unfinished",
-            "scenario": self.scenario.settings.name,
             "chi_square": self.chi_square,
             "chi_square_at_start": self.history["chi_square"].iloc[0],
             "observations": len(self.fit),
@@ -98,57 +87,30 @@ class Calibration:
             "formulation": first.formulation,
             "solver": first.solver,
             "residual": max(result.residual for result in self.results.values()),
-            "notices": self.notices,
-            "input_hash": self.original.fingerprint,
             "factor_cells": {key: digests for key, digests in factors.items() if digests[0]},
-            "settings": self.scenario.settings.model_dump(mode="json"),
-            "versions": versions(),
         }
-        return {key: storage.plain(value) for key, value in summary.items()}
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Writes into a folder that the caller is staging. Users want `save`.
+    def provenance(self) -> dict[str, Any]:
+        """The input is the scenario as it was given, and the settings are the fitted ones."""
+        return super().provenance() | {"input_hash": self.original.fingerprint}
 
-        Args:
-            folder: An empty folder.
-        """
-        storage.write_table(self.estimates, Path(folder, ESTIMATES))
-        storage.write_table(self.covariance.reset_index(), Path(folder, COVARIANCE))
-        storage.write_table(self.fit, Path(folder, "fit.csv"))
-        storage.write_table(self.history, Path(folder, "history.csv"))
-        self.scenario.save(Path(folder, "scenario"))
-        storage.write_json(Path(folder, "summary.json"), self.summary())
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Its CSV files, by name."""
+        fitted = {"estimates": self.estimates, "covariance": self.covariance.reset_index()}
+        return fitted | {"fit": self.fit, "history": self.history}
 
-    def save(self, folder: str | PathLike[str], report: bool = False) -> None:
-        """Writes the summary, the tables and the fitted `scenario/`: all of them, or none.
+    def parts(self) -> dict[str, Scenario]:
+        """The fitted scenario has a folder."""
+        return {"scenario": self.scenario}
 
-        Args:
-            folder: Where to write. An earlier result there is replaced.
-            report: Whether to add report.html, with its figures and LaTeX tables.
-        """
-        from parkpermit.experiments.reports.saving import save
+    def overview(self) -> pd.DataFrame:
+        """The estimates."""
+        return self.estimates[["key", "value", "std_error", "start"]]
 
-        save(self, folder, report)
-
-    def plot(self) -> dict[str, "Figure"]:
-        """Fitted against observed, and the worst misses, by name."""
-        from parkpermit.experiments.reports.page import figures_of
-
-        return figures_of(self)
-
-    def _headline(self) -> str:
-        unfinished = "" if self.converged else " The fit is unfinished."
-        return (
-            f"Chi-square {self.chi_square:.6g} on {self.degrees_of_freedom} degrees of freedom.{unfinished}"
-        )
-
-    def __repr__(self) -> str:
-        table = self.estimates[["key", "value", "std_error", "start"]].to_string(index=False, na_rep="-")
-        return f"{table}\n{self._headline()}"
-
-    def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{escape(line)}</p>" for line in (self._headline(), *self.notices))
-        return self.estimates.to_html(index=False, na_rep="-", escape=True) + lines
+    def remarks(self) -> list[str]:
+        """How well they fit, and the notices."""
+        fit = f"Chi-square {self.chi_square:.6g} on {self.degrees_of_freedom} degrees of freedom."
+        return [fit if self.converged else f"{fit} The fit is unfinished.", *self.notices]
 
 
 def cells_digest(scenario: Scenario, key: str) -> str:

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from parkpermit import storage
 from parkpermit.experiments import summaries, verdicts
-from parkpermit.experiments.failures import CONVERGED, failure_summary
+from parkpermit.experiments.failures import failure_summary
+from parkpermit.results import CONVERGED, PARTIAL, BaseResult
 from parkpermit.scenarios import ParkPermitError, Scenario, keys
 from parkpermit.solvers import Result
 from parkpermit.solvers.quantities import HEADLINES
@@ -20,11 +18,9 @@ if TYPE_CHECKING:
 
     from parkpermit.surrogate import SearchResult
 
-SWEEP_FORMAT = 1
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(BaseResult):
     """What `sweep` returns.
 
     Attributes:
@@ -119,12 +115,10 @@ class Sweep:
         """The columns of the table that people read first, less those with no value."""
         return self.table[[self.key, "status", *HEADLINES]].dropna(axis="columns", how="all")
 
-    def summary(self) -> dict[str, Any]:
-        """The contents of summary.json."""
+    def findings(self) -> dict[str, Any]:
+        """Each step's own summary, and the verdict."""
         return {
-            "format": SWEEP_FORMAT,
-            "status": "partial" if self.failures else CONVERGED,
-            "scenario": self.scenario.settings.name,
+            "status": PARTIAL if self.failures else CONVERGED,
             "key": self.key,
             "objective": self.objective,
             "steps": [
@@ -134,37 +128,22 @@ class Sweep:
             "verdict": self.verdict,
         }
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Writes the tables and the summary. Users want `save`.
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """sweep.csv and, if the allocation was optimised, allocations.csv."""
+        return {"sweep": self.table} | ({"allocations": self.allocations} if self.objective else {})
+
+    def overview(self) -> pd.DataFrame:
+        """The headlines."""
+        return self.headlines()
+
+    def remarks(self) -> list[str]:
+        """Why a step has no result."""
+        return [f"{step}: {error}" for step, error in self.failures.items()]
+
+    def plot(self, period: str | None = None) -> "Figure":
+        """Prices, welfare, revenue and equity at each step.
 
         Args:
-            folder: One that the caller is staging.
+            period: Not used: the figure has no map.
         """
-        storage.write_table(self.table, Path(folder, "sweep.csv"))
-        storage.write_json(Path(folder, "summary.json"), self.summary())
-        if self.objective:
-            storage.write_table(self.allocations, Path(folder, "allocations.csv"))
-
-    def save(self, folder: str | PathLike[str], report: bool = False) -> None:
-        """Writes summary.json, sweep.csv and, if re-optimised, allocations.csv: all of them, or none.
-
-        Args:
-            folder: Where to write. An earlier result there is replaced.
-            report: Whether to add report.html, with its tables and figures.
-        """
-        from parkpermit.experiments.reports.saving import save
-
-        save(self, folder, report)
-
-    def plot(self) -> "Figure":
-        """Prices, welfare, revenue and equity at each step."""
-        from parkpermit.experiments.reports.figures import sweep_figure
-
-        return sweep_figure(self)
-
-    def __repr__(self) -> str:
-        return self.headlines().to_string(index=False, na_rep="-")
-
-    def _repr_html_(self) -> str:
-        shown = self.headlines().assign(reason=self.table["reason"]).dropna(axis="columns", how="all")
-        return shown.to_html(index=False, na_rep="-", escape=True)
+        return super().plot(period)["sweep"]

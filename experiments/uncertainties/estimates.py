@@ -12,14 +12,13 @@ import pandas as pd
 
 from parkpermit.errors import InputError, some_of
 from parkpermit.experiments.calibration.result import (
-    CALIBRATION_FORMAT,
     COVARIANCE,
     ESTIMATES,
     Calibration,
     cells_digest,
 )
-from parkpermit.experiments.failures import CONVERGED
 from parkpermit.models.arrays import Floats
+from parkpermit.results import CONVERGED
 from parkpermit.scenarios import Scenario, keys
 from parkpermit.scenarios.ranges import Range
 from parkpermit.scenarios.reading.columns import Column, parse_table, read_columns
@@ -74,7 +73,7 @@ def _read_folder(folder: Path, log: InputLog) -> tuple[pd.DataFrame, pd.DataFram
             raise InputError(f"{folder} has no {name}; give as the estimates the folder that calibrate wrote")
     try:
         summary = dict(json.loads((folder / "summary.json").read_bytes()))
-        is_newer = summary["format"] > CALIBRATION_FORMAT
+        is_newer = summary["format"] > Calibration.FORMAT
     except (OSError, ValueError, LookupError, TypeError):
         raise InputError(f"{folder / 'summary.json'} cannot be read; {_AGAIN}") from None
     if is_newer:

@@ -8,8 +8,9 @@ from typing import Any
 from parkpermit.errors import ParkPermitError
 from parkpermit.experiments.batch.work import Job, Outcome, Run, unpacked
 from parkpermit.experiments.comparison import under_policy
-from parkpermit.experiments.failures import CONVERGED, FAILED, failure_summary
+from parkpermit.experiments.failures import failure_summary
 from parkpermit.experiments.measures import measures_of
+from parkpermit.results import CONVERGED, FAILED
 from parkpermit.solvers import Result, SolverSettings, solve
 
 

@@ -2,30 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
-from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from parkpermit import storage
-from parkpermit.experiments.failures import CONVERGED
 from parkpermit.experiments.uncertainties import statistics
+from parkpermit.results import CONVERGED, PARTIAL, BaseResult
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers.quantities import HEADLINES, READINGS
-from parkpermit.solvers.result import versions
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-UNCERTAINTY_FORMAT = 1
 _HEADLINES = dict.fromkeys([*READINGS, "efficiency", *HEADLINES, "street_occupancy"])
 _FEW_DRAWS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Uncertainty:
+class Uncertainty(BaseResult):
     """The policies at many draws. Each statistic counts the draws that it rests on, and fills none in.
 
     Attributes:
@@ -108,13 +99,11 @@ class Uncertainty:
         """
         return pd.concat([table[table["measure"] == name] for name in _HEADLINES], ignore_index=True)
 
-    def summary(self) -> dict[str, Any]:
-        """The contents of summary.json."""
+    def findings(self) -> dict[str, Any]:
+        """The draws, and the bands of the headlines."""
         failed = self.failures["draw"].nunique()
-        summary = {
-            "format": UNCERTAINTY_FORMAT,
-            "status": "partial" if failed else CONVERGED,
-            "scenario": self.scenario.settings.name,
+        return {
+            "status": PARTIAL if failed else CONVERGED,
             "draws": len(self.drawn),
             "failed": failed,
             "failed_by_policy": {name: (self.failures["policy"] == name).sum() for name in self.policies},
@@ -123,43 +112,12 @@ class Uncertainty:
             "bands": self.headlines(self.bands).to_dict("records"),
             "differences": self.headlines(self.differences).to_dict("records"),
             "wins": self.wins.to_dict("records"),
-            "notices": self.notices,
-            "input_hash": self.scenario.fingerprint,
-            "settings": self.scenario.settings.model_dump(mode="json"),
-            "versions": versions(),
         }
-        return {key: storage.plain(value) for key, value in summary.items()}
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Writes into a folder that the caller is staging. Users want `save`.
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Its CSV files, by name."""
+        return {name: getattr(self, name) for name in ("draws", "bands", "differences", "wins", "influence")}
 
-        Args:
-            folder: An empty folder.
-        """
-        for name in ("draws", "bands", "differences", "wins", "influence"):
-            storage.write_table(getattr(self, name), Path(folder, f"{name}.csv"))
-        storage.write_json(Path(folder, "summary.json"), self.summary())
-
-    def save(self, folder: str | PathLike[str], report: bool = False) -> None:
-        """Writes the summary and the five tables: all of them, or none.
-
-        Args:
-            folder: Where to write. An earlier result there is replaced.
-            report: Whether to add report.html, with its figures and LaTeX tables.
-        """
-        from parkpermit.experiments.reports.saving import save
-
-        save(self, folder, report)
-
-    def plot(self) -> dict[str, "Figure"]:
-        """The bands, the differences, the keys' influence and any failed draws, by name."""
-        from parkpermit.experiments.reports.page import figures_of
-
-        return figures_of(self)
-
-    def __repr__(self) -> str:
-        return "\n".join([self.headlines(self.bands).to_string(index=False), *self.notices])
-
-    def _repr_html_(self) -> str:
-        notices = "".join(f"<p>{escape(notice)}</p>" for notice in self.notices)
-        return self.headlines(self.bands).to_html(index=False, escape=True) + notices
+    def overview(self) -> pd.DataFrame:
+        """The bands of the headlines."""
+        return self.headlines(self.bands)

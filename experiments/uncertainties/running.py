@@ -21,17 +21,18 @@ from parkpermit.experiments.batch.store import Store, digest
 from parkpermit.experiments.batch.work import Run, packed
 from parkpermit.experiments.calibration.result import ESTIMATES, Calibration
 from parkpermit.experiments.comparison import under_policy
-from parkpermit.experiments.failures import CONVERGED, one_error
+from parkpermit.experiments.failures import one_error
 from parkpermit.experiments.plugins import activate, read_plugin
 from parkpermit.experiments.summaries import is_a_later_row
 from parkpermit.experiments.uncertainties.estimates import read_estimates
 from parkpermit.experiments.uncertainties.job import DrawJob
-from parkpermit.experiments.uncertainties.result import UNCERTAINTY_FORMAT, Uncertainty
+from parkpermit.experiments.uncertainties.result import Uncertainty
 from parkpermit.experiments.uncertainties.sampling import NO_ESTIMATES, Distribution
 from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import announce, unannounced
 from parkpermit.progress import counting, stage
+from parkpermit.results import CONVERGED
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.guards import require_usable
 from parkpermit.scenarios.ranges import Ranges, read_ranges
@@ -96,7 +97,7 @@ def uncertainty(
         engine.prepare(draws)
         values = distribution.draw(draws, int(seed))
         how = formulation, storage.plain(asdict(solver)), [plugin.source for plugin in sources]
-        name = digest(UNCERTAINTY_FORMAT, MODEL_REVISION, scenario.fingerprint, centre, chosen, how)
+        name = digest(Uncertainty.FORMAT, MODEL_REVISION, scenario.fingerprint, centre, chosen, how)
         job = DrawJob(
             name=name,
             scenario=packed(scenario),
@@ -196,7 +197,7 @@ def _table(values: pd.DataFrame, records: Sequence[Any], policies: Sequence[str]
         for policy in policies
     ]
     table, first, last = pd.DataFrame(rows), ["draw", *values, "policy", "status"], ["cause", "reason"]
-    measures = [name for name in table if name not in first + last and table[name].notna().any()]
+    measures = [name for name in table.columns if name not in first + last and table[name].notna().any()]
     ordered = sorted(measures + last, key=lambda name: is_a_later_row(name) and name != "permit_price")
     return table.reindex(columns=first + ordered).astype(dict.fromkeys(measures, float))
 
