@@ -16,7 +16,7 @@ from parkpermit.notices import announce
 from parkpermit.progress import stage
 from parkpermit.results import CONVERGED, PARTIAL, BaseResult
 from parkpermit.scenarios import InputError, ParkPermitError, Scenario
-from parkpermit.scenarios.settings import POLICIES
+from parkpermit.scenarios.settings import BUILT_IN_POLICIES, POLICIES
 from parkpermit.solvers import Result, SolverSettings, solve
 from parkpermit.solvers.quantities import QUANTITIES, READINGS
 
@@ -179,6 +179,10 @@ def compare(
     compared = Comparison(scenario, results, failures)
     announce(compared.notices)
     return compared
+
+
+def known_policies(scenario: Scenario) -> tuple[str, ...]:
+    return (*BUILT_IN_POLICIES, *scenario.settings.policies)
 
 
 def under_policy(scenario: Scenario, policy: str) -> Scenario:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from os import PathLike
-from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -11,13 +10,12 @@ from scipy import sparse
 
 from parkpermit.errors import InputError, some_of, suggest
 from parkpermit.experiments.calibration.observations import MODES, PLACES, Observations, Row, rows_of
-from parkpermit.experiments.comparison import under_policy
+from parkpermit.experiments.comparison import known_policies, under_policy
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.day import respell
 from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.schema import LINK_MODES
-from parkpermit.scenarios.settings import PolicyKind
 from parkpermit.scenarios.validation import check_known
 
 # For each measure, the columns that it needs and those that it may have.
@@ -33,7 +31,6 @@ _COLUMNS = (
     Column("measure", "choice", required=True, choices=tuple(_MEASURES)),
     Column("value", "number", required=True, mistaken=("count", "observed")),
     Column("error", "positive", required=True, mistaken=("sd", "std", "sigma", "deviation")),
-    Column("policy", "choice", choices=get_args(PolicyKind)),
     Column("period", "name", mistaken=("time", "hour")),
     *(Column(name, "name") for name in PLACES[:-1]),
     Column("mode", "choice", choices=tuple(dict.fromkeys([*MODES, *LINK_MODES]))),
@@ -48,8 +45,9 @@ class _Unfit(Exception):
 def read_observations(given: str | PathLike[str] | pd.DataFrame, scenario: Scenario) -> Observations:
     """Raises one `InputError` with every problem in the table."""
     log = InputLog()
-    cells = read_columns(given, _COLUMNS, log) if isinstance(given, str | PathLike) else given  # type: ignore[arg-type]
-    table = respell(parse_table(cells, _COLUMNS, "observed", log), "period", scenario.day.names)
+    columns = (*_COLUMNS[:3], Column("policy", "choice", choices=known_policies(scenario)), *_COLUMNS[3:])
+    cells = read_columns(given, columns, log) if isinstance(given, str | PathLike) else given  # type: ignore[arg-type]
+    table = respell(parse_table(cells, columns, "observed", log), "period", scenario.day.names)
     if not len(table.frame):
         raise InputError(f"{table.source.name} has no observations; give rows of measure, value and error")
     policies = table.array("policy")

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from parkpermit.experiments.batch.plan import MOST_RUNS
 from parkpermit.experiments.batch.store import Store, digest
 from parkpermit.experiments.batch.work import Run, packed
 from parkpermit.experiments.calibration.result import ESTIMATES, Calibration
-from parkpermit.experiments.comparison import under_policy
+from parkpermit.experiments.comparison import known_policies, under_policy
 from parkpermit.experiments.failures import one_error
 from parkpermit.experiments.plugins import activate, read_plugin
 from parkpermit.experiments.summaries import is_a_later_row
@@ -37,7 +37,7 @@ from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.guards import require_usable
 from parkpermit.scenarios.ranges import Ranges, read_ranges
 from parkpermit.scenarios.reading.log import InputLog, quoted
-from parkpermit.scenarios.settings import POLICIES, PolicyKind
+from parkpermit.scenarios.settings import POLICIES
 from parkpermit.solvers import SolverSettings
 from parkpermit.solvers.result import MODEL_REVISION
 from parkpermit.solvers.settings import paired
@@ -137,7 +137,7 @@ def _distribution(scenario: Scenario, vary: Ranges | None, estimates: Any, log: 
 def _policies(
     scenario: Scenario, centre: dict[str, float], asked: Iterable[str] | str | None, log: InputLog
 ) -> tuple[str, ...]:
-    known = get_args(PolicyKind)
+    known = known_policies(scenario)
     named = [asked] if isinstance(asked, str) else list(asked or ())
     if unknown := [name for name in named if name not in known]:
         raise InputError(
