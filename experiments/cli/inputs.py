@@ -183,7 +183,7 @@ def attach(
         Path | None, Option(metavar="FILE", help="lot, period, spaces, hourly_fee.")
     ] = None,
     gtfs: Annotated[
-        Path | None, Option(metavar="FEED", help="A timetable, for transit from origins to destinations.")
+        list[Path] | None, Option(metavar="FEED", help="A timetable, for transit. Repeat it for several.")
     ] = None,
     date: Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day of the timetable.")] = None,
     depart: Annotated[str | None, Option(metavar="HH:MM-HH:MM", help="When people leave home.")] = None,
@@ -213,7 +213,7 @@ def attach(
             paths=paths,
             periods=periods,
             lot_periods=lot_periods,
-            gtfs=gtfs,
+            gtfs=gtfs or None,
             date=date,
             depart=depart,
             fare=fare,

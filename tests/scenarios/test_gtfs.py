@@ -189,7 +189,10 @@ def test_a_few_broken_trips_are_left_out_and_counted(minutes):
     notices = []
     runs = CHANGE | {"back": "A 8:00:00,C 7:59:00", "open": "A 8:00:00,C", "lost": "A 8:00:00,X 8:01:00"}
     assert minutes(runs, notices=notices) == 30
-    assert "1 of 12 rows" in notices[0] and "(X)" in notices[0] and "(back, open)" in notices[1]
+    assert notices[0] == (
+        "feed.zip: passed over 2 trip(s) that run backwards in time, or lack a time at their first or last "
+        "stop (back, open); 1 stop(s) with no position in stops.txt, at 1 call(s) (X)"
+    )
 
 
 @pytest.mark.parametrize(
@@ -245,13 +248,16 @@ def random_feed(rng):
 
     places = rng.uniform(0, 2.7 * KM, (14, 2)).round(6)
     stops = "".join(f"s{n},{x},{y},{'hub' * (n < 3)}\n" for n, (x, y) in enumerate(places))
-    trips, times, headways, rules = "route_id,service_id,trip_id\n", TIMES, HEADWAYS, RULES
+    trips, times, headways, rules = "route_id,service_id,trip_id,block_id\n", TIMES, HEADWAYS, RULES
+    time = stop = 0
     for trip in range(40):
-        trips += f"r{trip % 4},{rng.choice(['week', 'tuesday'])},t{trip}\n"
-        time = 60 * int(rng.integers(0, 30)) + 86400 * (trip % 2)
+        follows = trip % 4 == 3  # the same vehicle as the trip before, and mostly from its last stop
+        trips += f"r{trip % 4},{rng.choice(['week', 'tuesday'])},t{trip},b{trip - follows}\n"
+        time = time + 30 if follows else 60 * int(rng.integers(0, 30)) + 86400 * int(rng.integers(2))
+        calls = [stop if follows and rng.random() < 0.8 else rng.integers(14), *rng.integers(0, 14, 3)]
         if trip % 7 == 0:
             headways += f"t{trip},{clock(time + 60)},{clock(time + 1260)},{rng.choice([300, 420])}\n"
-        for place, stop in enumerate(rng.integers(0, 14, 4)):
+        for place, stop in enumerate(calls):
             leave, barred = time + 30 * int(rng.integers(0, 2)), (rng.random(2) < 0.15).astype(int)
             times += f"t{trip},{clock(time)},{clock(leave)},s{stop},{place},{barred[0]},{barred[1]}\n"
             time = leave + 60 * int(rng.integers(0, 3))

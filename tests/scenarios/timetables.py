@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 import zipfile
 from collections import defaultdict
@@ -43,7 +44,7 @@ class Search:
         for row in self.rows("frequencies"):
             span = seconds(row["start_time"]), seconds(row["end_time"]), int(row["headway_secs"])
             headways[row["trip_id"]] += range(*span)
-        self.runs, self.leaving = [], defaultdict(list)
+        self.runs, self.leaving, blocks = [], defaultdict(list), defaultdict(list)
         for days in (-1, 0, 1):
             services = self.services(date.fromisoformat(day) + timedelta(days))
             for trip in (row for row in self.rows("trips") if row["service_id"] in services):
@@ -54,7 +55,15 @@ class Search:
                     for place, (stop, _, depart, on, _) in enumerate(run):
                         if on and depart >= start:
                             self.leaving[stop].append((depart, len(self.runs), place))
+                    if trip.get("block_id") and trip["trip_id"] not in headways:
+                        blocks[trip["block_id"], days].append((own[0][2], len(self.runs), own))
                     self.runs.append((trip, run))
+        self.becomes = {}
+        for block in blocks.values():
+            for (_, run, own), (_, onto, following) in itertools.pairwise(sorted(block)):
+                near = metres(self.stops[own[-1][0]], self.stops[following[0][0]]) <= 200
+                if near and own[-1][1] <= following[0][2]:
+                    self.becomes[run] = onto
         self.near = {}
 
     def rows(self, name):
@@ -108,6 +117,8 @@ class Search:
             run, place = waiting.pop()
             trip, calls = self.runs[run]
             done = boarded.get(run, len(calls))
+            if run not in boarded and run in self.becomes:
+                waiting.append((self.becomes[run], -1))
             boarded[run] = min(place, done)
             for stop, arrive, _, _, off in calls[place + 1 : done + 1]:
                 if not off or arrive >= best:

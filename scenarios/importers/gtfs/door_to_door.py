@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,12 @@ from parkpermit import progress
 from parkpermit.errors import InputError, some_of
 from parkpermit.notices import announce
 from parkpermit.scenarios.importers import geometry
-from parkpermit.scenarios.importers.gtfs.files import opened
+from parkpermit.scenarios.importers.gtfs.archives import opened
 from parkpermit.scenarios.importers.gtfs.journeys import Journeys
-from parkpermit.scenarios.importers.gtfs.timetable import DAY, clock, read_timetable
-from parkpermit.scenarios.importers.gtfs.transfers import read_transfers
+from parkpermit.scenarios.importers.gtfs.merging import read_feeds
+from parkpermit.scenarios.importers.gtfs.seats import staying_seated
+from parkpermit.scenarios.importers.gtfs.timetable import DAY, Span, check_hours, clock
+from parkpermit.scenarios.importers.gtfs.transfers import find_transfers
 from parkpermit.scenarios.reading import sizes
 
 ACCESS_METRES, TRANSFER_METRES = 2000.0, 500.0  # in a straight line
@@ -25,10 +28,21 @@ _MOST_WALKS = 20_000_000
 
 Points = NDArray[np.float64]
 Walking = Callable[[Points, Points], ArrayLike]
+Feeds = str | Path | Sequence[str | Path]
+
+
+@dataclass(frozen=True)
+class TransitTimes:
+    """Each array has a row for each origin and a column for each destination."""
+
+    minutes: NDArray[np.float64]
+    by_vehicle: NDArray[np.bool_]  # whether a vehicle ever beats walking
+    notices: list[str]
+    hours: str  # when the feeds run, for messages
 
 
 def transit_minutes(
-    feed: str | Path,
+    feed: Feeds,
     date: str | dt.date,
     depart: str,
     origins: ArrayLike,
@@ -41,7 +55,7 @@ def transit_minutes(
     """The mean, over the minutes of departure, of the time to the earliest arrival from door to door.
 
     Args:
-        feed: A GTFS feed, as a zip file or a folder.
+        feed: A GTFS feed, as a zip file or a folder; or a list of feeds, between which people may change.
         date: The day of travel, as `YYYY-MM-DD`.
         depart: The minutes of departure, as `HH:MM-HH:MM`, without the last.
         origins: A longitude and a latitude for each origin.
@@ -56,17 +70,42 @@ def transit_minutes(
         Minutes, with a row for each origin and a column for each destination. They are infinite for a pair
         that no vehicle serves and that is too far to walk.
     """
+    times = transit_times(feed, date, depart, origins, destinations, walking, names)
+    if notices is None:
+        announce(times.notices)
+    else:
+        notices += times.notices
+    return times.minutes
+
+
+def transit_times(
+    feed: Feeds,
+    date: str | dt.date,
+    depart: str,
+    origins: ArrayLike,
+    destinations: ArrayLike,
+    walking: Walking | None,
+    names: tuple[Sequence[str], Sequence[str]] | None,
+) -> TransitTimes:
+    """`transit_minutes`, with what else was found on the way."""
     day, departures = departure_window(date, depart)
     starts, ends = _points(origins, "origins"), _points(destinations, "destinations")
-    heard: list[str] = [] if notices is None else notices
-    with opened(Path(feed)) as files, progress.stage(f"Reading {files.name}"):
-        timetable = read_timetable(files, day, departures[0], departures[-1] + HOURS_AFTER * 3600, heard)
+    paths = [Path(feed)] if isinstance(feed, str | Path) else [Path(one) for one in feed]
+    if not paths:
+        raise InputError("the list of feeds is empty; give a GTFS feed's zip file or folder")
+    span = Span(int(departures[0]), int(departures[-1]), int(departures[-1]) + HOURS_AFTER * 3600)
+    heard: list[str] = []
+    with opened(paths) as feeds:
+        timetable = read_feeds(feeds, day, span, heard)
+    check_hours(timetable, day, span, heard)
+    name = " with ".join(path.name for path in paths)
+    with progress.stage("Finding where people can change"):
         stops, calls = timetable.stops[["lon", "lat"]].to_numpy(), timetable.calls
         served = np.unique(calls["stop"][calls["stop"] >= 0])
-        _check_cover(stops[served], starts, ends, files.name)
+        _check_cover(stops[served], starts, ends, name, [timetable.hours, *heard])
         one, other = _near(stops[served], stops[served], TRANSFER_METRES)
         nearby = pd.DataFrame({"from": served[one], "to": served[other]})
-        transfers = read_transfers(files, timetable, nearby, lambda a, b: _walk(stops[a], stops[b], walking))
+        transfers = find_transfers(timetable, nearby, lambda a, b: _walk(stops[a], stops[b], walking))
 
     with progress.stage("Measuring walks to and from the stops"):
         usable = np.flatnonzero(transfers.stop >= 0)
@@ -79,7 +118,7 @@ def transit_minutes(
         on_foot = _walk(*pairs, walking).reshape(len(starts), len(ends))
 
     with progress.stage("Finding journeys by transit"):
-        journeys = Journeys(calls, transfers)
+        journeys = Journeys(calls, transfers, staying_seated(timetable))
         boardings = [
             journeys.boarding(usable[first[own], None], departures + access[own, None])
             for own in _rows_of(origin, len(starts))
@@ -100,13 +139,12 @@ def transit_minutes(
     when = f"on {day}, leaving from {clock(departures[0])} to {clock(departures[-1] + 60)}"
     if np.isinf(minutes).all():
         raise InputError(
-            f"{files.name} has no journey from any origin to any destination {when}; "
-            "try another --date or --depart, and check that the feed has the local services"
+            f"{name} has no journey from any origin to any destination {when}; try another --date or "
+            "--depart, and check that the feed has the local services "
+            f"({'; '.join([timetable.hours, *heard])})"
         )
-    heard += _notices(minutes, helped, stranded, when, names)
-    if notices is None:
-        announce(heard)
-    return minutes
+    heard += _notices(minutes, helped, stranded, when, timetable.hours, names)
+    return TransitTimes(minutes, helped, heard, timetable.hours)
 
 
 def departure_window(date: str | dt.date, depart: str) -> tuple[dt.date, NDArray[np.int64]]:
@@ -168,7 +206,7 @@ def _rows_of(owner: NDArray[np.intp], owners: int) -> list[NDArray[np.intp]]:
     return np.split(np.argsort(owner), np.cumsum(np.bincount(owner, minlength=owners))[:-1])
 
 
-def _check_cover(stops: Points, starts: Points, ends: Points, feed: str) -> None:
+def _check_cover(stops: Points, starts: Points, ends: Points, feed: str, known: list[str]) -> None:
     from scipy.spatial import KDTree
 
     for what, points in (("an origin", starts), ("a destination", ends)):
@@ -176,7 +214,8 @@ def _check_cover(stops: Points, starts: Points, ends: Points, feed: str) -> None
         if nearest > ACCESS_METRES:
             raise InputError(
                 f"{feed} serves no stop within {ACCESS_METRES:,.0f} m of {what} at that time, the nearest "
-                f"being {nearest / 1000:,.1f} km away; check the coordinates, and the feed's town"
+                f"being {nearest / 1000:,.1f} km away; check the coordinates, and the feed's town "
+                f"({'; '.join(known)})"
             )
 
 
@@ -185,6 +224,7 @@ def _notices(
     helped: NDArray[np.bool_],
     stranded: NDArray[np.bool_],
     when: str,
+    hours: str,
     names: tuple[Sequence[str], Sequence[str]] | None,
 ) -> list[str]:
     starts, ends = (
@@ -201,14 +241,16 @@ def _notices(
         "from door to door"
     ]
     if not helped.any():
-        notices.append(f"no vehicle beats walking on any trip {when}; check that local services run then")
+        notices.append(
+            f"no vehicle beats walking on any trip {when}; check that local services run then ({hours})"
+        )
     for which, what in (
         (~found, "have no journey by transit, and so no transit link"),
         (found & ~helped, "are quicker on foot than by any vehicle, so their transit time is the walk's"),
         (
             found & helped & stranded,
             "have minutes of departure after their last vehicle, which count as walking all the way; "
-            "an earlier --depart avoids that",
+            f"an earlier --depart avoids that ({hours})",
         ),
     ):
         if which.any():

@@ -1,36 +1,60 @@
-"""The files of a GTFS feed, in a zip or a folder. They are read in pieces, as a city's run to gigabytes."""
+"""The files of a GTFS feed. They are read in pieces, as a city's run to gigabytes."""
 
 import codecs
+import io
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from parkpermit.errors import InputError
+from parkpermit.errors import InputError, some_of
+from parkpermit.scenarios.importers.gtfs.quotes import MendedQuotes
 from parkpermit.scenarios.reading import sizes
 from parkpermit.scenarios.reading.log import InputLog, Source, quoted
 
 FILE_BYTES = 8 * 2**30  # unpacked
 ROWS = 30_000_000  # that are kept of one file
 _PIECE = 500_000
-_NEEDED = ("stops.txt", "trips.txt", "stop_times.txt")
-_CALENDARS = ("calendar.txt", "calendar_dates.txt")
 # zipfile raises RuntimeError for a password or an unknown compression.
-_UNREADABLE = (OSError, EOFError, RuntimeError, UnicodeError, zipfile.BadZipFile, zlib.error)
+UNREADABLE = (OSError, EOFError, RuntimeError, UnicodeError, zipfile.BadZipFile, zlib.error)
 _TIME = re.compile(r"([0-9]{1,3}):([0-5]?[0-9])(?::([0-5]?[0-9]))?")
 
-Entry = Path | zipfile.Path
+
+@dataclass(frozen=True)
+class Entry:
+    size: int
+    open: Callable[[], IO[bytes]]
+
+    def check_size(self, name: str) -> None:
+        sizes.refuse_above(self.size, FILE_BYTES, "bytes", name)
 
 
 class Feed:
     def __init__(self, name: str, files: dict[str, Entry]) -> None:
         self.name, self._files = name, files
+        self._passed_over: dict[str, list[object]] = {}
+
+    def pass_over(self, what: str, ids: Iterable[object]) -> None:
+        """Keep count of something that is not used, by the ids of its cases."""
+        if distinct := list(dict.fromkeys(ids)):
+            self._passed_over[what] = distinct
+
+    def summary(self) -> list[str]:
+        """One notice of all that was passed over, the largest first; or none."""
+        kinds = sorted(self._passed_over.items(), key=lambda kind: -len(kind[1]))
+        counts = [f"{len(ids):,} {what} ({some_of(ids, 3)})" for what, ids in kinds]
+        return [f"{self.name}: passed over {'; '.join(counts)}"] if counts else []
+
+    def header(self, file: str) -> set[str]:
+        with self._text(file) as text:
+            return {_key(label).strip('"') for label in text.readline().split(",")}
 
     def pieces(
         self, file: str, required: Sequence[str], optional: Sequence[str] = ()
@@ -51,10 +75,6 @@ class Feed:
                 yield _named(piece[(piece.to_numpy() != "").any(axis=1)], file)
         except pd.errors.EmptyDataError:
             pass
-        except (*_UNREADABLE, pd.errors.ParserError) as error:
-            raise InputError(
-                f"{self.name}: {file} cannot be read ({str(error).strip()}); download the feed again"
-            ) from None
         yield _named(pd.DataFrame(columns=columns, dtype=object), file)
 
     def table(self, file: str, required: Sequence[str], optional: Sequence[str] = ()) -> pd.DataFrame:
@@ -63,19 +83,13 @@ class Feed:
     def _raw_pieces(self, file: str, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
         if file not in self._files:
             return
-        entry = self._files[file]
-        size = entry.stat().st_size if isinstance(entry, Path) else entry.root.getinfo(entry.at).file_size
-        sizes.refuse_above(size, FILE_BYTES, "bytes", f"{self.name}: {file}")
-        with entry.open("rb") as stream:
-            start = stream.read(2**16)
-        if not start.removeprefix(codecs.BOM_UTF8).strip():
-            return
-        with entry.open("rb") as stream:
-            # Only ids and numbers are used, so a name in some other encoding does no harm.
-            yield from pd.read_csv(
-                stream,
-                encoding="utf-16" if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig",
-                encoding_errors="backslashreplace",
+        with self._text(file) as text:
+            if not text.read(2**16).strip():
+                return
+        with self._text(file) as text:
+            rows = MendedQuotes(text)
+            yield from pd.read_csv(  # type: ignore[call-overload]
+                rows,
                 usecols=lambda label: _key(label) in columns,
                 dtype=object,
                 na_filter=False,
@@ -84,44 +98,24 @@ class Feed:
                 skip_blank_lines=False,
                 chunksize=_PIECE,
             )
+        self.pass_over(f"stray quotation mark(s) in {file}", (f"line {line}" for line in rows.mended))
 
-
-@contextmanager
-def opened(path: Path) -> Iterator[Feed]:
-    with ExitStack() as stack:
-        if not path.exists():
-            raise InputError(f"{path} does not exist; give --gtfs a feed's zip file or folder")
+    @contextmanager
+    def _text(self, file: str) -> Iterator[io.TextIOWrapper]:
+        entry = self._files[file]
+        entry.check_size(f"{self.name}: {file}")
         try:
-            root: Entry = path if path.is_dir() else zipfile.Path(stack.enter_context(zipfile.ZipFile(path)))
-            found = list(_feeds_under(root, depth=3))
-        except _UNREADABLE as error:
+            with entry.open() as stream:
+                wide = stream.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+            # Only ids and numbers are used, so a name in some other encoding does no harm.
+            with io.TextIOWrapper(
+                entry.open(), "utf-16" if wide else "utf-8-sig", "backslashreplace"
+            ) as text:
+                yield text
+        except (*UNREADABLE, pd.errors.ParserError) as error:
             raise InputError(
-                f"{path} cannot be read as a zip file or a folder ({error}); "
-                "check that it is a GTFS feed, and that its download finished"
+                f"{self.name}: {file} cannot be read ({str(error).strip()}); download the feed again"
             ) from None
-        if len(found) > 1:
-            raise InputError(f"{path} holds {len(found)} feeds; unpack it, and give the folder of one")
-        files = found[0] if found else {}
-        missing = [name for name in _NEEDED if name not in files]
-        if not any(name in files for name in _CALENDARS):
-            missing.append(" or ".join(_CALENDARS))
-        if missing:
-            raise InputError(
-                f"{path} has no {', no '.join(missing)}; give the whole GTFS feed, as it was published"
-            )
-        yield Feed(path.name, files)
-
-
-def _feeds_under(folder: Entry, depth: int) -> Iterator[dict[str, Entry]]:
-    """People often zip the folder, and not the files in it."""
-    entries: list[Entry] = [entry for entry in folder.iterdir() if not entry.name.startswith((".", "__"))]
-    files = {entry.name.lower(): entry for entry in entries if entry.is_file()}
-    if any(name in files for name in _NEEDED):
-        yield files
-    elif depth:
-        for entry in entries:
-            if entry.is_dir():
-                yield from _feeds_under(entry, depth - 1)
 
 
 def _key(label: str) -> str:

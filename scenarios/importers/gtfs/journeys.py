@@ -21,12 +21,19 @@ _SPAN = 2**22  # seconds, beyond any time: platform * _SPAN + time sorts by both
 
 
 class Journeys:
-    def __init__(self, calls: pd.DataFrame, transfers: Transfers) -> None:
+    def __init__(self, calls: pd.DataFrame, transfers: Transfers, seated: pd.DataFrame) -> None:
+        """`seated` has the pairs of calls, `last` and `first`, between which riders may stay on board."""
         from scipy.sparse import csr_array
 
-        self._transfers, self._arrive = transfers, calls["arrive"].to_numpy()
-        platform, depart = transfers.platform, calls["depart"].to_numpy()
-        goes_on = (calls["run"].diff(-1) == 0).to_numpy()
+        last, first = seated["last"].to_numpy(), seated["first"].to_numpy()
+        arrive, depart = (calls[time].to_numpy(copy=True) for time in ("arrive", "depart"))
+        # A feed may give a vehicle's layover to both of its trips.
+        np.minimum.at(depart, last, depart[first])
+        np.maximum.at(arrive, first, depart[last])
+        self._transfers, self._arrive, platform = transfers, arrive, transfers.platform
+        riding = np.flatnonzero(calls["run"].diff(-1) == 0)
+        leaves, reaches = np.concatenate([riding, last]), np.concatenate([riding + 1, first])
+        goes_on = np.bincount(leaves, minlength=len(calls)) > 0
         self._boarding = _by_platform(calls["board"].to_numpy() & goes_on, platform, depart)
         self._keys = platform[self._boarding] * _SPAN + depart[self._boarding]
         self._alighting = _by_platform(calls["alight"].to_numpy(), platform, self._arrive)
@@ -34,9 +41,12 @@ class Journeys:
 
         self._size = len(calls) + len(self._boarding) + 1  # the last node leads nowhere
         waits = len(calls) + np.arange(len(self._boarding))
-        riding, waiting = np.flatnonzero(goes_on), waits[:-1][np.diff(platform[self._boarding]) == 0]
-        arcs = [(riding, riding + 1), (waiting, waiting + 1), (waits, self._boarding + 1)]
-        arcs += [*self._changes(), _staying_seated(calls, transfers.in_seat)]
+        waiting = waits[:-1][np.diff(platform[self._boarding]) == 0]
+        wait_for = np.zeros(len(calls), dtype=np.int32)
+        wait_for[self._boarding] = waits
+        boards = calls["board"].to_numpy()[leaves]
+        arcs = [(leaves, reaches), (waiting, waiting + 1), (wait_for[leaves[boards]], reaches[boards])]
+        arcs += self._changes()
         tails, heads = (np.concatenate(ends, dtype=np.int32) for ends in zip(*arcs, strict=True))
         del arcs
         self._back = csr_array((np.ones(len(tails), bool), (heads, tails)), shape=(self._size, self._size))
@@ -82,20 +92,3 @@ class Journeys:
 def _by_platform(chosen: NDArray[np.bool_], platform: NDArray, time: NDArray) -> NDArray[np.intp]:
     calls = np.flatnonzero(chosen)
     return calls[np.lexsort((time[calls], platform[calls]))]
-
-
-def _staying_seated(calls: pd.DataFrame, linked: pd.DataFrame) -> tuple[NDArray, NDArray]:
-    """From the last call of a run to the second of the next run of the trip that it becomes."""
-    rows = calls[["run", "trip", "arrive", "depart"]][calls["trip"].isin(linked.to_numpy().ravel())]
-    runs = rows.reset_index().astype({"trip": linked["to"].dtype}).groupby("run")
-    lasts, firsts = runs.last().merge(linked, left_on="trip", right_on="from"), runs.first()[runs.size() > 1]
-    pairs = pd.merge_asof(
-        lasts[["index", "to", "arrive"]].sort_values("arrive"),
-        firsts[["index", "trip", "depart"]].sort_values("depart"),
-        left_on="arrive",
-        right_on="depart",
-        left_by="to",
-        right_by="trip",
-        direction="forward",
-    ).dropna()
-    return pairs["index_x"].to_numpy(int), pairs["index_y"].to_numpy(int) + 1

@@ -17,56 +17,142 @@ from parkpermit.scenarios.reading import sizes
 DAY = 24 * 3600
 CALLS = 20_000_000
 _DAYS_AROUND = range(-3, 3)  # times may pass 24:00 by days, and a late journey ends on the next day's trips
+_LONGEST_WAIT = 90 * 60  # from the last departure to the first vehicle; more is taken for a mistake
+# A row with one of these is a call on demand. The last two are the spellings of a draft that feeds still use.
+_ON_DEMAND = (
+    "location_id",
+    "location_group_id",
+    "start_pickup_drop_off_window",
+    "end_pickup_drop_off_window",
+    "start_pickup_dropoff_window",
+    "end_pickup_dropoff_window",
+)
+RULE_IDS = tuple(f"{side}_{what}_id" for side in ("from", "to") for what in ("stop", "route", "trip"))
+
+
+class NoVehicleError(InputError):
+    """The feed is sound and current, but nothing in it runs at the time."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """Seconds from the date's midnight: people leave from `start` to `last_departure`, and ride to `end`."""
+
+    start: int
+    last_departure: int
+    end: int
+
+    def later_by(self, seconds: int) -> "Span":
+        return Span(self.start + seconds, self.last_departure + seconds, self.end + seconds)
 
 
 @dataclass(frozen=True)
 class Timetable:
-    """`stops` has lon, lat and station, and `trips` has route_id; both are indexed by their ids.
+    """`stops` has lon, lat and station, and `trips` has route_id and block_id; both are indexed by their ids.
 
-    `calls` has a row each time a vehicle stops, in the order of each `run` of a trip. `trip` and `stop` are
-    positions in those tables, `arrive` and `depart` are seconds from the date's midnight, and `board` and
-    `alight` say what passengers may do.
+    `calls` has a row each time a vehicle stops, in the order of each `run` of a trip on its `day` of service.
+    `trip` and `stop` are positions in those tables, `arrive` and `depart` are seconds from the date's
+    midnight, `board` and `alight` say what passengers may do, and `is_first` and `is_last` mark a run's ends.
+
+    `rules` has the ids of transfers.txt with `kind` and `least` seconds. `hours` says when the feed runs.
     """
 
     stops: pd.DataFrame
     trips: pd.DataFrame
     calls: pd.DataFrame
+    rules: pd.DataFrame
+    hours: str
 
 
-def read_timetable(feed: Feed, day: date, start: int, end: int, notices: list[str]) -> Timetable:
-    """The calls between the seconds `start` and `end` of `day`."""
-    trips = feed.table("trips.txt", ["trip_id", "service_id"], ["route_id"]).drop_duplicates()
-    refuse(trips, "trip_id", trips["trip_id"].duplicated(), "is there twice; give each trip its own id")
-    if trips.empty:
+def read_timetable(feed: Feed, day: date, span: Span, notices: list[str]) -> Timetable:
+    """The calls within the span."""
+    listed = feed.table("trips.txt", ["trip_id", "service_id"], ["route_id", "block_id"]).drop_duplicates()
+    refuse(listed, "trip_id", listed["trip_id"].duplicated(), "is there twice; give each trip its own id")
+    if listed.empty:
         raise InputError(f"{feed.name}: trips.txt has no rows; download the feed again")
-    calendar, today = Calendar(feed, trips["service_id"]), day.toordinal()
-    running = {shift: calendar.services(today + shift) for shift in _DAYS_AROUND if shift * DAY <= end}
-    trips = trips[trips["service_id"].isin(set(chain(*running.values())))].set_index("trip_id")
+    listed = listed.set_index("trip_id")
+    calendar, today = Calendar(feed, listed["service_id"]), day.toordinal()
+    feed.pass_over(
+        "trip(s) whose service is in no calendar", listed.index[~calendar.knows(listed["service_id"])]
+    )
+    running = {shift: calendar.services(today + shift) for shift in _DAYS_AROUND if shift * DAY <= span.end}
+    trips = listed[listed["service_id"].isin(set(chain(*running.values())))]
     stops = _stops(feed)
-    pattern = _stop_times(feed, trips, stops, notices)
+    pattern = _stop_times(feed, trips, listed.index, stops)
     runs = _runs(feed, trips, pattern)
     services = trips["service_id"].iloc[runs["trip"]]
     dated = pd.concat(
         runs[services.isin(active).to_numpy()].assign(day=shift) for shift, active in running.items()
     )
     dated[["shift", "first", "last"]] += DAY * dated[["day"]].to_numpy()
-    wanted = dated[(dated["last"] >= start) & (dated["first"] <= end)]
+    wanted = dated[(dated["last"] >= span.start) & (dated["first"] <= span.end)]
     if not running[0] and not (wanted["day"] < 0).any():
-        raise InputError(f"{feed.name} has no service on {day} ({day:%A}); {calendar.dates_near(today)}")
-    if wanted.empty:
-        own = dated[dated["day"] == 0]
-        if own.empty:
-            raise InputError(f"{feed.name}: stop_times.txt has no trip of {day}; download the feed again")
-        raise InputError(
-            f"{feed.name} has no vehicle running from {clock(start)} to {clock(end)} on {day}; that day's "
-            f"service is from {clock(own['first'].min())} to {clock(own['last'].max())}, so change --depart"
+        error = NoVehicleError if calendar.covers(today) else InputError
+        raise error(f"{feed.name} has no service on {day} ({day:%A}); {calendar.dates_near(today)}")
+    if running[0]:
+        notices += calendar.doubts(today)
+    own = dated[dated["day"] == 0]
+    if wanted.empty and own.empty:
+        raise NoVehicleError(f"{feed.name}: stop_times.txt has no trip of {day} with times at two stops")
+    hours = _hours(wanted if own.empty else own)
+    calls = _calls(feed, pattern, wanted, span)
+    if calls.empty:
+        raise NoVehicleError(
+            f"{feed.name} has no vehicle running from {clock(span.start)} to {clock(span.end)} on {day}; "
+            f"that day's service is {hours}, so change --depart"
         )
-    sizes.refuse_above(int(wanted["calls"].sum()), CALLS, "calls at stops in the hours of travel", feed.name)
-    run, rows = ranges(wanted["row"].to_numpy(), wanted["calls"].to_numpy())
-    calls = pattern.iloc[rows].assign(run=run)
-    calls[["arrive", "depart"]] += wanted[["shift"]].to_numpy()[run]
-    calls = calls[(calls["depart"] >= start) & (calls["arrive"] <= end)]
-    return Timetable(stops, trips, calls.reset_index(drop=True))
+    # The vehicles of a trip that repeats cannot all be one block's.
+    repeats = np.bincount(runs["trip"], minlength=len(trips)) > 1
+    trips = trips.assign(block_id=trips["block_id"].mask(repeats, ""))
+    return Timetable(stops, trips, calls, _rules(feed, stops, listed), f"{feed.name} runs {hours}")
+
+
+def check_hours(timetable: Timetable, day: date, span: Span, notices: list[str]) -> None:
+    """People who leave long before the first vehicle would count the wait as part of their journey."""
+    first = timetable.calls["depart"].min()
+    if first > span.last_departure + _LONGEST_WAIT:
+        raise InputError(
+            f"no vehicle runs from {clock(span.start)} until {clock(first)} on {day}: "
+            f"{timetable.hours}, so change --depart"
+        )
+    if first > span.start + 3600:
+        notices.append(
+            f"people who leave at {clock(span.start)} wait for the first vehicle until {clock(first)}: "
+            f"{timetable.hours}; a later --depart avoids that"
+        )
+
+
+def _hours(runs: pd.DataFrame) -> str:
+    """When vehicles run, with the long breaks."""
+    runs = runs.sort_values("first")
+    after_break = runs["first"] > runs["last"].cummax().shift() + _LONGEST_WAIT
+    spells = runs.groupby(after_break.cumsum().to_numpy()).agg({"first": "min", "last": "max"})
+    return some_of((f"from {clock(first)} to {clock(last)}" for first, last in spells.to_numpy()), 4)
+
+
+def _calls(feed: Feed, pattern: pd.DataFrame, runs: pd.DataFrame, span: Span) -> pd.DataFrame:
+    sizes.refuse_above(int(runs["calls"].sum()), CALLS, "calls at stops in the hours of travel", feed.name)
+    run, rows = ranges(runs["row"].to_numpy(int), runs["calls"].to_numpy(int))
+    calls = pattern.iloc[rows].assign(run=run, day=runs["day"].to_numpy(np.int8)[run])
+    calls = calls.assign(is_first=calls["run"].diff() != 0, is_last=calls["run"].diff(-1) != 0)
+    calls[["arrive", "depart"]] += runs[["shift"]].to_numpy()[run]
+    return calls[(calls["depart"] >= span.start) & (calls["arrive"] <= span.end)].reset_index(drop=True)
+
+
+def _rules(feed: Feed, stops: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:
+    rules = feed.table("transfers.txt", [], [*RULE_IDS, "transfer_type", "min_transfer_time"])
+    known = {
+        "stop": {*stops.index, *stops["station"]},
+        "route": set(trips["route_id"]),
+        "trip": set(trips.index),
+    }
+    unknown = pd.DataFrame({c: ~rules[c].isin(known[c.split("_")[1]] | {""}) for c in RULE_IDS}).any(axis=1)
+    lines = (f"line {line}" for line in rules.index[unknown])
+    feed.pass_over("rule(s) of transfers.txt that name an unknown stop, route or trip", lines)
+    return rules[list(RULE_IDS)].assign(
+        kind=parsed(rules, "transfer_type", tuple("012345").index, "a type from 0 to 5", 0),
+        least=amounts(rules, "min_transfer_time", np.nan),
+    )
 
 
 def clock(time: float) -> str:
@@ -99,12 +185,20 @@ def _stops(feed: Feed) -> pd.DataFrame:
     return stops.fillna(of_station).dropna()
 
 
-def _stop_times(feed: Feed, trips: pd.DataFrame, stops: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
-    """The calls of `trips`, in order and each with its times."""
+def _stop_times(feed: Feed, trips: pd.DataFrame, listed: pd.Index, stops: pd.DataFrame) -> pd.DataFrame:
+    """The timed calls of `trips`, in order. `listed` has the ids of all the feed's trips."""
     unplaced: set[str] = set()
+    named: set[str] = set()
+    on_demand: set[str] = set()
+    flexible = [column for column in feed.header("stop_times.txt") if column in _ON_DEMAND]
 
     def converted(piece: pd.DataFrame) -> pd.DataFrame:
+        named.update(piece["trip_id"].unique())
         piece = piece[row_of(trips, piece["trip_id"]) >= 0]
+        untimed = (piece["arrival_time"] == "") & (piece["departure_time"] == "")
+        called = (piece[flexible] != "").any(axis=1) & (untimed | (piece["stop_id"] == ""))
+        on_demand.update(piece["trip_id"][called])
+        piece = piece[~called]
         stop = row_of(stops, piece["stop_id"])
         unplaced.update(piece["stop_id"][stop < 0])
         return pd.DataFrame(
@@ -120,35 +214,41 @@ def _stop_times(feed: Feed, trips: pd.DataFrame, stops: pd.DataFrame, notices: l
             }
         )
 
-    pieces = feed.pieces(
-        "stop_times.txt",
-        ["trip_id", "stop_sequence", "stop_id", "arrival_time", "departure_time"],
-        ["shape_dist_traveled", "pickup_type", "drop_off_type"],
-    )
-    calls = joined(map(converted, pieces), "stop_times.txt")
+    timed = ["stop_id", "arrival_time", "departure_time"]  # which a feed that is all on demand need not have
+    required = ["trip_id", "stop_sequence", *([] if flexible else timed)]
+    optional = [
+        "shape_dist_traveled",
+        "pickup_type",
+        "drop_off_type",
+        *flexible,
+        *(timed if flexible else []),
+    ]
+    calls = joined(map(converted, feed.pieces("stop_times.txt", required, optional)), "stop_times.txt")
+    feed.pass_over("trip(s) of stop_times.txt that are not in trips.txt", sorted(named.difference(listed)))
+    feed.pass_over("trip(s) with no row in stop_times.txt", trips.index[~trips.index.isin(named)])
+    feed.pass_over("trip(s) where they run on demand", sorted(on_demand))
     calls = calls.iloc[np.lexsort((calls["order"], calls["trip"]))].reset_index(drop=True)
-    if lost := int((calls["stop"] < 0).sum()):
-        what = (
+    lost, names = int((calls["stop"] < 0).sum()), sorted(name or "blank" for name in unplaced)
+    if lost > len(calls) / 2:
+        raise InputError(
             f"{feed.name}: {lost:,} of {len(calls):,} rows of stop_times.txt are at no stop that has a "
-            f"position in stops.txt ({some_of(sorted(name or 'blank' for name in unplaced), 3)})"
+            f"position in stops.txt ({some_of(names, 3)}); check that the files are whole, and of one feed"
         )
-        if lost > len(calls) / 2:
-            raise InputError(f"{what}; check that the files are whole, and of one feed")
-        notices.append(f"{what}, so nobody gets on or off there")
+    feed.pass_over(f"stop(s) with no position in stops.txt, at {lost:,} call(s)", names)
+    calls = calls[calls["trip"].duplicated(keep=False)].reset_index(drop=True)  # one call is no ride
     calls = _timed(calls, stops)
 
     backwards = (calls["depart"] < calls["arrive"]) | (
         (calls["arrive"] < calls["depart"].shift()) & (calls["trip"].diff() == 0)
     )
     broken = calls["trip"][backwards | calls["arrive"].isna()].unique()
-    if len(broken):
-        what = (
-            f"{feed.name}: {len(broken):,} trip(s) in stop_times.txt run backwards in time, or lack a time "
-            f"at their first or last stop ({some_of(trips.index[broken], 3)})"
+    what = "trip(s) that run backwards in time, or lack a time at their first or last stop"
+    if len(broken) > calls["trip"].nunique() / 2:
+        raise InputError(
+            f"{feed.name}: stop_times.txt has {len(broken):,} {what} ({some_of(trips.index[broken], 3)}); "
+            "mend their times or their stop_sequence"
         )
-        if len(broken) > calls["trip"].nunique() / 2:
-            raise InputError(f"{what}; mend their times or their stop_sequence")
-        notices.append(f"{what}, and were left out")
+    feed.pass_over(what, trips.index[broken])
     return calls[~calls["trip"].isin(broken)].drop(columns=["order", "along"]).reset_index(drop=True)
 
 

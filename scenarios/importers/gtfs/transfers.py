@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from parkpermit.scenarios.importers.gtfs.files import Feed, amounts, parsed
-from parkpermit.scenarios.importers.gtfs.timetable import Timetable, row_of
+from parkpermit.scenarios.importers.gtfs.timetable import Timetable
 
 _TIMED, _LEAST_TIME, _FORBIDDEN, _IN_SEAT = 1, 2, 3, 4
 _SIDES = ("from", "to")
@@ -21,20 +20,15 @@ class Transfers:
     platform: NDArray[np.intp]  # of each call
     stop: NDArray[np.intp]  # of each platform
     changes: pd.DataFrame  # from, to (platforms) and seconds
-    in_seat: pd.DataFrame  # from, to (trips that one vehicle runs in turn)
 
 
-def read_transfers(
-    feed: Feed, timetable: Timetable, nearby: pd.DataFrame, walk: Callable[[NDArray, NDArray], NDArray]
+def find_transfers(
+    timetable: Timetable, nearby: pd.DataFrame, walk: Callable[[NDArray, NDArray], NDArray]
 ) -> Transfers:
     """`nearby` has the pairs of stops (from, to) in walking range, and `walk` gives any pair's seconds."""
-    ids = [f"{side}_{what}_id" for side in _SIDES for what in ("stop", "route", "trip")]
-    rules = feed.table("transfers.txt", [], [*ids, "transfer_type", "min_transfer_time"])
-    kind = parsed(rules, "transfer_type", tuple("012345").index, "a type from 0 to 5", 0)
-    least = amounts(rules, "min_transfer_time", np.nan)
+    rules = timetable.rules
+    kind, least = rules["kind"], rules["least"]
     stated = np.select([kind == _FORBIDDEN, kind == _TIMED, kind == _LEAST_TIME], [np.inf, 0, least], np.nan)
-    linked = rules[kind == _IN_SEAT]
-    in_seat = pd.DataFrame({s: row_of(timetable.trips, linked[f"{s}_trip_id"]) for s in _SIDES})
     rules = _by_stop(rules.assign(seconds=stated)[kind < _IN_SEAT], timetable.stops)
     platform, platforms = _platforms(timetable, rules)
 
@@ -49,7 +43,7 @@ def read_transfers(
     seconds, on_foot = changes["seconds"].to_numpy(float, copy=True), changes[changes["seconds"].isna()]
     seconds[np.isnan(seconds)] = walk(on_foot["from_stop"].to_numpy(int), on_foot["to_stop"].to_numpy(int))
     changes = changes[list(_SIDES)].astype(int).assign(seconds=seconds)[np.isfinite(seconds)]
-    return Transfers(platform, platforms["stop"].to_numpy(), changes, in_seat)
+    return Transfers(platform, platforms["stop"].to_numpy(), changes)
 
 
 def _by_stop(rules: pd.DataFrame, stops: pd.DataFrame) -> pd.DataFrame:
