@@ -10,7 +10,6 @@ from parkpermit.experiments.measures import LOT_NAMES, label_of
 from parkpermit.experiments.reports.geography import geography_of
 from parkpermit.experiments.reports.periods import has_day, occupancy_of_kinds
 from parkpermit.experiments.reports.tabular import TitledTable
-from parkpermit.models.equity import UndefinedMeasure, inequity
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers.quantities import QUANTITIES, by_period
 
@@ -37,13 +36,7 @@ MARKET_NOTE = (
 HOLDERS_NOTE = "Permit holders may not use public lots; policy.holders_may_cruise changes that."
 GINI_NOTE = "A Gini can pass 1 where some values are below 0; it is then no guide to fairness."
 MOST_ROWS = 200
-_EQUITY_ROWS = {
-    "gini": ("gini", "cost", "fixed"),
-    "gini_absolute": ("gini-absolute", "cost", "fixed"),
-    "gini_within": ("gini-within", "cost", "fixed"),
-    "gini_of_benefit": ("gini", "benefit", "fixed"),
-    "gini_within_of_benefit": ("gini-within", "benefit", "fixed"),
-}
+_GINIS = ["gini", "gini_within", "gini_of_benefit", "gini_within_of_benefit"]
 
 
 def with_currency(label: str, scenario: Scenario) -> str:
@@ -62,19 +55,13 @@ def equity_label(scenario: Scenario, varied: str = "") -> str:
 
 
 def headings(scenario: Scenario, varied: str = "") -> dict[str, str]:
-    """The summary's scalars in words."""
-    money = {
-        "welfare": "Welfare",
-        "permit_price": "Permit price",
-        "booking_shadow_price": "Shadow price of a shared space",
-        "revenue": "Revenue",
-        "surplus": "Surplus",
-        "social_welfare": "Social welfare",
-        "social_welfare_free_rationing": "Social welfare, free rationing",
+    """Each quantity in words, short enough to head a column."""
+    words = {name: quantity.heading(scenario).replace(" of all", "") for name, quantity in QUANTITIES.items()}
+    words |= {
+        f"mode_flows.{mode}": f"People by the mode {mode}"
+        for mode in (*scenario.settings.travel_modes, "outside")
     }
-    return {"equity": equity_label(scenario, varied)} | {
-        k: with_currency(v, scenario) for k, v in money.items()
-    }
+    return words | {"equity": equity_label(scenario, varied)}
 
 
 def merged_notices(parts: Mapping[str, Any], failures: Mapping[str, Exception]) -> list[str]:
@@ -97,22 +84,14 @@ def how_solved(result: "Result") -> str:
 
 
 def undefined_rows(result: "Result") -> dict[str, str]:
-    reasons = {
-        key: why
-        for key, why in result.undefined.items()
-        if key in QUANTITIES and not key.startswith("cruise_")
-    }
-    for key, (measure, basis, sharing) in _EQUITY_ROWS.items():
-        try:
-            inequity(measure, result.people(basis, sharing))
-        except UndefinedMeasure as reason:
-            reasons[key] = str(reason)
-    return reasons
+    """Why each quantity that applies has no value."""
+    reasons = {name: quantity.why_none(result) for name, quantity in QUANTITIES.items()}
+    return {name: why for name, why in reasons.items() if why and why != QUANTITIES[name].absent}
 
 
 def notes_on(measures: pd.DataFrame, scenario: Scenario) -> list[str]:
     """What only some tables of measures need to have said."""
-    ginis = measures.loc[[key for key in _EQUITY_ROWS if key != "gini_absolute"]]
+    ginis = measures.loc[_GINIS]
     policy, groups = scenario.settings.policy, scenario.settings.groups.values()
     barred = not policy.holders_may_cruise and any(g.internal and "cruise" in g.modes for g in groups)
     needed = {

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from parkpermit import storage
 from parkpermit.experiments.reports.figures import picture, save_figure
 from parkpermit.experiments.reports.geography import credit_of
-from parkpermit.experiments.reports.kinds import view_of
+from parkpermit.experiments.reports.kinds import analyses, view_of  # noqa: F401  (ours first, so that a user's replace them)
 from parkpermit.experiments.reports.latex import write_latex
 from parkpermit.experiments.reports.plots.style import styled
 from parkpermit.experiments.reports.tabular import TitledTable, as_text, numeric_columns

@@ -82,7 +82,7 @@ class View(Generic[Kind]):
 
 
 @singledispatch
-def view_of(found: object, period: str | None = None) -> View[Any]:
+def registered_view(found: object, period: str | None = None) -> View[Any]:
     raise InputError(
         f"A {type(found).__name__} has no report; give what an analysis returns, or use register_view"
     )
@@ -94,4 +94,4 @@ def register_view(kind: type) -> Callable[[Any], Any]:
     Args:
         kind: The result's class. Its subclasses get the same view, unless they have their own.
     """
-    return view_of.register(kind)
+    return registered_view.register(kind)

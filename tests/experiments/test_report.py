@@ -100,7 +100,7 @@ def test_undefined_quantities_and_failed_policies_show_their_reasons(tmp_path):
     crowded = edited(case("corner", policy__shared_spaces=60), "lots", "lot == 'far'", spaces=20)
     page = page_of(compare(crowded, "reduced"), tmp_path)
     assert "No result for none" in page.text
-    assert all(words in page.text for words in ("Welfare of all (CNY); Surplus", "(CNY); gini of benefit"))
+    assert all(words in page.text for words in ("Welfare of all (CNY); ", "; gini of benefit"))
     assert "There is no verdict on welfare" in page.text
     assert "Reason: the scenario has no equilibrium without sharing" in page.text
     assert "Benefits are undefined" in page.figure_texts

@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from parkpermit.experiments.reports.contents import equity_label
+from parkpermit.experiments.reports.contents import headings
 from parkpermit.experiments.reports.figures.captioned import CaptionedFigure, lettered, new_figure
 from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.reports.plots.style import COLUMN, PAGE, in_money, literal, styled
 from parkpermit.scenarios.permits import internal_rows
+from parkpermit.solvers.quantities import HEADLINES
 
 if TYPE_CHECKING:
     from parkpermit.experiments.sweeps import Sweep
@@ -28,16 +29,8 @@ def sweep_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure:
     """
     named = sweeps if isinstance(sweeps, Mapping) else {"": sweeps}
     first = next(iter(named.values()))
-    titles = {
-        "equity": literal(equity_label(first.scenario, first.key), 40),
-        "welfare": in_money("Welfare", first.scenario),
-        "social_welfare": in_money("Social welfare", first.scenario),
-        "social_welfare_free_rationing": in_money("Social welfare,\nfree rationing", first.scenario),
-        "permit_price": in_money("Permit price", first.scenario),
-        "booking_shadow_price": in_money("Shadow price of a\nshared space", first.scenario),
-        "revenue": in_money("Revenue", first.scenario),
-    }
-    shown = [name for name in titles if any(one.table[name].notna().any() for one in named.values())]
+    titles = headings(first.scenario, first.key)
+    shown = [name for name in HEADLINES if any(one.table[name].notna().any() for one in named.values())]
     again = " The allocation is optimised again at each step." * bool(first.objective)
     gaps = " A gap is a step with no value." * any(
         one.table[shown].isna().any(axis=None) for one in named.values()
@@ -63,7 +56,7 @@ def sweep_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure:
             ax.plot(
                 places[order], values, label=literal(label), fillstyle="none" if number else "full", **look
             )
-        ax.set_ylabel(titles[name])
+        ax.set_ylabel(style.folded(titles[name], 26))
         style.tidy_y_axis(ax)
     if len(named) > 1:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=len(named))

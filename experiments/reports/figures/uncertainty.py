@@ -1,7 +1,6 @@
 """The figures of an uncertainty analysis. Their tables have each `measure` in words."""
 
 import math
-import textwrap
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from parkpermit.experiments.reports.figures.captioned import new_figure
-from parkpermit.experiments.reports.plots.style import BLUE, GREY, LIGHT_GREY, PAGE, RED, literal
+from parkpermit.experiments.reports.plots.style import BLUE, GREY, LIGHT_GREY, PAGE, RED, folded, literal
 
 _MOST_KEYS = 8
 _FINEST = 1e-3  # of a value: a closer look would show the solver's rounding as a band
@@ -85,5 +84,5 @@ def _panels(caption: str, titles: list[str], height: float) -> tuple[Figure, Ite
     figure = new_figure(caption, PAGE * columns / 2, rows * height)
     panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(titles))]
     for ax, title in zip(panels, titles, strict=True):
-        ax.set_title("\n".join(literal(line, 44) for line in textwrap.wrap(title, 44)))
+        ax.set_title(folded(title, 44))
     return figure, iter(panels)

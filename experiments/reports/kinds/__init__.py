@@ -1,15 +1,12 @@
 """One file for each kind of result, which registers its view. They read only a result's public members."""
 
-from parkpermit.experiments.reports.kinds import (  # noqa: F401
-    calibration,
-    comparison,
-    design_result,
-    frontier,
-    result,
-    search_result,
-    sweep,
-    uncertainty,
-)
-from parkpermit.experiments.reports.view import view_of
+from typing import Any
 
-__all__ = ["view_of"]
+from parkpermit.experiments.reports.kinds import result
+from parkpermit.experiments.reports.view import View, registered_view
+
+
+def view_of(found: object, period: str | None = None) -> View[Any]:
+    if not isinstance(found, result.Result):  # one solve need not wait for the optimisers to load
+        from parkpermit.experiments.reports.kinds import analyses  # noqa: F401
+    return registered_view(found, period)

@@ -11,7 +11,6 @@ from parkpermit.experiments.reports.contents import (
     headings,
     how_solved,
     run_table,
-    with_currency,
 )
 from parkpermit.experiments.reports.kinds.result import ResultView
 from parkpermit.experiments.reports.tabular import TitledTable
@@ -65,8 +64,7 @@ class DesignResultView(View[DesignResult]):
         }
 
     def _label(self, name: str) -> str:
-        scenario, words = self.found.scenario, name.replace("_", " ").capitalize()
-        return headings(scenario).get(name, with_currency(words, scenario) if "cost" in name else words)
+        return headings(self.found.scenario).get(name, name)
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports import figures

@@ -14,7 +14,7 @@ from parkpermit.experiments.reports.terminal import say, say_pairs
 from parkpermit.experiments.reports.view import View, register_view
 from parkpermit.experiments.verdicts import DEPENDS, UNDEFINED, welfare_verdict
 from parkpermit.solvers import Result
-from parkpermit.solvers.quantities import QUANTITIES
+from parkpermit.solvers.quantities import QUANTITIES, READINGS, SUMMARY_0_1
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,24 +90,15 @@ class ResultView(View[Result]):
 
     def show(self) -> None:
         result, settings = self.found, self.found.scenario.settings
-        currency = f" {settings.currency}" if settings.currency else ""
         say(f"{settings.name}, under the policy '{result.policy}'")
-        lines, summed = {}, ", whole day" * has_day(result.scenario)
-        for label, name, decimals, unit in (
-            ("Permit price" + summed, "permit_price", 4, currency),
-            ("Shadow price of a shared space" + summed, "booking_shadow_price", 4, currency),
-            ("Total cost", "total_cost", 2, currency),
-            ("Revenue", "revenue", 2, currency),
-            ("Welfare, against no sharing", "welfare", 2, currency),
-            ("Social welfare", "social_welfare", 2, currency),
-            ("Social welfare, free rationing", "social_welfare_free_rationing", 2, currency),
-            ("gini of cost, fixed sharing", "gini", 4, ""),
-            (label_of("equity", result), "equity", 4, ""),
-        ):
-            if (value := getattr(result, name)) is not None:
-                lines[label] = formatted(value, decimals) + unit
-            elif name in result.undefined:
-                lines[label] = f"undefined: {result.undefined[name]}"
+        lines, reasons = {}, contents.undefined_rows(result)
+        for name in (*SUMMARY_0_1, *READINGS):
+            quantity = QUANTITIES[name]
+            label = quantity.heading(result.scenario) + (", fixed sharing" if name == "gini" else "")
+            if (value := quantity.of(result)) is not None:
+                lines[label] = formatted(value, quantity.decimals + 2 if quantity.unit else 4)
+            elif name in reasons:
+                lines[label] = f"undefined: {reasons[name]}"
         lines |= {
             f"People by mode: {mode}": formatted(flow, 1) for mode, flow in result.mode_flows.items() if flow
         }
@@ -120,6 +111,7 @@ class ResultView(View[Result]):
         if has_day(result.scenario):
             say()
             contents.day_table(result).show()
+            say(contents.DAY_NOTE)
         if text := self.text():
             say(text)
         how = contents.how_solved(result)

@@ -9,7 +9,7 @@ from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.view import View, register_view
 from parkpermit.experiments.uncertainties import Uncertainty
-from parkpermit.solvers.quantities import QUANTITIES
+from parkpermit.solvers.quantities import QUANTITIES, READINGS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,12 +18,7 @@ _BOTH = "social_welfare_both"
 _READINGS = {"social_welfare": "waste", "social_welfare_free_rationing": "free"}
 _BAND_HEADINGS = {"p05": "5%", "p50": "Median", "p95": "95%"}
 _MOST_KEYS = 3
-_INFLUENCED = {
-    "social_welfare": "Social welfare",
-    "social_welfare_free_rationing": "With free rationing",
-    "equity": "Inequity",
-    "permit_price": "Permit price",
-}
+_INFLUENCED = [*READINGS, "equity", "permit_price"]
 
 
 @register_view(Uncertainty)
@@ -91,12 +86,12 @@ class UncertaintyView(View[Uncertainty]):
         rivals = [policy for policy in self.found.policies if policy != "optimum"] or self.found.policies
         table = self._shown(self.found.influence)
         lead = (table["policy"] == " - ".join(rivals[:-3:-1])) & table["measure"].str.startswith("social_")
-        return table[lead | ((table["policy"] == rivals[-1]) & table["measure"].isin(list(_INFLUENCED)))]
+        return table[lead | ((table["policy"] == rivals[-1]) & table["measure"].isin(_INFLUENCED))]
 
     def _main_keys(self, influence: pd.DataFrame) -> TitledTable:
         top = influence.groupby(["policy", "measure"], sort=False).head(_MOST_KEYS)
         top = top[(top["share"] >= 0.1) | ~top.duplicated(["policy", "measure"])]
-        bands = top["measure"].map(_INFLUENCED) + ": " + top["policy"]
+        bands = top["measure"].map(self._label) + ": " + top["policy"]
         columns = {
             "Band": bands.mask(bands == bands.shift(), ""),
             "Key": top["key"],
@@ -106,14 +101,8 @@ class UncertaintyView(View[Uncertainty]):
         return TitledTable("The keys that matter most", pd.DataFrame(columns), note, exact=top)
 
     def _label(self, measure: str) -> str:
-        scenario = self.found.scenario
-        if measure == _BOTH:
-            return "Social welfare, under both readings"
-        if measure.startswith("mode_flows."):
-            return f"People by the mode {measure.partition('.')[2]}"
-        if measure in (headings := contents.headings(scenario)):
-            return headings[measure]
-        return QUANTITIES[measure].heading(scenario) if measure in QUANTITIES else measure
+        words = contents.headings(self.found.scenario) | {_BOTH: "Social welfare, under both readings"}
+        return words.get(measure, measure)
 
     def _named(self, table: pd.DataFrame) -> pd.DataFrame:
         labels = table["measure"].map(self._label)

@@ -95,6 +95,10 @@ def literal(name: object, longest: int = 32) -> str:
     return "\u200b" * text.startswith("_") + text.replace("$", r"\$")
 
 
+def folded(name: str, width: int) -> str:
+    return "\n".join(literal(line, 2 * width) for line in textwrap.wrap(name, width))
+
+
 def in_money(label: str, scenario: Scenario | None) -> str:
     currency = scenario.settings.currency if scenario else None
     return f"{label} ({literal(currency or 'currency units')})"
