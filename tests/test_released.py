@@ -214,7 +214,7 @@ def test_a_batch_does_only_the_run_that_it_lacks(stored, old, name):
         assert path.read_bytes() == (old.folder / path.relative_to(stored)).read_bytes()
     assert_same_file(out / "runs.csv", old.folder / "batches" / name / "runs.csv")
     repeated = run_batch(finished[0] / "run.toml", "repeated")
-    gains = [column for column in repeated if "welfare" in column and "verdict" not in column]
+    gains = [column for column in repeated if column.rpartition(".")[2] == "welfare"]
     stored_run = pd.read_csv(out / "runs.csv").loc[1, gains]
     assert gains and repeated.loc[0, gains].tolist() == pytest.approx(stored_run.tolist(), nan_ok=True)
 
