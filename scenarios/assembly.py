@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from parkpermit.errors import InputError
 from parkpermit.scenarios import consistency
-from parkpermit.scenarios.cell_keys import change_cells
+from parkpermit.scenarios.cell_keys import CellFinder, change_cells
 from parkpermit.scenarios.day import check_lot_periods
 from parkpermit.scenarios.named_columns import number_columns
 from parkpermit.scenarios.permits import allocation_in_force, fit_to_room, permit_room
@@ -40,6 +41,10 @@ class Parts:
     permits: NDArray[np.int64]
     room: NDArray[np.int64]
     notices: tuple[str, ...]
+
+    @cached_property
+    def cells(self) -> CellFinder:
+        return CellFinder(self.tables.with_allocation(self.given_permits), self.settings)
 
 
 def assemble(
@@ -74,7 +79,7 @@ def reallocate(parts: Parts, permits: ArrayLike) -> Parts:
     log.flag(demand.source, "permits", unfit, lambda row: f"{column[row]:g} is not a whole number >= 0")
     consistency.check_permits(demand, column, parts.room, settings, log)
     log.raise_errors()
-    policy = settings.policy.model_copy(update={"permits": int(column.sum()) + settings.policy.auctioned})
+    policy = settings.policy.model_copy(update={"permits": int(column.sum()) + settings.policy.kept_back})
     return replace(
         parts,
         settings=settings.model_copy(update={"policy": policy}),

@@ -144,7 +144,7 @@ def check_total(
     place: Callable[[str], str],
     log: InputLog,
 ) -> None:
-    issued, auctioned = permits_issued(column, settings.policy), settings.policy.auctioned
+    issued, auctioned = permits_issued(column, settings.policy), settings.policy.kept_back
     if auctioned > issued:
         log.errors.append(
             f"{place('policy.auctioned')}: {auctioned} permits cannot be auctioned when {issued} exist; "

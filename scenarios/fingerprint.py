@@ -13,8 +13,9 @@ from parkpermit.scenarios.settings import Settings
 
 
 def scenario_digest(settings: Settings, tables: str, permits: NDArray[np.float64]) -> str:
-    """Of the settings, the tables' digest and the `permits` column."""
-    text = json.dumps(settings.as_dict(), sort_keys=True) + tables
+    """Of the settings that a solve reads, the tables' digest and the `permits` column."""
+    solved = {key: value for key, value in settings.as_dict().items() if key != "report"}
+    text = json.dumps(solved, sort_keys=True) + tables
     return hashlib.sha256(text.encode() + _number_bytes(permits)).hexdigest()
 
 

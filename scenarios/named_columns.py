@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from parkpermit.scenarios.reading.columns import Table
-from parkpermit.scenarios.rules import COLUMN_KINDS, CONDITION_KEYS, LISTED_CONDITIONS, TABLE_OF
+from parkpermit.scenarios.rules import COLUMN_KINDS, CONDITION_KEYS, LISTED_CONDITIONS, TABLE_OF, Rule
 from parkpermit.scenarios.schema import ALL_TABLES
 from parkpermit.scenarios.settings import Settings
 
@@ -54,12 +54,20 @@ def same_cells(one: Table, other: Table, name: str) -> bool:
 
 def named_labels(settings: Settings, tables: Mapping[str, Table], table: str) -> set[str]:
     """The headers of one table that a setting names, for numbers or in a condition."""
-    if table not in tables:
-        return set()
-    names = {named.column for named in number_columns(settings) if named.table == table}
+    labels = {label for rule in settings.rules.values() for label in _labels_of(rule, tables, table)}
+    if table == "lots" and table in tables and (size := tables[table].label(settings.choice.lot_size or "")):
+        labels.add(size)
+    return labels
+
+
+def rules_naming(settings: Settings, tables: Mapping[str, Table], table: str, label: str) -> list[Rule]:
+    return [rule for rule in settings.rules.values() if label in _labels_of(rule, tables, table)]
+
+
+def _labels_of(rule: Rule, tables: Mapping[str, Table], table: str) -> set[str]:
+    names = {column for home, column in rule.number_columns().values() if home == table and table in tables}
     names |= {
         name
-        for rule in settings.rules.values()
         for key in CONDITION_KEYS
         for name in getattr(rule, key)
         if condition_home(tables, "trip" if key == "given_to" else rule.on, name) == table

@@ -94,11 +94,11 @@ def allocation_in_force(
     """The permits column scaled to those that people hold, with a notice if it has another total."""
     given = np.nan_to_num(column).astype(np.int64)
     issued = permits_issued(column, policy)
-    held = issued - policy.auctioned
+    held = issued - policy.kept_back
     if held == given.sum():
         return given, []
     weights = given if given.any() else np.where(room > 0, demand["users"].to_numpy(), 0)
     notice = f"the permits column adds up to {given.sum()}, and was scaled to policy.permits = {issued}"
-    notice += f", less the {policy.auctioned} that are auctioned" if policy.auctioned else ""
+    notice += f", less the {policy.auctioned} that are auctioned" if policy.kept_back else ""
     expected = issued == given.sum() or np.isnan(column).all()
     return apportion(weights, held, room, name_ranks(demand)), [] if expected else [notice]

@@ -10,6 +10,7 @@ from parkpermit.scenarios import keys
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.setting_types import parse_number
+from parkpermit.scenarios.settings import split_assignment
 
 Ranges = str | Iterable[str] | Mapping[str, Any]
 
@@ -24,13 +25,19 @@ class Range:
 
 
 def read_ranges(scenario: Scenario, given: Ranges | None, log: InputLog, *, need_ends: bool) -> list[Range]:
-    """Those that are well formed. What is wrong with the others goes into `log`."""
+    """Those that are well formed, with `each` spelt out. What is wrong with the others goes into `log`."""
     ranges: dict[str, Range] = {}
-    for name, ends in _pairs(given):
+    pairs = _pairs(given)
+    written = [name for name, _ in pairs]
+    for number, (name, ends) in enumerate(pairs):
         with log.gathering():
-            if name in ranges:
+            if name in written[:number]:
                 raise InputError(f"{name}: it is given twice; keep one")
-            ranges[name] = _range(keys.describe(scenario, name), ends, need_ends)
+            for key in keys.expand_each(scenario, name):
+                if key == name or key not in written:  # a key's own range goes before that of `each`
+                    if key in ranges:
+                        raise InputError(f"{name}: another range covers {key} too; keep one")
+                    ranges[key] = _range(keys.describe(scenario, key), ends, need_ends)
     log.notices += [
         f"{name} gives one value to cells that differ now; to keep their proportions, use {name}.factor."
         for name, each in ranges.items()
@@ -43,8 +50,7 @@ def _pairs(given: Ranges | None) -> list[tuple[str, object]]:
     if isinstance(given, Mapping):
         return [(str(name).strip(), ends) for name, ends in given.items()]
     texts = [given] if isinstance(given, str) or not isinstance(given, Iterable | None) else given or ()
-    parts = (str(text).partition("=") for text in texts)
-    return [(name.strip(), ends if equals else None) for name, equals, ends in parts]
+    return [split_assignment(str(text)) for text in texts]
 
 
 def _range(key: keys.Key, given: Any, need_ends: bool) -> Range:

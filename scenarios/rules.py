@@ -29,6 +29,14 @@ CONDITION_KEYS = ("where", "unless", "given_to")
 COLUMN_KINDS = {"cost": "number", "capacity": "positive"} | dict.fromkeys(
     ("rate", "delay", "limit", "given"), "amount"
 )
+_KEYS_OF_SORT = {
+    "ban": (),
+    "cost": ("rate", "account"),
+    "delay": ("rate", "capacity", "power"),
+    "limit": ("rate", "price", "span"),
+    "takes_from": ("rate",),
+}
+MARKET_KEYS = ("floor", "ceiling", "given", "given_to")
 ALL_THAT_IS_GIVEN = "given"  # as a limit
 TABLE_OF = {"trip": "demand", "lot": "lots", "link": "links"}
 _OF_ANY = ("group", "origin", "destination", "holder", "internal", "mode", "period")
@@ -117,6 +125,12 @@ class Rule(Section):
     def sort(self) -> Sort:
         """What the rule does."""
         return self.sorts[0]
+
+    @property
+    def own_keys(self) -> tuple[str, ...]:
+        """The keys that go with its sort, besides those that say whom it bites."""
+        market = MARKET_KEYS if self.sort == "limit" and self.price == "paid" else ()
+        return (self.sort, *_KEYS_OF_SORT[self.sort], *market)
 
     def exists_under(self, policy: str) -> bool:
         """Whether the rule is part of this policy."""

@@ -130,7 +130,7 @@ class Scenario:
     @property
     def issued_permits(self) -> int:
         """The limit of a permit market: the permits that people hold, and those that are auctioned."""
-        return self.total_permits + self.settings.policy.auctioned
+        return self.total_permits + self.settings.policy.kept_back
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -192,7 +192,9 @@ class Scenario:
         Args:
             other: The scenario to compare with.
         """
-        ours, theirs = (override(s.settings.as_dict(), {"policy.permits": None}) for s in (self, other))
+        ours, theirs = (
+            override(s.settings.as_dict(), {"policy.permits": None, "report": None}) for s in (self, other)
+        )
         tables, others = self._parts.tables, other._parts.tables
         return ours == theirs and (tables is others or tables.digest == others.digest)
 

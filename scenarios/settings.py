@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
-from typing import Annotated, Any, Literal, get_args, get_type_hints
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import (
@@ -16,14 +16,14 @@ from pydantic import (
     Field,
     PlainSerializer,
     ValidationError,
+    field_validator,
 )
 
 from parkpermit.errors import InputError, suggest
 from parkpermit.scenarios.reading.log import quoted
 from parkpermit.scenarios.rules import CONDITION_KEYS, Rule
-from parkpermit.scenarios.schema import PUBLIC_KINDS
+from parkpermit.scenarios.schema import ALL_TABLES, PUBLIC_KINDS
 from parkpermit.scenarios.setting_types import (
-    NUMBERS,
     Amount,
     Count,
     Flag,
@@ -150,12 +150,29 @@ class PolicySection(Section):
     trade_cost: Amount = 0.0
     baseline: PolicyName = "none"
 
+    @property
+    def kept_back(self) -> int:
+        """The permits that nobody holds. `assigned` and the user's own policies have no auction."""
+        return self.auctioned if self.kind in (*POLICIES, "optimum") else 0
+
 
 class EquitySection(Section):
     measure: Label = "gini"
     basis: Annotated[Literal["cost", "benefit", "surplus", "income"], Word] = "cost"
     sharing: Annotated[Literal["fixed", "rotating"], Word] = "fixed"
     aversion: Positive | None = None
+
+
+class ReportSection(Section):
+    co2_per_km: Amount = 0.17
+    days_a_year: Positive = 250.0
+
+    @field_validator("days_a_year")
+    @classmethod
+    def _within_a_year(cls, days: float) -> float:
+        if days > 366:
+            raise ValueError("is more than a year has; give at most 366")
+        return days
 
 
 class Settings(Section):
@@ -172,6 +189,7 @@ class Settings(Section):
         search: The search time in public lots.
         policy: The policy and its market.
         equity: How equity is measured.
+        report: What reports assume. No solve reads it.
         modes: The user's own modes of travel, by name.
         nests: Sets of modes that are one choice, by name.
         policies: The names of the user's own policies.
@@ -189,6 +207,7 @@ class Settings(Section):
     search: SearchSection = Field(default_factory=SearchSection)
     policy: PolicySection = Field(default_factory=PolicySection)
     equity: EquitySection = Field(default_factory=EquitySection)
+    report: ReportSection = Field(default_factory=ReportSection)
     modes: Annotated[dict[_OwnWord, TravelMode], _Frozen] = Field(default_factory=FrozenDict)
     nests: Annotated[dict[Label, Nest], _Frozen] = Field(default_factory=FrozenDict)
     policies: Annotated[
@@ -214,7 +233,8 @@ class Settings(Section):
             for key in _WRITTEN_ONLY_IF_SET & table.keys():
                 if table[key] in ({}, section.model_fields[key].default):
                     del table[key]
-        return {key: value for key, value in data.items() if value != {} or key in SECTIONS}
+        # An empty [search] is part of the fingerprints that are stored.
+        return {key: value for key, value in data.items() if value != {} or key == "search"}
 
 
 @cache
@@ -234,6 +254,7 @@ _WRITTEN_ONLY_IF_SET = {
     *("cruising", "walk_weight", "search_weight", "scales_per"),
     *("scan_minutes", "curve", "parameters"),
     *("permit_span", "price_floor", "auctioned", "trade_cost", "baseline"),
+    *("co2_per_km", "days_a_year"),
 }
 
 # Those that hold a table for each name.
@@ -250,7 +271,11 @@ SECTIONS: dict[str, type[Section]] = {
     "search": SearchSection,
     "policy": PolicySection,
     "equity": EquitySection,
+    "report": ReportSection,
 }
+
+
+_KEY_TO_ITS_LAST_WORD = re.compile(r"(.*\.(?![eE][-+]?\d)[^\W\d][^.=]*)(?:=(.*))?", re.DOTALL)
 
 
 def parse_value(text: str) -> object:
@@ -262,11 +287,20 @@ def parse_value(text: str) -> object:
     return value if isinstance(value, str | int | float | list | dict) else text.strip()
 
 
-def parse_assignment(text: str) -> tuple[str, object]:
+def split_assignment(text: str) -> tuple[str, str | None]:
+    """The key, and what follows its equals sign if it has one. A lot's or a group's name may hold one too."""
+    holds_a_name = text.strip().partition(".")[0] in (*ALL_TABLES, "groups")
+    if holds_a_name and (named := _KEY_TO_ITS_LAST_WORD.fullmatch(text)):
+        return named[1].strip(), named[2]
     key, equals, value = text.partition("=")
-    if not equals or not key.strip():
+    return key.strip(), value if equals else None
+
+
+def parse_assignment(text: str) -> tuple[str, object]:
+    key, value = split_assignment(text)
+    if value is None or not key:
         raise InputError(f"{quoted(text)} is not KEY=VALUE; write a name, an equals sign and a value")
-    return key.strip(), parse_value(value)
+    return key, parse_value(value)
 
 
 def key_path(key: str) -> list[str]:
@@ -356,21 +390,6 @@ def _known_names(given: Mapping[str, Any]) -> dict[str, list[object]]:
         return as_words(list(names)) if isinstance(names, Mapping | list | tuple) else ()
 
     return {"modes": [*MODES, *own("modes"), OUTSIDE], "policies": [*BUILT_IN_POLICIES, *own("policies")]}
-
-
-def numeric_keys(settings: Settings) -> dict[str, str]:
-    """Every setting that takes a number, with the kind of number."""
-    sections = SECTIONS | {f"groups.{name}": Group for name in settings.groups}
-    keys = {
-        f"{prefix}.{name}": kind
-        for prefix, section in sections.items()
-        for name, hint in get_type_hints(section, include_extras=True).items()
-        for kind, number in NUMBERS.items()
-        if hint is number or number in get_args(hint)
-    }
-    for name, group in settings.groups.items():
-        keys |= {f"groups.{name}.mode_penalty.{mode}": "number" for mode in group.modes}
-    return keys
 
 
 def _known_keys(groups: tuple[str, ...]) -> list[str]:

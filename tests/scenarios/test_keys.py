@@ -4,9 +4,13 @@ import math
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from parkpermit.scenarios import InputError, keys, load
+from parkpermit.scenarios.ranges import read_ranges
+from parkpermit.scenarios.reading.log import InputLog
+from parkpermit.scenarios.settings import parse_assignment
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -192,3 +196,132 @@ def test_check_looks_at_one_value_alone(block):
     for key in ("policy.permits", "lots.kerb.spaces"):
         with pytest.raises(InputError, match="whole number"):
             keys.check(block, key, 0.5)
+
+
+@pytest.fixture(scope="module")
+def campus():
+    return load(DATA / "campus", with_files=DATA / "campus/variants/everything.toml")
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "low"),
+    [
+        ("rules.levy.cost", 2.5, -math.inf),
+        ("rules.south.limit", 40, 0),
+        ("rules.south.floor", 0, 0),
+        ("rules.north.limit", None, 0),
+        ("modes.carpool.occupancy", 2, 0),
+        ("nests.car.scale", 0.2, 0),
+        ("roads.parameters.alpha", None, -math.inf),
+        ("links.town>a.km", 6.6, 0),
+        ("lots.kerb.dislike", -1, -math.inf),
+        ("lots.kerb.size", 25, 0),
+        ("lot_periods.deck@peak.hourly_fee", 0.4, 0),
+    ],
+)
+def test_the_numbers_of_rules_and_their_columns_are_keys(campus, key, value, low):
+    described = keys.describe(campus, key)
+    assert (described.value, described.low) == (value, low)
+    assert keys.describe(campus.with_settings({key: 7}), key).value == 7
+
+
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [
+        ("rules.levvy.cost", "did you mean 'levy'"),
+        ("rules.levy.limit", "no number of this rule"),
+        ("rules.fuel.rate", "links.all.km.factor"),
+        ("links.town>c.km", "did you mean 'town>"),
+        ("lots.deck.zone", "only conditions"),
+        ("lot_periods.deck@peek.hourly_fee", "did you mean 'peak'"),
+        ("lot_periods.deck.hourly_fee", "deck@early"),
+    ],
+)
+def test_a_key_that_misses_a_rule_or_a_row_gets_a_remedy(campus, key, words):
+    with pytest.raises(InputError, match=words):
+        keys.describe(campus, key)
+
+
+def test_a_column_is_no_key_until_a_setting_names_it(campus):
+    assert campus.with_settings({"lots.deck.zone": "north"}).lots["zone"][3] == "north"
+    with pytest.raises(InputError, match="no setting names the column 'km'"):
+        load(DATA / "campus", {"links.all.km": 1})
+
+
+def test_each_passes_over_blanks_that_have_no_default(campus):
+    assert keys.expand_each(campus, "links.each.most") == ["links.town>a.most"]
+    assert keys.expand_each(campus, "lots.each:booked.fee") == [
+        "lots.hospital_lot.fee",
+        "lots.college_lot.fee",
+    ]
+    assert len(keys.expand_each(campus, "lots.each.spaces")) == 5
+    assert len(keys.expand_each(campus, "lot_periods.each:public.hourly_fee")) == 4 * 4
+
+
+@pytest.mark.parametrize(
+    "key", ["lots.each.fee", "links.each.fare", "demand.each.users", "periods.each.hours"]
+)
+def test_each_key_sets_one_row_whatever_the_rows_are_called(block, key):
+    table, _, column = key.split(".")
+    tables = {
+        t: getattr(block, t).replace({"far": "all", "kerb": "a=b.c#2"})
+        for t in ("links", "lots", "lot_periods")
+    }
+    odd = block.replace(**tables | {"links": pd.concat([tables["links"], tables["links"][:2]])})
+    values = {name: 200 + row for row, name in enumerate(keys.expand_each(odd, key))}
+    typed = dict(parse_assignment(f"{name}={value}.0") for name, value in values.items())
+    assert odd.with_settings(typed).column(table, column).tolist() == list(values.values())
+
+
+def test_a_lot_called_each_keeps_its_meaning(block):
+    named = block.replace(**{t: getattr(block, t).replace({"far": "each"}) for t in ("links", "lots")})
+    assert keys.expand_each(named, "lots.each.fee") == ["lots.each.fee"]
+    assert named.with_settings({"lots.each.fee": 9}).lots["fee"].tolist() == [0, 0, 0, 2, 9]
+
+
+def test_a_fee_for_every_lot_and_period_adds_the_rows_that_it_needs(block, tmp_path):
+    names = keys.expand_each(block, "lot_periods.each.hourly_fee")
+    assert [keys.describe(block, name).value for name in names] == block.day.hourly_fee.T.ravel().tolist()
+    changes = {name: number / 4 for number, name in enumerate(names)}
+    priced = block.with_settings(changes)
+    assert priced.day.hourly_fee.T.ravel().tolist() == list(changes.values())
+    assert np.array_equal(priced.day.spaces, block.day.spaces)
+    priced.save(tmp_path / "saved")
+    assert priced == block.with_settings(dict(reversed(changes.items()))) == load(tmp_path / "saved")
+
+
+def test_a_factor_in_one_period_multiplies_the_lots_new_fee(campus):
+    changed = campus.with_settings({"lot_periods.deck@peak.hourly_fee.factor": 2, "lots.deck.hourly_fee": 3})
+    assert changed.day.hourly_fee[:, 3].tolist() == [3, 6, 3, 3]
+
+
+def test_a_keys_own_range_goes_before_that_of_each(block):
+    ranges = read_ranges(block, ["lots.deck.fee=0:3", "lots.each.fee=0:9"], InputLog(), need_ends=True)
+    assert sorted(each.high for each in ranges) == [3, 9, 9, 9, 9]
+
+
+@pytest.mark.parametrize(
+    ("key", "readers", "moves_assigned"),
+    [
+        ("policy.permits", ("permits", "assigned", "sites"), True),
+        ("policy.trade_cost", ("permits",), False),
+        ("lots.deck.permit_rate", ("permits", "assigned"), True),
+        ("links.road.permit_rate", ("permits",), False),
+        ("rules.levy.cost", ("sites",), False),
+        ("rules.fuel.cost", None, True),
+        ("links.all.seats.factor", ("booking",), False),
+        ("lots.deck.size", None, True),
+    ],
+)
+def test_who_reads_a_key(campus, key, readers, moves_assigned):
+    scenario = campus.with_settings({"policy.baseline": "assigned", "rules.crowding.policy": "booking"})
+    assert keys.policies_that_read(key, scenario) == readers
+    assert keys.changes_the_baseline(key, scenario) == moves_assigned
+
+
+def test_only_the_permit_market_has_an_auction(campus):
+    kinds = ("permits", "assigned", "sites")
+    held = [
+        campus.with_settings({"policy.kind": kind, "policy.auctioned": 20}).total_permits for kind in kinds
+    ]
+    assert held == [80, 100, 100]
