@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from parkpermit.scenarios import Scenario
-from parkpermit.surrogate.allocation_limits import space_of
+from parkpermit.surrogate.allocations.evaluation import AllocationEvaluator
+from parkpermit.surrogate.allocations.limits import space_of
 from parkpermit.surrogate.cache import EvaluationCache
-from parkpermit.surrogate.evaluation import AllocationEvaluator
+from parkpermit.surrogate.methods.sampling import initial_points
 from parkpermit.surrogate.objectives import objective_of
-from parkpermit.surrogate.sampling import initial_points
 
 
 class BlackBox:
@@ -80,7 +80,7 @@ def genetic(box: BlackBox, seed: int) -> None:
         def _do(self, problem, points, **kwargs):
             return box.space.repair(points) + 0.0
 
-    start = initial_points(box.space, box.given, seed) + 0.0
+    start = initial_points(box.space, box.given, seed, 20) + 0.0
     algorithm = GA(pop_size=len(start), sampling=start, repair=OurRepair(), eliminate_duplicates=True)
     problem = Allocation(n_var=box.space.size, n_obj=1, xl=box.space.lower, xu=box.space.upper)
     minimize(problem, algorithm, ("n_eval", box.cache.budget), seed=seed)

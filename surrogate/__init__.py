@@ -1,14 +1,15 @@
 """The search over allocations of permits, and over designs of the whole scheme."""
 
-from parkpermit.surrogate.allocation_limits import Limits, parse_limit
+from parkpermit.surrogate.allocations.frontier import frontier
+from parkpermit.surrogate.allocations.limits import Limits, parse_limit
+from parkpermit.surrogate.allocations.rotation import Rotation
+from parkpermit.surrogate.allocations.space import Space
 from parkpermit.surrogate.designs.result import DesignResult
-from parkpermit.surrogate.methods import Method, register_method
+from parkpermit.surrogate.methods.ask_and_tell import Method
+from parkpermit.surrogate.methods.registry import register_method
 from parkpermit.surrogate.objectives import register_objective
 from parkpermit.surrogate.result import SearchResult
-from parkpermit.surrogate.rotation import Rotation
 from parkpermit.surrogate.search import optimize
-from parkpermit.surrogate.space import Space
-from parkpermit.surrogate.tradeoff import frontier
 
 __all__ = [
     "DesignResult",

@@ -13,13 +13,13 @@ from parkpermit.models.arrays import Floats
 from parkpermit.progress import counting
 from parkpermit.solvers import Result
 from parkpermit.surrogate.checkpoint import Checkpoint
+from parkpermit.surrogate.domain import Points, key_of
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
 from parkpermit.surrogate.requirements import UNMET, Requirement
-from parkpermit.surrogate.space import Points, key_of
 
 _SECONDS_BETWEEN_SAVES = 1.0
 _BATCH_FOR_OWN_START = 10  # a batch this large starts from the best point, which costs one more solve
-RULE, INITIAL, SEARCH = "rule", "initial", "search"
+USUAL, INITIAL, SEARCH = "rule", "initial", "search"  # the stages of history.csv
 AnyEvaluator = TypeVar("AnyEvaluator", bound=Evaluator)
 
 
@@ -37,7 +37,7 @@ class EvaluationCache(Generic[AnyEvaluator]):
         self.requirements = requirements
         self.evaluator, self.budget, self.history = evaluator, budget, list[Evaluation]()
         self.reused = 0  # how many of them came from the checkpoint
-        self.stages: list[str] = []  # for each of them: `RULE`, `INITIAL` or `SEARCH`
+        self.stages: list[str] = []  # for each of them: `USUAL`, `INITIAL` or `SEARCH`
         self._jobs, self._checkpoint, self._saved = jobs, checkpoint, time.monotonic()
         self._known = {key_of(each.point): each for each in (checkpoint.evaluations if checkpoint else ())}
         self._asked: dict[bytes, Points | None] = {}  # each with the point that its solve starts from

@@ -1,32 +1,22 @@
 """From one point to its record: solve, check, and score."""
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-
 from parkpermit.errors import NoEquilibriumError, ParkPermitError, SolverError
-from parkpermit.models.arrays import Floats, Ints
+from parkpermit.models.arrays import Floats
 from parkpermit.models.costs import CostFunctions
 from parkpermit.models.equity import MEASURES, UndefinedMeasure, measure_named
 from parkpermit.models.formulations import REDUCED
-from parkpermit.models.network import BOOKED, CRUISE
-from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario
-from parkpermit.solvers import Result, SolverSettings, solve
-from parkpermit.solvers.allocation import AllocationModel
-from parkpermit.solvers.equilibrium import Equilibrium
-from parkpermit.solvers.sensitivity import feedback, frozen_equity_gradient, gradient
+from parkpermit.solvers import Result, SolverSettings
 from parkpermit.solvers.settings import paired
-from parkpermit.surrogate.exchange.frozen import FrozenEquity
+from parkpermit.surrogate.domain import Points
 from parkpermit.surrogate.objectives import EQUITY, Objective, ObjectiveFunction
 from parkpermit.surrogate.quantities import quantity_of
-from parkpermit.surrogate.space import Points
 
 OK, UNDEFINED, FAILED = "ok", "undefined", "failed"
 SCALARS = ("value", "status", "reason", "equity", "welfare", "permit_price")
@@ -104,89 +94,6 @@ class Evaluator(ABC):
         equity = value if self.objective == EQUITY else _score(EQUITY.function, result)[0]
         welfare, price = quantity_of(result, "welfare"), quantity_of(result, "permit_price")
         return Evaluation(point, status, reason, value, equity, welfare, price, **self._details(result))
-
-
-class AllocationEvaluator(Evaluator):
-    """`feedback_on` lists the objectives whose sensitivities each evaluation should carry."""
-
-    noun = "allocation"
-
-    def __init__(
-        self,
-        scenario: Scenario,
-        objective: Objective,
-        formulation: str | None = None,
-        solver: str | SolverSettings | None = None,
-        functions: CostFunctions | None = None,
-        feedback_on: tuple[Objective, ...] = (),
-    ) -> None:
-        super().__init__(scenario, objective, formulation, solver, functions)
-        self.feedback_on, self.reduced = feedback_on, self.formulation == REDUCED
-        self.model = AllocationModel(scenario, functions, self.settings if self.reduced else None)
-        self.scenario, self._solving = self.model.scenario, self.model
-
-    @property
-    def identity(self) -> list[Any]:
-        return [objective.name for objective in (self.objective, *self.feedback_on)]
-
-    @property
-    def independent(self) -> bool:
-        """Whether the equilibrium is the same for all allocations: a holder chooses as a non-holder does."""
-        policy, used = self.model.problem.policy, self.model.problem.wanted[self.model.rows]
-        same_modes = policy.holders_may_cruise or not used[:, CRUISE].any()
-        return bool(same_modes and not (policy.trade_cost and used[:, BOOKED].any()))
-
-    def result(self, point: Ints) -> Result:
-        if self.reduced:
-            return self._solving.result(point)
-        return self._solve(point, None)
-
-    def near(self, point: Ints | None) -> Self:
-        if point is None or not self.reduced:
-            return self
-        twin = copy.copy(self)
-        twin._solving = copy.copy(self.model)
-        start = Result(self.model.reference, REDUCED, self.settings, 0.0)
-        with suppress(*self.failures):
-            twin._solving.reference = self._solve(point, start).equilibrium
-        return twin
-
-    def _solve(self, point: Ints, start: Result | None) -> Result:
-        column = np.zeros(len(self.model.problem.users), int)
-        column[self.model.rows] = point
-        scenario = self.model.scenario.with_permits(column)
-        with unannounced():
-            return solve(scenario, self.formulation, self.settings, start=start, functions=self.functions)
-
-    def frozen_cost(self, result: Result) -> Floats:
-        """[row, holder]: each class's cost. Under the basis `surplus` it moves as the logsum does."""
-        accounts, reference = result.equilibrium.accounts, self.model.reference.accounts
-        if self.scenario.settings.equity.basis == "surplus":
-            return (reference.cost + accounts.logsum - reference.logsum)[self.model.rows]
-        return accounts.cost[self.model.rows]
-
-    def _details(self, result: Result) -> dict[str, Any]:
-        if not self.feedback_on:
-            return {}
-        cost = self.frozen_cost(result)
-        details = {"cost": cost}
-        for objective in self.feedback_on:
-            effect: Floats = np.zeros(len(cost))
-            if not self.independent and result.permit_price is not None:
-                with suppress(UndefinedMeasure):
-                    effect = np.nan_to_num(self._feedback(objective, result.equilibrium, cost))
-            details["equity_feedback" if objective == EQUITY else "welfare_feedback"] = effect
-        return details
-
-    def _feedback(self, objective: Objective, equilibrium: Equilibrium, cost: Floats) -> Floats:
-        if objective == EQUITY:
-            weights, rows = np.zeros(equilibrium.problem.users.shape), self.model.rows
-            if (frozen := FrozenEquity(self.model, cost)).quick:
-                weights[rows] = frozen.by_cost(equilibrium.problem.scenario.permits[rows])
-            else:
-                weights = np.nan_to_num(frozen_equity_gradient(equilibrium.accounts)[1])
-            return feedback(equilibrium, weights, self.scenario.settings.equity.basis)[rows]
-        return gradient(equilibrium, objective.name).holders[self.model.rows] - (cost[:, 0] - cost[:, 1])
 
 
 def _score(function: ObjectiveFunction, result: Result) -> tuple[float, str, str]:

@@ -1,3 +1,3 @@
-"""The released path of `allocation_limits`."""
+"""The released path of `allocations.limits`."""
 
-from parkpermit.surrogate.allocation_limits import Limits, listed, parse_limit, space_of  # noqa: F401
+from parkpermit.surrogate.allocations.limits import Limits, listed, parse_limit, space_of  # noqa: F401

@@ -14,10 +14,10 @@ from parkpermit import storage
 from parkpermit.models.arrays import Ints
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
-from parkpermit.surrogate.allocation_limits import Key, Range
-from parkpermit.surrogate.cache import RULE, EvaluationCache
+from parkpermit.surrogate.allocations.limits import Key, Range
+from parkpermit.surrogate.allocations.rotation import Rotation
+from parkpermit.surrogate.cache import USUAL, EvaluationCache
 from parkpermit.surrogate.evaluation import SCALARS, Evaluation
-from parkpermit.surrogate.rotation import Rotation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,7 +78,7 @@ class SearchResult:
     @property
     def rule_evaluations(self) -> int:
         """How many of the evaluations were the usual rules, with which `exchange` begins."""
-        return int((self.history["stage"] == RULE).sum())
+        return int((self.history["stage"] == USUAL).sum())
 
     @property
     def demand(self) -> pd.DataFrame:

@@ -9,10 +9,11 @@ from parkpermit.models.costs import CostFunctions
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.ranges import Ranges
 from parkpermit.solvers import Result, SolverSettings
-from parkpermit.surrogate.allocation_limits import Limits, listed
-from parkpermit.surrogate.allocations import search_allocations
-from parkpermit.surrogate.designs.search import search_designs
-from parkpermit.surrogate.methods import MethodFactory
+from parkpermit.surrogate.allocations.limits import Limits, listed
+from parkpermit.surrogate.allocations.search import AllocationSearch
+from parkpermit.surrogate.designs.search import DesignSearch
+from parkpermit.surrogate.methods.ask_and_tell import MethodFactory
+from parkpermit.surrogate.methods.registry import method_of
 from parkpermit.surrogate.objectives import objective_of
 from parkpermit.surrogate.requirements import parse_requirements
 from parkpermit.surrogate.result import SearchResult
@@ -75,13 +76,22 @@ def optimize(
     goal, ranges, requirements = objective_of(objective), listed(limits), parse_requirements(require)
     jobs = (os.cpu_count() or 1) if jobs == -1 else jobs
     settings = SearchSettings(
-        method, budget, seed, jobs, checkpoint, progress, verify, extras, formulation, solver, functions
+        budget, seed, jobs, checkpoint, progress, verify, extras, formulation, solver, functions
     )
+    name, strategy = method_of(method)
     if vary is not None:
-        return search_designs(scenario, goal, vary, requirements, allocate, ranges, settings)
-    if requirements or allocate is not None:
+        if not strategy.designs:
+            raise InputError(
+                f"Method '{name}' searches allocations only. Use 'kriging' for a design, and add "
+                "--allocate equity to optimise the allocation at each one."
+            )
+        designs = DesignSearch(scenario, goal, vary, requirements, allocate, ranges, settings)
+        return designs.run(name, strategy.designs)
+    if requirements or allocate is not None or not strategy.allocations:
+        option = "require" if requirements else "allocate" if allocate is not None else f"Method '{name}'"
         raise InputError(
-            f"{'require' if requirements else 'allocate'} belongs to a search over designs; add the keys to "
-            "vary, as in --vary policy.permits=100:300."
+            f"{option} belongs to a search over designs; add the keys to vary, as in "
+            "--vary policy.permits=100:300."
         )
-    return search_allocations(scenario, goal, ranges, settings)
+    allocations = AllocationSearch(scenario, goal, ranges, settings, (goal,) if strategy.feedback else ())
+    return allocations.run(name, strategy.allocations)

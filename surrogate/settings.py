@@ -10,14 +10,12 @@ from parkpermit.errors import InputError
 from parkpermit.models.costs import CostFunctions
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import SolverSettings
-from parkpermit.surrogate.methods import MethodFactory
 
 
 @dataclass(frozen=True)
 class SearchSettings:
     """`optimize` describes each of these."""
 
-    method: str | MethodFactory
     budget: int
     seed: int = 0
     jobs: int = 1

@@ -37,11 +37,9 @@ def verify_result(result: Result, functions: CostFunctions | None) -> dict[str, 
 
 
 def _compared(first: Result, second: Result) -> dict[str, Any]:
-    ours, theirs = first.equilibrium, second.equilibrium
-    people = ours.accounts.users > 0
-    costs = ours.accounts.cost[people]
-    flow = float(np.abs(ours.solution.link_flow - theirs.solution.link_flow).max(initial=0))
-    cost = float(np.abs(costs - theirs.accounts.cost[people]).max(initial=0))
+    costs = first.classes["cost"].to_numpy()
+    flow = float(np.abs(first.links["flow"] - second.links["flow"]).max())
+    cost = float(np.abs(costs - second.classes["cost"].to_numpy()).max(initial=0))
     price = abs((first.permit_price or 0.0) - (second.permit_price or 0.0))
     tolerance = max(first.solver_settings.tolerance, SolverSettings().tolerance)
     money = _MONEY_TOLERANCE * tolerance * float(np.abs(costs).sum()) / max(len(costs), 1)

@@ -125,19 +125,21 @@ class _Optimize(Command):
     allocate: str | None = None
 
     def check(self) -> None:
-        from parkpermit.surrogate import allocation_limits, methods, objectives, requirements
+        from parkpermit.surrogate import objectives, requirements
+        from parkpermit.surrogate.allocations import limits
+        from parkpermit.surrogate.methods import registry
 
         super().check()
-        allocation_limits.listed(self.limits)
+        limits.listed(self.limits)
         requirements.parse_requirements(self.require)
         if self.objective is not None:
             objectives.objective_of(self.objective)
         if self.method is not None:
-            methods.method_of(self.method)
+            registry.method_of(self.method)
 
     def check_on(self, scenario: Scenario) -> None:
         from parkpermit.solvers.allocation import AllocationModel
-        from parkpermit.surrogate import allocation_limits as limits
+        from parkpermit.surrogate.allocations import limits
         from parkpermit.surrogate.designs.ranges import box_of
 
         super().check_on(scenario)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from parkpermit.errors import InputError, SolverError
 from parkpermit.models.arrays import Floats
@@ -12,12 +12,12 @@ from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, solve
 from parkpermit.solvers.quantities import QUANTITIES
-from parkpermit.surrogate.allocation_limits import Key, Range
-from parkpermit.surrogate.allocations import search_allocations
+from parkpermit.surrogate.allocations.limits import Key, Range
+from parkpermit.surrogate.allocations.search import AllocationSearch
 from parkpermit.surrogate.designs.box import Box
 from parkpermit.surrogate.designs.ranges import designed
 from parkpermit.surrogate.evaluation import Evaluation, Evaluator
-from parkpermit.surrogate.methods import EXCHANGE
+from parkpermit.surrogate.methods.exchange.search import exchange
 from parkpermit.surrogate.objectives import Objective
 from parkpermit.surrogate.quantities import quantity_of
 from parkpermit.surrogate.settings import SearchSettings
@@ -42,7 +42,7 @@ class DesignEvaluator(Evaluator):
     ) -> None:
         super().__init__(scenario, objective, **settings.solving)
         self.box, self.kind, self.allocate, self.limits = box, kind, allocate, limits
-        self._inner = SearchSettings(EXCHANGE, ALLOCATION_BUDGET, **settings.solving)
+        self._inner = SearchSettings(ALLOCATION_BUDGET, **settings.solving)
 
     @property
     def identity(self) -> list[Any]:
@@ -57,11 +57,16 @@ class DesignEvaluator(Evaluator):
             return self._solve(self.scenario.with_settings({"policy.kind": self.kind}), None)
         return None
 
+    def near(self, point: Floats | None) -> Self:
+        _ = self.reference  # now, so that workers need not each solve it
+        return self
+
     def result(self, point: Floats) -> Result:
         scenario = designed(self.scenario, self.box, point, self.kind)
         with unannounced():
             if self.allocate:
-                return search_allocations(scenario, self.allocate, self.limits, self._inner).result
+                inner = AllocationSearch(scenario, self.allocate, self.limits, self._inner, (self.allocate,))
+                return inner.run("exchange", exchange).result
             if self.reference:
                 with suppress(SolverError):  # a start that is far off can be worse than none
                     return self._solve(scenario, self.reference)

@@ -1,122 +1,118 @@
-"""From a scenario and some ranges to the best design."""
+"""What is particular to a search over designs."""
 
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from parkpermit.errors import InputError
-from parkpermit.notices import announce
+from parkpermit.models.equity import allocation_notices
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.keys import changes_the_baseline
 from parkpermit.scenarios.ranges import Ranges
-from parkpermit.surrogate.allocation_limits import Key, Range, require_matches, row_names
-from parkpermit.surrogate.cache import EvaluationCache
-from parkpermit.surrogate.checkpoint import Checkpoint
+from parkpermit.solvers import Result
+from parkpermit.surrogate.allocations.limits import Key, Range, require_matches, row_names
+from parkpermit.surrogate.designs.box import Box
 from parkpermit.surrogate.designs.evaluation import DesignEvaluator
-from parkpermit.surrogate.designs.kriging import DesignKriging
-from parkpermit.surrogate.designs.notices import closing_notices, require_a_design
 from parkpermit.surrogate.designs.ranges import box_of, own_values, policy_for, require_possible_ends
+from parkpermit.surrogate.designs.refusals import require_a_design
 from parkpermit.surrogate.designs.result import DesignResult
-from parkpermit.surrogate.methods import BATCH, ask_and_tell, method_of
+from parkpermit.surrogate.driver import Findings, Search
+from parkpermit.surrogate.evaluation import Evaluation
 from parkpermit.surrogate.objectives import Objective, objective_of
 from parkpermit.surrogate.quantities import GAINS, quantity_of
 from parkpermit.surrogate.requirements import Requirement
 from parkpermit.surrogate.result import SearchResult, baselines_table, history_table
-from parkpermit.surrogate.sampling import initial_points
 from parkpermit.surrogate.settings import SearchSettings
-from parkpermit.surrogate.verification import NOT_ASKED, verify_result
 
-_PATIENCE, _PATIENCE_PER_KEY = 60, 15  # designs in a row that gain nothing, before the search ends
 _ALWAYS_SHOWN = ("social_welfare", "social_welfare_free_rationing", "revenue", "gini")
 
 
-def search_designs(
-    scenario: Scenario,
-    objective: Objective,
-    ranges: Ranges,
-    requirements: Sequence[Requirement],
-    allocate: str | None,
-    limits: Sequence[tuple[Key, Range]],
-    settings: SearchSettings,
-) -> SearchResult:
-    began, seed = time.perf_counter(), int(settings.seed)
-    name, factory = method_of(settings.method)
-    if factory is None:
-        raise InputError(
-            f"Method '{name}' searches allocations only. Use 'kriging' for a design, and add "
-            "--allocate equity to optimise the allocation at each one."
+class DesignSearch(Search[DesignEvaluator, Box]):
+    def __init__(
+        self,
+        scenario: Scenario,
+        objective: Objective,
+        ranges: Ranges,
+        requirements: Sequence[Requirement],
+        allocate: str | None,
+        limits: Sequence[tuple[Key, Range]],
+        settings: SearchSettings,
+    ) -> None:
+        box, of_keys = box_of(scenario, ranges)
+        inner = _inner_objective(scenario, allocate, limits)
+        kind, of_policy = policy_for(scenario, box, inner is not None)
+        require_possible_ends(scenario, box, kind)
+        if kind == "none" and objective.quantity in GAINS:
+            raise InputError(
+                f"'{objective.name}' is a gain over no sharing, and so 0 under the scenario's policy 'none'. "
+                "Use the objective 'social_cost', or set policy.kind."
+            )
+        self._allocate, self._own = allocate, own_values(scenario, box)
+        self.start = self._own if ((box.lower <= self._own) & (self._own <= box.upper)).all() else None
+        evaluator = DesignEvaluator(scenario, objective, box, kind, inner, limits, settings)
+        super().__init__(evaluator, box, settings, [*of_policy, *of_keys], requirements)
+
+    def require_an_answer(self) -> None:
+        require_a_design(self.cache)
+
+    def _conclude(
+        self, result: Result, findings: Findings, notices: list[str]
+    ) -> Callable[..., SearchResult]:
+        cache, evaluator, box = self.cache, self.evaluator, self.domain
+        reference = evaluator.reference if self.settings.extras else None
+        given = evaluator.scored(self._own, reference) if reference else None
+        if not self.is_constant:
+            notices += self._closing_notices(given)
+        if self._allocate:
+            notices += allocation_notices(result.scenario)
+
+        required = cache.requirements
+        shown = list(dict.fromkeys([*_ALWAYS_SHOWN, *(each.quantity for each in required)]))
+        designs = pd.DataFrame([box.named(each.point) for each in cache.history])
+        designs = designs.join(pd.Series(map(cache.meets, cache.history), name="feasible"))
+        rows, lower, upper = row_names(result.scenario), box.named(box.lower), box.named(box.upper)
+        permits = {"best": result.scenario.permits, "as given": evaluator.scenario.permits}
+        return partial(
+            DesignResult,
+            limits=evaluator.limits,
+            bound=None,
+            history=history_table(cache, designs, shown),
+            baselines=baselines_table({"as given": given} if given else {}, shown),
+            allocations=rows.assign(**{name: column[rows.index] for name, column in permits.items()}),
+            rotation=None,
+            design=box.named(cache.best.point),
+            ranges={key: (lower[key], upper[key]) for key in box.keys},
+            own_design={
+                k: None if np.isnan(x) else float(x) for k, x in zip(box.keys, self._own, strict=True)
+            },
+            requirements=pd.DataFrame(
+                [(str(each), each.quantity, quantity_of(result, each.quantity)) for each in required],
+                columns=["requirement", "quantity", "value"],
+            ),
+            allocate=self._allocate,
         )
-    (box, flattened), inner = box_of(scenario, ranges), _inner_objective(scenario, allocate, limits)
-    kind, opening = policy_for(scenario, box, inner is not None)
-    require_possible_ends(scenario, box, kind)
-    if kind == "none" and objective.quantity in GAINS:
-        raise InputError(
-            f"'{objective.name}' is a gain over no sharing, and so 0 under the scenario's policy 'none'. "
-            "Use the objective 'social_cost', or set policy.kind."
-        )
-    evaluator = DesignEvaluator(scenario, objective, box, kind, inner, limits, settings)
-    kept = None if settings.checkpoint is None else Checkpoint(settings.checkpoint, evaluator)
-    opening += [*flattened, *(kept.notices if kept else ())]
-    announce(opening)
 
-    own = own_values(scenario, box)
-    start = own if ((box.lower <= own) & (own <= box.upper)).all() else None
-    cache = EvaluationCache(evaluator, int(settings.budget), int(settings.jobs), kept, requirements)
-    # A generation needs its whole population; any other method does best with the latest news.
-    count, batch = (BATCH, BATCH) if name == "ga" else (2 * box.size + 5, 1)
-    factory = partial(DesignKriging, cache=cache) if name == "kriging" else factory
-    with cache.running(f"{name}, {objective.name}", settings.progress):
-        reference = evaluator.reference  # now, so that workers need not each solve it
-        first = initial_points(box, start, seed, count)
-        patience = max(_PATIENCE, _PATIENCE_PER_KEY * box.size)
-        exhausted = ask_and_tell(factory, box, cache, first, seed, batch, patience)
-        require_a_design(cache)
-        best, seconds = cache.best, time.perf_counter() - began
-        result = cache.result_of(best)
-        given = evaluator.scored(own, reference) if reference and settings.extras else None
-
-    closing = [*result.notices, *closing_notices(cache, exhausted, given)]
-    verification: Mapping[str, Any] = NOT_ASKED
-    if settings.verify and (verification := verify_result(result, settings.functions))["status"] != "agrees":
-        closing.append(f"The best design has no second solve to confirm it: {verification['reason']}")
-    announce(closing)
-
-    named = [each.quantity for each in requirements]
-    shown = list(dict.fromkeys([*_ALWAYS_SHOWN, *named]))
-    designs = pd.DataFrame([box.named(each.point) for each in cache.history])
-    rules = {"as given": given} if given else {}
-    names = row_names(result.scenario)
-    return DesignResult(
-        result=result,
-        objective=objective.name,
-        maximize=objective.maximize,
-        method=name,
-        seed=seed,
-        budget=int(settings.budget),
-        limits=limits,
-        value=best.value,
-        bound=None,
-        search_seconds=seconds,
-        history=history_table(cache, designs.assign(feasible=list(map(cache.meets, cache.history))), shown),
-        baselines=baselines_table(rules, shown),
-        allocations=names.assign(
-            **{"best": result.scenario.permits[names.index], "as given": scenario.permits[names.index]}
-        ),
-        rotation=None,
-        verification=verification,
-        notices=(*opening, *closing),
-        design=box.named(best.point),
-        ranges={key: (box.named(box.lower)[key], box.named(box.upper)[key]) for key in box.keys},
-        own_design={key: None if np.isnan(x) else float(x) for key, x in zip(box.keys, own, strict=True)},
-        requirements=pd.DataFrame(
-            [(str(each), each.quantity, quantity_of(result, each.quantity)) for each in requirements],
-            columns=["requirement", "quantity", "value"],
-        ),
-        allocate=allocate,
-    )
+    def _closing_notices(self, given: Evaluation | None) -> Iterator[str]:
+        best, box = self.cache.best, self.domain
+        for key, value, low, high in zip(box.keys, best.point, box.lower, box.upper, strict=True):
+            if value == high or value == low != 0:
+                end = "upper" if value == high else "lower"
+                yield f"{key} is at the {end} end of its range, {value:.12g}; a wider range may do better."
+        if given and self.beats_the_best(given):
+            yield (
+                f"The scenario as given does better than this search: {given.value:.7g} against "
+                f"{best.value:.7g}. Widen the ranges, or raise the budget."
+            )
+        named = {self.objective.quantity, *(each.quantity for each in self.cache.requirements)}
+        moving = [key for key in box.keys if changes_the_baseline(key)]
+        if moving and (gains := [name for name in GAINS if name in named]):
+            yield (
+                f"{gains[0]} is a gain over no sharing with the same {', '.join(moving)}, so a design can "
+                "also score by making no sharing worse. The objective 'social_cost' compares designs with "
+                "each other."
+            )
 
 
 def _inner_objective(

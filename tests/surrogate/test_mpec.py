@@ -9,7 +9,7 @@ from parkpermit.models.formulations.values import start_at
 from parkpermit.scenarios import load
 from parkpermit.solvers import solve
 from parkpermit.surrogate import optimize
-from parkpermit.surrogate.mpec_objectives import TOTALS, inequity
+from parkpermit.surrogate.methods.mpec.objectives import TOTALS, inequity
 from parkpermit.surrogate.quantities import quantity_of
 from tests.cases import DATA, case
 
@@ -92,7 +92,7 @@ def test_a_program_that_is_not_solved_gives_no_allocation(monkeypatch):
     def gives_up(*_, **__):
         raise SolverError("Its own reason.")
 
-    monkeypatch.setattr("parkpermit.surrogate.mpec.solve_model", gives_up)
+    monkeypatch.setattr("parkpermit.surrogate.methods.mpec.allocations.solve_model", gives_up)
     with pytest.raises(SolverError, match=r"none of its starts\. Its own reason"):
         optimize(case("corner"), **QUIETLY)
 

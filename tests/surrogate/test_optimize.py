@@ -13,13 +13,13 @@ from parkpermit.solvers import solve
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.surrogate import (
     Space,
-    methods,
     objectives,
     optimize,
     register_method,
     register_objective,
     verification,
 )
+from parkpermit.surrogate.methods import genetic, metamodels, registry, surfaces
 from tests.cases import case
 from tests.surrogate.small import district, permits_of, search
 
@@ -81,7 +81,11 @@ def test_a_constant_objective_and_crowded_points_break_no_fit(method):
     assert said(search(scenario, lambda result: 1.0, method, 45), "is constant")
 
     space = Space(np.zeros(3, int), np.full(3, 10**7), 10**7, np.zeros(3, int), *[np.array([10**7])] * 2)
-    searcher = methods.METHODS[method](space, np.random.default_rng(0))
+    rng, surface = (
+        np.random.default_rng(0),
+        {"kriging": surfaces.Kriging, "rbf": surfaces.RadialBasis}.get(method),
+    )
+    searcher = metamodels.Metamodel(space, rng, surface) if surface else genetic.Genetic(space, rng)
     searcher.tell(np.array([[k, 5 * 10**6 - k, 5 * 10**6] for k in range(20)]), np.sin(np.arange(20.0)))
     assert np.isfinite(searcher.ask(5)).all()
 
@@ -143,7 +147,7 @@ def test_bad_arguments_are_refused(options, error, message):
 
 def test_a_method_and_an_objective_of_ones_own(monkeypatch):
     monkeypatch.setattr(objectives, "OBJECTIVES", dict(objectives.OBJECTIVES))
-    monkeypatch.setattr(methods, "METHODS", dict(methods.METHODS))
+    monkeypatch.setattr(registry, "METHODS", dict(registry.METHODS))
     told = []
 
     class Once:

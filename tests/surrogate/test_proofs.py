@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from parkpermit.models.equity import People
-from parkpermit.surrogate.exchange.frozen import FrozenEquity
-from parkpermit.surrogate.exchange.programs import best_rotation
-from parkpermit.surrogate.exchange.vertices import best_vertices
+from parkpermit.surrogate.methods.exchange.frozen import FrozenEquity
+from parkpermit.surrogate.methods.exchange.programs import best_rotation
+from parkpermit.surrogate.methods.exchange.vertices import best_vertices
 from tests.cases import case
 from tests.surrogate.small import all_results, district, random_space, search
 
@@ -27,6 +27,7 @@ def frozen_at(values, users, sharing):
         reference=SimpleNamespace(accounts=accounts),
         rows=np.arange(len(users)),
         users=users,
+        given=0 * users,
     )
     return FrozenEquity(model, values)
 

@@ -3,7 +3,7 @@ import pytest
 
 from parkpermit.errors import InputError
 from parkpermit.surrogate import parse_limit
-from parkpermit.surrogate.sampling import Untried, symmetric_latin_hypercube
+from parkpermit.surrogate.methods.sampling import Untried, symmetric_latin_hypercube
 from tests.cases import case
 from tests.surrogate.small import permits_of, random_space, search
 

@@ -12,7 +12,7 @@ from parkpermit.solvers import solve
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.solvers.sensitivity import frozen_equity_gradient
 from parkpermit.surrogate import frontier
-from parkpermit.surrogate.exchange.frozen import FrozenEquity
+from parkpermit.surrogate.methods.exchange.frozen import FrozenEquity
 from tests.cases import case
 from tests.surrogate.small import search
 

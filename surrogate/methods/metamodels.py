@@ -6,9 +6,9 @@ from itertools import cycle, islice
 import numpy as np
 
 from parkpermit.models.arrays import Floats
+from parkpermit.surrogate.domain import Domain, Points
+from parkpermit.surrogate.methods.surfaces import Surface
 from parkpermit.surrogate.requirements import UNMET
-from parkpermit.surrogate.space import Domain, Points
-from parkpermit.surrogate.surfaces import Surface
 
 _UNIFORM, _PERTURBED = 200, 1800  # candidates for each batch
 _SURFACE_WEIGHTS = (1.0, 0.95, 0.8, 1.0, 0.95, 0.5, 1.0, 0.95, 0.8, 0.3)  # w_R of (67), in turn

@@ -10,16 +10,19 @@ from itertools import pairwise
 import numpy as np
 
 from parkpermit.models.arrays import Floats, Ints
-from parkpermit.surrogate.baselines import baseline_rules
-from parkpermit.surrogate.cache import RULE, EvaluationCache
-from parkpermit.surrogate.evaluation import AllocationEvaluator, Evaluation
-from parkpermit.surrogate.exchange.descent import better, descend, neighbours
-from parkpermit.surrogate.exchange.forecasts import equity_forecast, welfare_forecast
-from parkpermit.surrogate.exchange.frozen import NO_VALUE, Forecast, FrozenEquity, is_quick
-from parkpermit.surrogate.exchange.programs import best_rotation
-from parkpermit.surrogate.exchange.vertices import best_vertices
+from parkpermit.surrogate.allocations.search import AllocationSearch
+from parkpermit.surrogate.allocations.structure import is_independent
+from parkpermit.surrogate.allocations.usual import usual_allocations
+from parkpermit.surrogate.cache import USUAL
+from parkpermit.surrogate.domain import key_of
+from parkpermit.surrogate.driver import Findings
+from parkpermit.surrogate.evaluation import Evaluation
+from parkpermit.surrogate.methods.exchange.descent import better, descend, neighbours
+from parkpermit.surrogate.methods.exchange.forecasts import equity_forecast, welfare_forecast
+from parkpermit.surrogate.methods.exchange.frozen import NO_VALUE, Forecast, FrozenEquity, is_quick
+from parkpermit.surrogate.methods.exchange.programs import best_rotation
+from parkpermit.surrogate.methods.exchange.vertices import best_vertices
 from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
-from parkpermit.surrogate.space import Space, key_of
 
 _RUNNERS_UP = 5  # solved in each round, far and near, since the forecast can misjudge a near tie
 _WORTH_A_ROUND = 1e-7  # relative gain
@@ -36,17 +39,16 @@ class Floor:
         return self.penalty * np.maximum(self.welfare - welfare, 0.0)
 
 
+def exchange(search: AllocationSearch) -> Findings:
+    bound = Exchange(search, search.objective).run()
+    return Findings(exhausted=search.has_one_point, bound=bound)
+
+
 class Exchange:
-    def __init__(
-        self,
-        cache: EvaluationCache[AllocationEvaluator],
-        space: Space,
-        objective: Objective,
-        seed: int,
-        floor: Floor | None = None,
-    ) -> None:
-        self._cache, self._space, self._objective, self._floor = cache, space, objective, floor
-        self._model, self._rng = cache.evaluator.model, np.random.default_rng([seed, 3])
+    def __init__(self, search: AllocationSearch, objective: Objective, floor: Floor | None = None) -> None:
+        self._cache, self._space, self._model = search.cache, search.domain, search.model
+        self._objective, self._floor = objective, floor
+        self._rng = np.random.default_rng([search.settings.seed, 3])
         self._for_equity = objective == EQUITY
         quick = not self._for_equity or is_quick(self._model.scenario.settings.equity.measure)
         self._breadth, self._restarts = (400, 8) if quick else (40, 3)
@@ -55,8 +57,8 @@ class Exchange:
     def run(self) -> float | None:
         """Returns a value that no allocation is below, where one is proven."""
         cache = self._cache
-        cache.evaluate(baseline_rules(self._model, self._space).values(), RULE)
-        independent = cache.evaluator.independent
+        cache.evaluate(usual_allocations(self._model, self._space).values(), USUAL)
+        independent = is_independent(self._model)
         if not self._solved or not self._model.total or (independent and not self._for_equity):
             return None
         while cache.left:

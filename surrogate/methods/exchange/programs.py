@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from parkpermit.models.arrays import Floats, Ints
-from parkpermit.surrogate.exchange.descent import better, descend
-from parkpermit.surrogate.exchange.frozen import NO_VALUE, FrozenEquity
-from parkpermit.surrogate.space import Space
+from parkpermit.surrogate.allocations.space import Space
+from parkpermit.surrogate.methods.exchange.descent import better, descend
+from parkpermit.surrogate.methods.exchange.frozen import NO_VALUE, FrozenEquity
 
 MOST_ROWS, MOST_ROWS_WHOLE = 600, 30
 _MOST_NODES = 2000  # a limit on work, not on time, so that the answer is the same on any machine

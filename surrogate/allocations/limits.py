@@ -11,7 +11,7 @@ from parkpermit.errors import InputError, suggest
 from parkpermit.models.arrays import Flags, Ints
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers.allocation import AllocationModel
-from parkpermit.surrogate.space import Space
+from parkpermit.surrogate.allocations.space import Space
 
 Key = str | tuple[str, ...]  # a group, for its total; or origin, destination and group, for each such row
 Range = tuple[int | None, int | None]

@@ -17,34 +17,35 @@ from parkpermit.models.formulations import Model, fits, recorded
 from parkpermit.models.formulations.values import start_at
 from parkpermit.progress import stage
 from parkpermit.solvers.algebraic.solving import solve_model
-from parkpermit.surrogate.baselines import baseline_rules
-from parkpermit.surrogate.cache import EvaluationCache
-from parkpermit.surrogate.evaluation import OK, AllocationEvaluator
-from parkpermit.surrogate.mpec_objectives import MEASURES, TOTALS, inequity
+from parkpermit.surrogate.allocations.evaluation import AllocationEvaluator
+from parkpermit.surrogate.allocations.search import AllocationSearch
+from parkpermit.surrogate.allocations.space import Space
+from parkpermit.surrogate.allocations.usual import usual_allocations
+from parkpermit.surrogate.driver import Findings
+from parkpermit.surrogate.evaluation import OK
+from parkpermit.surrogate.methods.mpec.objectives import MEASURES, TOTALS, inequity
 from parkpermit.surrogate.objectives import Objective
-from parkpermit.surrogate.space import Space
 
 MOST_ROWS = 100  # a Gini coefficient has a term for each pair of classes
 _INSTEAD = "Use method 'exchange' for equity and welfare, or 'kriging' for anything else."
 
 
-def search_mpec(cache: EvaluationCache[AllocationEvaluator], space: Space, objective: Objective) -> list[str]:
-    """Solves the program from each of the usual rules, as far as the budget goes. Returns its notices."""
-    evaluator = cache.evaluator
+def search_mpec(search: AllocationSearch) -> Findings:
+    """Solves the program from each of the usual allocations, as far as the budget goes."""
+    cache, evaluator, space, objective = search.cache, search.evaluator, search.domain, search.objective
     _require_a_program(evaluator, objective)
-    if not len(space.transfers(only := space.repair(evaluator.model.given)[0])[0]):
-        cache.evaluate([only])
-        return []
-    starts = {point.tobytes(): point for point in baseline_rules(evaluator.model, space).values()}
+    if search.has_one_point:
+        cache.evaluate(space.repair(evaluator.model.given))
+        return Findings(exhausted=True)
+    starts = {point.tobytes(): point for point in usual_allocations(evaluator.model, space).values()}
     tried, failures = 0, list[str]()
     for start in starts.values():
         if not cache.left:
             break
         if (first := cache.aside(start)).status != OK:
             failures.append(first.reason)
-            cache.evaluate(
-                [start] * (len(failures) == len(starts))
-            )  # the search then says why it has no value
+            if len(failures) == len(starts):
+                cache.evaluate([start])  # so that the search says why it has no value
             continue
         tried += 1
         try:
@@ -60,9 +61,9 @@ def search_mpec(cache: EvaluationCache[AllocationEvaluator], space: Space, objec
         "This is a local optimum of the MPEC, rounded to whole permits and solved again. Another allocation "
         "may be better."
     ]
-    return notices + [
-        f"The MPEC was not solved from {len(failures)} of its starts: {why}" for why in failures[:1]
-    ]
+    if failures:
+        notices.append(f"The MPEC was not solved from {len(failures)} of its starts: {failures[0]}")
+    return Findings(notices=notices)
 
 
 def _require_a_program(evaluator: AllocationEvaluator, objective: Objective) -> None:

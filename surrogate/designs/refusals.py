@@ -1,16 +1,11 @@
-"""What a finished search over designs has to say in words."""
-
-from collections.abc import Iterator
+"""Why a search over designs has no answer."""
 
 import numpy as np
 
 from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError
-from parkpermit.scenarios.keys import changes_the_baseline
 from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.designs.evaluation import DesignEvaluator
 from parkpermit.surrogate.evaluation import OK, Evaluation
-from parkpermit.surrogate.notices import ROUNDING, is_constant, tally
-from parkpermit.surrogate.quantities import GAINS
 
 Cache = EvaluationCache[DesignEvaluator]
 
@@ -42,31 +37,6 @@ def require_a_design(cache: Cache) -> None:
         raise NoEquilibriumError(
             f"None of the {tried} meets {' and '.join(map(str, cache.requirements))}. The nearest is "
             f"{_words(cache, best)}, with {had}. Ease the requirement, widen the ranges, or raise the budget."
-        )
-
-
-def closing_notices(cache: Cache, exhausted: bool, given: Evaluation | None) -> Iterator[str]:
-    evaluator, best = cache.evaluator, cache.best
-    objective, box = evaluator.objective, evaluator.box
-    yield from tally(cache, exhausted)
-    if is_constant(cache):
-        yield f"The objective '{objective.name}' is constant: it was the same for every design tried."
-        return
-    for key, value, low, high in zip(box.keys, best.point, box.lower, box.upper, strict=True):
-        if value == high or value == low != 0:
-            end = "upper" if value == high else "lower"
-            yield f"{key} is at the {end} end of its range, {value:.12g}; a wider range may do better."
-    if given and cache.loss(given) < cache.loss(best) - ROUNDING * abs(best.value):
-        yield (
-            f"The scenario as given does better than this search: {given.value:.7g} against "
-            f"{best.value:.7g}. Widen the ranges, or raise the budget."
-        )
-    named = {objective.quantity, *(each.quantity for each in cache.requirements)}
-    moving = [key for key in box.keys if changes_the_baseline(key)]
-    if moving and (gains := [name for name in GAINS if name in named]):
-        yield (
-            f"{gains[0]} is a gain over no sharing with the same {', '.join(moving)}, so a design can also "
-            "score by making no sharing worse. The objective 'social_cost' compares designs with each other."
         )
 
 

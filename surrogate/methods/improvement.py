@@ -15,9 +15,9 @@ from scipy.special import log_ndtr
 
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.surrogate.cache import EvaluationCache
-from parkpermit.surrogate.designs.beliefs import fitted, log_improvement, principal_axes
 from parkpermit.surrogate.designs.box import Box
-from parkpermit.surrogate.surfaces import nearest_distance
+from parkpermit.surrogate.methods.gaussian_process import MATERN, GaussianProcess
+from parkpermit.surrogate.methods.surfaces import nearest_distance
 
 _GLOBAL, _ALONG_A_KEY, _LOCAL = "global", "along a key", "local"
 _STEPS = (_GLOBAL, _LOCAL, _LOCAL, _ALONG_A_KEY, _LOCAL, _LOCAL, _ALONG_A_KEY, _LOCAL)  # in turn
@@ -31,9 +31,10 @@ _MOST_FITTED = 120
 _MARGIN = 1e-5  # it aims this far inside a requirement, so that another solver finds it met too
 
 Promise = Callable[[Floats], Floats]
+Belief = Callable[[Floats], tuple[Floats, Floats]]  # the mean and its standard error, at points
 
 
-class DesignKriging:
+class ExpectedImprovement:
     """It reads the cache itself, since a loss alone does not say how near each requirement is."""
 
     def __init__(self, box: Box, rng: np.random.Generator, cache: EvaluationCache[Any]) -> None:
@@ -88,15 +89,17 @@ class DesignKriging:
             valid &= responses[:, 0] <= _edge_of_jump(around, least, size + 2)
         near = np.flatnonzero(valid)[self._sample(distance[valid], radius)]
         ranked = sorted(near, key=lambda index: self._cache.loss(self._cache.history[index]))
-        axes = [np.eye(size), *[principal_axes(tried[ranked])] * local]
-        objective, *excesses = (fitted(tried[near], each, axes) for each in responses[near].T)
+        axes = [np.eye(size), _principal_axes(tried[ranked])] if local else [np.eye(size)]
+        objective, *excesses = (_belief(tried[near], each, axes) for each in responses[near].T)
         margins = [_MARGIN * (each < -_MARGIN).any() for each in responses[valid, 1:].T]
 
         spacing = 1e-9 if local else _SPACING
 
         def promise(unit: Floats) -> Floats:
             mean, error = objective(unit)
-            total = log_improvement(mean, error * (_LOCAL_DOUBT if local else 1), least) if met.any() else 0.0
+            total = (
+                _log_improvement(mean, error * (_LOCAL_DOUBT if local else 1), least) if met.any() else 0.0
+            )
             for excess, margin in zip(excesses, margins, strict=True):
                 mean, error = excess(unit)
                 total = total + log_ndtr(-(mean + margin) / error)
@@ -126,6 +129,41 @@ class DesignKriging:
             best = unit[promise(unit).argmax()]
             unit = np.vstack([best, best + zoom * (high - low) * rng.standard_normal((200, box.size))])
         return box.from_unit(best[None])
+
+
+def _principal_axes(ranked: Floats) -> Floats:
+    """The principal axes of the better points. A kink seldom runs along a key, but these points follow it."""
+    offsets = ranked[1 : max(len(ranked) // 3, ranked.shape[1] + 1)] - ranked[0]
+    return np.linalg.eigh(offsets.T @ offsets)[1]
+
+
+def _belief(points: Floats, values: Floats, choices: list[Floats]) -> Belief:
+    """Its length scales lie along whichever of the choices of axes makes the values most likely."""
+    origin, extent = points.min(axis=0), np.ptp(points, axis=0).max() or 1.0
+    level, spread = values.mean(), values.std() or 1.0
+    standard = (values - level) / spread
+    fits = []
+    for axes in choices:
+        process = GaussianProcess(MATERN, 1.0, np.ones(len(axes)), longest=50, nugget=1e-8)
+        likelihood = process.fit_scales((points - origin) @ axes / extent, standard, maxfun=20, ftol=1e-3)
+        fits.append((likelihood, process, axes))
+    _, process, axes = max(fits, key=lambda fit: fit[0])
+    process.through((points - origin) @ axes / extent, standard)
+
+    def belief(unit: Floats) -> tuple[Floats, Floats]:
+        mean, error = process.mean_and_error((unit - origin) @ axes / extent)
+        return level + spread * mean, spread * np.maximum(error, 1e-7)
+
+    return belief
+
+
+def _log_improvement(mean: Floats, error: Floats, least: float) -> Floats:
+    """Of E max(least - loss, 0). Far in the tail it is taken from its asymptote, which cannot underflow."""
+    z = (least - mean) / error
+    log_density = -(z**2 + np.log(2 * np.pi)) / 2
+    close = np.maximum(z, -6.0)
+    exact = np.log(close * np.exp(log_ndtr(close)) + np.exp(-(close**2) / 2) / np.sqrt(2 * np.pi))
+    return np.log(error) + np.where(z > -6, exact, log_density - np.log(z**2 + 3))
 
 
 def _edge_of_jump(losses: Floats, least: float, fewest: int) -> float:

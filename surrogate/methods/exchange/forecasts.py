@@ -4,7 +4,7 @@ import numpy as np
 
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.surrogate.evaluation import Evaluation
-from parkpermit.surrogate.exchange.frozen import Forecast, FrozenEquity
+from parkpermit.surrogate.methods.exchange.frozen import Forecast, FrozenEquity
 
 
 def equity_forecast(frozen: FrozenEquity, at: Evaluation) -> Forecast:

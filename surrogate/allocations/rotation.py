@@ -7,11 +7,12 @@ import numpy as np
 from parkpermit.errors import NoEquilibriumError, SolverError
 from parkpermit.models.arrays import Ints
 from parkpermit.solvers import Result
-from parkpermit.surrogate.evaluation import AllocationEvaluator
-from parkpermit.surrogate.exchange.descent import descend
-from parkpermit.surrogate.exchange.frozen import FrozenEquity
-from parkpermit.surrogate.exchange.programs import best_rotation
-from parkpermit.surrogate.space import Space
+from parkpermit.surrogate.allocations.evaluation import AllocationEvaluator
+from parkpermit.surrogate.allocations.space import Space
+from parkpermit.surrogate.allocations.structure import frozen_cost
+from parkpermit.surrogate.methods.exchange.descent import descend
+from parkpermit.surrogate.methods.exchange.frozen import FrozenEquity
+from parkpermit.surrogate.methods.exchange.programs import best_rotation
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Rotation:
 def rotation_beside(best: Result, evaluator: AllocationEvaluator, space: Space) -> Rotation | None:
     """One linear program at the best allocation's costs, and one solve. None if that gives no Gini."""
     model = evaluator.model
-    frozen = FrozenEquity(model, evaluator.frozen_cost(best), "gini", "rotating")
+    frozen = FrozenEquity(model, frozen_cost(model, best), "gini", "rotating")
     optimum = best_rotation(frozen, space, whole=False)
     pro_rata = space.repair(model.users * space.total / model.users.sum())[0]
     permits = optimum.permits if optimum else descend(frozen, space, pro_rata, breadth=400)

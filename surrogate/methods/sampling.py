@@ -5,9 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from parkpermit.models.arrays import Floats
-from parkpermit.surrogate.space import Domain, Points, key_of
-
-INITIAL_POINTS = 20
+from parkpermit.surrogate.domain import Domain, Points, key_of
 
 
 def symmetric_latin_hypercube(count: int, size: int, rng: np.random.Generator) -> Floats:
@@ -18,7 +16,7 @@ def symmetric_latin_hypercube(count: int, size: int, rng: np.random.Generator) -
     return (np.vstack([half, centre, count - 1 - half[::-1]]) + 0.5) / count
 
 
-def initial_points(space: Domain, given: Points | None, seed: int, count: int = INITIAL_POINTS) -> Points:
+def initial_points(space: Domain, given: Points | None, seed: int, count: int) -> Points:
     """The scenario's own point, if any, then a symmetric Latin hypercube: the same for every method."""
     own = [] if given is None else [given]
     cube = symmetric_latin_hypercube(count - len(own), space.size, np.random.default_rng([seed, 0]))

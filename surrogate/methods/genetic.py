@@ -3,7 +3,7 @@
 import numpy as np
 
 from parkpermit.models.arrays import Floats
-from parkpermit.surrogate.space import Domain, Points
+from parkpermit.surrogate.domain import Domain, Points
 
 POPULATION, ELITE, CROSSOVER = 20, 2, 0.8
 _MUTATION = 0.3  # the standard deviation, as a share of a row's range

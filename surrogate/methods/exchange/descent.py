@@ -3,8 +3,8 @@
 import numpy as np
 
 from parkpermit.models.arrays import Ints
-from parkpermit.surrogate.exchange.frozen import Forecast
-from parkpermit.surrogate.space import Space, moved
+from parkpermit.surrogate.allocations.space import Space, moved
+from parkpermit.surrogate.methods.exchange.frozen import Forecast
 
 _MOST_SWEEPS = 200
 

@@ -13,8 +13,8 @@ from itertools import product
 import numpy as np
 
 from parkpermit.models.arrays import Flags, Ints
-from parkpermit.surrogate.exchange.frozen import Forecast
-from parkpermit.surrogate.space import Space
+from parkpermit.surrogate.allocations.space import Space
+from parkpermit.surrogate.methods.exchange.frozen import Forecast
 
 MOST_ROWS = 20
 _MOST_COMBINATIONS, _CHUNK = 729, 50_000

@@ -11,6 +11,7 @@ import numpy as np
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.models.equity import MEASURES, UndefinedMeasure, gini_absolute, inequity
 from parkpermit.solvers.allocation import AllocationModel
+from parkpermit.surrogate.allocations.structure import frozen_people, frozen_values
 
 Forecast = Callable[[Ints], Floats]
 NO_VALUE = 1e9  # a forecast from here up means that the measure is undefined
@@ -29,15 +30,11 @@ class FrozenEquity:
     ) -> None:
         settings = model.scenario.settings.equity
         self.measure, self.sharing = measure or settings.measure, sharing or settings.sharing
-        self._accounts, self._rows, self.users = model.reference.accounts, model.rows, model.users
-        self._cost = self._accounts.cost.copy()
-        self._cost[model.rows] = cost
+        self._model, self._cost, self.users = model, cost, model.users
         self._per_cost = 1 if settings.basis == "cost" else -1
-        if settings.basis != "cost":
-            cost = (getattr(self._accounts, settings.basis) + self._accounts.cost)[model.rows] - cost
-        self.values = np.nan_to_num(cost)  # a class that cannot exist never has any weight
+        self.values = np.nan_to_num(frozen_values(model, cost))  # a class that cannot exist has no weight
         self.gap = self.values[:, 1] - self.values[:, 0]
-        self._noise = self._accounts.people(cost=self._cost).noise
+        self._noise = frozen_people(model, cost, model.given).noise
         self.quick, self.absolute = is_quick(self.measure), MEASURES[self.measure] is gini_absolute
         self._all_pairs = self.measure == "gini" or self.absolute
         self.is_gini = self._all_pairs or (self.quick and self.sharing == "rotating")
@@ -57,9 +54,7 @@ class FrozenEquity:
         return gini
 
     def exactly(self, point: Ints) -> float:
-        users = np.zeros(self._cost.shape)
-        users[self._rows, 0], users[self._rows, 1] = self.users - point, point
-        people = self._accounts.people(sharing=self.sharing, users=users, cost=self._cost)
+        people = frozen_people(self._model, self._cost, point, self.sharing)
         try:
             return inequity(self.measure, people)
         except UndefinedMeasure:

@@ -7,14 +7,14 @@ from parkpermit.models.costs import CostFunctions
 from parkpermit.notices import announce
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import SolverSettings
-from parkpermit.surrogate.allocation_limits import Limits, listed, space_of
-from parkpermit.surrogate.cache import EvaluationCache
-from parkpermit.surrogate.evaluation import OK, AllocationEvaluator, Evaluation
-from parkpermit.surrogate.exchange.search import Exchange, Floor
-from parkpermit.surrogate.notices import require_a_value, require_benefits
+from parkpermit.surrogate.allocations.limits import Limits, listed
+from parkpermit.surrogate.allocations.search import AllocationSearch
+from parkpermit.surrogate.allocations.structure import given_result
+from parkpermit.surrogate.evaluation import OK, Evaluation
+from parkpermit.surrogate.methods.exchange.search import Exchange, Floor
 from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
 from parkpermit.surrogate.result import permits_table, table_of
-from parkpermit.surrogate.settings import require_scenario, require_whole
+from parkpermit.surrogate.settings import SearchSettings, require_scenario, require_whole
 
 _ROUNDING = 1e-8  # of the total cost: welfare is a difference of two such sums
 _STEEPNESS = 100.0  # of the penalty below a floor, against the frontier's mean slope
@@ -48,17 +48,16 @@ def frontier(
     """
     require_scenario(scenario)
     require_whole(points=(points, 2), budget=(budget, 1))
-    ranges = listed(limits)
-    evaluator = AllocationEvaluator(scenario, EQUITY, formulation, solver, functions, (EQUITY, WELFARE))
-    space = space_of(evaluator.model, ranges)
-    require_benefits(evaluator, WELFARE)
-    announce(evaluator.model.problem.notices)
-    cache = EvaluationCache(evaluator, (points + 1) * budget)
-    noise = _ROUNDING * abs(evaluator.model.reference.accounts.total_cost)
+    settings = SearchSettings(
+        (points + 1) * budget, formulation=formulation, solver=solver, functions=functions
+    )
+    whole = AllocationSearch(scenario, EQUITY, listed(limits), settings, (EQUITY, WELFARE))
+    cache = whole.cache
+    noise = _ROUNDING * abs(given_result(whole.model).total_cost)
 
     def search(objective: Objective, floor: Floor | None = None) -> None:
         cache.budget = len(cache.history) + budget
-        Exchange(cache, space, objective, 0, floor).run()
+        Exchange(whole, objective, floor).run()
 
     def fairest_above(welfare: float) -> Evaluation:
         above = [each for each in cache.history if each.status == OK and each.welfare >= welfare - noise]
@@ -70,7 +69,7 @@ def frontier(
 
     with cache.running("frontier", progress):
         search(EQUITY)
-        require_a_value(cache)
+        whole.require_an_answer()
         search(WELFARE)
         least, *_, most = levels = floors()
         if most - least > noise:
@@ -85,4 +84,4 @@ def frontier(
             ["Equity and welfare do not conflict here: the fairest allocation found has the most welfare."]
         )
     scores = table_of(chosen).drop(columns=["value", "status", "reason"])
-    return scores.join(permits_table(chosen, evaluator.model.rows))
+    return scores.join(permits_table(chosen, whole.model.rows))

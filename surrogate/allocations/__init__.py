@@ -1,0 +1,1 @@
+"""The search over allocations: whole permits for each internal demand row, with a fixed total."""

@@ -1,0 +1,78 @@
+"""All that the searches over allocations read of a solve's insides. Arrays are over the internal rows."""
+
+import copy
+
+import numpy as np
+
+from parkpermit.models.arrays import Flags, Floats, Ints
+from parkpermit.models.equity import People
+from parkpermit.models.formulations import REDUCED
+from parkpermit.models.network import BOOKED, CRUISE, DRIVE
+from parkpermit.solvers import Result
+from parkpermit.solvers.allocation import AllocationModel
+from parkpermit.solvers.sensitivity import feedback, frozen_equity_gradient, gradient
+
+
+def given_result(model: AllocationModel) -> Result:
+    """The equilibrium of the scenario's own allocation."""
+    return Result(model.reference, REDUCED, model.settings, 0.0)
+
+
+def starting_from(model: AllocationModel, result: Result) -> AllocationModel:
+    twin = copy.copy(model)
+    twin.reference = result.equilibrium
+    return twin
+
+
+def input_notices(model: AllocationModel) -> tuple[str, ...]:
+    return tuple(model.problem.notices)
+
+
+def has_a_car(model: AllocationModel) -> Flags:
+    return model.problem.network.rows.modes[model.rows][:, [BOOKED, CRUISE, DRIVE]].any(axis=1)
+
+
+def is_independent(model: AllocationModel) -> bool:
+    """Whether the equilibrium is the same for all allocations: a holder chooses as a non-holder does."""
+    policy, used = model.problem.policy, model.problem.wanted[model.rows]
+    same_modes = policy.holders_may_cruise or not used[:, CRUISE].any()
+    return bool(same_modes and not (policy.trade_cost and used[:, BOOKED].any()))
+
+
+def frozen_cost(model: AllocationModel, result: Result) -> Floats:
+    """[row, holder]: each class's cost. Under the basis `surplus` it moves as the logsum does."""
+    accounts, given = result.equilibrium.accounts, model.reference.accounts
+    if model.scenario.settings.equity.basis == "surplus":
+        return (given.cost + accounts.logsum - given.logsum)[model.rows]
+    return accounts.cost[model.rows]
+
+
+def frozen_values(model: AllocationModel, cost: Floats) -> Floats:
+    """[row, holder]: what the equity measure compares, at these costs."""
+    accounts, basis = model.reference.accounts, model.scenario.settings.equity.basis
+    return cost if basis == "cost" else (getattr(accounts, basis) + accounts.cost)[model.rows] - cost
+
+
+def frozen_people(model: AllocationModel, cost: Floats, point: Ints, sharing: str | None = None) -> People:
+    """The people as an equity measure sees them, with this allocation and at these costs."""
+    accounts = model.reference.accounts
+    users, all_costs = np.zeros(accounts.cost.shape), accounts.cost.copy()
+    users[model.rows] = np.column_stack([model.users - point, point])
+    all_costs[model.rows] = cost
+    return accounts.people(sharing=sharing, users=users, cost=all_costs)
+
+
+def welfare_slope(model: AllocationModel, result: Result, name: str) -> Floats:
+    """What one more holder in each row adds to a measure of welfare."""
+    return gradient(result.equilibrium, name).holders[model.rows]
+
+
+def equity_feedback(model: AllocationModel, result: Result, by_cost: Floats | None) -> Floats:
+    """What one more holder adds to inequity by moving costs. `by_cost` is its slope in them, if known."""
+    equilibrium = result.equilibrium
+    if by_cost is None:
+        weights = np.nan_to_num(frozen_equity_gradient(equilibrium.accounts)[1])
+    else:
+        weights = np.zeros(equilibrium.accounts.cost.shape)
+        weights[model.rows] = by_cost
+    return feedback(equilibrium, weights, model.scenario.settings.equity.basis)[model.rows]

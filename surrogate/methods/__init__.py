@@ -1,0 +1,1 @@
+"""The ways to search, each of which is registered in `registry.py`."""

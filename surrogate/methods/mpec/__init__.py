@@ -1,0 +1,1 @@
+"""A search as one Pyomo program, whose constraints are the equilibrium."""
