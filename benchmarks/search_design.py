@@ -22,8 +22,8 @@ from parkpermit.scenarios import Scenario, load
 from parkpermit.solvers import solve
 from parkpermit.surrogate import optimize
 from parkpermit.surrogate.designs.ranges import box_of, own_values
+from parkpermit.surrogate.evaluation import numbers_of
 from parkpermit.surrogate.objectives import objective_of
-from parkpermit.surrogate.quantities import quantity_of
 from parkpermit.surrogate.requirements import parse_requirements
 
 BUDGET, GRIDS, WITHIN = 60, (21, 11, 11, 11), 0.002
@@ -76,7 +76,7 @@ class Designs:
             loss = self.objective.sign * self.objective.function(result)
         except (ParkPermitError, ArithmeticError):
             return np.inf, 0.0
-        values = {each.quantity: quantity_of(result, each.quantity) for each in self.requirements}
+        values = numbers_of(result, [each.quantity for each in self.requirements])
         return loss, sum(max(each.excess(values), 0.0) for each in self.requirements)
 
     def by_dycors(self, seed: int) -> float:

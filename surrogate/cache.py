@@ -39,7 +39,8 @@ class EvaluationCache(Generic[AnyEvaluator]):
         self.reused = 0  # how many of them came from the checkpoint
         self.stages: list[str] = []  # for each of them: `USUAL`, `INITIAL` or `SEARCH`
         self._jobs, self._checkpoint, self._saved = jobs, checkpoint, time.monotonic()
-        self._known = {key_of(each.point): each for each in (checkpoint.evaluations if checkpoint else ())}
+        stored = checkpoint.evaluations if checkpoint else ()
+        self._known = {key_of(each.point): each for each in stored if evaluator.is_complete(each)}
         self._asked: dict[bytes, Points | None] = {}  # each with the point that its solve starts from
         self._advance: Callable[[], None] = lambda: None
 

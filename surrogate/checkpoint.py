@@ -17,6 +17,7 @@ import numpy as np
 
 from parkpermit import storage
 from parkpermit.errors import InputError
+from parkpermit.solvers.quantities import BUILT_IN
 from parkpermit.solvers.result import MODEL_REVISION
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
 
@@ -28,14 +29,16 @@ _OPENING = '{"kind": "parkpermit search"'
 class Checkpoint:
     def __init__(self, path: str | PathLike[str], evaluator: Evaluator) -> None:
         self.path, self.notices = Path(path), list[str]()
-        functions = [*(each.function for each in evaluator.objectives), evaluator.measure]
+        functions = [evaluator.objective.function, evaluator.measure]
         functions += vars(evaluator.functions).values() if evaluator.functions else []
         foreign = [
             f for f in functions if f and not str(getattr(f, "__module__", "")).startswith("parkpermit.")
         ]
         self._key = _key_of(evaluator, foreign)
         self.evaluations = self._read()
-        if foreign and not _still_true(self.evaluations, evaluator):
+        if (foreign or evaluator.objective.quantity not in BUILT_IN) and not _still_true(
+            self.evaluations, evaluator
+        ):
             self.evaluations = self._discard("was made with functions that gave other values")
         self._lines = [_encode(evaluation) for evaluation in self.evaluations]
         self.save()  # a place that cannot be written should show before the work, not after

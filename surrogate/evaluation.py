@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -15,8 +15,7 @@ from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, SolverSettings
 from parkpermit.solvers.settings import paired
 from parkpermit.surrogate.domain import Points
-from parkpermit.surrogate.objectives import EQUITY, Objective, ObjectiveFunction
-from parkpermit.surrogate.quantities import quantity_of
+from parkpermit.surrogate.objectives import Objective, ObjectiveFunction
 
 OK, UNDEFINED, FAILED = "ok", "undefined", "failed"
 SCALARS = ("value", "status", "reason", "equity", "welfare", "permit_price")
@@ -55,7 +54,6 @@ class Evaluator(ABC):
         functions: CostFunctions | None = None,
     ) -> None:
         self.scenario, self.objective, self.functions = scenario, objective, functions
-        self.objectives: tuple[Objective, ...] = (objective,)  # all that an evaluation depends on
         self.formulation, self.settings = paired(formulation, solver, REDUCED)
         self.measure = measure_named(scenario.settings.equity.measure)
 
@@ -76,6 +74,10 @@ class Evaluator(ABC):
         """The same, but quicker near a point that has an equilibrium. Its values differ by rounding."""
         return self
 
+    def is_complete(self, stored: Evaluation) -> bool:
+        """Whether an evaluation from a checkpoint has all that this search reads."""
+        return True
+
     def is_hopeless(self, history: list[Evaluation]) -> bool:
         """Whether to give up after these evaluations."""
         return all(each.status == FAILED for each in history)
@@ -91,9 +93,13 @@ class Evaluator(ABC):
 
     def scored(self, point: Points, result: Result) -> Evaluation:
         value, status, reason = _score(self.objective.function, result)
-        equity = value if self.objective == EQUITY else _score(EQUITY.function, result)[0]
-        welfare, price = quantity_of(result, "welfare"), quantity_of(result, "permit_price")
-        return Evaluation(point, status, reason, value, equity, welfare, price, **self._details(result))
+        headlines = numbers_of(result, ("equity", "welfare", "permit_price"))
+        return Evaluation(point, status, reason, value, **headlines, **self._details(result))
+
+
+def numbers_of(result: Result, names: Iterable[str]) -> dict[str, Any]:
+    """NaN where a quantity has no value."""
+    return {name: math.nan if (value := result.quantity(name)) is None else value for name in names}
 
 
 def _score(function: ObjectiveFunction, result: Result) -> tuple[float, str, str]:

@@ -1,12 +1,12 @@
 """What a search optimises."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from parkpermit.errors import InputError, suggest
+from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
-from parkpermit.solvers.quantities import QUANTITIES, quantity_named
-from parkpermit.surrogate.quantities import GAINS
+from parkpermit.solvers.quantities import QUANTITIES, READINGS, Quantity, quantity_named
 
 ObjectiveFunction = Callable[[Result], float | None]
 
@@ -16,8 +16,9 @@ class Objective:
     """`function` may return None or NaN, or raise `UndefinedMeasure`, where it has no value."""
 
     name: str
-    function: ObjectiveFunction
+    function: ObjectiveFunction = field(compare=False)
     maximize: bool = False
+    quantity: str | None = None  # its name in the table of quantities, unless it is the user's function
 
     @property
     def sign(self) -> int:
@@ -25,34 +26,19 @@ class Objective:
         return -1 if self.maximize else 1
 
     @property
-    def quantity(self) -> str | None:
-        """The quantity of the summary that it is, unless it is the user's own."""
-        return self.function.name if isinstance(self.function, _Quantity) else None
-
-    @property
     def built_in(self) -> bool:
         """Whether it is equity or a measure of welfare, whose derivatives are known."""
         return self in (EQUITY, *WELFARE_MEASURES)
 
 
-@dataclass(frozen=True)
-class _Quantity:
-    name: str
-
-    def __call__(self, result: Result) -> float:
-        return quantity_named(self.name, scenario=result.scenario).required(result)
+def _of_quantity(quantity: Quantity, sense: str | None = None) -> Objective:
+    return Objective(quantity.name, quantity.required, (sense or quantity.sense) == "max", quantity.name)
 
 
-def _of_quantity(name: str, maximize: bool) -> Objective:
-    return Objective(name, _Quantity(name), maximize)
-
-
-EQUITY = _of_quantity("equity", False)
-WELFARE_MEASURES = tuple(_of_quantity(name, True) for name in GAINS)
+EQUITY = _of_quantity(QUANTITIES["equity"])
+WELFARE_MEASURES = tuple(_of_quantity(QUANTITIES[name]) for name in ("welfare", "surplus", *READINGS))
 WELFARE = WELFARE_MEASURES[0]
-OBJECTIVES = {
-    name: _of_quantity(name, each.sense == "max") for name, each in QUANTITIES.items() if each.sense
-}
+OBJECTIVES: dict[str, Objective] = {}  # those that users registered
 
 
 def register_objective(name: str, function: ObjectiveFunction, maximize: bool = False) -> None:
@@ -68,20 +54,17 @@ def register_objective(name: str, function: ObjectiveFunction, maximize: bool = 
     OBJECTIVES[name] = Objective(name, function, maximize)
 
 
-def objective_of(objective: str | ObjectiveFunction) -> Objective:
-    """A function to minimise, a known name, or `min:` or `max:` before any quantity of the summary."""
+def objective_of(objective: str | ObjectiveFunction, scenario: Scenario | None = None) -> Objective:
+    """A function to minimise, a registered name, or a quantity, with `min:` or `max:` if it has no sense."""
     if callable(objective):
         return Objective(getattr(objective, "__name__", "custom"), objective)
-    if isinstance(objective, str) and objective in OBJECTIVES:
+    sense, _, name = str(objective).rpartition(":")
+    if str(objective) in OBJECTIVES:
         return OBJECTIVES[objective]
-    sense, _, name = str(objective).partition(":")
-    if sense in ("min", "max"):
-        quantity_named(name, f"The objective '{objective}'")
-        return _of_quantity(name, sense == "max")
-    if sense in QUANTITIES and QUANTITIES[sense].sense:
-        return _of_quantity(sense, QUANTITIES[sense].sense == "max")
-    if sense in QUANTITIES or sense.startswith("mode_flows."):
-        raise InputError(
-            f"Is more or less {sense} better? Give the objective 'min:{sense}' or 'max:{sense}'."
-        )
-    raise InputError(f"The objective '{objective}' is not known; {suggest(str(objective), OBJECTIVES)}")
+    if sense not in ("min", "max") and objective not in QUANTITIES and not name.startswith("mode_flows."):
+        known = [*OBJECTIVES, *(name for name, each in QUANTITIES.items() if each.sense)]
+        raise InputError(f"The objective '{objective}' is not known; {suggest(str(objective), known)}")
+    quantity = quantity_named(name, f"The objective '{objective}'", scenario)
+    if not (sense or quantity.sense):
+        raise InputError(f"Is more or less {name} better? Give the objective 'min:{name}' or 'max:{name}'.")
+    return _of_quantity(quantity, sense)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from parkpermit.errors import InputError
+from parkpermit.scenarios import Scenario
 from parkpermit.solvers.quantities import quantity_named
 
 UNMET = 1e100  # the least loss of a point that misses a requirement
@@ -30,9 +31,11 @@ class Requirement:
         return f"{self.quantity}{self.relation}{self.threshold:.15g}"
 
 
-def parse_requirements(texts: Iterable[str] | str | None) -> list[Requirement]:
+def parse_requirements(
+    texts: Iterable[str] | str | None, scenario: Scenario | None = None
+) -> list[Requirement]:
     listed = [texts] if isinstance(texts, str) or not isinstance(texts, Iterable | None) else texts or ()
-    requirements = list(dict.fromkeys(map(_parse, listed)))
+    requirements = list(dict.fromkeys(_parse(text, scenario) for text in listed))
     for most in (each for each in requirements if each.relation.startswith("<")):
         for least in (each for each in requirements if each.relation.startswith(">")):
             if least.quantity == most.quantity and least.threshold >= most.threshold:
@@ -40,7 +43,7 @@ def parse_requirements(texts: Iterable[str] | str | None) -> list[Requirement]:
     return requirements
 
 
-def _parse(text: object) -> Requirement:
+def _parse(text: object, scenario: Scenario | None) -> Requirement:
     match = _FORM.fullmatch(str(text))
     try:
         threshold = float(match[3]) if match else math.nan
@@ -51,5 +54,5 @@ def _parse(text: object) -> Requirement:
             f"The requirement '{text}' cannot be read; write NAME<=NUMBER or NAME>=NUMBER, as in "
             '"gini<=0.2". In a shell it needs the quotes.'
         )
-    quantity_named(match[1], f"The requirement '{text}'")
+    quantity_named(match[1], f"The requirement '{text}'", scenario)
     return Requirement(match[1], match[2], threshold)

@@ -73,7 +73,8 @@ def optimize(
         SolverError: The solver failed at every point, or the second solve disagrees.
     """
     require_scenario(scenario)
-    goal, ranges, requirements = objective_of(objective), listed(limits), parse_requirements(require)
+    goal, ranges = objective_of(objective, scenario), listed(limits)
+    requirements = parse_requirements(require, scenario)
     jobs = (os.cpu_count() or 1) if jobs == -1 else jobs
     settings = SearchSettings(
         budget, seed, jobs, checkpoint, progress, verify, extras, formulation, solver, functions

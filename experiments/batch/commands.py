@@ -125,24 +125,23 @@ class _Optimize(Command):
     allocate: str | None = None
 
     def check(self) -> None:
-        from parkpermit.surrogate import objectives, requirements
         from parkpermit.surrogate.allocations import limits
         from parkpermit.surrogate.methods import registry
 
         super().check()
         limits.listed(self.limits)
-        requirements.parse_requirements(self.require)
-        if self.objective is not None:
-            objectives.objective_of(self.objective)
         if self.method is not None:
             registry.method_of(self.method)
 
     def check_on(self, scenario: Scenario) -> None:
         from parkpermit.solvers.allocation import AllocationModel
+        from parkpermit.surrogate import objectives, requirements
         from parkpermit.surrogate.allocations import limits
         from parkpermit.surrogate.designs.ranges import box_of
 
         super().check_on(scenario)
+        requirements.parse_requirements(self.require, scenario)
+        objectives.objective_of(self.objective or "equity", scenario)
         if self.vary is not None:
             box_of(scenario, self.vary)
         elif self.limits:

@@ -7,19 +7,17 @@ from typing import Any, Self
 
 from parkpermit.errors import InputError, SolverError
 from parkpermit.models.arrays import Floats
-from parkpermit.models.network import ALL_MODES
 from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, solve
-from parkpermit.solvers.quantities import QUANTITIES
+from parkpermit.solvers.quantities import summarised
 from parkpermit.surrogate.allocations.limits import Key, Range
 from parkpermit.surrogate.allocations.search import AllocationSearch
 from parkpermit.surrogate.designs.box import Box
 from parkpermit.surrogate.designs.ranges import designed
-from parkpermit.surrogate.evaluation import Evaluation, Evaluator
+from parkpermit.surrogate.evaluation import Evaluation, Evaluator, numbers_of
 from parkpermit.surrogate.methods.exchange.search import exchange
 from parkpermit.surrogate.objectives import Objective
-from parkpermit.surrogate.quantities import quantity_of
 from parkpermit.surrogate.settings import SearchSettings
 
 ALLOCATION_BUDGET = 12  # at each design: `exchange` has nearly all of its gain by then
@@ -34,6 +32,7 @@ class DesignEvaluator(Evaluator):
         self,
         scenario: Scenario,
         objective: Objective,
+        required: Sequence[str],
         box: Box,
         kind: str,
         allocate: Objective | None,
@@ -42,6 +41,7 @@ class DesignEvaluator(Evaluator):
     ) -> None:
         super().__init__(scenario, objective, **settings.solving)
         self.box, self.kind, self.allocate, self.limits = box, kind, allocate, limits
+        self.required = required  # the quantities that requirements name
         self._inner = SearchSettings(ALLOCATION_BUDGET, **settings.solving)
 
     @property
@@ -75,9 +75,11 @@ class DesignEvaluator(Evaluator):
     def _solve(self, scenario: Scenario, start: Result | None) -> Result:
         return solve(scenario, self.formulation, self.settings, start=start, functions=self.functions)
 
+    def is_complete(self, stored: Evaluation) -> bool:
+        return stored.quantities is None or all(name in stored.quantities for name in self.required)
+
     def is_hopeless(self, history: list[Evaluation]) -> bool:
         return len(history) >= _HOPELESS_AFTER and super().is_hopeless(history)
 
     def _details(self, result: Result) -> dict[str, Any]:
-        names = [*QUANTITIES, *(f"mode_flows.{mode}" for mode in ALL_MODES)]
-        return {"quantities": {name: quantity_of(result, name) for name in names}}
+        return {"quantities": numbers_of(result, dict.fromkeys([*summarised(), *self.required]))}

@@ -12,6 +12,7 @@ from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.keys import changes_the_baseline
 from parkpermit.scenarios.ranges import Ranges
 from parkpermit.solvers import Result
+from parkpermit.solvers.quantities import QUANTITIES, READINGS
 from parkpermit.surrogate.allocations.limits import Key, Range, require_matches, row_names
 from parkpermit.surrogate.designs.box import Box
 from parkpermit.surrogate.designs.evaluation import DesignEvaluator
@@ -21,12 +22,11 @@ from parkpermit.surrogate.designs.result import DesignResult
 from parkpermit.surrogate.driver import Findings, Search
 from parkpermit.surrogate.evaluation import Evaluation
 from parkpermit.surrogate.objectives import Objective, objective_of
-from parkpermit.surrogate.quantities import GAINS, quantity_of
 from parkpermit.surrogate.requirements import Requirement
 from parkpermit.surrogate.result import SearchResult, baselines_table, history_table
 from parkpermit.surrogate.settings import SearchSettings
 
-_ALWAYS_SHOWN = ("social_welfare", "social_welfare_free_rationing", "revenue", "gini")
+_ALWAYS_SHOWN = (*READINGS, "revenue", "gini")
 
 
 class DesignSearch(Search[DesignEvaluator, Box]):
@@ -44,14 +44,15 @@ class DesignSearch(Search[DesignEvaluator, Box]):
         inner = _inner_objective(scenario, allocate, limits)
         kind, of_policy = policy_for(scenario, box, inner is not None)
         require_possible_ends(scenario, box, kind)
-        if kind == "none" and objective.quantity in GAINS:
+        if kind == "none" and objective.quantity in _gains():
             raise InputError(
                 f"'{objective.name}' is a gain over no sharing, and so 0 under the scenario's policy 'none'. "
                 "Use the objective 'social_cost', or set policy.kind."
             )
         self._allocate, self._own = allocate, own_values(scenario, box)
         self.start = self._own if ((box.lower <= self._own) & (self._own <= box.upper)).all() else None
-        evaluator = DesignEvaluator(scenario, objective, box, kind, inner, limits, settings)
+        required = [each.quantity for each in requirements]
+        evaluator = DesignEvaluator(scenario, objective, required, box, kind, inner, limits, settings)
         super().__init__(evaluator, box, settings, [*of_policy, *of_keys], requirements)
 
     def require_an_answer(self) -> None:
@@ -69,7 +70,7 @@ class DesignSearch(Search[DesignEvaluator, Box]):
             notices += allocation_notices(result.scenario)
 
         required = cache.requirements
-        shown = list(dict.fromkeys([*_ALWAYS_SHOWN, *(each.quantity for each in required)]))
+        shown = list(dict.fromkeys([*_ALWAYS_SHOWN, *evaluator.required]))
         designs = pd.DataFrame([box.named(each.point) for each in cache.history])
         designs = designs.join(pd.Series(map(cache.meets, cache.history), name="feasible"))
         rows, lower, upper = row_names(result.scenario), box.named(box.lower), box.named(box.upper)
@@ -88,7 +89,7 @@ class DesignSearch(Search[DesignEvaluator, Box]):
                 k: None if np.isnan(x) else float(x) for k, x in zip(box.keys, self._own, strict=True)
             },
             requirements=pd.DataFrame(
-                [(str(each), each.quantity, quantity_of(result, each.quantity)) for each in required],
+                [(str(each), each.quantity, result.quantity(each.quantity)) for each in required],
                 columns=["requirement", "quantity", "value"],
             ),
             allocate=self._allocate,
@@ -105,14 +106,18 @@ class DesignSearch(Search[DesignEvaluator, Box]):
                 f"The scenario as given does better than this search: {given.value:.7g} against "
                 f"{best.value:.7g}. Widen the ranges, or raise the budget."
             )
-        named = {self.objective.quantity, *(each.quantity for each in self.cache.requirements)}
+        named = {self.objective.quantity, *self.evaluator.required}
         moving = [key for key in box.keys if changes_the_baseline(key)]
-        if moving and (gains := [name for name in GAINS if name in named]):
+        if moving and (gains := [name for name in _gains() if name in named]):
             yield (
                 f"{gains[0]} is a gain over no sharing with the same {', '.join(moving)}, so a design can "
                 "also score by making no sharing worse. The objective 'social_cost' compares designs with "
                 "each other."
             )
+
+
+def _gains() -> list[str]:
+    return [name for name, quantity in QUANTITIES.items() if quantity.gain]
 
 
 def _inner_objective(

@@ -10,7 +10,6 @@ from parkpermit.scenarios import load
 from parkpermit.solvers import solve
 from parkpermit.surrogate import optimize
 from parkpermit.surrogate.methods.mpec.objectives import TOTALS, inequity
-from parkpermit.surrogate.quantities import quantity_of
 from tests.cases import DATA, case
 
 QUIETLY = {"method": "mpec", "verify": False, "extras": False}
@@ -50,7 +49,7 @@ def test_the_totals_change_as_the_results_do():
     allocations = [65, 10, 10, 15, 0, 0, 0, 0], [5, 15, 19, 61, 0, 0, 0, 0]
     (one, first), (other, second) = (at_equilibrium(scenario.with_permits(each)) for each in allocations)
     for name, total in TOTALS.items():
-        change = quantity_of(second, name) - quantity_of(first, name)
+        change = second.quantity(name) - first.quantity(name)
         assert abs(change) > 0.1
         assert pyo.value(total(other) - total(one)) == pytest.approx(change, abs=0.01), name
 

@@ -131,7 +131,7 @@ def test_welfare_is_refused_at_once_without_an_equilibrium_to_compare_with():
     ("options", "error", "message"),
     [
         ({"method": "krigging"}, InputError, "did you mean 'kriging'"),
-        ({"objective": "fairness"}, InputError, "equity, welfare"),
+        ({"objective": "fairness"}, InputError, "gini, equity"),
         ({"budget": 0, "seed": -1, "jobs": 1.5}, InputError, "3 problems"),
         ({"objective": lambda result: 1, "method": "exchange"}, InputError, "equity or welfare only"),
         ({"objective": lambda result: result.nothing}, InputError, "All 20 .* AttributeError"),
