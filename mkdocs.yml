@@ -29,7 +29,6 @@ nav:
       - Outputs: outputs.md
   - Analyses:
       - Searches: searches.md
-      - Designs: design.md
       - Calibration: calibration.md
       - Uncertainty: uncertainty.md
       - Batches: batches.md
