@@ -2,16 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from html import escape
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from parkpermit import storage
 from parkpermit.models.arrays import Ints
+from parkpermit.results import BaseResult, reports
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
 from parkpermit.surrogate.allocations.limits import Key, Range
@@ -24,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SearchResult:
+class SearchResult(BaseResult):
     """The best allocation found. It is proven to be the best of all only where `bound` meets `value`.
 
     Attributes:
@@ -88,43 +85,31 @@ class SearchResult:
             demand["users"] = demand["users"].astype("int64")
         return demand.dropna(axis="columns", how="all")
 
-    def summary(self) -> dict[str, Any]:
-        """The contents of summary.json: the best allocation's, and the search's own."""
-        summary = self.result.summary()
+    def findings(self) -> dict[str, Any]:
+        """Those of the best point's equilibrium, and the search's own."""
         own = ("objective", "method", "value", "evaluations", "search_seconds", "bound", "seed", "budget")
-        return summary | {
+        solved = self.result.findings()
+        return solved | {
             **{name: getattr(self, name) for name in own},
             "rotation_gini": self.rotation and self.rotation.gini,
             "limits": [{"on": key, "least": least, "most": most} for key, (least, most) in self.limits],
-            "baselines": storage.plain(
-                dict(zip(self.baselines["rule"], self.baselines["value"], strict=True))
-            ),
+            "baselines": dict(zip(self.baselines["rule"], self.baselines["value"], strict=True)),
             "verification": dict(self.verification),
-            "notices": list(dict.fromkeys([*summary["notices"], *self.notices])),
+            "notices": list(dict.fromkeys([*solved["notices"], *self.notices])),
             "rule_evaluations": self.rule_evaluations,
         }
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Users want `save`.
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Those of the best point's equilibrium, and history, demand, baselines and allocations."""
+        own = ("history", "demand", "baselines", "allocations")
+        return self.result.tables() | {name: getattr(self, name) for name in own}
 
-        Args:
-            folder: One that the caller is staging.
-        """
-        self.result.write(folder)
-        storage.write_json(Path(folder, "summary.json"), self.summary())
-        for name in ("history", "demand", "baselines", "allocations"):
-            storage.write_table(getattr(self, name), Path(folder, f"{name}.csv"))
-
-    def save(self, folder: str | PathLike[str], report: bool = False) -> None:
-        """Writes what `Result.save` does, and history, demand, baselines and allocations: all or none.
-
-        Args:
-            folder: Where to write. It must not hold a scenario.
-            report: Whether to add report.html, LaTeX tables and figures.
-        """
-        from parkpermit.experiments.reports.saving import save
-
-        save(self, folder, report)
+    def overview(self) -> pd.DataFrame:
+        """The design, if any, and the objective at the best point and at those that stand beside it."""
+        lines = {**self.design, f"best found by {self.method}": self.value}
+        lines |= dict(zip(self.baselines["rule"], self.baselines["value"], strict=True))
+        lines |= {} if self.bound is None else {"proven bound": self.bound}
+        return pd.Series(lines, dtype=float).to_frame(self.objective)
 
     def plot_history(self, ax: "Axes | None" = None) -> Any:
         """Draws the best value so far against the number of solves.
@@ -132,32 +117,15 @@ class SearchResult:
         Args:
             ax: The axes to draw on; new ones by default.
         """
-        from parkpermit.experiments.reports.plots import search_history
-
-        return search_history({self.method: self.history}, ax=ax, objective=self.objective)
+        return reports().draw("search_history", {self.method: self.history}, ax=ax, objective=self.objective)
 
     def __repr__(self) -> str:
+        design = f", design={dict(self.design)}" if self.design else ""
         rotation = f", rotation_gini={self.rotation.gini:.6g}" if self.rotation else ""
         return (
-            f"SearchResult(objective={self.objective!r}, method={self.method!r}, value={self.value:.6g}, "
-            f"evaluations={self.evaluations}, bound={self.bound}{rotation})"
+            f"{type(self).__name__}(objective={self.objective!r}, method={self.method!r}, "
+            f"value={self.value:.6g}, evaluations={self.evaluations}, bound={self.bound}{rotation}{design})"
         )
-
-    def _headlines(self) -> list[tuple[str, float]]:
-        rules = zip(self.baselines["rule"], self.baselines["value"], strict=True)
-        proven = [] if self.bound is None else [("proven bound", self.bound)]
-        return [("best found", self.value), *rules, *proven]
-
-    def _repr_html_(self) -> str:
-        caption = (
-            f"{self.scenario.settings.name}: {self.objective}, by {self.method} in {self.evaluations} solves"
-        )
-        body = "".join(
-            f"<tr><th>{escape(name)}</th><td>{'undefined' if pd.isna(value) else f'{value:.6g}'}</td></tr>"
-            for name, value in self._headlines()
-        )
-        notes = "".join(f"<p>{escape(notice)}</p>" for notice in self.notices)
-        return f"<div><table><caption>{escape(caption)}</caption>{body}</table>{notes}</div>"
 
 
 def table_of(evaluations: Sequence[Evaluation], quantities: Sequence[str] = ()) -> pd.DataFrame:

@@ -40,9 +40,8 @@ class Import(NamedTuple):
 
     @property
     def is_the_way_down(self):
-        """A result's `save` and `plot` methods may make a late call into the reports."""
-        drawing = re.fullmatch(r"save|plot(_\w+)?|reports", self.function)
-        return bool(drawing) and layer(self.source) < layer(self.target) == LAYERS.index(REPORTS)
+        """The base of results makes the one late call into the reports."""
+        return self.function == "reports" and layer(self.source) < layer(self.target) == LAYERS.index(REPORTS)
 
 
 def layer(file):
@@ -130,8 +129,8 @@ def test_no_files_import_each_other_in_a_circle():
         ("core/a.py", "import_module('parkpermit.solvers.b')", False),
         ("experiments/a.py", "from parkpermit.experiments.reports.c import C", False),
         ("experiments/a.py", "def table():\n from parkpermit.experiments.reports.c import C", False),
-        ("experiments/a.py", "def save():\n from parkpermit.experiments.reports.c import C", True),
-        ("models/a.py", "def save():\n from parkpermit.solvers.b import B", False),
+        ("experiments/a.py", "def reports():\n from parkpermit.experiments.reports.c import C", True),
+        ("models/a.py", "def reports():\n from parkpermit.solvers.b import B", False),
         ("surrogate/a.py", "from parkpermit.solvers.b import B", True),
     ],
 )

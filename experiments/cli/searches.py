@@ -159,8 +159,9 @@ def sweep(
     from parkpermit import experiments
     from parkpermit.experiments.sweeps import load_for, parse_values
     from parkpermit.scenarios import InputError
+    from parkpermit.scenarios.settings import split_assignment
 
-    key, _, text = (part.strip() for part in over[0].partition("="))
+    key, text = split_assignment(over[0])
     if len(over) > 1 or not key or not text:
         raise InputError(
             "Give --over once, as KEY=START:STOP:STEP or KEY=A,B,C; `parkpermit run` varies several keys"

@@ -2,13 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from parkpermit import storage
 from parkpermit.surrogate.result import SearchResult
 
 
@@ -28,30 +25,17 @@ class DesignResult(SearchResult):
     requirements: pd.DataFrame
     allocate: str | None
 
-    def summary(self) -> dict[str, Any]:
-        """The contents of summary.json: the best design's equilibrium, the design, and the search."""
-        met = dict(zip(self.requirements["requirement"], self.requirements["value"], strict=True))
-        return super().summary() | {
+    def findings(self) -> dict[str, Any]:
+        """Those of any search, and the design."""
+        return super().findings() | {
             "design": dict(self.design),
             "ranges": {key: list(ends) for key, ends in self.ranges.items()},
-            "requirements": storage.plain(met),
+            "requirements": dict(
+                zip(self.requirements["requirement"], self.requirements["value"], strict=True)
+            ),
             "allocate": self.allocate,
         }
 
-    def write(self, folder: str | PathLike[str]) -> None:
-        """Users want `save`.
-
-        Args:
-            folder: One that the caller is staging.
-        """
-        super().write(folder)
-        self.scenario.save(Path(folder, "scenario"))
-
-    def _headlines(self) -> list[tuple[str, float]]:
-        return [*self.design.items(), *super()._headlines()]
-
-    def __repr__(self) -> str:
-        return (
-            f"DesignResult(design={dict(self.design)}, objective={self.objective!r}, value={self.value:.6g}, "
-            f"evaluations={self.evaluations})"
-        )
+    def parts(self) -> dict[str, Any]:
+        """The scenario with the best design."""
+        return {"scenario": self.scenario}
