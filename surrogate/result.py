@@ -88,7 +88,7 @@ class SearchResult(BaseResult):
     def findings(self) -> dict[str, Any]:
         """Those of the best point's equilibrium, and the search's own."""
         own = ("objective", "method", "value", "evaluations", "search_seconds", "bound", "seed", "budget")
-        solved = self.result.findings()
+        solved = self.result.summary()
         return solved | {
             **{name: getattr(self, name) for name in own},
             "rotation_gini": self.rotation and self.rotation.gini,
