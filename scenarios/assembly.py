@@ -8,12 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from parkpermit.errors import InputError
-from parkpermit.scenarios import consistency
+from parkpermit.errors import InputError, some_of
 from parkpermit.scenarios.cell_keys import CellFinder, change_cells
+from parkpermit.scenarios.checks import consistency
+from parkpermit.scenarios.checks.choices import check_choices, check_names
+from parkpermit.scenarios.checks.rules import check_rules
+from parkpermit.scenarios.checks.slips import note_slips
+from parkpermit.scenarios.checks.subject import Subject
 from parkpermit.scenarios.day import check_lot_periods
-from parkpermit.scenarios.named_columns import number_columns
+from parkpermit.scenarios.named_columns import named_labels, number_columns
 from parkpermit.scenarios.permits import allocation_in_force, fit_to_room, permit_room
+from parkpermit.scenarios.reading.columns import if_meant
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.settings import Settings, parse_settings, stated_format
 from parkpermit.scenarios.table_set import GivenTables, TableSet, check_table_set
@@ -32,7 +37,8 @@ class Parts:
         given_permits: The `permits` column, which may have blanks and any total.
         permits: The allocation in force.
         room: The most permits that each demand row may hold.
-        notices: Those of the tables, and of scaling the allocation.
+        lasting_notices: Those that hold whatever the allocation is.
+        scaling_notices: Those of scaling the allocation.
     """
 
     settings: Settings
@@ -40,7 +46,12 @@ class Parts:
     given_permits: NDArray[np.float64]
     permits: NDArray[np.int64]
     room: NDArray[np.int64]
-    notices: tuple[str, ...]
+    lasting_notices: tuple[str, ...]
+    scaling_notices: tuple[str, ...]
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return (*self.lasting_notices, *self.scaling_notices)
 
     @cached_property
     def cells(self) -> CellFinder:
@@ -85,7 +96,7 @@ def reallocate(parts: Parts, permits: ArrayLike) -> Parts:
         settings=settings.model_copy(update={"policy": policy}),
         given_permits=column + 0.0,
         permits=column.astype(np.int64),
-        notices=parts.tables.notices,
+        scaling_notices=(),
     )
 
 
@@ -104,42 +115,79 @@ def _join(
             settings = parse_settings(given if given is not None else {}, place)
     if given is not None:
         consistency.check_words(settings or given, tables.checked, log)
-    if settings:
-        tables = _with_named_numbers(tables, settings, log)
-    if settings and cells and not log.errors:
+    if settings is None:
+        if "demand" in tables.checked:
+            consistency.check_groups(tables["demand"], column, given, log)
+        raise InputError(log.errors)
+    tables = _with_named_numbers(tables, settings, log)
+    unkeyed, unkeyed_column, keyed = tables, column, bool(cells) and not log.errors
+    if keyed:
         tables, column = _set_cells(tables, column, cells, settings, log)
-    if settings:
-        consistency.check_needs(settings, tables.checked, place, log)
-        consistency.check_prices(settings, place, log)
-    demand, room = tables.checked.get("demand"), None
-    if (
-        before
-        and settings
-        and demand is before.tables["demand"]
-        and _internal(settings) == _internal(before.settings)
-    ):
-        room = before.room
-    elif demand:
-        room = consistency.check_groups(demand, column, settings or given, log)
-    if demand and settings and room is not None:
-        consistency.check_total(demand, column, room, settings, place, log)
+    subject = Subject(settings, tables.checked, place, InputLog(log.errors))
+    room = _check(subject, column, before)
+    if log.errors and keyed:
+        own = InputLog()
+        _check(Subject(settings, unkeyed.checked, place, own), unkeyed_column, None)
+        raise InputError(
+            error if error in own.errors else _blame(cells, tables, error) for error in log.errors
+        )
     log.raise_errors()
-    assert settings and demand and room is not None
-    permits, scaled = allocation_in_force(demand.frame, column, room, settings.policy)
-    return Parts(settings, tables, column, permits, room, (*tables.notices, *scaled))
+    assert room is not None
+    note_slips(subject)
+    lasting = (*_notices_of(tables, settings), *subject.log.notices)
+    permits, scaled = allocation_in_force(tables["demand"].frame, column, room, settings.policy)
+    return Parts(settings, tables, column, permits, room, lasting, tuple(scaled))
+
+
+def _check(subject: Subject, column: NDArray[np.float64], before: Parts | None) -> NDArray[np.int64] | None:
+    """Gives the most permits that each demand row may hold, if that can be known."""
+    settings, place, log = subject.settings, subject.place, subject.log
+    for check in (consistency.check_needs, check_names, check_choices, check_rules):
+        check(subject)
+    consistency.check_prices(settings, place, log)
+    demand = subject.tables.get("demand")
+    if demand is None:
+        return None
+    if before and demand is before.tables["demand"] and _internal(settings) == _internal(before.settings):
+        room: NDArray[np.int64] | None = before.room
+    else:
+        room = consistency.check_groups(demand, column, settings, log)
+    if room is not None:
+        consistency.check_total(demand, column, room, settings, place, log)
+    return room
+
+
+def _blame(cells: Mapping[str, object], tables: TableSet, error: str) -> str:
+    """An error that the files do not have, with the keys that brought it."""
+    if any(error.startswith(f"{key}:") for key in cells):
+        return error
+    named = [name for name, table in tables.checked.items() if table.source.name in error]
+    keys = [key for key in cells if key.partition(".")[0] in named] or list(cells)
+    return f"with {some_of((f'{key} = {cells[key]}' for key in keys), 3)}: {error}"
+
+
+def _notices_of(tables: TableSet, settings: Settings) -> list[str]:
+    """A column that a setting names is no misspelling of another."""
+    named = [
+        if_meant(label) for name in tables.checked for label in named_labels(settings, tables.checked, name)
+    ]
+    return [notice for notice in tables.notices if not notice.endswith(tuple(named))]
 
 
 def _with_named_numbers(tables: TableSet, settings: Settings, log: InputLog) -> TableSet:
     """The user's columns that settings take numbers from, as numbers: `1,200` has one reading once saved."""
-    checked, told = dict(tables.checked), len(log.notices)
+    checked, notices = dict(tables.checked), []
     for named in number_columns(settings):
         table = checked.get(named.table)
         label = table.label(named.column) if table else None
         if table and label is not None and label not in table.typed and table.array(label).dtype != float:
-            checked[named.table] = table.with_column(label, table.numbers(label, log).copy())
+            read = InputLog()
+            checked[named.table] = table.with_column(label, table.numbers(label, read).copy())
+            log.errors += map(named.blamed_for, read.errors)
+            notices += read.notices
     if all(checked[name] is table for name, table in tables.checked.items()):
         return tables
-    return tables.with_numbers(checked, log.notices[told:])
+    return tables.with_numbers(checked, notices)
 
 
 def _set_cells(

@@ -10,9 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from parkpermit.errors import some_of
-from parkpermit.scenarios.reading.columns import Table, read_only
+from parkpermit.scenarios.reading.columns import Table, if_meant, read_only
 from parkpermit.scenarios.reading.log import InputLog, quoted
-from parkpermit.scenarios.schema import PUBLIC_KINDS
 from parkpermit.scenarios.validation import check_known, check_unique
 
 _CLOCK = re.compile(
@@ -91,7 +90,9 @@ def check_day(tables: Mapping[str, Table], log: InputLog) -> dict[str, Table]:
     if "demand" in respelt and names:
         _check_stays(respelt["demand"], periods, log)
         _check_idle_periods(respelt["demand"], periods, log)
+        _note_misnamed_stays(respelt["demand"], names, log)
     _note_order(periods, log)
+    _note_clock_hours(periods, log)
     if "lot_periods" in respelt and "lots" in tables:
         check_lot_periods(respelt["lot_periods"], tables["lots"], log)
     return respelt
@@ -160,6 +161,30 @@ def _check_idle_periods(demand: Table, periods: Table, log: InputLog) -> None:
         )
 
 
+def _note_misnamed_stays(demand: Table, names: tuple[str, ...], log: InputLog) -> None:
+    """A column of the user's own that holds nothing but periods, whatever it is called."""
+    unused = [column for column in ("period", "until") if (demand.array(column) == "").all()]
+    for label in (label for label in demand.frame if unused and label not in demand.typed):
+        cells = {period_named(text, names) for text in demand.distinct(label)[1] if text}
+        told = any(notice.endswith(if_meant(label)) for notice in log.notices)
+        if cells and cells <= set(names) and not told:
+            log.notices.append(
+                f"{demand.source.name} gives nobody {' or '.join(map(quoted, unused))}, "
+                f"yet another of its columns holds periods; {if_meant(label)}"
+            )
+
+
+def _note_clock_hours(periods: Table, log: InputLog) -> None:
+    """Periods called 7:00, 8:00 and 9:00 do not last 7, 8 and 9 hours."""
+    meanings = [_meaning(name) for name in periods.array("period")]
+    starts = [time[0] + time[1] / 60 if isinstance(time, tuple) else time for time in meanings]
+    if len(starts) > 1 and starts == periods.array("hours").tolist():
+        log.notices.append(
+            f"{periods.source.name}: the column 'hours' repeats the times at which the periods start; "
+            "give each period's length"
+        )
+
+
 def _note_order(periods: Table, log: InputLog) -> None:
     """Sorted as text, 11:00 comes before 8:00."""
     names = periods.array("period")
@@ -183,7 +208,7 @@ def check_lot_periods(table: Table, lots: Table, log: InputLog) -> None:
 
     named = (frame["lot"] != "") & (frame["period"] != "")
     log.flag(table.source, "period", frame.duplicated(["lot", "period"]) & named, repeated)
-    public = frame["lot"].isin(lots.frame["lot"][lots.frame["kind"].isin(PUBLIC_KINDS)])
+    public = frame["lot"].isin(lots.frame["lot"][~lots.frame["kind"].isin(["booked", ""])])
     log.flag(
         table.source,
         "spaces",

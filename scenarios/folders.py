@@ -1,8 +1,10 @@
 """Scenarios on disk: a user's folder, or one that ships with the package."""
 
 import os
+import re
 import shutil
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 
 import pandas as pd
@@ -82,8 +84,7 @@ def load(
 
 
 def _explain_absence(folder: Path, name: str, log: InputLog) -> None:
-    endings = (".xls", ".ods", ".tsv", ".txt", ".csv.txt", ".csv.csv", ".csv.xlsx", ".csv.gz")
-    strays = find_files(folder, [name + ending for ending in endings] + [f"{name.removesuffix('s')}.csv"])
+    strays = [path for path in sorted(folder.iterdir()) if _table_resembled(path) == name]
     message = f"{folder} holds no {name}.csv or {name}.xlsx"
     remedy = f"if {strays[0].name} is meant, save it under one of these names" if strays else ""
     if name in REQUIRED_TABLES:
@@ -91,6 +92,17 @@ def _explain_absence(folder: Path, name: str, log: InputLog) -> None:
         raise InputError(f"{message}; {remedy or f'add one with the columns {header}'}")
     if strays:
         log.notices.append(f"{message}; {remedy}")
+
+
+def _table_resembled(path: Path) -> str | None:
+    """The table that a file is nearly named for, as are `lot-periods.csv`, `lots (1).csv` and `link.txt`."""
+    stem, _, ending = path.name.lower().partition(".")
+    if not {*ending.split(".")} & {"csv", "xlsx", "xlsm", "xls", "ods", "tsv", "txt"} or stem.startswith("~"):
+        return None
+    letters = re.sub(r"copy of|copy|v?[0-9]+|[^a-z]", "", stem)
+    tables = {name.replace("_", ""): name for name in ALL_TABLES}
+    near = get_close_matches(letters, tables, n=1, cutoff=0.8)
+    return tables[near[0]] if near else None
 
 
 def copy_bundled(name: str, out: str | Path, settings: Mapping[str, object] | None = None) -> None:

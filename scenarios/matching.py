@@ -13,6 +13,10 @@ def cells_among(table: Table, label: str, values: tuple[Value, ...]) -> NDArray[
     """For each row, whether its cell in this column is one of the values."""
     cells = table.array(label)
     if cells.dtype.kind in "iuf":
+        values = tuple(
+            FLAGS.get(value.lower(), value) if isinstance(value, str) and not _as_numbers(value) else value
+            for value in values
+        )
         wanted = [number for value in values for number in _as_numbers(value)]
         blank_too = any(value is False or value == "" for value in values)
         return np.isin(cells, wanted) | (np.isnan(cells) & blank_too)
@@ -23,6 +27,11 @@ def cells_among(table: Table, label: str, values: tuple[Value, ...]) -> NDArray[
             value = period_named(str(value), texts.tolist())
         found |= _texts_like(texts, value, names=label in table.typed)
     return found[codes]
+
+
+def is_a_name(value: Value) -> bool:
+    """Whether it is a text that is no number, no yes or no, and not blank."""
+    return isinstance(value, str) and value.lower() not in ("", *FLAGS) and not _as_numbers(value)
 
 
 def _as_numbers(value: Value) -> list[float]:
@@ -36,7 +45,7 @@ def _texts_like(texts: NDArray, value: Value, names: bool) -> NDArray[np.bool_]:
     if names:
         return texts == str(value)
     word = str(value).casefold()
-    if isinstance(value, bool) or word in ("true", "false"):
+    if isinstance(value, bool) or word in ("true", "false", "yes", "no"):
         return np.array([FLAGS.get(text.lower() or "false") is FLAGS[word] for text in texts])
     wanted = _as_numbers(value)
     return np.array(

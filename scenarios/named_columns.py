@@ -21,6 +21,10 @@ class NumberColumn(NamedTuple):
     column: str
     kind: str
 
+    def blamed_for(self, fault: str) -> str:
+        """A cell's fault, with the setting that makes it one."""
+        return f"{self.key} takes its numbers from {fault}"
+
 
 def number_columns(settings: Settings) -> list[NumberColumn]:
     named = [

@@ -29,7 +29,7 @@ CONDITION_KEYS = ("where", "unless", "given_to")
 COLUMN_KINDS = {"cost": "number", "capacity": "positive"} | dict.fromkeys(
     ("rate", "delay", "limit", "given"), "amount"
 )
-_KEYS_OF_SORT = {
+KEYS_OF_SORT = {
     "ban": (),
     "cost": ("rate", "account"),
     "delay": ("rate", "capacity", "power"),
@@ -130,7 +130,7 @@ class Rule(Section):
     def own_keys(self) -> tuple[str, ...]:
         """The keys that go with its sort, besides those that say whom it bites."""
         market = MARKET_KEYS if self.sort == "limit" and self.price == "paid" else ()
-        return (self.sort, *_KEYS_OF_SORT[self.sort], *market)
+        return (self.sort, *KEYS_OF_SORT[self.sort], *market)
 
     def exists_under(self, policy: str) -> bool:
         """Whether the rule is part of this policy."""

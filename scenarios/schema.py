@@ -57,12 +57,22 @@ ADDED_IN_FORMAT_2 = {
     ),
     "demand": (
         Column("period", "name", mistaken=("arrival", "arrive", "arrives", "start")),
-        Column("until", "name", mistaken=("departure", "depart", "leave", "leaves", "end")),
+        Column(
+            "until",
+            "name",
+            mistaken=("departure", "depart", "leave", "leaves", "end", "till", "til", "stay", "last"),
+        ),
         Column("outside_cost", "money", hint="leave it blank for the group's value"),
     ),
     "periods": (
         Column("period", "name", required=True),
-        Column("hours", "positive", blank=1, mistaken=("duration", "length", "minutes")),
+        Column(
+            "hours",
+            "positive",
+            blank=1,
+            mistaken=("duration", "length", "minutes", "hrs", "hr", "hour", "h"),
+            assumed="a period is taken to last 1 hour",
+        ),
     ),
     "lot_periods": (
         Column("lot", "name", required=True),

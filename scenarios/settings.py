@@ -328,6 +328,8 @@ def override(data: Mapping[str, Any], changes: Mapping[str, object]) -> dict[str
         *path, last = key_path(str(key))
         section = changed
         for part in path:
+            if section is changed.get("modes"):  # their names have no case
+                part = next((name for name in section if str(name).lower() == part.lower()), part)
             inner = section.get(part)
             inner = inner.model_dump() if isinstance(inner, BaseModel) else inner
             section[part] = dict(inner) if isinstance(inner, Mapping) else {}

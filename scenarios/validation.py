@@ -9,7 +9,7 @@ from parkpermit.errors import some_of, suggest
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog, quoted
-from parkpermit.scenarios.schema import ADDED_IN_FORMAT_2, PUBLIC_KINDS
+from parkpermit.scenarios.schema import ADDED_IN_FORMAT_2
 
 # Looking for a near name takes time in proportion to the names.
 _MOST_NAMES_TO_SEARCH = 5000
@@ -70,12 +70,12 @@ def _check_owners(lots: Table, demand: Table, nodes: pd.Index, log: InputLog) ->
     for row in np.flatnonzero(idle)[:1]:
         log.notices.append(
             f"{lots.source.place(row)}: no trip ends at the owner {quoted(owners[row])}, "
-            "so everybody is a guest of that lot"
+            f"so everybody is a guest of {quoted(lots.frame['lot'][row])}"
         )
-    for row in np.flatnonzero((owners != "") & lots.frame["kind"].isin(PUBLIC_KINDS))[:1]:
+    for row in np.flatnonzero((owners != "") & ~lots.frame["kind"].isin(["booked", ""]))[:1]:
         log.notices.append(
             f"{lots.source.place(row)}: a public lot is open to all, so its owner plays no part; "
-            "make it a booked lot to keep it for the owner's people"
+            f"make {quoted(lots.frame['lot'][row])} a booked lot to keep it for the owner's people"
         )
 
 
@@ -105,12 +105,6 @@ def _check_links(links: Table, log: InputLog) -> None:
     frame = links.frame
     loops = (frame["from"] == frame["to"]) & (frame["from"] != "")
     log.flag(links.source, "to", loops, "the link ends where it starts; remove it, or add a node midway")
-    unused = np.flatnonzero(frame["capacity"].notna() & frame["mode"].isin(["transit", "walk"]))
-    if len(unused):
-        log.notices.append(
-            f"{links.source.place(unused[0])}: only roads congest, so the capacity of "
-            f"{len(unused):,} transit or walk link(s) is not used"
-        )
 
 
 def _check_trips(demand: Table, lots: Table | None, version: int, log: InputLog) -> None:
@@ -125,9 +119,13 @@ def _check_trips(demand: Table, lots: Table | None, version: int, log: InputLog)
     stay = ["period", "until"] if version > 1 else []
     repeats = np.flatnonzero(frame.duplicated(["origin", "destination", "group", *stay]))
     if len(repeats):
+        group, origin, destination = (
+            quoted(frame[name][repeats[0]]) for name in ("group", "origin", "destination")
+        )
         log.notices.append(
             f"{demand.source.place(repeats[0])}: {len(repeats):,} row(s) repeat an earlier origin, "
-            f"destination{', stay' if stay else ''} and group; the users of every row count"
+            f"destination{', stay' if stay else ''} and group, "
+            f"as {group} from {origin} to {destination} does; the users of every row count"
         )
 
 

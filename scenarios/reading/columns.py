@@ -23,7 +23,17 @@ from parkpermit.scenarios.reading.log import InputLog, Source, quoted
 class Column:
     name: str
     kind: Literal[
-        "name", "choice", "flag", "number", "amount", "money", "positive", "scale", "count", "serial"
+        "name",
+        "choice",
+        "flag",
+        "number",
+        "amount",
+        "money",
+        "signed_money",
+        "positive",
+        "scale",
+        "count",
+        "serial",
     ]
     required: bool = False
     blank: float = NAN
@@ -31,6 +41,7 @@ class Column:
     hint: str = ""
     aliases: tuple[str, ...] = ()
     mistaken: tuple[str, ...] = ()  # what people call it by mistake: asked about, and never read
+    assumed: str = ""  # what a blank is taken for, where that is too bold to pass without a notice
     open: bool = False  # the settings may add to its choices, so they are checked with the settings
 
     @property
@@ -60,7 +71,7 @@ class Table:
         """Any column as numbers of either sign. A blank is NaN."""
         if self.array(name).dtype == float and name in self.typed:
             return self.array(name)
-        cells = _Numbers(self.frame[name], Column(name, "number", hint="leave it blank"))
+        cells = _Numbers(self.frame[name], Column(name, "signed_money", hint="leave it blank"))
         return read_only(cells.values(set(self.source.marks), self.source.separator, self.source, log))
 
     def distinct(self, name: str) -> tuple[NDArray[np.intp], NDArray]:
@@ -157,15 +168,22 @@ def _match_header(
         near = get_close_matches(column.name, keys, n=1, cutoff=0.8)
         near += [key for key in keys if key.startswith((column.name + "_(", column.name + "_["))]
         near += [key for key in keys if {column.name, *column.mistaken} & set(re.findall("[a-z]+", key))]
-        guess = f"if {quoted(keys[near[0]])} is meant, rename it" if near else ""
+        guess = if_meant(keys[near[0]]) if near else ""
         if column.required and len(given.columns):
             remedy = guess or f"add it to the header, which has: {some_of(map(quoted, given.columns))}"
             errors.append(f"{name}: the column '{column.name}' is missing; {remedy}")
+        elif column.assumed and len(given):
+            remedy = guess or "add the column"
+            log.notices.append(f"{name} has no column '{column.name}', so {column.assumed}; {remedy}")
         elif near:
             log.notices.append(f"{name} has no column '{column.name}', so its default holds; {guess}")
     if errors:
         raise InputError(errors)
     return found, others
+
+
+def if_meant(label: str) -> str:
+    return f"if {quoted(label)} is meant, rename it"
 
 
 def _plain(cell: object) -> object:
@@ -218,7 +236,7 @@ class _Numbers:
             self.codes, self.texts, self.blank = np.arange(len(cells)), None, np.isnan(self.point)
         else:
             self.codes, texts = _distinct_texts(cells)
-            readings = (number_readings(text, column.kind == "money") for text in texts)
+            readings = (number_readings(text, column.kind.endswith("money")) for text in texts)
             self.point, self.comma = np.fromiter(chain.from_iterable(readings), float).reshape(-1, 2).T
             self.texts, self.blank = texts, np.array([not clean_name(text) for text in texts])
             if column.kind == "scale":
@@ -265,13 +283,19 @@ class _Numbers:
         flag((np.abs(values) > largest) & ~sharp, f"is too large; give at most {largest:g}{hint}")
         if column.kind in ("positive", "scale"):
             flag(values < 1 / largest, f"must be above 0; correct it{hint}")
-        elif column.kind != "number":
+        elif column.kind not in ("number", "signed_money"):
             flag(values < 0, f"is negative; give 0 or more{hint}")
         if column.kind in ("count", "serial"):
             flag(np.abs(values - np.round(values)) > 1e-9, "is not a whole number; round it")
             values = np.round(values)
         if column.required:
             log.flag(source, column.name, self.blank[codes], "it is blank; give a number")
+        if column.assumed and (blank := np.flatnonzero(self.blank[codes])).size:
+            more = f" and in {blank.size - 1:,} more" if blank.size > 1 else ""
+            log.notices.append(
+                f"{source.place(blank[0])}: '{column.name}' is blank here{more}, "
+                f"so {column.assumed}; fill it in"
+            )
         return np.where(self.blank, column.blank, values)[codes] + 0.0  # adding turns -0.0 into 0.0
 
     def _decimal_mark(self, marks: set[str], separator: str) -> str | None:

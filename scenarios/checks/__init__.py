@@ -1,0 +1,1 @@
+"""The checks between a scenario's settings and its tables."""
