@@ -25,7 +25,7 @@ def main(plan: study.StudyPlan) -> None:
         sweep, scenario, "policy.permits", PERMITS, method="exchange", budget=short_budget, verify=False
     )
 
-    with study.workers(plan.jobs) as workers:
+    with study.workers(plan.jobs, plan.scheduler) as workers:
         # Each `start` gives a function that waits for the result. They go in the order of the tables.
         start = workers.start
         by_paper = {goal: start(f"Kriging for {goal}", by_kriging, scenario, goal) for goal in OBJECTIVES}
@@ -59,7 +59,7 @@ def main(plan: study.StudyPlan) -> None:
         "options": {"budget": plan.budget, "verify": False, "extras": False},
         "grid": {"seed": range(plan.replications), "objective": OBJECTIVES, "method": METHODS},
     }
-    runs = run_batch(batch, plan.batch, plan.jobs, progress=True)
+    runs = run_batch(batch, plan.batch, plan.jobs, plan.scheduler, progress=True)
     study.publish(replace(findings, runs=runs), plan, searches_only=True)
 
 

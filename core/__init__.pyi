@@ -2,6 +2,7 @@ from .errors import InputError as InputError
 from .errors import NoEquilibriumError as NoEquilibriumError
 from .errors import ParkPermitError as ParkPermitError
 from .errors import SolverError as SolverError
+from .execution.executor import Executor as Executor
 from .experiments import Calibration as Calibration
 from .experiments import Comparison as Comparison
 from .experiments import Sweep as Sweep

@@ -20,3 +20,19 @@ def unannounced() -> Iterator[None]:
         yield
     finally:
         logger.disabled = was_disabled
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Keeps the notices in a list, in place of giving them."""
+    notices: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        notices.append(record.getMessage())
+        return False
+
+    logger.addFilter(keep)
+    try:
+        yield notices
+    finally:
+        logger.removeFilter(keep)

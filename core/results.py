@@ -12,13 +12,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 
 from parkpermit import storage
+from parkpermit.failures import CONVERGED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = ["BaseResult"]
-
-CONVERGED, PARTIAL, FAILED = "converged", "partial", "failed"
 
 
 class BaseResult:

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from parkpermit.experiments import verdicts
-from parkpermit.experiments.failures import failure_summary, one_error
 from parkpermit.experiments.measures import efficiency, formatted, label_of, measures_of, rows_to_show
+from parkpermit.failures import CONVERGED, PARTIAL, failure_summary, one_error
 from parkpermit.models import CostFunctions
 from parkpermit.notices import announce
 from parkpermit.progress import stage
-from parkpermit.results import CONVERGED, PARTIAL, BaseResult
+from parkpermit.results import BaseResult
 from parkpermit.scenarios import InputError, ParkPermitError, Scenario
 from parkpermit.scenarios.settings import BUILT_IN_POLICIES, POLICIES
 from parkpermit.solvers import Result, SolverSettings, solve

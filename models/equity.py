@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 from parkpermit.errors import InputError, some_of, suggest
 from parkpermit.models.arrays import Flags, Floats
+from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario
 
 _FAVOURED = 0.1  # a lead in the share of people who hold a permit
@@ -132,6 +133,7 @@ MEASURES: dict[str, Measure] = {
     "kolm": kolm,
     "gini-absolute": gini_absolute,
 }
+declare_registry(__name__, "MEASURES")
 _BUILT_IN = frozenset(MEASURES) - {"gini-absolute"}  # programs written for version 0.1 may define that name
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from parkpermit.errors import InputError, suggest
 from parkpermit.models.equity import UndefinedMeasure, inequity
 from parkpermit.models.network import ALL_MODES
+from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario
 
 MONEY = "currency"  # the unit that stands for the scenario's own currency
@@ -271,6 +272,7 @@ _FURTHER = (
 )
 # fmt: on
 QUANTITIES = {quantity.name: quantity for quantity in (*RELEASED_ROWS, *_FURTHER)}
+declare_registry(__name__, "QUANTITIES", always_read=True)
 BUILT_IN = frozenset(QUANTITIES)
 
 READINGS = ("social_welfare", "social_welfare_free_rationing")  # with rationing as waste, and as free

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from parkpermit.errors import InputError, suggest
+from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
 from parkpermit.solvers.quantities import QUANTITIES, READINGS, Quantity, quantity_named
@@ -39,6 +40,7 @@ EQUITY = _of_quantity(QUANTITIES["equity"])
 WELFARE_MEASURES = tuple(_of_quantity(QUANTITIES[name]) for name in ("welfare", "surplus", *READINGS))
 WELFARE = WELFARE_MEASURES[0]
 OBJECTIVES: dict[str, Objective] = {}  # those that users registered
+declare_registry(__name__, "OBJECTIVES")
 
 
 def register_objective(name: str, function: ObjectiveFunction, maximize: bool = False) -> None:

@@ -1,7 +1,4 @@
-"""A grid of runs from one file, on one machine or a cluster, that can be killed and started again.
-
-`engine`, `local`, `cluster`, `store` and `work` run any job; the other modules make one of a batch file.
-"""
+"""A grid of runs from one file, on one machine or a cluster, that can be killed and started again."""
 
 from parkpermit.experiments.batch.commands import Command, register_command
 from parkpermit.experiments.batch.districts import register_district

@@ -9,10 +9,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from parkpermit.errors import InputError, NoEquilibriumError, SolverError, suggest
 from parkpermit.experiments.batch.districts import DISTRICT_KEY
 from parkpermit.experiments.comparison import compare
-from parkpermit.experiments.failures import listed
 from parkpermit.experiments.summaries import scalars
+from parkpermit.failures import listed
 from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import require_known_formulation
+from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario, Settings
 from parkpermit.scenarios.keys import is_cell_key
 from parkpermit.scenarios.reading.log import quoted
@@ -160,6 +161,7 @@ class _Optimize(Command):
 
 
 COMMANDS: dict[str, type[Command]] = {"solve": Command, "compare": _Compare, "optimize": _Optimize}
+declare_registry(__name__, "COMMANDS")
 
 
 def register_command(name: str, command: type[Command]) -> None:

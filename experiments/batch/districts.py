@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from parkpermit.errors import InputError, ParkPermitError, suggest
+from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.synthetic import grid_district, random_district
 from parkpermit.scenarios.synthetic_days import random_day
@@ -15,6 +16,7 @@ DISTRICTS: dict[str, Callable[..., Scenario]] = {
     "random-district": random_district,
     "random-day": random_day,
 }
+declare_registry(__name__, "DISTRICTS")
 
 
 def register_district(name: str, make: Callable[..., Scenario]) -> None:

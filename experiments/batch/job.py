@@ -7,12 +7,14 @@ from typing import Any, Self
 import tomli_w
 
 from parkpermit import storage
+from parkpermit.execution.plugins import Plugin
+from parkpermit.execution.runs import Job, Outcome, Run
+from parkpermit.execution.store import Store, digest
 from parkpermit.experiments.batch.commands import command_from, settings_in
 from parkpermit.experiments.batch.districts import make_district
 from parkpermit.experiments.batch.plan import BATCH_FORMAT, Plan
-from parkpermit.experiments.batch.store import Store, digest
-from parkpermit.experiments.batch.work import Job, Outcome, Run, packed, unpacked
-from parkpermit.results import CONVERGED
+from parkpermit.failures import CONVERGED
+from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
 
 INPUTS = "inputs"
@@ -22,17 +24,18 @@ INPUTS = "inputs"
 class BatchJob(Job):
     name: str
     command: str
-    scenario: bytes | str  # packed, or the name of a district
+    scenario: Scenario | str  # or the name of a district
+    plugins: tuple[Plugin, ...]
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
-        name = digest(plan.district or plan.scenario.fingerprint, [plugin.source for plugin in plan.plugins])
-        scenario = plan.district or packed(plan.scenario)
+        name = digest(plan.district or plan.scenario.fingerprint, [plugin.text for plugin in plan.plugins])
+        scenario = plan.district or plan.scenario
         return cls(name=name, command=plan.command, scenario=scenario, plugins=plan.plugins)
 
     def do(self, run: Run) -> Outcome:
         given, command = self.scenario, command_from(self.command, run.choices)
-        scenario = make_district(given, run.choices) if isinstance(given, str) else unpacked(given)
+        scenario = make_district(given, run.choices) if isinstance(given, str) else given
         found = command.run(scenario.with_settings(settings_in(run.choices)))
         summary = found.summary()
         return Outcome({"status": CONVERGED} | command.row(summary), command.notices(summary), found.write)
@@ -53,10 +56,12 @@ class BatchJob(Job):
         (store.out / INPUTS).mkdir(exist_ok=True)
         if not (store.out / INPUTS / self.name).exists():
             with store.landing(self.name, INPUTS) as folder:
-                if isinstance(self.scenario, bytes):
-                    unpacked(self.scenario).save(folder)
+                if isinstance(self.scenario, Scenario):
+                    self.scenario.save(folder)
                 for file_name, source in self._plugin_files.items():
                     storage.write_text(folder / file_name, source)
+                for module in (module for plugin in self.plugins for module in plugin.modules):
+                    storage.write_text(folder / module.file_name, module.source)
 
     @property
     def _plugin_files(self) -> dict[str, str]:

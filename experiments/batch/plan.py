@@ -11,10 +11,10 @@ from typing import Any
 
 from parkpermit import storage
 from parkpermit.errors import suggest
+from parkpermit.execution.plugins import Plugin, activate, code_marks, read_plugin
+from parkpermit.execution.store import digest
 from parkpermit.experiments.batch.commands import COMMANDS, command_from, is_setting, settings_in
 from parkpermit.experiments.batch.districts import DISTRICT_KEY, DISTRICTS, arguments_in, make_district
-from parkpermit.experiments.batch.store import digest
-from parkpermit.experiments.plugins import Plugin, activate, read_plugin
 from parkpermit.experiments.sweeps import load_for, parse_values
 from parkpermit.notices import announce, unannounced
 from parkpermit.scenarios import InputError, Scenario, keys
@@ -205,20 +205,22 @@ def _require_permits(settings: Mapping[str, Any]) -> None:
 
 def _name_runs(plan: Plan, where: Place) -> tuple[str, ...]:
     """Checks each combination against the scenario's tables on the way."""
-    code = digest(MODEL_REVISION, plan.command, [plugin.source for plugin in plan.plugins])
+    code = digest(MODEL_REVISION, plan.command, [plugin.text for plugin in plan.plugins])
     problems, names = InputLog(), []
-    fingerprints: dict[str, str] = {}
+    inputs: dict[str, tuple[str, dict[str, Any]]] = {}  # the fingerprint and the settings
     for point in _points(plan.grid):
         choices = plan.fixed | point
         settings, command = settings_in(choices), command_from(plan.command, choices)
         try:
             seen = digest(settings, arguments_in(choices), command.model_dump(include=command.NEED_SCENARIO))
-            if seen not in fingerprints:
+            if seen not in inputs:
                 scenario = make_district(plan.district, choices) if plan.district else plan.scenario
                 changed = scenario.with_settings(settings)
                 command.check_on(changed)
-                fingerprints[seen] = changed.fingerprint
-            names.append(digest(code, fingerprints[seen], command.model_dump(exclude_defaults=True)))
+                inputs[seen] = changed.fingerprint, changed.settings.as_dict()
+            (fingerprint, all_settings), options = inputs[seen], command.model_dump(exclude_defaults=True)
+            marks = code_marks(all_settings, options, plan.command, plan.district, plugins=plan.plugins)
+            names.append(digest(code, fingerprint, options, *marks))
         except InputError as error:
             problems.errors += [_placed(problem, choices, where) for problem in error.problems]
             if len(set(problems.errors)) >= _MOST_PROBLEMS:

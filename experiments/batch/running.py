@@ -13,11 +13,11 @@ import pandas as pd
 
 from parkpermit import storage
 from parkpermit.errors import InputError
-from parkpermit.experiments.batch.engine import Engine
+from parkpermit.execution.executor import Executor
+from parkpermit.execution.runs import Run
+from parkpermit.execution.store import RUNS, Store
 from parkpermit.experiments.batch.job import INPUTS, BatchJob
 from parkpermit.experiments.batch.plan import Plan, read_plan
-from parkpermit.experiments.batch.store import RUNS, Store
-from parkpermit.experiments.batch.work import Run
 from parkpermit.experiments.summaries import released_first
 from parkpermit.notices import announce
 from parkpermit.progress import counting
@@ -51,19 +51,22 @@ def run_batch(
     Returns:
         The table in runs.csv, with a row for each run.
     """
-    with Engine(jobs, scheduler) as engine:
+    with Executor(jobs, scheduler) as executor:
         require_usable(Path(out))
-        plan, store = read_plan(batch, settings or {}, engine.prepare), Store(Path(out))
+        plan, store = read_plan(batch, settings or {}, executor.prepare), Store(Path(out))
         if (store.out / TABLE).exists() and not (store.out / INPUTS).is_dir():
             raise InputError(f"{store.out} holds a {TABLE} that no batch wrote; give another folder")
         job = BatchJob.of(plan)
-        engine.open(store)
-        pending = {name for name in plan.names if not store.is_finished(name)}
-        _say_what_is_there(plan, store, pending)
+        executor.enter_context(store.opened())
+        pending = store.left_to_do(plan.names, "runs")
+        if others := store.count_others(plan.names):
+            announce(
+                [f"{others:,} folders in {store.out / RUNS} are of other input; {TABLE} leaves them out."]
+            )
         job.keep_inputs(store)
         _write_table(plan, store, pending)  # at once: an earlier batch's table would now mislead
         try:
-            with closing(engine.run(job, _runs(plan, set(pending)), store)) as landed:
+            with closing(job.run_into(store, _runs(plan, set(pending)), executor)) as landed:
                 _follow(landed, plan, store, pending, progress)
         finally:
             table = _write_table(plan, store, pending)
@@ -75,13 +78,6 @@ def _runs(plan: Plan, wanted: set[str]) -> Iterator[Run]:
         if name in wanted:
             wanted.remove(name)  # two points of the grid may be the same run
             yield Run(name, plan.fixed | point)
-
-
-def _say_what_is_there(plan: Plan, store: Store, pending: set[str]) -> None:
-    if done := sum(name not in pending for name in plan.names):
-        announce([f"{done:,} of {len(plan.names):,} runs are already done, and are kept."])
-    if others := store.count_others(plan.names):
-        announce([f"{others:,} folders in {store.out / RUNS} are of other input; runs.csv leaves them out."])
 
 
 def _follow(landed: Iterator[str], plan: Plan, store: Store, pending: set[str], progress: bool) -> None:

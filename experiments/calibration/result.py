@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from parkpermit.results import CONVERGED, BaseResult
+from parkpermit.failures import CONVERGED
+from parkpermit.results import BaseResult
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
 

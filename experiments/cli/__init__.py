@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("PARKPERMIT_DEBUG"):
             raise
-        from parkpermit.experiments.failures import explained
+        from parkpermit.failures import explained
 
         failure = explained(error)
         tell(f"Error: {failure}")

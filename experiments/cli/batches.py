@@ -32,7 +32,7 @@ def run(
     Start it again with the same --out to resume: finished runs are kept, and failed or changed ones redone.
     """
     from parkpermit.experiments import run_batch
-    from parkpermit.results import CONVERGED
+    from parkpermit.failures import CONVERGED
 
     with common.working(out):
         table = run_batch(batch, out, jobs, scheduler, settings=common.assignments(sets), progress=True)

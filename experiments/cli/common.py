@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from parkpermit.experiments.failures import SOME_FAILED, listed
 from parkpermit.experiments.reports.terminal import say_json, tell
+from parkpermit.failures import SOME_FAILED, listed
 from parkpermit.progress import stage, status_lines
 
 if TYPE_CHECKING:
@@ -102,7 +102,7 @@ def settings_from(sets: Sequence[str] | None, policy: str | None) -> dict[str, o
 
 def load_plugins(names: Sequence[str] | None) -> None:
     if names:
-        from parkpermit.experiments.plugins import activate, read_plugin
+        from parkpermit.execution.plugins import activate, read_plugin
 
         activate(tuple(map(read_plugin, names)))
 

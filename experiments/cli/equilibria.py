@@ -30,7 +30,7 @@ def check(
 
     Says too which of the three policies have an equilibrium. The exit code is that of the scenario's own.
     """
-    from parkpermit.experiments.failures import failure_summary
+    from parkpermit.failures import failure_summary
     from parkpermit.notices import announce
     from parkpermit.scenarios.settings import POLICIES
 

@@ -8,7 +8,7 @@ from typer import Option
 
 from parkpermit.experiments.cli import common
 from parkpermit.experiments.cli.batches import Jobs, Scheduler
-from parkpermit.experiments.failures import SOME_FAILED
+from parkpermit.failures import SOME_FAILED
 
 if TYPE_CHECKING:
     from parkpermit.solvers import SolverSettings

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from parkpermit.experiments.failures import SOME_FAILED
 from parkpermit.experiments.reports.terminal import NoticePrinter, tell
 from parkpermit.experiments.study import published
+from parkpermit.failures import SOME_FAILED
 from parkpermit.notices import logger
 from parkpermit.progress import status_lines
 from parkpermit.scenarios import ParkPermitError
@@ -32,12 +32,14 @@ class StudyPlan:
         replications: The seeds of each search.
         jobs: Worker processes; -1 for one on each core.
         out: The folder for the report.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
     """
 
     budget: int
     replications: int
     jobs: int
     out: Path
+    scheduler: str | None = None
 
     @property
     def batch(self) -> Path:
@@ -72,11 +74,14 @@ def parse_options(arguments: Sequence[str] | None = None) -> StudyPlan:
         (parser, "--budget", published.BUDGET, "most solves in one search"),
     ):
         group.add_argument(name, type=_count, metavar="N", help=f"{meaning} (default {default})")
-    parser.add_argument("--jobs", type=_count, default=-1, metavar="N", help="processes (default one a core)")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=_count, default=-1, metavar="N", help="processes (default one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers do the work")
     parser.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="(default results)")
     given = parser.parse_args(arguments)
     replications = published.REPLICATIONS if given.full else given.replications or DEFAULT_REPLICATIONS
-    return StudyPlan(given.budget or published.BUDGET, replications, given.jobs, given.out)
+    jobs = 1 if given.scheduler else given.jobs
+    return StudyPlan(given.budget or published.BUDGET, replications, jobs, given.out, given.scheduler)
 
 
 def run(study: Callable[[StudyPlan], None], arguments: Sequence[str] | None = None) -> int:

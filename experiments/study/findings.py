@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from parkpermit.experiments.comparison import Comparison
-from parkpermit.experiments.failures import listed
 from parkpermit.experiments.sweeps import Sweep
-from parkpermit.results import CONVERGED
+from parkpermit.failures import CONVERGED, listed
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.permits import internal_rows
 from parkpermit.surrogate import SearchResult

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from parkpermit.experiments import summaries, verdicts
-from parkpermit.experiments.failures import failure_summary
-from parkpermit.results import CONVERGED, PARTIAL, BaseResult
+from parkpermit.failures import CONVERGED, PARTIAL, failure_summary
+from parkpermit.results import BaseResult
 from parkpermit.scenarios import ParkPermitError, Scenario, keys
 from parkpermit.solvers import Result
 from parkpermit.solvers.quantities import HEADLINES

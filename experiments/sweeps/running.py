@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parkpermit import storage
-from parkpermit.experiments.failures import one_error
 from parkpermit.experiments.sweeps.result import Sweep
 from parkpermit.experiments.sweeps.values import parse_values
+from parkpermit.failures import one_error
 from parkpermit.models import CostFunctions
 from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import announce, unannounced

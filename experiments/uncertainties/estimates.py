@@ -17,8 +17,8 @@ from parkpermit.experiments.calibration.result import (
     Calibration,
     cells_digest,
 )
+from parkpermit.failures import CONVERGED
 from parkpermit.models.arrays import Floats
-from parkpermit.results import CONVERGED
 from parkpermit.scenarios import Scenario, keys
 from parkpermit.scenarios.ranges import Range
 from parkpermit.scenarios.reading.columns import Column, parse_table, read_columns

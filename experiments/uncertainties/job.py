@@ -2,32 +2,28 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 from typing import Any
 
 from parkpermit.errors import ParkPermitError
-from parkpermit.experiments.batch.work import Job, Outcome, Run, unpacked
+from parkpermit.execution.runs import Job, Outcome, Run
 from parkpermit.experiments.comparison import under_policy
-from parkpermit.experiments.failures import failure_summary
 from parkpermit.experiments.measures import measures_of
-from parkpermit.results import CONVERGED, FAILED
+from parkpermit.failures import CONVERGED, FAILED, failure_summary
+from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, SolverSettings, solve
 
 
 @dataclass(frozen=True, kw_only=True)
 class DrawJob(Job):
-    name: str  # a digest of the rest
-    scenario: bytes
+    scenario: Scenario
     centre: dict[str, float]
     policies: tuple[str, ...]
     formulation: str
     solver: SolverSettings
 
-    def __hash__(self) -> int:
-        return hash(self.name)
-
     def do(self, run: Run) -> Outcome:
-        scenario, start = unpacked(self.scenario).with_settings(run.choices), _at_centre(self)
+        scenario, start = self.scenario.with_settings(run.choices), self._at_centre
         results: dict[str, Result] = {}
         rows: dict[str, dict[str, Any]] = {}
         for policy in self.policies:
@@ -42,15 +38,14 @@ class DrawJob(Job):
         notices = dict.fromkeys(notice for result in results.values() for notice in result.notices)
         return Outcome({"status": status, "policies": rows}, list(notices))
 
-
-@lru_cache(maxsize=1)
-def _at_centre(job: DrawJob) -> Result | None:
-    """Every draw starts here, so that its digits do not depend on which draw its worker did before."""
-    for policy in job.policies:
-        with suppress(ParkPermitError):
-            scenario = under_policy(unpacked(job.scenario).with_settings(job.centre), policy)
-            return solve(scenario, job.formulation, job.solver)
-    return None
+    @cached_property
+    def _at_centre(self) -> Result | None:
+        """Every draw starts here, so that its digits do not depend on which draw its worker did before."""
+        for policy in self.policies:
+            with suppress(ParkPermitError):
+                scenario = under_policy(self.scenario.with_settings(self.centre), policy)
+                return solve(scenario, self.formulation, self.solver)
+        return None
 
 
 def _measures(result: Result, results: dict[str, Result]) -> dict[str, float | None]:

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from parkpermit.experiments.uncertainties import statistics
-from parkpermit.results import CONVERGED, PARTIAL, BaseResult
+from parkpermit.failures import CONVERGED, PARTIAL
+from parkpermit.results import BaseResult
 from parkpermit.scenarios import Scenario
-from parkpermit.solvers.quantities import HEADLINES, READINGS
+from parkpermit.solvers.quantities import READINGS
 
-_HEADLINES = dict.fromkeys([*READINGS, "efficiency", *HEADLINES, "street_occupancy"])
+_HEADLINES = (*READINGS, "efficiency", "welfare", "revenue", "equity", "permit_price", "street_occupancy")
 _FEW_DRAWS = 20
 
 

@@ -15,24 +15,23 @@ import pandas as pd
 
 from parkpermit import storage
 from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError, suggest
-from parkpermit.experiments.batch.engine import Engine
+from parkpermit.execution.executor import Executor
+from parkpermit.execution.plugins import activate, code_marks, read_plugin
+from parkpermit.execution.runs import Run
+from parkpermit.execution.store import Store, digest
 from parkpermit.experiments.batch.plan import MOST_RUNS
-from parkpermit.experiments.batch.store import Store, digest
-from parkpermit.experiments.batch.work import Run, packed
 from parkpermit.experiments.calibration.result import ESTIMATES, Calibration
 from parkpermit.experiments.comparison import known_policies, under_policy
-from parkpermit.experiments.failures import one_error
-from parkpermit.experiments.plugins import activate, read_plugin
 from parkpermit.experiments.summaries import is_a_later_row
 from parkpermit.experiments.uncertainties.estimates import read_estimates
 from parkpermit.experiments.uncertainties.job import DrawJob
 from parkpermit.experiments.uncertainties.result import Uncertainty
 from parkpermit.experiments.uncertainties.sampling import NO_ESTIMATES, Distribution
+from parkpermit.failures import CONVERGED, one_error
 from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import announce, unannounced
 from parkpermit.progress import counting, stage
-from parkpermit.results import CONVERGED
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.guards import require_usable
 from parkpermit.scenarios.ranges import Ranges, read_ranges
@@ -80,7 +79,7 @@ def uncertainty(
         checkpoint: A folder in which each finished draw is kept, and from which the work resumes.
         progress: Whether to show a bar on standard error.
     """
-    with Engine(jobs, scheduler) as engine:
+    with Executor(jobs, scheduler) as executor:
         log, sources = InputLog(), tuple(map(read_plugin, plugins))
         activate(sources)
         _check_counts(draws, seed, log)
@@ -92,23 +91,22 @@ def uncertainty(
         assert formulation and isinstance(solver, SolverSettings)
         centre = distribution.centre()
         chosen = _policies(scenario, centre, policies, log)
-        store = Store(_folder(checkpoint, engine))
+        store = Store(_folder(checkpoint, executor))
         announce(log.notices)
-        engine.prepare(draws)
+        executor.prepare(draws)
         values = distribution.draw(draws, int(seed))
-        how = formulation, storage.plain(asdict(solver)), [plugin.source for plugin in sources]
-        name = digest(Uncertainty.FORMAT, MODEL_REVISION, scenario.fingerprint, centre, chosen, how)
+        how = formulation, storage.plain(asdict(solver)), [plugin.text for plugin in sources]
+        marks = code_marks(scenario.settings.as_dict(), formulation, plugins=sources)
+        name = digest(Uncertainty.FORMAT, MODEL_REVISION, scenario.fingerprint, centre, chosen, how, *marks)
         job = DrawJob(
-            name=name,
-            scenario=packed(scenario),
+            scenario=scenario,
             centre=centre,
             policies=chosen,
             formulation=formulation,
             solver=solver,
-            plugins=sources,
         )
         runs = [Run(digest(name, choices), choices) for choices in distribution.records(values)]
-        records = _perform(job, runs, engine, store, progress)
+        records = _perform(job, runs, executor, store, progress)
     table = _table(values, records, chosen)
     _require_some_result(table)
     heard = (*scenario.notices, *log.notices)
@@ -169,16 +167,17 @@ def _folder(checkpoint: str | PathLike[str] | None, stack: ExitStack) -> Path:
     return Path(checkpoint)
 
 
-def _perform(job: DrawJob, runs: Sequence[Run], engine: Engine, store: Store, progress: bool) -> list[Any]:
+def _perform(
+    job: DrawJob, runs: Sequence[Run], executor: Executor, store: Store, progress: bool
+) -> list[Any]:
     """Gives each draw's record."""
-    engine.open(store)
-    pending = {run.name: run for run in runs if not store.is_finished(run.name)}
-    if done := sum(run.name not in pending for run in runs):
-        announce([f"{done:,} of {len(runs):,} draws are already done, and are kept."])
+    executor.enter_context(store.opened())
+    left = store.left_to_do([run.name for run in runs], "draws")
+    pending = {run.name: run for run in runs if run.name in left}
     with (
         stage("Solving at the draws", whole=True),
         counting("Draws", len(pending), progress) as advance,
-        closing(engine.run(job, iter(pending.values()), store)) as landed,
+        closing(job.run_into(store, pending.values(), executor)) as landed,
     ):
         for _ in landed:
             advance()

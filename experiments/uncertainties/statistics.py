@@ -11,6 +11,8 @@ from parkpermit.models.arrays import Floats
 from parkpermit.solvers.quantities import MONEY, QUANTITIES, READINGS
 
 BOTH = "social_welfare_both"  # a win under both readings of rationing
+_FIRST_CONTESTS = (*READINGS, "surplus", "welfare", "revenue", "total_cost", "equity")
+_SAID_BY_OTHERS = ("gini", "social_cost")  # by `equity`, and by `social_welfare`
 _NOISE = 1e-7
 _FEWEST_FOR_INFLUENCE = 8
 _BAND = ["policy", "measure", "p05", "p50", "p95", "draws"]
@@ -34,8 +36,8 @@ def differences(values: Values) -> pd.DataFrame:
 def wins(values: Values) -> pd.DataFrame:
     """Over the draws in which every rival has a value. Policies that tie share the draw."""
     best = {}
-    senses = {name: QUANTITIES[name].sense for name in (*READINGS, *QUANTITIES) if name in values}
-    for measure in filter(senses.get, senses):
+    senses = {name: QUANTITIES[name].sense for name in (*_FIRST_CONTESTS, *QUANTITIES) if name in values}
+    for measure in (name for name, sense in senses.items() if sense and name not in _SAID_BY_OTHERS):
         rivals = values[measure].drop(columns="optimum", errors="ignore")  # the yardstick is no rival
         scores = rivals.dropna(axis="columns", how="all").dropna() * (1 if senses[measure] == "max" else -1)
         if len(scores) and len(scores.columns) > 1:

@@ -11,6 +11,7 @@ from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations.kinds import Kind as Kind
 from parkpermit.models.formulations.kinds import Model as Model
 from parkpermit.models.problem import Problem, compile_problem
+from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario
 
 __all__ = ["build", "register_formulation"]
@@ -23,6 +24,7 @@ REDUCED = "reduced"  # the one formulation that is no Pyomo model
 MOST_FLOWS = {"convex": 150_000, "complementarity": 50_000, "gap": 50_000}
 
 _registered: dict[str, Builder] = {}
+declare_registry(__name__, "_registered")
 
 
 def build(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from parkpermit.errors import InputError, suggest
+from parkpermit.registries import declare_registry
 from parkpermit.surrogate.allocations.search import AllocationSearch
 from parkpermit.surrogate.designs.search import DesignSearch
 from parkpermit.surrogate.driver import Findings
@@ -57,6 +58,7 @@ METHODS = {
     "mpec": Strategy(allocations=_mpec_over_allocations),
 }
 _RESERVED = ("kriging", "rbf", "ga", "exchange")  # later methods give way to a user's of the same name
+declare_registry(__name__, "METHODS")
 
 
 def register_method(name: str, factory: MethodFactory) -> None:

@@ -1,13 +1,20 @@
 import pytest
 
-from parkpermit.experiments import plugins
-from parkpermit.models.equity import MEASURES
+from parkpermit import registries
+from parkpermit.execution import plugins
 
 
 @pytest.fixture(autouse=True)
-def no_plugin_outlives_its_test():
-    measures = dict(MEASURES)
+def no_registration_outlives_its_test():
+    """Nor does one of another folder's tests reach these, where it would be a column of every summary."""
+
+    def forget_all():
+        plugins.activate(())
+        for place in registries.registered():
+            registries.forget(place)
+
+    before = registries.registered()
+    forget_all()
     yield
-    plugins.activate(())
-    MEASURES.clear()
-    MEASURES.update(measures)
+    forget_all()
+    registries.restore(before)

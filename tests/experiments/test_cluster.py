@@ -10,8 +10,8 @@ from contextlib import ExitStack
 
 import pytest
 
+from parkpermit.execution import cluster
 from parkpermit.experiments import run_batch, uncertainty
-from parkpermit.experiments.batch import cluster
 from parkpermit.scenarios import InputError
 from tests.cases import case
 from tests.experiments.running import PARKPERMIT, process_of, results_in, started, steered_batch, until

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError, some_of
-from parkpermit.results import FAILED
 
+CONVERGED, PARTIAL, FAILED = "converged", "partial", "failed"
 SOME_FAILED = 5  # the exit code where some parts of the work gave no result
 _MOST_LISTED = 10
 
