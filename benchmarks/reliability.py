@@ -1,10 +1,11 @@
 """How seeded random scenarios end when they are solved from cold.
 
-python -m benchmarks.reliability [--districts 3000] [--days 2000] [--jobs 2] [--confirm] [reduced convex]
+python -m benchmarks.reliability [--districts 3000] [--days 2000] [--rules 2000] [--jobs 2] [reduced convex]
 
 Districts circle, at scales from 0.05 to 20. Days mix direct cruising, periods and every rule of the market.
+Rules add modes, nests, shifts and rules of their own to those days.
 A solve that ends in exit 4 must name its cause, and the remedy that it gives is then tried.
-`--confirm` gives each refused day to the tests' second solver, which takes minutes.
+Whether the answers and refusals are right is for benchmarks.second_opinion to say.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from joblib import Parallel, delayed
 
 from benchmarks.timing import print_table
 from parkpermit.errors import InputError, NoEquilibriumError, SolverError
-from parkpermit.scenarios import Scenario, random_day, random_district
+from parkpermit.scenarios import Scenario, random_day, random_district, random_rules
 from parkpermit.solvers import SolverSettings, solve
 
 ENDS = CONVERGED, REFUSED, MENDED, UNEXPLAINED = (
@@ -53,12 +54,12 @@ def main() -> None:
     parser.add_argument("formulations", nargs="*", default=["reduced"])
     parser.add_argument("--districts", type=int, default=3000)
     parser.add_argument("--days", type=int, default=2000)
+    parser.add_argument("--rules", type=int, default=2000)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--time-limit", type=float, default=60.0)
-    parser.add_argument("--confirm", action="store_true")
     arguments = parser.parse_args()
-    rows, refused = [], []
-    for name, draw in (("districts", random_district), ("days", random_day)):
+    rows = []
+    for name, draw in (("districts", random_district), ("days", random_day), ("rules", random_rules)):
         first, seeds = None, range(getattr(arguments, name))
         for formulation in arguments.formulations if seeds else ():
             work = (delayed(ending)(draw, seed, formulation, arguments.time_limit) for seed in seeds)
@@ -70,17 +71,11 @@ def main() -> None:
                 if a is not None and b is not None
             ]
             failed = [str(seed) for seed in seeds if ends[seed] in (MENDED, UNEXPLAINED)]
-            refused = [seed for seed in seeds if ends[seed] == REFUSED and draw is random_day]
             counts = [Counter(ends)[end] for end in ENDS]
             rows.append((name, formulation, *counts, ", ".join(failed), f"{max(apart, default=np.nan):.1e}"))
     print_table(
         ("scenarios", "formulation", *ENDS, "seeds of exit 4", "largest flow difference from the first"), rows
     )
-    if arguments.confirm:
-        from benchmarks.second_opinion import verdict
-
-        with np.errstate(all="ignore"):
-            print(*Counter(verdict(random_day(seed)) for seed in refused).most_common(), sep="\n")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from parkpermit.scenarios.importers.osm import import_osm
 from parkpermit.scenarios.importers.tntp import import_tntp
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.settings import Settings
-from parkpermit.scenarios.synthetic import random_day, random_district
+from parkpermit.scenarios.synthetic import random_day, random_district, random_rules
 
 __all__ = [
     "InputError",
@@ -24,4 +24,5 @@ __all__ = [
     "load",
     "random_day",
     "random_district",
+    "random_rules",
 ]

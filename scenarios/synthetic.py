@@ -10,8 +10,9 @@ import pandas as pd
 
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.synthetic_days import random_day
+from parkpermit.scenarios.synthetic_rules import random_rules
 
-__all__ = ["grid_district", "random_day", "random_district"]
+__all__ = ["grid_district", "random_day", "random_district", "random_rules"]
 
 _GROUP_MODES = {
     "carless": ["transit"],

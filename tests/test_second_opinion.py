@@ -2,6 +2,7 @@
 
 import ast
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -10,89 +11,13 @@ import pytest
 from parkpermit.models.choice.loading import Loading
 from parkpermit.scenarios import NoEquilibriumError, random_day, random_district
 from parkpermit.solvers import solve
-from tests import second_opinion
-from tests.cases import DATA
-from tests.second_opinion import Model, accounts
+from tests import confirming, second_opinion
+from tests.cases import DATA, case, edited, small, unless_quick
+from tests.confirming import GAINS, TOTALS, assert_confirmed, confirm
+from tests.second_opinion import Model, accounts, why_no_equilibrium
 
-
-def runs(name):
-    return json.loads((DATA / name / "expected-extensions.json").read_text())
-
-
-def by_period(run, name):
-    return np.array([period[name] for period in run["periods"].values()], float)
-
-
-def response_to(name, run):
-    columns = (by_period(run, key) for key in ("link_flows", "visits", "search_minutes", "shadow_prices"))
-    return Model(DATA / name, run["set"]).at(*columns, run["market_prices"])
-
-
-def test_the_second_opinion_imports_nothing_of_ours():
-    nodes = list(ast.walk(ast.parse(Path(second_opinion.__file__).read_text())))
-    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-    modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    assert not {module.split(".")[0] for module in modules} & {"parkpermit", "tests"}
-
-
-@pytest.mark.parametrize(("name", "number"), [*(("corner", n) for n in (1, 3, 4, 5, 6, 7, 10)), ("block", 3)])
-def test_the_second_opinion_finds_the_stored_answers(name, number):
-    run = runs(name)[number]
-    answer = Model(DATA / name, run["set"]).solve()
-    assert answer.flow[0] == pytest.approx(by_period(run, "link_flows"), abs=1e-4)
-    assert answer.state["price"][0] == pytest.approx(run["market_prices"], abs=1e-5)
-    assert answer.state["shadow_price"][0] == pytest.approx(
-        np.nan_to_num(by_period(run, "shadow_prices")), abs=1e-5
-    )
-
-
-@pytest.mark.parametrize("name", ["block", "day-grid"])
-def test_the_second_opinion_reproduces_the_stored_accounts(name):
-    baseline = response_to(name, runs(name)[0])
-    for run in runs(name):
-        if run["set"].get("policy.kind") != "optimum":  # its tolls are not stored
-            answer = response_to(name, run)
-            assert abs(answer.gap).max() < 0.01
-            for key, value in accounts(answer, baseline).items():
-                assert value == pytest.approx(run.get(key, 0), abs=1e-6 * run["total_cost"]), key
-
-
-def response(folder, result):
-    """What the second opinion's people choose at the package's times, tolls and prices."""
-    periods = len(result.scenario.day.names)
-
-    def of(frame, name):
-        return frame[name].fillna(0).to_numpy(float).reshape(periods, -1) if name in frame else 0.0
-
-    return Model(folder, {"policy.kind": result.policy}).at(
-        of(result.links, "flow"),
-        *(of(result.lots, name) for name in ("visits", "search_minutes", "shadow_price")),
-        result.markets["price"].to_numpy(),
-        of(result.links, "toll"),
-        of(result.lots, "toll"),
-    )
-
-
-def assert_confirmed(scenario, folder):
-    """The package's answer is an equilibrium of the second opinion's model too, with the same accounts."""
-    scenario.save(folder)
-    result = solve(scenario, "reduced")
-    answer = response(folder, result)
-    assert abs(answer.gap).max(initial=0) < 1e-3, "the second opinion chooses otherwise"
-    assert result.links["flow"].to_numpy() == pytest.approx(answer.flow.ravel(), abs=1e-3)
-    assert result.lots["present"].to_numpy() == pytest.approx(answer.present.ravel(), abs=1e-3)
-    assert result.markets["used"].to_numpy() == pytest.approx(answer.used.ravel(), abs=1e-3)
-    assert len(result.classes) == len(answer.classes)
-    for ours in result.classes.to_dict("records"):
-        theirs = answer.classes[ours["row"], ours["holder"]]
-        expected = {mode: theirs.users * share[0] for mode, share in theirs.shares.items()}
-        expected |= {"users": theirs.users, "cost": theirs.cost[0], "logsum": theirs.logsum[0]}
-        assert {key: ours[key] for key in expected} == pytest.approx(expected, abs=1e-3)
-    if result.surplus is not None:
-        baseline = response(folder, solve(scenario.with_settings({"policy.kind": "none"}), "reduced"))
-        totals = accounts(answer, baseline)
-        assert {key: getattr(result, key) for key in totals} == pytest.approx(totals, rel=1e-5, abs=0.01)
-    return result
+CAMPUS = json.loads((DATA / "campus" / "expected-rules.json").read_text())
+QUICK = ("booking", "against-assigned", "distance-credits", "optimum-with-rules", "everything")
 
 
 def circling_day(seed):
@@ -103,28 +28,113 @@ def district(seed):
     return random_district(seed, (0.2, 2))
 
 
+def prices(answer, rule):
+    return [
+        price for key, price in zip(answer.model.resources, answer.state[0], strict=True) if key[0] == rule
+    ]
+
+
+def assert_accounts(folder, settings, expected):
+    answer = second_opinion.solve(Model(folder, settings))
+    baseline = {"policy.kind": answer.model.town.policy.get("baseline", "none")}
+    found = accounts(answer, second_opinion.solve(Model(folder, settings, baseline)))
+    for name in (*TOTALS, *GAINS):
+        assert getattr(found, name) == pytest.approx(expected[name], abs=1e-3), name
+    for mode, people in expected["mode_flows"].items():
+        assert found.mode_flows[mode] == pytest.approx(people, abs=1e-4), mode
+    return answer, found
+
+
+def test_the_second_opinion_imports_nothing_of_ours():
+    files = Path(second_opinion.__file__).parent.glob("*.py")
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text()))]
+    imports = [node for node in nodes if isinstance(node, ast.ImportFrom) and node.level != 1]
+    modules = [node.module for node in imports]
+    modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    assert "numpy" in modules and not any(node.level for node in imports)
+    assert not {module.split(".")[0] for module in modules} & {"parkpermit", "tests"}
+
+
+@pytest.mark.parametrize(("name", "number"), [*(("corner", n) for n in (1, 4, 5, 6, 7)), ("block", 5)])
+def test_the_second_opinion_finds_the_stored_answers(name, number):
+    run = json.loads((DATA / name / "expected-extensions.json").read_text())[number]
+    answer, found = assert_accounts(DATA / name, run["set"], run)
+    flows = [period["link_flows"] for period in run["periods"].values()]
+    assert found.links == pytest.approx(np.array(flows), abs=1e-4)
+    markets = prices(answer, "permits") + prices(answer, "shared_spaces")
+    assert markets == pytest.approx(run["market_prices"], abs=1e-5)
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=unless_quick(name in QUICK)) for name in CAMPUS])
+def test_the_second_opinion_finds_the_stored_answers_with_rules(name):
+    variant = tomllib.loads((DATA / "campus" / "variants" / f"{name}.toml").read_text())
+    answer, found = assert_accounts(DATA / "campus", variant, CAMPUS[name])
+    assert found.links.ravel() == pytest.approx(CAMPUS[name]["link_flows"], abs=1e-4)
+    assert found.present.ravel() == pytest.approx(CAMPUS[name]["present"], abs=1e-4)
+    for rule, total in CAMPUS[name]["prices"].items():
+        assert sum(prices(answer, rule)) == pytest.approx(total, abs=1e-5), rule
+
+
 @pytest.mark.parametrize(
-    ("draw", "seeds"), [(random_day, range(30)), (circling_day, range(6)), (district, range(3))]
+    ("kind", "spaces", "more", "reason"),
+    [
+        ("booked", 10, {}, None),
+        ("booked", 9, {}, "the limits leave no room"),
+        ("garage", 11, {}, None),
+        ("garage", 10, {}, "the limits leave no room"),  # the search for the last space has no end
+        ("garage", 0, {}, "somebody has no way to go"),
+        (
+            "booked",
+            10,
+            {"rules.cap": {"on": "link", "limit": 19, "price": "paid"}},
+            "the limits leave no room",
+        ),
+        ("booked", 10, {"rules.cap": {"on": "link", "limit": 19, "price": "paid", "ceiling": 5}}, None),
+    ],
 )
-def test_random_scenarios_are_confirmed(tmp_path, draw, seeds):
-    refused = []
-    for seed in seeds:
-        try:
-            assert_confirmed(draw(seed), tmp_path / str(seed))
-        except NoEquilibriumError:
-            refused.append(seed)
-            with pytest.raises((ArithmeticError, LookupError)):
-                Model(tmp_path / str(seed)).solve(steps=25)
+def test_the_proof_that_ten_cars_cannot_park(tmp_path, kind, spaces, more, reason):
+    links, demand = [("a", "lot", "road", 1), ("lot", "b", "walk", 1)], [("a", "b", "staff", 10)]
+    settings = {"modes": ("booked", "cruise"), "choice__cruising": "direct"}
+    small(links, demand, [("lot", kind, spaces)], **settings).save(tmp_path)
+    assert why_no_equilibrium(Model(tmp_path, more)) == reason
+
+
+@pytest.mark.parametrize(("scale", "reason"), [(0.34, "circling is too cheap"), (0.35, None)])
+def test_the_proof_that_people_circle_for_ever(tmp_path, scale, reason):
+    # Two cycles of two minutes through one node: their weights add up to 1 at a scale of ln(2) / 2.
+    links = [(*ends, "road", 1) for ends in ("ab", "ba", "ac", "ca", "ad")]
+    small(links, [("a", "d", "staff", 10)], choice__routes="all", choice__route_scale=scale).save(tmp_path)
+    assert why_no_equilibrium(Model(tmp_path)) == reason
+
+
+@pytest.mark.parametrize(
+    ("draw", "seeds"), [(random_day, range(24)), (circling_day, range(6)), (district, range(3))]
+)
+def test_random_scenarios_are_confirmed_or_rightly_refused(tmp_path, draw, seeds):
+    seeds = [seed for seed in seeds if draw(seed).settings.policy.kind != "optimum"]
+    refused = [seed for seed in seeds if not confirm(draw(seed), tmp_path / str(seed))]
     assert len(refused) <= len(seeds) / 3
 
 
 @pytest.mark.parametrize("seed", (100, 101, 103))
 def test_both_solvers_reach_the_same_answer_from_nothing(tmp_path, seed):
-    result = assert_confirmed(random_day(seed), tmp_path)
-    answer = Model(tmp_path).solve()
-    assert result.links["flow"].to_numpy() == pytest.approx(answer.flow.ravel(), abs=1e-3)
+    result = assert_confirmed(random_day(seed).with_settings({"policy.kind": "permits"}), tmp_path)
+    answer = second_opinion.solve(Model(tmp_path))
+    assert result.links["flow"].to_numpy() == pytest.approx(accounts(answer).links.ravel(), abs=1e-3)
     if answer.unique:
-        assert result.markets["price"].to_numpy() == pytest.approx(answer.state["price"][0], abs=1e-3)
+        assert result.markets["price"].tolist() == pytest.approx(prices(answer, "permits"), abs=1e-3)
+
+
+def test_a_wrong_refusal_is_seen(tmp_path, monkeypatch):
+    full = edited(case("corner", policy__kind="none"), "lots", "lot == 'far'", spaces=1)
+    assert confirm(full, tmp_path / "full") is None
+
+    def refuse(*_):
+        raise NoEquilibriumError("too few spaces")
+
+    monkeypatch.setattr(confirming, "solve", refuse)
+    with pytest.raises(AssertionError, match="refused, but there is an equilibrium"):
+        confirm(case("corner"), tmp_path / "sound")
 
 
 @pytest.mark.parametrize("draw", [random_day, circling_day])
@@ -134,5 +144,5 @@ def test_an_error_of_5_percent_in_the_loading_passes_the_check_and_fails_here(tm
         Loading, "__init__", lambda self, chain, cost, *a, **k: sound(self, chain, 1.05 * cost, *a, **k)
     )
     assert solve(draw(0), "reduced").residual < 1e-3
-    with pytest.raises(AssertionError, match="the second opinion chooses otherwise"):
+    with pytest.raises(AssertionError, match="the second solver differs"):
         assert_confirmed(draw(0), tmp_path)

@@ -9,12 +9,14 @@ from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.synthetic import grid_district, random_district
 from parkpermit.scenarios.synthetic_days import random_day
+from parkpermit.scenarios.synthetic_rules import random_rules
 
 DISTRICT_KEY = "district."
 DISTRICTS: dict[str, Callable[..., Scenario]] = {
     "grid-district": grid_district,
     "random-district": random_district,
     "random-day": random_day,
+    "random-rules": random_rules,
 }
 declare_registry(__name__, "DISTRICTS")
 

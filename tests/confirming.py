@@ -1,0 +1,110 @@
+"""Puts the package's answers, and its refusals, before the second solver."""
+
+import numpy as np
+import pytest
+
+from parkpermit.scenarios import InputError, NoEquilibriumError
+from parkpermit.solvers import solve
+from tests import second_opinion
+from tests.second_opinion import Model, accounts, why_no_equilibrium
+from tests.second_opinion.options import Limit
+
+TOTALS = ("total_cost", "revenue", "rationing")
+GAINS = ("welfare", "surplus", "social_welfare", "social_welfare_free_rationing")
+
+
+def stated_unknowns(model, result):
+    """The second solver's unknowns, as far as the result's tables give them. A price that they lack is 0."""
+    town, stated = model.town, {}
+    for number, link in enumerate(result.links.fillna(0).to_dict("records")):
+        road = "road", link["period"], number % len(town.links)
+        stated |= {road: link["flow"], ("toll", *road): link.get("toll")}
+    for lot in result.lots.fillna(0).to_dict("records"):
+        at = lot["period"], lot["lot"]
+        scanning = lot["search_minutes"] - float(town.lots[lot["lot"]].get("search_minutes") or 0)
+        passed = max(scanning, 0) / town.search.get("scan_minutes", 0.1)
+        stated["search", *at] = passed if town.direct else lot["visits"]
+        stated |= {("spaces", *at): lot["shadow_price"], ("toll", "search", *at): lot.get("toll")}
+    prices = {key: 0.0 for key, resource in model.resources.items() if isinstance(resource, Limit)}
+    return prices | stated | {key: row["price"] for key, row in limit_rows(model, result).items()}
+
+
+def limit_rows(model, result):
+    """The rows of the result's limits, by the second solver's names for them."""
+    links = {(link["from"], link["to"]): number for number, link in enumerate(model.town.links)}
+    name = "permits" if result.policy == "permits" else "shared_spaces"
+    table = result.limits if hasattr(result, "limits") else result.markets.assign(rule=name)
+    rows = {}
+    for row in table.fillna({"price": 0}).fillna("").to_dict("records"):
+        period = None if model.rules[row["rule"]].get("span") == "day" else row["period"]
+        rows[row["rule"], period, row.get("lot") or links.get((row.get("from"), row.get("to")))] = row
+    return rows
+
+
+def response(folder, result):
+    """What the second solver's people choose at the package's times, tolls and prices.
+
+    No table has the load of a rule's delay, so the second solver finds those, and then the tolls too.
+    """
+    model = Model(folder, {"policy.kind": result.policy})
+    stated = stated_unknowns(model, result)
+    own_tolls = any("delay" in rule for rule in model.rules.values())
+    known = {key: value for key, value in stated.items() if not (own_tolls and key[0] == "toll")}
+    return second_opinion.solve(model, known, start=stated)
+
+
+def assert_confirmed(scenario, folder, formulation="reduced"):
+    """The package's answer is an equilibrium of the second solver's model too, with the same accounts."""
+    scenario.save(folder)
+    result = solve(scenario, formulation)
+    answer, baseline = response(folder, result), None
+    gaps = dict(zip(answer.model.resources, abs(answer.gap[0]), strict=True))
+    assert max(gaps.values(), default=0) < 2e-3, f"the second solver differs at {max(gaps, key=gaps.get)}"
+    before = scenario.with_settings({"policy.kind": scenario.settings.policy.baseline})
+    if result.surplus is not None:
+        baseline = response(folder, solve(before, formulation))
+    else:
+        assert why_no_equilibrium(Model(folder, {"policy.kind": before.settings.policy.kind})), "no gains"
+    theirs = accounts(answer, baseline)
+
+    def same(name, ours, expected, tolerance=2e-3):
+        assert ours == pytest.approx(expected, rel=1e-6, abs=tolerance), name
+
+    def same_by_key(name, ours, expected, tolerance=2e-3):
+        nothing = dict.fromkeys([*ours, *expected], 0.0)
+        same(name, nothing | dict(ours), nothing | dict(expected), tolerance)
+
+    same("flows", result.links["flow"].to_numpy(), theirs.links.ravel())
+    same("present", result.lots["present"].to_numpy(), theirs.present.ravel())
+    same_by_key("mode_flows", result.mode_flows, theirs.mode_flows)
+    for key, row in limit_rows(answer.model, result).items():
+        number = answer.model.index.get(key)
+        same(f"use of {key}", row["used"], 0 if number is None else answer.load[0, number])
+        if number is not None:
+            same(f"limit of {key}", row["limit"], answer.model.resources[key].most)
+    classes = {(row["row"], row["holder"]): row for row in result.classes.to_dict("records")}
+    assert classes.keys() == theirs.classes.keys(), "classes"
+    for key, expected in theirs.classes.items():
+        people = dict.fromkeys(result.mode_flows, 0.0)
+        for (*who, mode, _), count in theirs.arrivals.items():
+            people[mode] += count if tuple(who) == key else 0
+        same(f"class {key}", {name: classes[key][name] for name in expected | people}, expected | people)
+    for name in (*TOTALS, *(GAINS if baseline else ())):
+        same(name, getattr(result, name), getattr(theirs, name), 0.05)
+    if hasattr(result, "limits"):
+        same_by_key("revenue_from", result.revenue_from, theirs.revenue_from, 0.05)
+        same("vehicles", result.vehicles, theirs.vehicles)
+        if len(result.arrivals):
+            arrivals = result.arrivals.set_index(["row", "holder", "mode", "period"])["people"]
+            same_by_key("arrivals", arrivals.to_dict(), theirs.arrivals)
+    return result
+
+
+def confirm(scenario, folder, formulation="reduced"):
+    """Gives the confirmed result, or None where the second solver proves that the refusal is right."""
+    try:
+        with np.errstate(all="ignore"):
+            return assert_confirmed(scenario, folder, formulation)
+    except (NoEquilibriumError, InputError) as error:
+        assert why_no_equilibrium(Model(folder)), f"refused, but there is an equilibrium: {error}"
+        return None

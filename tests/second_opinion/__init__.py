@@ -1,0 +1,16 @@
+"""A second solver, written from the mathematics alone: plain, dense and slow.
+
+It imports nothing of the package, and takes finite scales only.
+
+    town.py      a tidy scenario folder, as rows of text
+    rules.py     whom a rule bites, and the built-in policies as rules
+    routes.py    the links that a mode may use, and the logit over its routes
+    options.py   what each mode and period costs a class, and which resources it loads
+    model.py     everybody's choice at given loads and prices, and the accounts
+    solving.py   the loads and prices that those choices reproduce, and whether there are any
+"""
+
+from .model import Model, accounts
+from .solving import solve, why_no_equilibrium
+
+__all__ = ["Model", "accounts", "solve", "why_no_equilibrium"]
