@@ -273,7 +273,7 @@ _FURTHER = (
 # fmt: on
 QUANTITIES = {quantity.name: quantity for quantity in (*RELEASED_ROWS, *_FURTHER)}
 declare_registry(__name__, "QUANTITIES", always_read=True)
-BUILT_IN = frozenset(QUANTITIES)
+_BUILT_IN = frozenset(QUANTITIES)
 
 READINGS = ("social_welfare", "social_welfare_free_rationing")  # with rationing as waste, and as free
 HEADLINES = ("permit_price", "booking_shadow_price", "welfare", "revenue", "equity", *READINGS)
@@ -329,7 +329,7 @@ def register_quantity(
         sense: `"max"` if more is better, or `"min"`. With either, its name alone is an objective.
         decimals: How many to show.
     """
-    if not (isinstance(name, str) and name.isidentifier()) or name in (*BUILT_IN, *_OTHER_COLUMNS.split()):
+    if not (isinstance(name, str) and name.isidentifier()) or name in (*_BUILT_IN, *_OTHER_COLUMNS.split()):
         raise InputError(f"{name!r} cannot name a quantity; give a word that no built-in column has.")
     if sense not in ("max", "min", None) or not callable(value):
         raise InputError(f"The quantity '{name}' needs a function of a result, and the sense 'max' or 'min'.")

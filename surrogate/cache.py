@@ -7,8 +7,10 @@ from contextlib import contextmanager
 from typing import Generic, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from parkpermit.errors import SolverError
+from parkpermit.execution.executor import Executor
+from parkpermit.execution.parcel import one_thread
 from parkpermit.models.arrays import Floats
 from parkpermit.progress import counting
 from parkpermit.solvers import Result
@@ -30,7 +32,7 @@ class EvaluationCache(Generic[AnyEvaluator]):
         self,
         evaluator: AnyEvaluator,
         budget: int,
-        jobs: int = 1,
+        executor: Executor | None = None,
         checkpoint: Checkpoint | None = None,
         requirements: Sequence[Requirement] = (),
     ) -> None:
@@ -38,7 +40,7 @@ class EvaluationCache(Generic[AnyEvaluator]):
         self.evaluator, self.budget, self.history = evaluator, budget, list[Evaluation]()
         self.reused = 0  # how many of them came from the checkpoint
         self.stages: list[str] = []  # for each of them: `USUAL`, `INITIAL` or `SEARCH`
-        self._jobs, self._checkpoint, self._saved = jobs, checkpoint, time.monotonic()
+        self._executor, self._checkpoint, self._saved = executor or Executor(), checkpoint, time.monotonic()
         stored = checkpoint.evaluations if checkpoint else ()
         self._known = {key_of(each.point): each for each in stored if evaluator.is_complete(each)}
         self._asked: dict[bytes, Points | None] = {}  # each with the point that its solve starts from
@@ -107,7 +109,7 @@ class EvaluationCache(Generic[AnyEvaluator]):
     @contextmanager
     def running(self, label: str, progress: bool) -> Iterator[None]:
         # One numerical thread here and in every worker, so that rounding does not depend on `jobs`.
-        with threadpool_limits(1), counting(label, self.budget, progress) as self._advance:
+        with self._executor, one_thread(), counting(label, self.budget, progress) as self._advance:
             try:
                 yield
             finally:
@@ -122,20 +124,12 @@ class EvaluationCache(Generic[AnyEvaluator]):
                 self._checkpoint.save()
                 self._saved = time.monotonic()
 
-    def _solve(self, points: list[Points], start: Points | None) -> Iterable[Evaluation]:
+    def _solve(self, points: list[Points], start: Points | None) -> Iterator[Evaluation]:
         evaluator = self.evaluator.near(start)
-        if self._jobs == 1 or len(points) < 2:
-            return map(evaluator, points)
-        from joblib import Parallel, delayed
-
-        # One share for each worker, so that the compiled scenario travels once a batch.
-        shares = np.array_split(np.array(points), min(self._jobs, len(points)))
-        done = Parallel(self._jobs, return_as="generator")(
-            delayed(_evaluate_all)(evaluator, share) for share in shares
-        )
-        return (evaluation for share in done for evaluation in share)
-
-
-def _evaluate_all(evaluator: Evaluator, points: Points) -> list[Evaluation]:
-    with threadpool_limits(1):
-        return [evaluator(point) for point in points]
+        if len(points) == 1:
+            yield evaluator(points[0])
+            return
+        for _, evaluation in self._executor.each(evaluator, points):
+            if isinstance(evaluation, SolverError):  # its worker died
+                raise evaluation
+            yield evaluation

@@ -17,7 +17,7 @@ import numpy as np
 
 from parkpermit import storage
 from parkpermit.errors import InputError
-from parkpermit.solvers.quantities import BUILT_IN
+from parkpermit.execution.plugins import code_marks
 from parkpermit.solvers.result import MODEL_REVISION
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
 
@@ -36,9 +36,8 @@ class Checkpoint:
         ]
         self._key = _key_of(evaluator, foreign)
         self.evaluations = self._read()
-        if (foreign or evaluator.objective.quantity not in BUILT_IN) and not _still_true(
-            self.evaluations, evaluator
-        ):
+        registered = code_marks(evaluator.scenario.settings.as_dict(), evaluator.identity)
+        if (foreign or registered) and not _still_true(self.evaluations, evaluator):
             self.evaluations = self._discard("was made with functions that gave other values")
         self._lines = [_encode(evaluation) for evaluation in self.evaluations]
         self.save()  # a place that cannot be written should show before the work, not after

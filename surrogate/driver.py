@@ -8,6 +8,7 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
+from parkpermit.execution.executor import Executor
 from parkpermit.notices import announce
 from parkpermit.solvers import Result
 from parkpermit.surrogate.cache import AnyEvaluator, EvaluationCache
@@ -48,8 +49,9 @@ class Search(ABC, Generic[AnyEvaluator, AnyDomain]):
         self._began = time.perf_counter()
         self.evaluator, self.domain, self.settings = evaluator, domain, settings
         self.objective = evaluator.objective
+        executor = Executor(settings.jobs, settings.scheduler)
         stored = None if settings.checkpoint is None else Checkpoint(settings.checkpoint, evaluator)
-        self.cache = EvaluationCache(evaluator, settings.budget, settings.jobs, stored, requirements)
+        self.cache = EvaluationCache(evaluator, settings.budget, executor, stored, requirements)
         self._opening = [*notices, *(stored.notices if stored else ())]
         announce(self._opening)
 

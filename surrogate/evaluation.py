@@ -9,7 +9,7 @@ from typing import Any, Self
 from parkpermit.errors import NoEquilibriumError, ParkPermitError, SolverError
 from parkpermit.models.arrays import Floats
 from parkpermit.models.costs import CostFunctions
-from parkpermit.models.equity import MEASURES, UndefinedMeasure, measure_named
+from parkpermit.models.equity import UndefinedMeasure, measure_named
 from parkpermit.models.formulations import REDUCED
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, SolverSettings
@@ -83,8 +83,6 @@ class Evaluator(ABC):
         return all(each.status == FAILED for each in history)
 
     def __call__(self, point: Points) -> Evaluation:
-        # A worker process has not seen the user's registration.
-        MEASURES[self.scenario.settings.equity.measure] = self.measure
         try:
             result = self.result(point)
         except self.failures as error:

@@ -1,6 +1,5 @@
 """`optimize`: the one entry to the searches, over allocations or over designs."""
 
-import os
 from collections.abc import Callable, Iterable
 from os import PathLike
 
@@ -39,6 +38,7 @@ def optimize(
     vary: Ranges | None = None,
     require: Iterable[str] | str | None = None,
     allocate: str | None = None,
+    scheduler: str | None = None,
 ) -> SearchResult:
     """The best allocation of the scenario's permits that is found, or with `vary` the best design.
 
@@ -66,6 +66,7 @@ def optimize(
         require: What a design must meet, as texts such as `"gini<=0.2"`.
         allocate: `equity` or a measure of welfare, for which `exchange` optimises the allocation at each
             design. By default the scenario's own allocation is scaled to the design's permits.
+        scheduler: The address of a Dask scheduler, whose workers then solve the batches.
 
     Raises:
         InputError: An argument is wrong, or the objective has no value anywhere.
@@ -75,9 +76,8 @@ def optimize(
     require_scenario(scenario)
     goal, ranges = objective_of(objective, scenario), listed(limits)
     requirements = parse_requirements(require, scenario)
-    jobs = (os.cpu_count() or 1) if jobs == -1 else jobs
     settings = SearchSettings(
-        budget, seed, jobs, checkpoint, progress, verify, extras, formulation, solver, functions
+        budget, seed, jobs, checkpoint, progress, verify, extras, formulation, solver, functions, scheduler
     )
     name, strategy = method_of(method)
     if vary is not None:

@@ -26,9 +26,10 @@ class SearchSettings:
     formulation: str | None = None
     solver: str | SolverSettings | None = None
     functions: CostFunctions | None = None
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
-        require_whole(budget=(self.budget, 1), seed=(self.seed, 0), jobs=(self.jobs, 1))
+        require_whole(budget=(self.budget, 1), seed=(self.seed, 0))
 
     @property
     def solving(self) -> Mapping[str, Any]:

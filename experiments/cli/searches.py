@@ -81,6 +81,9 @@ def optimize(
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Keep finished solves here, and resume from them.")
     ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Of a Dask scheduler, in place of --jobs.")
+    ] = None,
     policy: common.Policy = None,
     sets: common.Sets = None,
     formulation: common.Formulation = None,
@@ -94,7 +97,9 @@ def optimize(
     """Search for the best allocation of permits, or with --vary for the best design."""
     from parkpermit import surrogate
 
-    search |= _given(checkpoint=checkpoint, vary=vary or None, require=require, allocate=allocate)
+    search |= _given(
+        checkpoint=checkpoint, vary=vary or None, require=require, allocate=allocate, scheduler=scheduler
+    )
     with common.working(out, report):
         loaded = common.load_scenario(scenario, sets, plugins, policy)
         common.require_period(loaded, period)
