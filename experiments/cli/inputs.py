@@ -188,6 +188,20 @@ def attach(
     date: Annotated[str | None, Option(metavar="YYYY-MM-DD", help="The day of the timetable.")] = None,
     depart: Annotated[str | None, Option(metavar="HH:MM-HH:MM", help="When people leave home.")] = None,
     fare: Annotated[float | None, Option(metavar="AMOUNT", help="Of a journey by transit.")] = None,
+    people: Annotated[
+        Path | None, Option(metavar="FILE", help="lon, lat, group, destination: people or zones to group.")
+    ] = None,
+    most_origins: Annotated[int, Option(metavar="N", help="Into which --people are grouped.")] = 100,
+    home_limit: Annotated[
+        float, Option(metavar="METRES", help="From the map to the farthest of --people.")
+    ] = 200_000,
+    beyond_speed: Annotated[float, Option(metavar="KM/H", help="Of the drive to the map's edge.")] = 50,
+    walking: Annotated[bool, Option("--walking", help="Add walking all the way.")] = False,
+    cycling: Annotated[bool, Option("--cycling", help="Add cycling.")] = False,
+    park_and_ride: Annotated[
+        bool, Option("--park-and-ride", help="Add transit from the lots that are marked park_ride.")
+    ] = False,
+    running_cost: Annotated[float | None, Option(metavar="AMOUNT", help="Of a kilometre by car.")] = None,
     sets: Sets = None,
     as_json: AsJson = False,
 ) -> None:
@@ -217,6 +231,14 @@ def attach(
             date=date,
             depart=depart,
             fare=fare,
+            people=people,
+            most_origins=most_origins,
+            home_limit=home_limit,
+            beyond_speed=beyond_speed,
+            walking=walking,
+            cycling=cycling,
+            park_and_ride=park_and_ride,
+            running_cost=running_cost,
         )
 
     _save(make, out, as_json)

@@ -125,6 +125,8 @@ def parse_table(given: pd.DataFrame, columns: Sequence[Column], name: str, log: 
     source = Source(given.attrs.get("file", name), unit, given.index, separator)
     sizes.refuse_above(len(given), sizes.ROWS.get(name, sizes.MOST_ROWS), "rows", source.name)
     found, others = _match_header(given, columns, source.name, log)
+    headers = {name: str(cells.name) for name, cells in found.items() if header_key(cells.name) != name}
+    source = replace(source, headers=headers)
     numbers = {c.name: _Numbers(found[c.name], c) for c in columns if c.numeric and c.name in found}
     marks = set().union(*(column.marks for column in numbers.values()))
     parsed: dict[str, object] = {}

@@ -1,6 +1,6 @@
 """Collects what is wrong with an input, so that the user hears all of it at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -22,6 +22,7 @@ class Source:
     labels: pd.Index
     separator: str = ","
     marks: frozenset[str] = frozenset()  # the decimal marks that its numbers show
+    headers: Mapping[str, str] = field(default_factory=dict)  # of the columns that it calls by another name
 
     def place(self, row: int) -> str:
         return f"{self.name} {self.unit} {self.labels[row]}"
@@ -34,7 +35,7 @@ class InputLog:
 
     def flag(self, source: Source, column: str, bad: ArrayLike, why: str | Callable[[int], str]) -> None:
         """One error for each of the first rows where `bad` holds, and a count of the rest."""
-        rows = np.flatnonzero(bad)
+        rows, column = np.flatnonzero(bad), source.headers.get(column, column)
         for row in rows[:SHOWN_OF_A_KIND]:
             reason = why if isinstance(why, str) else why(int(row))
             self.errors.append(f"{source.place(row)}, column '{column}': {reason}")

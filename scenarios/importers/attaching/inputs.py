@@ -1,6 +1,5 @@
 """What `attach` is given: its tables, settings and distances, read and checked."""
 
-import datetime
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -8,8 +7,8 @@ import pandas as pd
 
 from parkpermit.errors import InputError
 from parkpermit.scenarios.importers.attaching.paths import PATH_COLUMNS
-from parkpermit.scenarios.importers.traffic import check_amounts
 from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
+from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.schema import ALL_TABLES, TABLES_BY_FORMAT, X_NAMES, Y_NAMES
@@ -20,35 +19,10 @@ TableLike = pd.DataFrame | str | Path
 SettingsLike = Mapping[str, object] | str | Path
 
 PLACES = {"lots": "lot", "destinations": "destination", "origins": "origin"}
-_POSITION = (
+POSITION = (
     Column("x", "number", required=True, aliases=X_NAMES),
     Column("y", "number", required=True, aliases=Y_NAMES),
 )
-
-
-def timetable_of(
-    gtfs: str | Path | None,
-    date: str | datetime.date | None,
-    depart: str | None,
-    fare: float | None,
-    log: InputLog,
-) -> tuple[str | Path, str | datetime.date, str] | None:
-    check_amounts({"fare": fare or 0}, "an amount", log)
-    if gtfs is not None and date is not None and depart is not None:
-        from parkpermit.scenarios.importers.gtfs import departure_window
-
-        with log.gathering():  # before the slow work
-            departure_window(date, depart)
-        return gtfs, date, depart
-    if gtfs is not None:
-        log.errors.append(
-            "--gtfs needs the day and the times; add --date YYYY-MM-DD and --depart HH:MM-HH:MM"
-        )
-    elif (date, depart, fare) != (None, None, None):
-        log.errors.append(
-            "--date, --depart and --fare describe journeys by a timetable; give it as --gtfs FEED"
-        )
-    return None
 
 
 def read_changes(
@@ -62,6 +36,8 @@ def read_changes(
         if isinstance(layer, str | Path):
             toml = read_toml(Path(layer), log.notices)
             changes, place = changes | dotted_keys(toml.data), toml.place
+            if toml.data.get("nests") == {}:  # an empty table has no keys, but says that there is no nest
+                changes["nests"] = {}
         elif isinstance(layer, Mapping):
             changes, typed = changes | dict(layer), typed | set(layer)
         else:
@@ -90,15 +66,22 @@ def read_tables(
         columns[name] = (
             Column(column, "name", required=True, aliases=aliases),
             *own.get(name, ()),
-            *_POSITION,
+            *POSITION,
         )
     tables = {}
     for name, table in given.items():
         with log.gathering():
             frame = read_columns(table, columns[name], log) if isinstance(table, str | Path) else table
+            _refuse_people_as_demand(name, frame)
             tables[name] = parse_table(pd.DataFrame() if frame is None else frame, columns[name], name, log)
     _check_places(tables, taken, log)
     return tables
+
+
+def _refuse_people_as_demand(name: str, frame: object) -> None:
+    headers = {header_key(label) for label in getattr(frame, "columns", ())}
+    if name == "demand" and "origin" not in headers and headers & {"x", *X_NAMES}:
+        raise InputError("the demand has positions and no column 'origin'; give such a list as --people")
 
 
 def _check_places(tables: Mapping[str, Table], taken: pd.Series, log: InputLog) -> None:

@@ -2,25 +2,30 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from parkpermit.errors import InputError
+from parkpermit.errors import InputError, some_of
 from parkpermit.progress import stage
 from parkpermit.scenarios.cell_keys import split_keys
 from parkpermit.scenarios.folders import load, locate
-from parkpermit.scenarios.importers.attaching import inputs
+from parkpermit.scenarios.importers.attaching import defaults, inputs, modes, transit
+from parkpermit.scenarios.importers.attaching.gates import Approaches
+from parkpermit.scenarios.importers.attaching.homes import Grouping, group_people
 from parkpermit.scenarios.importers.attaching.inputs import SettingsLike, TableLike, gives
-from parkpermit.scenarios.importers.attaching.links import Parking, join_lots, join_origins, transit_links
+from parkpermit.scenarios.importers.attaching.links import Parking, join_lots, join_origins
+from parkpermit.scenarios.importers.attaching.people import read_people
 from parkpermit.scenarios.importers.attaching.road_map import RoadMap
 from parkpermit.scenarios.importers.osm import Town
 from parkpermit.scenarios.importers.osm.town import PATHS_FILE
 from parkpermit.scenarios.importers.traffic import check_amounts
 from parkpermit.scenarios.reading.columns import Table, parse_table
 from parkpermit.scenarios.reading.files import find_table
-from parkpermit.scenarios.reading.log import InputLog, Source
+from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.schema import ALL_TABLES, TABLES_BY_FORMAT
 from parkpermit.scenarios.settings import Settings, override, parse_settings, stated_format
@@ -44,15 +49,24 @@ def attach(
     paths: TableLike | None = None,
     periods: TableLike | None = None,
     lot_periods: TableLike | None = None,
-    gtfs: str | Path | None = None,
+    gtfs: str | Path | Sequence[str | Path] | None = None,
     date: str | datetime.date | None = None,
     depart: str | None = None,
     fare: float | None = None,
+    people: TableLike | None = None,
+    most_origins: int = 100,
+    home_limit: float = 200_000,
+    beyond_speed: float = 50,
+    walking: bool = False,
+    cycling: bool = False,
+    park_and_ride: bool = False,
+    running_cost: float | None = None,
 ) -> Scenario:
     """Turn a road network into a parking study. Tables are files or DataFrames, and distances are metres.
 
     The study has direct cruising, unless `settings` give `choice.cruising` or `choice.cruise_prior`, or
-    `cruising_radius` is given.
+    `cruising_radius` is given. Where the settings are silent it gets a car nest, lot sizes, a rule for
+    `maxstay` and scales per minute.
 
     Args:
         network: The roads: a scenario, what `import_osm` returns, or the folder of either.
@@ -69,10 +83,19 @@ def attach(
         paths: The lines along which walks and entrances are measured; by default the network's own.
         periods: The periods of the day. Giving them makes the study format 2.
         lot_periods: The spaces and hourly fees that lots have in single periods.
-        gtfs: A GTFS feed, from which to add a transit link from each origin to each destination.
+        gtfs: A GTFS feed or a list of them, from which to add a transit link from each origin to each destination.
         date: The day of the timetable to use, as YYYY-MM-DD.
         depart: When people leave their origins, as HH:MM-HH:MM.
         fare: What a journey by transit costs.
+        people: People or zones with `x` and `y`, and demand's columns but `origin`. They are grouped into
+            origins, and their positions are not kept.
+        most_origins: Into how many origins `people` may be grouped.
+        home_limit: How far from the map one of `people` may live before it is taken for a mistake.
+        beyond_speed: The km/h of the drive from a home beyond the map to its edge.
+        walking: Add the mode `walking`, all the way from the origin.
+        cycling: Add the mode `cycling`.
+        park_and_ride: Add the mode `park_ride`, from the distant lots that are marked `park_ride`.
+        running_cost: What a kilometre of driving costs.
 
     Returns:
         The study, to solve or to save.
@@ -84,14 +107,19 @@ def attach(
     network, paths = _opened(network, paths, log)
     changes, place = inputs.read_changes(settings, log)
     changes, cells = split_keys(changes)
+    changes, refused = defaults.split_refusals(changes)
     if periods is not None or lot_periods is not None:
         changes.setdefault("format", 2)
     version = stated_format({"format": network.settings.format} | changes)
     if version != network.settings.format:
         network = network.with_settings({"format": version})
     limits = {"walk-limit": walk_limit, "cruising-radius": cruising_radius or 0, "road-limit": road_limit}
-    check_amounts(limits, "metres", log)
-    timetable = inputs.timetable_of(gtfs, date, depart, fare, log)
+    check_amounts(limits | {"home-limit": home_limit}, "metres", log)
+    check_amounts({"running-cost": running_cost or 0}, "the money for a kilometre", log)
+    grouping = _grouping(most_origins, road_limit, home_limit, beyond_speed, log)
+    journeys = transit.journeys_of(gtfs, date, depart, fare, log)
+    options = {"walking": walking, "cycling": cycling, modes.PARK_RIDE: park_and_ride}
+    asked = [mode for mode, wanted in options.items() if wanted]
     given = {"lots": lots, "destinations": destinations, "origins": origins, "links": links, "demand": demand}
     given |= {"periods": periods, "lot_periods": lot_periods, "paths": paths}
     with stage("Reading the places and paths"):
@@ -99,46 +127,79 @@ def attach(
         with log.gathering():
             lines = None if paths is None or log.errors else tables["paths"]
             roads = RoadMap.of(network, coordinates, lines, log)
+        with log.gathering():
+            data = _given_settings(network, changes, cruising_radius is not None)
+            study = parse_settings(defaults.with_car_nest(modes.declared(data, asked), refused), place)
         log.raise_errors()
+    groups = [name for name, group in study.groups.items() if not _is_through_traffic(name, network, study)]
+    study = _changed(study, modes.offered(study, asked, groups, log))
+    study = _changed(study, modes.running_cost(study, running_cost, groups))
+    places = tables["destinations"].frame
 
     with stage("Joining the lots to roads and destinations"):
         roads.check_on_map(tables["origins"], "origin", road_limit, log)
         roads.check_on_map(tables["destinations"], "destination", road_limit + walk_limit, log)
-        parking = join_lots(tables["lots"], tables["destinations"], roads, walk_limit, road_limit, log)
+        near, remote = modes.split_park_and_ride(
+            tables["lots"], places, roads, walk_limit, study, park_and_ride
+        )
+        parking = join_lots(near, tables["destinations"], roads, walk_limit, road_limit, log)
         made = parking.links(join_origins(tables["origins"].frame, roads, log))
-    circling = cruising_radius is not None or gives(changes, "choice.cruise_prior")
-    data = _settings(network, changes, circling, parking, log)
+        if len(remote.frame):
+            made = _stack(made, modes.join_park_and_ride(remote, roads, road_limit, log))
     radius = walk_limit if cruising_radius is None else cruising_radius
-    nodes = _nodes(network, tables, parking, roads, radius, _circles(data), log)
-    if timetable:
-        with stage("Finding the journeys by transit"):
-            starts = _transit_origins(nodes, tables, parse_settings(data, place))
-            made = _stack(
-                made, transit_links(starts, tables["destinations"].frame, roads, timetable, fare, log)
-            )
+    nodes = _nodes(network, tables, parking, roads, radius, study.choice.cruising != "direct", log)
+    nodes = _stack(nodes, _as_nodes(remote.frame, "lot", through=True, cruising=False))
+    starts = _starts(nodes, tables, study)
 
-    new_lots = parking.lots.frame.drop(columns=["x", "y", "walk_limit"])
-    left_out = tables["lots"].frame["lot"][~tables["lots"].frame["lot"].isin(new_lots["lot"])]
-    hours = tables["lot_periods"].as_given()
-    tables["lot_periods"] = parse_table(
-        hours[~hours["lot"].isin(left_out)], ALL_TABLES["lot_periods"], "lot_periods", log
-    )
-    tables["lots"] = Table(new_lots, parking.lots.source)
-    own = {
-        "links": _stack(network.links, made),
-        "lots": network.lots,
-        "demand": _through_traffic(network, data),
-    }
-    own |= {"lot_periods": network.lot_periods}
-    combined = {name: _extended(frame, tables[name], name, version, log) for name, frame in own.items()}
-    day = network.periods if periods is None else tables["periods"]
-    if periods is not None and len(tables["periods"].frame) > 1:
+    if people is not None:
+        with stage("Grouping the people into origins"):
+            listed = read_people(people, study, groups, tables["destinations"], log)
+            log.raise_errors()
+            view = Approaches(roads, network.links, places)
+            homes = group_people(listed, view, study, grouping, set(nodes["node"]), log)
+        nodes = _stack(nodes, _as_nodes(homes.origins, "origin", through=False, cruising=False))
+        made, starts = _stack(made, homes.links), _stack(starts, homes.starts)
+        tables["demand"] = _together(tables["demand"], homes.demand)
+    with stage("Measuring the trips on foot and by bicycle"):
+        made = _stack(made, *modes.own_power_links(asked, starts, places, roads, log))
+    hours = None
+    if journeys:
+        with stage("Finding the journeys by transit"):
+            starts = _stack(starts, _as_nodes(remote.frame, "lot"))
+            rides, hours = transit.transit_links(starts, places, roads, journeys, log)
+            made = _stack(made, transit.without_mere_walks(rides, made, remote.frame["lot"], study, log))
+    _check_rides(remote, _stack(made, tables["links"].frame), log)
+    if {"lon", "lat"} <= set(nodes) and roads.unit == "degree":
+        added = ~nodes["node"].isin(network.nodes["node"])
+        nodes = nodes.assign(
+            lon=nodes["lon"].mask(added, nodes["x"]), lat=nodes["lat"].mask(added, nodes["y"])
+        )
+
+    study = _changed(study, _starting_values(network, changes, parking, study, log))
+    study = _changed(study, defaults.scales(study, network, changes, tables["demand"].frame, log))
+    study = _changed(study, defaults.lot_size(study, refused))
+    day = network.periods if periods is None else tables["periods"].frame
+    combined = _combined(network, tables, _together(parking.lots, remote), made, study, log)
+    combined["links"] = defaults.with_kilometres(combined["links"], nodes, roads, log)
+    study = _changed(study, defaults.maxstay(study, refused, combined["lots"], day, log))
+    transit.check_served(combined["demand"], combined["links"].frame, study, hours, log)
+    if periods is not None and len(day) > 1:
         log.note_count(
             network.column("demand", "period") == "",
             "the network's own {n} demand row(s) name no period, so they travel in the first alone; "
             "for traffic in the others, add rows with a period to the demand",
         )
-    return Scenario._assemble(data, {**combined, "nodes": nodes, "periods": day}, log, place, cells=cells)
+    whole = {**combined, "nodes": nodes, "periods": day if periods is None else tables["periods"]}
+    return Scenario._assemble(study, whole, log, place, cells=cells)
+
+
+def _grouping(most: int, road_limit: float, home_limit: float, speed: float, log: InputLog) -> Grouping:
+    if not isinstance(most, Integral) or most < 1:
+        log.errors.append(f"--most-origins is {most!r}; give a whole number, 1 or more")
+    check_amounts({"beyond-speed": speed}, "km/h", log)
+    if speed == 0:
+        log.errors.append("--beyond-speed is 0; give a speed in km/h, such as 50")
+    return Grouping(most, road_limit, home_limit, speed)
 
 
 def _opened(network: object, paths: TableLike | None, log: InputLog) -> tuple[Scenario, TableLike | None]:
@@ -158,26 +219,36 @@ def _opened(network: object, paths: TableLike | None, log: InputLog) -> tuple[Sc
     return network, own if paths is None else paths
 
 
-def _settings(
-    network: Scenario, changes: Mapping[str, object], circling: bool, parking: Parking, log: InputLog
-) -> dict[str, Any]:
-    """Circling's starting values are written under direct cruising too, so that the two can be compared."""
+def _given_settings(network: Scenario, changes: Mapping[str, object], has_radius: bool) -> dict[str, Any]:
+    data = override(network.settings.as_dict(), changes)
+    if gives(changes, "choice.cruising"):
+        return data
+    circling = has_radius or gives(changes, "choice.cruise_prior")
+    return override(data, {"choice.cruising": "circling" if circling else "direct"})
+
+
+def _changed(settings: Settings, changes: Mapping[str, object]) -> Settings:
+    return parse_settings(override(settings.as_dict(), changes)) if changes else settings
+
+
+def _is_through_traffic(group: str, network: Scenario, study: Settings) -> bool:
+    return group in network.settings.groups and study.groups[group].modes == ("drive",)
+
+
+def _starting_values(
+    network: Scenario, changes: Mapping[str, object], parking: Parking, study: Settings, log: InputLog
+) -> dict[str, object]:
+    """Circling's. They are written under direct cruising too, so that the two can be compared."""
     starting: dict[str, object] = {}
     if network.settings.search.eta is None and (parking.public & (parking.lots.frame["spaces"] > 0)).any():
         starting |= _STARTING_SEARCH
     if network.lots.empty:  # on real streets the sum over all cyclic routes is seldom finite
         starting["choice.cruise_prior"] = "random_walk"
-    data = override(override(network.settings.as_dict(), starting), changes)
-    if not gives(changes, "choice.cruising"):
-        data = override(data, {"choice.cruising": "circling" if circling else "direct"})
-    unset = [f"{key} = {value}" for key, value in starting.items() if not gives(changes, key)]
-    if unset and _circles(data):
-        log.notices.append(f"set {', '.join(unset)} as a start; change what does not fit the study")
-    return data
-
-
-def _circles(settings: Mapping[str, Any]) -> bool:
-    return str(settings["choice"].get("cruising")).strip().lower() != "direct"
+    unset = {key: value for key, value in starting.items() if not gives(changes, key)}
+    if unset and study.choice.cruising != "direct":
+        listed = ", ".join(f"{key} = {value}" for key, value in unset.items())
+        log.notices.append(f"set {listed} as a start; change what does not fit the study")
+    return unset
 
 
 def _nodes(
@@ -198,8 +269,6 @@ def _nodes(
         _as_nodes(places, "destination", through=False, cruising=False),
         _as_nodes(tables["origins"].frame, "origin", through=False, cruising=False),
     )
-    if {"lon", "lat"} <= set(nodes) and roads.unit == "degree":
-        added = added.assign(lon=added["x"], lat=added["y"])
     cruising = (
         f"marked {zone.sum():,} junctions as the cruising zone" if circling else "chose direct cruising"
     )
@@ -211,12 +280,22 @@ def _nodes(
     return _stack(nodes, added)
 
 
-def _transit_origins(nodes: pd.DataFrame, tables: Mapping[str, Table], settings: Settings) -> pd.DataFrame:
-    """The listed origins, and the nodes at which people start who may take transit."""
+def _starts(nodes: pd.DataFrame, tables: Mapping[str, Table], settings: Settings) -> pd.DataFrame:
+    """The listed origins, and the nodes at which people start who may travel without a car."""
     demand = tables["demand"].frame
-    riders = [name for name, group in settings.groups.items() if "transit" in group.modes]
-    starts = pd.concat([tables["origins"].frame["origin"], demand["origin"][demand["group"].isin(riders)]])
-    return nodes[nodes["node"].isin(starts)].dropna(subset=["x", "y"])
+    carless = {name for name, mode in settings.travel_modes.items() if "road" not in mode.links}
+    able = [name for name, group in settings.groups.items() if carless.intersection(group.modes)]
+    starts = pd.concat([tables["origins"].frame["origin"], demand["origin"][demand["group"].isin(able)]])
+    return nodes.loc[nodes["node"].isin(starts), ["node", "x", "y"]].dropna()
+
+
+def _check_rides(lots: Table, links: pd.DataFrame, log: InputLog) -> None:
+    idle = ~lots.frame["lot"].isin(links["from"][links["mode"] == "transit"])
+    if idle.any():
+        log.notices.append(
+            f"no transit leads on from these lots, which stay empty: {some_of(lots.frame['lot'][idle])}; "
+            "give a --gtfs that serves them, or transit --links"
+        )
 
 
 def _as_nodes(places: pd.DataFrame, column: str, **flags: Any) -> pd.DataFrame:
@@ -227,19 +306,50 @@ def _stack(*frames: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
 
 
+def _together(one: Table, other: Table) -> Table:
+    """The rows of both, which keep their places for messages."""
+    if one.frame.empty or other.frame.empty:
+        return other if one.frame.empty else one
+    source = replace(one.source, labels=one.source.labels.append(other.source.labels))
+    if one.source.name != other.source.name:
+        places = [table.source.place(row) for table in (one, other) for row in range(len(table.frame))]
+        source = replace(source, name="the demand", unit="from", labels=pd.Index(places))
+    return Table(_stack(one.frame, other.frame), source, one.typed)
+
+
+def _combined(
+    network: Scenario,
+    tables: Mapping[str, Table],
+    lots: Table,
+    made: pd.DataFrame,
+    study: Settings,
+    log: InputLog,
+) -> dict[str, Table]:
+    """The network's tables with what was given and made. `lots` are those of the given ones that stay."""
+    given_lots, hours = tables["lots"].frame["lot"], tables["lot_periods"].as_given()
+    hours = hours[~hours["lot"].isin(given_lots[~given_lots.isin(lots.frame["lot"])])]
+    added = {
+        "links": tables["links"],
+        "lots": Table(lots.frame.drop(columns=["x", "y", "walk_limit"]), lots.source),
+        "demand": tables["demand"],
+        "lot_periods": parse_table(hours, ALL_TABLES["lot_periods"], "lot_periods", log),
+    }
+    own = {
+        "links": _stack(network.links, made),
+        "lots": network.lots,
+        "demand": defaults.own_demand(network, study),
+        "lot_periods": network.lot_periods,
+    }
+    if study.choice.lot_size == "lot_size":
+        own["lots"] = defaults.with_sizes(Table(own["lots"], lots.source), own["lot_periods"]).frame
+        added["lots"] = defaults.with_sizes(added["lots"], added["lot_periods"].frame)
+    return {name: _extended(frame, added[name], name, study.format, log) for name, frame in own.items()}
+
+
 def _extended(own: pd.DataFrame, added: Table, name: str, version: int, log: InputLog) -> Table:
     """The network's rows and then the user's, which keep their line numbers for messages."""
     columns = (ALL_TABLES | TABLES_BY_FORMAT[version])[name]
     table = parse_table(_stack(own, added.frame), columns, name, log)
     labels = pd.Index(["(one of the network's)"] * len(own) + list(added.source.labels))
-    source = Source(added.source.name, added.source.unit, labels)
+    source = replace(added.source, labels=labels)
     return Table(table.frame, table.source if added.frame.empty else source, table.typed)
-
-
-def _through_traffic(network: Scenario, settings: Mapping[str, Any]) -> pd.DataFrame:
-    """The network's own demand, which keeps its route scale where the study sets another."""
-    demand, scale = network.demand, network.settings.choice.route_scale
-    choice = settings.get("choice")
-    if scale is not None and isinstance(choice, Mapping) and choice.get("route_scale") != scale:
-        demand["route_scale"] = demand["route_scale"].fillna(scale)
-    return demand

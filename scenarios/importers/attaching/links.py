@@ -1,13 +1,11 @@
 """The links that `attach` makes: drives to lots and origins, walks from lots, and journeys by transit."""
 
-import datetime
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from parkpermit.errors import InputError, some_of
+from parkpermit.errors import some_of
 from parkpermit.scenarios.importers.attaching.road_map import RoadMap
 from parkpermit.scenarios.importers.geometry import DETOUR, METRES_A_MINUTE, WALKING_KMH, distances
 from parkpermit.scenarios.reading import sizes
@@ -152,39 +150,6 @@ def _note_doubts(lots: Table, log: InputLog) -> None:
             f"{customers.sum():,} lot(s) for customers, with {frame['spaces'][customers].sum():,.0f} "
             f"spaces, are open to every driver; in {lots.source.name}, remove those that are not"
         )
-
-
-def transit_links(
-    origins: pd.DataFrame,
-    places: pd.DataFrame,
-    roads: RoadMap,
-    timetable: tuple[str | Path, str | datetime.date, str],
-    fare: float | None,
-    log: InputLog,
-) -> pd.DataFrame:
-    """`origins` has node, x and y. `timetable` is the feed, the date and the times of departure."""
-    from parkpermit.scenarios.importers.gtfs import transit_minutes
-
-    if roads.unit != "degree":
-        raise InputError(f"--gtfs needs longitudes and latitudes, and the network's unit is the {roads.unit}")
-    if origins.empty:
-        raise InputError(
-            "--gtfs has no origin to start from; give --origins, or --demand for groups that may take transit"
-        )
-    if fare is None:
-        log.notices.append("transit is free, since no --fare was given")
-    names = origins["node"].tolist(), places["destination"].tolist()
-    minutes = transit_minutes(
-        *timetable,
-        origins[["x", "y"]].to_numpy(),
-        places[["x", "y"]].to_numpy(),
-        None if roads.paths is None else roads.paths.walks,
-        notices=log.notices,
-        names=names,
-    )
-    links = pd.MultiIndex.from_product(names, names=["from", "to"]).to_frame(index=False)
-    links = links.assign(mode="transit", minutes=minutes.ravel().round(5), fare=fare or 0.0)
-    return links[np.isfinite(links["minutes"]) & (links["from"] != links["to"])]
 
 
 def _carried(frame: pd.DataFrame, name: str) -> pd.Series:
