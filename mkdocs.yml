@@ -24,7 +24,6 @@ nav:
   - Input and output:
       - Scenarios: scenarios.md
       - Importing networks: importing.md
-      - Transit times: transit.md
       - Commands: commands.md
       - Outputs: outputs.md
   - Analyses:

@@ -67,9 +67,8 @@ def group_people(
     places[beyond] = np.column_stack([homes, np.zeros(len(homes))])[beyond]
     # People without a car live where transit serves them, so they get origins of their own.
     drives = frame["group"].map({name: _drives(settings, name) for name in settings.groups}).to_numpy(bool)
-    sorts = list(
-        pd.DataFrame({"beyond": beyond, "drives": drives}).groupby(["beyond", "drives"]).indices.values()
-    )
+    masks = [where & how for where in (beyond, ~beyond) for how in (drives, ~drives)]
+    sorts = [np.flatnonzero(mask) for mask in masks if mask.any()]
     parts = _split(sorts, places, users, view.destinations, options.most_origins)
 
     gates = view.gates() if beyond.any() else np.empty(0, np.intp)

@@ -83,7 +83,7 @@ def attach(
         paths: The lines along which walks and entrances are measured; by default the network's own.
         periods: The periods of the day. Giving them makes the study format 2.
         lot_periods: The spaces and hourly fees that lots have in single periods.
-        gtfs: A GTFS feed or a list of them, from which to add a transit link from each origin to each destination.
+        gtfs: A GTFS feed or a list of them, for a transit link from each origin to each destination.
         date: The day of the timetable to use, as YYYY-MM-DD.
         depart: When people leave their origins, as HH:MM-HH:MM.
         fare: What a journey by transit costs.

@@ -86,7 +86,7 @@ def _counting_permits(cells: pd.DataFrame) -> pd.DataFrame:
         if header_key(label) in ("permits", *_OWN["permits"].aliases):
             flags = cells.iloc[:, at].astype(str).str.strip().str.lower().map(FLAGS)
             counts = flags.map({True: "1", False: "0"}).astype(object)
-            cells.isetitem(at, counts.where(flags.notna(), cells.iloc[:, at].astype(object)))
+            cells.isetitem(at, counts.where(flags.notna(), cells.iloc[:, at].astype(object)).to_numpy())
     return cells
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
+from typing import IO
 
 from parkpermit.errors import InputError
 from parkpermit.scenarios.importers.gtfs.files import UNREADABLE, Entry, Feed
@@ -60,10 +61,14 @@ def _feeds_of(path: Path, name: str, stack: ExitStack) -> list[Feed]:
 def _folder(root: Path) -> Listing:
     paths = (path for depth in range(_FOLDERS_DEEP + 1) for path in root.glob("*/" * depth + "*"))
     return {
-        PurePosixPath(*path.relative_to(root).parts): Entry(path.stat().st_size, partial(path.open, "rb"))
+        PurePosixPath(*path.relative_to(root).parts): Entry(path.stat().st_size, partial(_binary, path))
         for path in paths
         if path.is_file()
     }
+
+
+def _binary(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _archive(archive: zipfile.ZipFile) -> Listing:

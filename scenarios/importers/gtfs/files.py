@@ -88,7 +88,7 @@ class Feed:
                 return
         with self._text(file) as text:
             rows = MendedQuotes(text)
-            yield from pd.read_csv(  # type: ignore[call-overload]
+            yield from pd.read_csv(
                 rows,
                 usecols=lambda label: _key(label) in columns,
                 dtype=object,
