@@ -109,9 +109,7 @@ def check_served(
     served = {
         name: may([name]) & _joined(frame, links[links["mode"].isin(modes[name].links)]) for name in off_road
     }
-    unserved = (
-        may(["transit"]) & ~served["transit"] & (frame["users"] > 0)
-    )
+    unserved = may(["transit"]) & ~served["transit"] & (frame["users"] > 0)
     if "walking" in served:
         unserved &= ~served["walking"]
     stranded = unserved & ~may(off_road, other=True) & ~pd.DataFrame(served).any(axis=1)
