@@ -132,7 +132,8 @@ def test_welfare_is_refused_at_once_without_an_equilibrium_to_compare_with():
     [
         ({"method": "krigging"}, InputError, "did you mean 'kriging'"),
         ({"objective": "fairness"}, InputError, "gini, equity"),
-        ({"budget": 0, "seed": -1, "jobs": 1.5}, InputError, "3 problems"),
+        ({"budget": 0, "seed": -1}, InputError, "2 problems"),
+        ({"jobs": 0}, InputError, "jobs is 0"),
         ({"objective": lambda result: 1, "method": "exchange"}, InputError, "equity or welfare only"),
         ({"objective": lambda result: result.nothing}, InputError, "All 20 .* AttributeError"),
         ({"formulation": "convx"}, InputError, "did you mean 'convex'"),
