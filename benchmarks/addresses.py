@@ -69,7 +69,7 @@ TOWNS = {
         running_cost=0.15,
     ),
     "porto-alegre": Place(
-        {"hospital": (-51.2215, -30.0310), "market": (-51.2280, -30.0277)},
+        {"hospital": (-51.2215, -30.0310), "university": (-51.2190, -30.0335)},
         people=2000,
         value_of_time=25,
         fee=15,

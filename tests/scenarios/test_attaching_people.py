@@ -80,6 +80,16 @@ def test_people_beyond_the_map_enter_by_a_main_road_with_the_rest_of_their_trip(
     assert "2 of them live beyond the map" in said(made)
 
 
+def test_nobody_enters_by_a_road_along_the_shore(tmp_path):
+    drawn = Map()
+    for north in range(-3000, 3000, 500):
+        drawn.way([(-100, north), (-100, north + 500)], "highway=primary")
+    drawn.way([(-100, 0), (0, 0), (3000, 0)], "highway=residential")
+    made = study(import_osm(drawn.write(tmp_path)), living((-9000, 1000)), LOTS[:2])
+    gates = made.nodes.set_index("node").loc[made.links["to"][made.links["from"] == "beyond W 1"]]
+    assert gates["y"].tolist() == pytest.approx([lonlat(0, north)[1] for north in (3000, -3000)])
+
+
 def test_people_on_a_projected_network_without_classes_of_road():
     people = test_attaching.table("users", [(5, 11_600, 0), (2, 390, 30)])
     made = test_attaching.study(people=people, settings=STAFF)

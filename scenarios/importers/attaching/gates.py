@@ -1,4 +1,4 @@
-"""Where trips from beyond the map enter it: the outermost points of its main roads."""
+"""Where trips from beyond the map enter it: where its edge cuts the main roads."""
 
 import numpy as np
 import pandas as pd
@@ -52,11 +52,20 @@ class Approaches:
         return (points @ sides[:, :2].T + sides[:, 2] <= 0).all(axis=1)
 
     def gates(self) -> NDArray[np.intp]:
-        """In each direction, the farthest node of a main road that leads in, if it is near the edge."""
+        """The nodes near the edge where a main road that leads in begins. A road along a shore has none.
+
+        Where there are hardly any, as on a grid, each direction has the farthest node of a main road.
+        """
         nodes = pd.DataFrame({"radius": np.hypot(*self.plane.T), "sector": _sector(self.plane, _SECTORS)})
         nodes = nodes[np.isfinite(self.minutes) & nodes["radius"].notna()]
         outer = nodes["radius"] >= nodes.groupby("sector")["radius"].transform("quantile", 1 - _OUTER_SHARE)
-        on_main = pd.Series(self.roads.names).isin(self._main_roads()["from"])[nodes.index]
+        main, names = self._main_roads(), pd.Series(self.roads.names)[nodes.index]
+        both_ways = np.concatenate([main[["from", "to"]], main[["to", "from"]]])
+        neighbours = pd.DataFrame(both_ways).drop_duplicates()[0].value_counts()
+        on_main = names.isin(main["from"])
+        cut = outer & on_main & (names.map(neighbours) == 1)
+        if nodes["sector"][cut].nunique() > 1:
+            return nodes.index[cut].to_numpy(np.intp)
         chosen = outer & on_main if (outer & on_main).any() else outer
         return nodes[chosen].groupby("sector")["radius"].idxmax().to_numpy(np.intp)
 

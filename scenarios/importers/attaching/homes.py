@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from parkpermit.errors import InputError
 from parkpermit.scenarios.importers.attaching.gates import Approaches, compass
 from parkpermit.scenarios.importers.attaching.people import metres_from_roads
-from parkpermit.scenarios.importers.geometry import DETOUR, METRES, METRES_A_MINUTE
+from parkpermit.scenarios.importers.geometry import DETOUR, METRES, METRES_A_MINUTE, linestring
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.settings import Settings
@@ -96,6 +96,8 @@ def group_people(
     ways = pd.concat(links, ignore_index=True)
     drives_in = pd.DataFrame({"from": ways["origin"], "to": roads.names[ways["node"]], "mode": "road"})
     drives_in["minutes"] = ways["metres"] / (ways["kmh"] * METRES_A_MINUTE["km/h"])
+    if roads.paths is not None:  # so that a map draws no line from one gate to another
+        drives_in["geometry"] = [linestring(roads.coordinates[[node, node]], 7) for node in ways["node"]]
     log.notices.append(
         f"grouped the {users.sum():,.0f} people of {people.source.name} into {len(parts):,} origins"
     )
