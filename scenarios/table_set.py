@@ -57,7 +57,8 @@ class TableSet:
     def with_numbers(self, checked: Mapping[str, Table], notices: list[str]) -> "TableSet":
         """For tables that differ from these in nothing but numbers, and so have the same nodes."""
         changed = replace(self, checked=checked, notices=tuple(dict.fromkeys([*self.notices, *notices])))
-        changed.__dict__["_every_node"] = self._every_node
+        if {"links", "nodes"} <= checked.keys():
+            changed.__dict__["_every_node"] = self._every_node
         return changed
 
     @cached_property

@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
+from parkpermit.scenarios.rules import Rule
 from parkpermit.scenarios.schema import ALL_TABLES
-from parkpermit.scenarios.settings import SECTIONS, Group, Settings
+from parkpermit.scenarios.settings import NAMED_SECTIONS, SECTIONS, Settings
 
 PAGE = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text("utf-8")
 
@@ -14,11 +15,13 @@ def first_cells(text):
 
 
 def test_every_setting_has_a_row():
-    sections = SECTIONS | {"groups.NAME": Group}
+    sections = SECTIONS | {
+        f"{name}.NAME": section for name, section in NAMED_SECTIONS.items() if name != "rules"
+    }
     keys = {f"{name}.{key}" for name, section in sections.items() for key in section.model_fields}
-    keys |= set(Settings.model_fields) - {"groups", *SECTIONS}
-    listed = first_cells(PAGE[PAGE.index("## Settings") : PAGE.index("## Tables")])
-    assert {key.removesuffix(".MODE") for key in listed} == keys
+    keys |= set(Settings.model_fields) - {*NAMED_SECTIONS, *SECTIONS}
+    listed = first_cells(PAGE[PAGE.index("## Settings") : PAGE.index("## Tables")]) - {"[rules.NAME]"}
+    assert {re.sub(r"\.(MODE|NAME)$", "", key) for key in listed} == keys | set(Rule.model_fields)
 
 
 def test_every_column_has_a_row():

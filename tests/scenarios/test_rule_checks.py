@@ -1,8 +1,17 @@
 """A rule, mode or nest that makes no sense is refused by its name, and one without effect gets a notice."""
 
+import math
+import random
+import shutil
+import tomllib
+from contextlib import suppress
+
 import pytest
+import tomli_w
 
 import parkpermit as pp
+from parkpermit.scenarios.rules import Rule
+from parkpermit.scenarios.settings import parse_settings
 from tests.cases import DATA
 
 CAMPUS = DATA / "campus"
@@ -168,3 +177,34 @@ def test_without_lots_periods_and_shifts_need_no_direct_cruising(campus):
 def test_a_modes_name_has_no_case(campus):
     bike = campus.with_settings({"modes.Bike.occupancy": 2}).settings.modes["bike"]
     assert (bike.links, bike.occupancy) == (("bike",), 2)
+
+
+@pytest.mark.parametrize("table", ["links", "lots", "demand", "periods"])
+def test_rules_over_a_table_that_cannot_be_read_add_no_error(tmp_path, table):
+    folder = shutil.copytree(CAMPUS, tmp_path / "campus")
+    (folder / f"{table}.csv").write_text("one,two\n1,2\n")
+    with pytest.raises(pp.InputError) as caught:
+        pp.load(folder, with_files=[CAMPUS / "variants/everything.toml"])
+    assert all(problem.startswith(f"{table}.csv") for problem in caught.value.problems)
+
+
+def test_any_value_of_any_new_setting_is_refused_or_survives_saving(campus):
+    scenario, rng = campus.with_files(CAMPUS / "variants/everything.toml"), random.Random(0)
+    names = [f"rules.{name}.{key}" for name in ("north", "levy", "gate") for key in Rule.model_fields]
+    names += ["rules", "rules.levy", "modes", "modes.bike", "modes.bike.lots", "nests", "nests.car.modes"]
+    names += [
+        "policies",
+        "policies.x",
+        "variants",
+        "variants.x",
+        "variants.x.y",
+        "roads.parameters",
+        "report",
+    ]
+    values = [None, True, 0, -1, 2.5, math.inf, math.nan, "", "km", "given", [], ["a"], [[1]], {}, {"a": {}}]
+    values += [{"zone": 1}, {"permits": 30}, {"hours_over": "x"}, {"until": "day"}, {"": ""}]
+    for trial in range(300):
+        with suppress(pp.InputError):
+            changed = scenario.with_settings({rng.choice(names): rng.choice(values)})
+            text = tomli_w.dumps(changed.settings.as_dict())
+            assert parse_settings(tomllib.loads(text)) == changed.settings, trial
