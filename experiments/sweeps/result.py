@@ -96,7 +96,7 @@ class Sweep(BaseResult):
 
     @property
     def _has_one_baseline(self) -> bool:
-        return not keys.changes_the_baseline(self.key)
+        return not keys.changes_the_baseline(self.key, self.scenario)
 
     @property
     def allocations(self) -> pd.DataFrame:

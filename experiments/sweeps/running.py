@@ -53,7 +53,10 @@ def sweep(
         raise InputError(f"{', '.join(search)}: only a search uses this; give an objective too")
     if objective is not None and key == "policy.kind":
         raise InputError("A search is always under the policy 'permits'; sweep policy.kind with no objective")
-    kind, reader = "permits" if objective else scenario.settings.policy.kind, keys.policy_that_reads(key)
+    kind, reader = (
+        "permits" if objective else scenario.settings.policy.kind,
+        keys.policy_that_reads(key, scenario),
+    )
     if reader not in (None, kind):
         announce([f"{key} has no effect under the policy '{kind}'; set policy.kind to '{reader}'."])
     checkpoints = search.pop("checkpoint", None)

@@ -16,7 +16,7 @@ from parkpermit.scenarios.rules import (
     Rule,
     Value,
 )
-from parkpermit.scenarios.schema import LINK_MODES, LOT_KINDS
+from parkpermit.scenarios.schema import LINK_MODES, LOT_KINDS, TABLES_BY_FORMAT
 from parkpermit.scenarios.settings import OUTSIDE
 
 # The listed conditions that are a table's column.
@@ -30,8 +30,8 @@ _WITHOUT_HOLDERS = ("none", "booking", "optimum")
 
 
 def check_conditions(subject: Subject, name: str, rule: Rule) -> None:
-    if not {"links", "lots", "demand"} <= subject.tables.keys():
-        return
+    if TABLES_BY_FORMAT[subject.settings.format].keys() - subject.tables.keys():
+        return  # a table could not be read, which is told already
     for part in CONDITION_KEYS:
         key, on, errors = (
             f"rules.{name}.{part}",

@@ -28,7 +28,7 @@ def box_of(scenario: Scenario, given: Ranges) -> tuple[Box, list[str]]:
 def policy_for(scenario: Scenario, box: Box, allocates: bool) -> tuple[str, list[str]]:
     """The scenario's own policy, unless only another one reads the design; and what to say about it."""
     own = scenario.settings.policy.kind
-    readers = {key: reader for key in box.keys if (reader := keys.policy_that_reads(key))}
+    readers = {key: reader for key in box.keys if (reader := keys.policy_that_reads(key, scenario))}
     kinds = set(readers.values())
     kind = "permits" if allocates else kinds.pop() if len(kinds) == 1 else own
     unread = [
