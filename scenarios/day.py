@@ -48,8 +48,8 @@ def build_day(column: Callable[[str, str], NDArray]) -> Day:
     names = tuple(column("periods", "period")) or ("",)
     hours = column("periods", "hours") if names != ("",) else np.ones(1)
     arrival, until = _stays(names, column("demand", "period"), column("demand", "until"))
-    periods = _positions(names, column("lot_periods", "period"))
-    lots = _positions(column("lots", "lot"), column("lot_periods", "lot"))
+    periods = positions(names, column("lot_periods", "period"))
+    lots = positions(column("lots", "lot"), column("lot_periods", "lot"))
 
     def by_period(name: str) -> NDArray[np.float64]:
         values, own = np.repeat(column("lots", name)[None], len(names), axis=0), column("lot_periods", name)
@@ -60,15 +60,15 @@ def build_day(column: Callable[[str, str], NDArray]) -> Day:
     return Day(names, *map(read_only, (hours, arrival, until, by_period("spaces"), by_period("hourly_fee"))))
 
 
-def _positions(names: tuple[str, ...] | NDArray, cells: NDArray) -> NDArray[np.intp]:
+def positions(names: tuple[str, ...] | NDArray, cells: NDArray) -> NDArray[np.intp]:
     """Each cell's place among the names, or -1."""
     place, (codes, distinct) = {name: number for number, name in enumerate(names)}, pd.factorize(cells)
     return np.array([place.get(cell, -1) for cell in distinct], np.intp)[codes]
 
 
 def _stays(names: tuple[str, ...], first: NDArray, last: NDArray) -> tuple[NDArray, NDArray]:
-    arrival = np.where(first == "", 0, _positions(names, first))
-    return arrival, np.where(last == "", arrival, _positions(names, last))
+    arrival = np.where(first == "", 0, positions(names, first))
+    return arrival, np.where(last == "", arrival, positions(names, last))
 
 
 def check_day(tables: Mapping[str, Table], log: InputLog) -> dict[str, Table]:
@@ -164,7 +164,7 @@ def _check_idle_periods(demand: Table, periods: Table, log: InputLog) -> None:
 def _note_misnamed_stays(demand: Table, names: tuple[str, ...], log: InputLog) -> None:
     """A column of the user's own that holds nothing but periods, whatever it is called."""
     unused = [column for column in ("period", "until") if (demand.array(column) == "").all()]
-    for label in (label for label in demand.frame if unused and label not in demand.typed):
+    for label in (label for label in demand.frame.columns if unused and label not in demand.typed):
         cells = {period_named(text, names) for text in demand.distinct(label)[1] if text}
         told = any(notice.endswith(if_meant(label)) for notice in log.notices)
         if cells and cells <= set(names) and not told:

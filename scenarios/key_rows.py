@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from parkpermit.errors import InputError, suggest
-from parkpermit.scenarios.day import period_named
+from parkpermit.scenarios.day import period_named, positions
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import quoted
 
@@ -79,8 +79,8 @@ class RowFinder:
     def grid_places(self) -> NDArray[np.intp]:
         """The place of each row of lot_periods among all pairs of a lot and a period."""
         table = self.tables["lot_periods"]
-        lots = pd.Index(self.tables["lots"].array("lot")).get_indexer(table.array("lot"))
-        return lots * len(self.periods) + pd.Index(self.periods).get_indexer(table.array("period"))
+        lots = positions(self.tables["lots"].array("lot"), table.array("lot"))
+        return lots * len(self.periods) + positions(self.periods, table.array("period"))
 
     def with_rows_for(self, places: NDArray[np.intp]) -> "RowFinder":
         """Over tables in which lot_periods has a row, blank if it is new, for each of these pairs."""

@@ -5,7 +5,6 @@ Sweeps, batches, calibration and searches ask here before they start, and then c
 
 import math
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -212,9 +211,9 @@ def _setting(scenario: Scenario, key: str) -> tuple[str, float | None, bool]:
     )
     if key not in kinds and not is_parameter:
         raise InputError(f"{key}: {_why_no_number(scenario, key)}")
-    value = reduce(
-        lambda at, step: at.get(step) if isinstance(at, dict) else getattr(at, step), path, settings
-    )  # type: ignore[arg-type]
+    value: object = settings
+    for step in path:
+        value = value.get(step) if isinstance(value, dict) else getattr(value, step)
     return kinds.get(key, "number"), *_in_force(scenario, path, value)
 
 

@@ -53,12 +53,10 @@ def sweep(
         raise InputError(f"{', '.join(search)}: only a search uses this; give an objective too")
     if objective is not None and key == "policy.kind":
         raise InputError("A search is always under the policy 'permits'; sweep policy.kind with no objective")
-    kind, reader = (
-        "permits" if objective else scenario.settings.policy.kind,
-        keys.policy_that_reads(key, scenario),
-    )
-    if reader not in (None, kind):
-        announce([f"{key} has no effect under the policy '{kind}'; set policy.kind to '{reader}'."])
+    policy, readers = scenario.settings.policy, keys.policies_that_read(key, scenario)
+    kind = "permits" if objective else policy.kind
+    if readers and not {kind, policy.baseline} & set(readers):
+        announce([f"{key} has no effect under the policy '{kind}'; set policy.kind to '{readers[0]}'."])
     checkpoints = search.pop("checkpoint", None)
     steps: list[Result | SearchResult | ParkPermitError] = []
 

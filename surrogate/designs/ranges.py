@@ -34,7 +34,7 @@ def policy_for(scenario: Scenario, box: Box, allocates: bool) -> tuple[str, list
     unread = [
         f"{key} has no effect under the policy '{kind}'; search under '{reader}' by itself."
         for key, reader in readers.items()
-        if reader != kind
+        if reader != kind and kind not in (keys.policies_that_read(key, scenario) or ())
     ]
     if unread:
         raise InputError(unread)

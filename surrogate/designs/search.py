@@ -107,7 +107,7 @@ class DesignSearch(Search[DesignEvaluator, Box]):
                 f"{best.value:.7g}. Widen the ranges, or raise the budget."
             )
         named = {self.objective.quantity, *self.evaluator.required}
-        moving = [key for key in box.keys if changes_the_baseline(key)]
+        moving = [key for key in box.keys if changes_the_baseline(key, self.evaluator.scenario)]
         if moving and (gains := [name for name in _gains() if name in named]):
             yield (
                 f"{gains[0]} is a gain over no sharing with the same {', '.join(moving)}, so a design can "
