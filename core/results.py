@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
-from parkpermit import storage
+from parkpermit import __version__, storage
 from parkpermit.failures import CONVERGED
 
 if TYPE_CHECKING:
@@ -55,11 +55,14 @@ class BaseResult:
 
     def provenance(self) -> dict[str, Any]:
         """What it was made from, and by which versions."""
-        return {
+        provenance = {
             "input_hash": self.scenario.fingerprint,
             "settings": self.scenario.settings.model_dump(mode="json"),
             "versions": versions(),
         }
+        if (other := getattr(self, "against", None)) is not None:
+            provenance["against"] = {"scenario": other.settings.name, "input_hash": other.fingerprint}
+        return provenance
 
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json."""
@@ -67,6 +70,14 @@ class BaseResult:
         summary |= self.findings()
         summary.setdefault("notices", getattr(self, "notices", ()))
         return {key: storage.plain(value) for key, value in (summary | self.provenance()).items()}
+
+    @staticmethod
+    def refuse_folder(folder: Path) -> None:
+        """Raises `InputError` for a folder whose contents it must not replace. No result replaces a scenario.
+
+        Args:
+            folder: Where it would be saved.
+        """
 
     def write(self, folder: str | PathLike[str]) -> None:
         """Writes its files as they come. Users want `save`.
@@ -121,5 +132,6 @@ def reports() -> Any:
 
 @cache
 def versions() -> dict[str, str]:
-    packages = ("parkpermit", "numpy", "scipy", "pandas", "pyomo", "casadi", "scikit-learn")
-    return {"python": platform.python_version()} | {name: metadata.version(name) for name in packages}
+    packages = ("numpy", "scipy", "pandas", "pyomo", "casadi", "scikit-learn")
+    own = {"python": platform.python_version(), "parkpermit": __version__}
+    return own | {name: metadata.version(name) for name in packages}

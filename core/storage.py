@@ -4,13 +4,16 @@ import hashlib
 import json
 import math
 import os
+import platform
 import shutil
 import sys
+import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +25,7 @@ from parkpermit.text import escape
 _PARTIAL, EARLIER = ".parkpermit-partial-", ".parkpermit-earlier-"
 # These go last and leave first, so that even after a kill a folder that has one is complete.
 _SEALS = ("summary.json", "scenario.toml")
+_SECONDS_TO_LOCK = 60
 _MANIFEST, _MANIFEST_FORMAT = ".parkpermit-files.json", 1
 
 
@@ -44,16 +48,16 @@ def write_json(path: str | Path, data: object) -> None:
     write_text(path, json.dumps(plain(data), indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def plain(value: object) -> object:
-    """Values as JSON can hold them: no NumPy types, and null for what is not finite."""
+def plain(value: object, infinity: str | None = None) -> Any:
+    """Values as JSON can hold them: no NumPy types, `infinity` for that, and null for what is no number."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, infinity) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [plain(item, infinity) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
-        return None
+        return infinity if value > 0 else None
     return str(value) if isinstance(value, Path) else value
 
 
@@ -73,10 +77,15 @@ def write_text(path: str | Path, text: str) -> None:
 
 
 @contextmanager
-def staged_folder(out: str | Path, guard: Callable[[Path], None] | None = None) -> Iterator[Path]:
+def staged_folder(
+    out: str | Path,
+    guard: Callable[[Path], None] | None = None,
+    landing: Callable[[Path], AbstractContextManager[None]] = lambda staging: nullcontext(),
+) -> Iterator[Path]:
     """A scratch folder whose files all move into `out` when the block ends well. Other files there stay.
 
     `guard` may refuse `out`. It is asked before the work, and again while other runs are locked out.
+    `landing` goes around the move, inside that lock.
     """
     with writing_to(Path(out)):
         target = Path(out).resolve()
@@ -85,23 +94,38 @@ def staged_folder(out: str | Path, guard: Callable[[Path], None] | None = None) 
             raise InputError(f"{home} is a file; give a folder to write into")
         if guard:
             guard(Path(out))
+        _sweep_up(home, target.parent)
         staging = home / _hidden_name()  # on the same disk, so that moving is only renaming
         try:
             staging.mkdir()
-            yield staging
-            if not target.exists():
+            with _locked(staging) if sys.platform != "win32" else nullcontext():  # marks it as in use
+                yield staging
                 target.parent.mkdir(parents=True, exist_ok=True)
-                with suppress(OSError):  # another run has just made it
-                    staging.rename(target)
-            if staging.exists():
-                with _locked(target):
-                    if guard:
-                        guard(Path(out))
-                    _exchange(staging, target)
+                if not target.exists():
+                    with suppress(OSError), landing(staging):  # another run may just have made it
+                        staging.rename(target)
+                if staging.exists():
+                    with _locked(target):
+                        if guard:
+                            guard(Path(out))
+                        with landing(staging):
+                            _exchange(staging, target)
         except InputError as error:  # name the file where the user expects it
             raise InputError(p.replace(str(staging), str(out)) for p in error.problems) from None
         finally:
             shutil.rmtree(staging, ignore_errors=True)
+
+
+def _sweep_up(*folders: Path) -> None:
+    """Removes what killed runs of this machine left. A run at work has locked its folder before writing."""
+    if sys.platform == "win32":
+        return
+    for left in {left for folder in folders for left in folder.glob(f"{_PARTIAL}*")}:
+        with suppress(OSError):
+            is_old = time.time() - left.stat().st_mtime > _SECONDS_TO_LOCK
+            if left.name.partition("@")[2] in ("", _machine()) and (is_old or any(left.iterdir())):
+                with _locked(left, wait=False):
+                    shutil.rmtree(left)
 
 
 @contextmanager
@@ -114,9 +138,11 @@ def result_folder(
     it is a scenario that the earlier result wrote, as a calibration does.
     """
     out = Path(folder)
-    earlier = _manifest(out)
-    with staged_folder(out, guard) as staging:
-        yield staging
+
+    @contextmanager
+    def landing(staging: Path) -> Iterator[None]:
+        earlier = _manifest(out)  # only now: another command may have saved here meanwhile
+        (staging / _MANIFEST).unlink(missing_ok=True)
         paths = {path.relative_to(staging).as_posix(): path for path in sorted(staging.rglob("*"))}
         for name, path in paths.items():
             if guard and path.is_dir() and f"{name}/scenario.toml" not in earlier:
@@ -124,10 +150,16 @@ def result_folder(
         files = {name: _digest(path) for name, path in paths.items() if path.is_file()}
         kept = _keep_foreign(out, staging, files, earlier)
         write_json(staging / _MANIFEST, {"format": _MANIFEST_FORMAT, "files": files})
-    if kept:
-        announce([f"{out} held your own files of the same names; they are now {some_of(kept)}."])
-    if gone := _remove_superseded(out, {name: earlier[name] for name in earlier if name not in files}):
-        announce([f"The earlier result in {out} is replaced, and its other files removed: {some_of(gone)}."])
+        yield
+        if kept:
+            announce([f"{out} held your own files of the same names; they are now {some_of(kept)}."])
+        if gone := _remove_superseded(out, {name: earlier[name] for name in earlier if name not in files}):
+            announce(
+                [f"The earlier result in {out} is replaced, and its other files removed: {some_of(gone)}."]
+            )
+
+    with staged_folder(out, guard, landing) as staging:
+        yield staging
 
 
 def _manifest(out: Path) -> dict[str, str]:
@@ -213,7 +245,7 @@ def _exchange(staging: Path, target: Path) -> None:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def _locked(folder: Path, wait: bool = True) -> Iterator[None]:
     if sys.platform == "win32":
         from filelock import FileLock
 
@@ -224,15 +256,23 @@ def _locked(folder: Path) -> Iterator[None]:
 
         handle = os.open(folder, os.O_RDONLY)  # locking the folder itself leaves no file behind
         try:
-            with suppress(OSError):  # some network disks have no such locks
-                fcntl.flock(handle, fcntl.LOCK_EX)
+            if wait:
+                with suppress(OSError):  # some network disks have no such locks
+                    fcntl.flock(handle, fcntl.LOCK_EX)
+            else:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
             yield
         finally:
             os.close(handle)
 
 
 def _hidden_name(start: str = _PARTIAL) -> str:
-    return start + uuid.uuid4().hex[:12]
+    return f"{start}{uuid.uuid4().hex[:12]}@{_machine()}"
+
+
+def _machine() -> str:
+    """A lock may not reach from one machine to another that shares its disk."""
+    return hashlib.sha256(platform.node().encode()).hexdigest()[:6]
 
 
 @contextmanager

@@ -1,6 +1,6 @@
-"""The three policies side by side, as in the paper's Table 3, and the social optimum as their yardstick."""
+"""Policies side by side, as in the paper's Table 3, and the social optimum as their yardstick."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -8,19 +8,28 @@ from typing import Any
 
 import pandas as pd
 
+from parkpermit.execution.executor import Executor
 from parkpermit.experiments import verdicts
 from parkpermit.experiments.measures import efficiency, formatted, label_of, measures_of, rows_to_show
+from parkpermit.experiments.solving import (
+    OPTIMUM,
+    Chain,
+    Solving,
+    named_policies,
+    under_policy,
+    usual_policies,
+)
 from parkpermit.failures import CONVERGED, PARTIAL, failure_summary, one_error
 from parkpermit.models import CostFunctions
 from parkpermit.notices import announce
-from parkpermit.progress import stage
+from parkpermit.progress import counting, stage
 from parkpermit.results import BaseResult
 from parkpermit.scenarios import InputError, ParkPermitError, Scenario
-from parkpermit.scenarios.settings import BUILT_IN_POLICIES, POLICIES
-from parkpermit.solvers import Result, SolverSettings, solve
+from parkpermit.scenarios.settings import POLICIES
+from parkpermit.solvers import Result, SolverSettings
+from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.quantities import QUANTITIES, READINGS
 
-OPTIMUM = "optimum"
 _ABOVE_THE_OPTIMUM = (
     "Social welfare{} is higher under '{}' than at the optimum. The optimum is a local one, and adds its "
     "tolls to the scenario's own fees and fares, so it is a yardstick and not an upper bound."
@@ -35,18 +44,22 @@ class Comparison(BaseResult):
         scenario: The scenario as it was given.
         results: The equilibrium under each policy that has one.
         failures: For each other policy, the reason why it has none.
+        policies: All that were asked for, in their order.
+        against: The scenario from which gains are measured, if it is another.
     """
 
     scenario: Scenario
     results: Mapping[str, Result]
     failures: Mapping[str, ParkPermitError]
+    policies: tuple[str, ...] = ()
+    against: Scenario | None = None
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """One row a measure and one column a policy. NaN where there is no value."""
         optimum = self.results.get(OPTIMUM)
         columns = {policy: measures_of(result, optimum) for policy, result in self.results.items()}
-        asked = [*POLICIES, *[OPTIMUM] * (OPTIMUM in {*self.results, *self.failures})]
+        asked = list(self.policies or {**self.results, **self.failures})
         return pd.DataFrame(columns, pd.Index(QUANTITIES, name="measure"), asked, dtype=float)
 
     @property
@@ -86,7 +99,7 @@ class Comparison(BaseResult):
 
     @property
     def _rivals(self) -> dict[str, Result]:
-        return {policy: self.results[policy] for policy in POLICIES if policy in self.results}
+        return {policy: result for policy, result in self.results.items() if policy != OPTIMUM}
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -129,7 +142,8 @@ class Comparison(BaseResult):
     def tables(self) -> dict[str, pd.DataFrame]:
         """comparison.csv."""
         table = self.table.assign(label=pd.Series(self.labels))
-        columns = dict.fromkeys([*POLICIES, "label", *table])  # the optimum goes after the released columns
+        released = [policy for policy in POLICIES if policy in table]
+        columns = dict.fromkeys([*released, "label", *table])
         return {"comparison": table[list(columns)].reset_index()}
 
     def parts(self) -> Mapping[str, Result]:
@@ -152,46 +166,50 @@ def compare(
     *,
     optimum: bool = False,
     functions: CostFunctions | None = None,
+    policies: Iterable[str] | str | None = None,
+    against: Scenario | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
 ) -> Comparison:
     """Solves the scenario under each policy. Raises only if none of them has a result.
 
     Args:
-        scenario: The scenario, with the settings of booking and of permits. Its own `policy.kind` is ignored.
+        scenario: The scenario, with the settings of booking and of permits.
         formulation: As for `solve`, which chooses by size if neither this nor a solver is named.
         solver: A solver's name, or its settings.
         optimum: Whether to add the social optimum, and with it each policy's `efficiency`.
         functions: Your own road or search time.
+        policies: Those to solve. By default `none`, `booking`, `permits`, and any other that the scenario
+            declares, or names as its own or as its baseline.
+        against: The scenario from which gains are measured, in the place of `policy.baseline`.
+        jobs: Worker processes on this machine; -1 for one on each core.
+        scheduler: The address of a Dask scheduler, whose workers then solve the policies.
+        progress: Whether to show the policies done, on standard error.
     """
-    results: dict[str, Result] = {}
-    failures: dict[str, ParkPermitError] = {}
-    policies, start = [*POLICIES, *[OPTIMUM] * optimum], None
-    for number, policy in enumerate(policies, 1):
-        try:
-            with stage(f"Solving under '{policy}', {number} of {len(policies)}"):
-                changed = under_policy(scenario, policy)
-                results[policy] = start = solve(
-                    changed, formulation, solver, start=start, functions=functions
-                )
-        except ParkPermitError as error:
-            failures[policy] = error
+    require_scenario(scenario)
+    chosen = named_policies(scenario, policies or usual_policies(scenario))
+    if optimum and OPTIMUM not in chosen:
+        chosen.append(OPTIMUM)
+    chain = Chain(Solving(formulation, solver, functions, against))
+
+    def solved(policy: str) -> Result | ParkPermitError:
+        with stage(f"Solving under '{policy}', {chosen.index(policy) + 1} of {len(chosen)}"):
+            try:
+                return chain(under_policy(scenario, policy))
+            except InputError as error:
+                return error
+
+    outcomes: dict[str, Any] = dict.fromkeys(chosen)
+    with Executor(jobs, scheduler) as executor, counting("Policies", len(chosen), progress) as advance:
+        executor.prepare(len(chosen))
+        for policy, outcome in executor.each(solved, chosen):
+            outcomes[policy] = outcome
+            advance()
+    results = {policy: one for policy, one in outcomes.items() if isinstance(one, Result)}
+    failures = {policy: one for policy, one in outcomes.items() if isinstance(one, ParkPermitError)}
     if not results:
         raise one_error(list(failures), list(failures.values()))
-    compared = Comparison(scenario, results, failures)
+    compared = Comparison(scenario, results, failures, tuple(chosen), against)
     announce(compared.notices)
     return compared
-
-
-def known_policies(scenario: Scenario) -> tuple[str, ...]:
-    return (*BUILT_IN_POLICIES, *scenario.settings.policies)
-
-
-def under_policy(scenario: Scenario, policy: str) -> Scenario:
-    """Raises `InputError` if the scenario lacks that policy's settings."""
-    settings = scenario.settings.policy
-    if policy == settings.kind:
-        return scenario
-    if policy == "permits" and settings.permits is None and scenario.demand["permits"].isna().all():
-        raise InputError(
-            "policy.permits: it is missing, and the permits policy needs it; set permits under [policy]"
-        )
-    return scenario.with_settings({"policy.kind": policy})

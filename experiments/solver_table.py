@@ -18,6 +18,7 @@ from parkpermit.progress import counting
 from parkpermit.results import BaseResult, reports
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import SolverSettings, solve
+from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.settings import NEWTON, can_solve
 
 __all__ = ["SolverTable", "solver_table"]
@@ -99,6 +100,7 @@ def solver_table(
         settings: Gives every solve its time limit and tolerance.
         progress: Whether to show a bar on standard error.
     """
+    require_scenario(scenario)
     require_known_measure(scenario)
     compile_problem(scenario)  # a fault of the scenario is no solver's failure
     pairs = _pairs(formulations, solvers)

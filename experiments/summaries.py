@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from parkpermit.solvers.quantities import QUANTITIES, RELEASED_ROWS, SUMMARY_0_1, SUMMARY_0_2
 
 _ADDED_IN_0_2 = (*SUMMARY_0_2, "mode_flows.outside", "rule_evaluations", "design.")
@@ -13,6 +15,11 @@ def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
     row = {key: value for key, value in summary.items() if not isinstance(value, Mapping | list | tuple)}
     row.pop("format", None)
     return row | {f"mode_flows.{mode}": flow for mode, flow in summary.get("mode_flows", {}).items()}
+
+
+def all_alike(rows: np.ndarray) -> bool:
+    """Whether every row of figures is the first, as far as a solve can tell."""
+    return bool(np.allclose(rows, rows[0], rtol=1e-7, atol=1e-7, equal_nan=True))
 
 
 def is_a_later_row(name: str) -> bool:

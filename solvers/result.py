@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 # Raised only by a release that corrects results: stored runs and checkpoints are then done again.
 MODEL_REVISION = 1
+_OPTIMUM_REVISION = 2  # the same, for the optimum alone
 _BOTH_SIGNS = (
     "Some people's cost is below 0, as they sell permits for more than they spend. The Gini of cost divides "
     "by a mean that this pushes toward 0; the measure 'gini-absolute', in currency, does not."
@@ -332,6 +333,11 @@ class Result(BaseResult):
     def remarks(self) -> list[str]:
         """How it was solved."""
         return [f"By {self.formulation} and {self.solver}{' (changed model)' if self.changed else ''}."]
+
+
+def revision_for(*policies: str) -> int | list[int]:
+    """For the name of stored work that solves these policies."""
+    return [MODEL_REVISION, _OPTIMUM_REVISION] if "optimum" in policies else MODEL_REVISION
 
 
 def _needs_nothing_new(scenario: Scenario) -> bool:

@@ -22,6 +22,7 @@ class SolverSettings:
         time_limit: Seconds for the whole solve.
         tolerance: The largest residual that is accepted, in people.
         log: Whether the solver's own log goes to standard error.
+        gap: The largest `relative_gap` that is accepted, where a scale is infinite.
     """
 
     name: str | None = None
@@ -29,9 +30,10 @@ class SolverSettings:
     time_limit: float | None = None
     tolerance: float = 1e-3
     log: bool = False
+    gap: float = 1e-8
 
     def __post_init__(self) -> None:
-        for key, value in (("time_limit", self.time_limit), ("tolerance", self.tolerance)):
+        for key, value in (("time_limit", self.time_limit), ("tolerance", self.tolerance), ("gap", self.gap)):
             if key == "time_limit" and value is None:
                 continue
             if not isinstance(value, int | float) or not 0 < value < math.inf:

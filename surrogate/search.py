@@ -8,6 +8,7 @@ from parkpermit.models.costs import CostFunctions
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.ranges import Ranges
 from parkpermit.solvers import Result, SolverSettings
+from parkpermit.solvers.arguments import require_scenario
 from parkpermit.surrogate.allocations.limits import Limits, listed
 from parkpermit.surrogate.allocations.search import AllocationSearch
 from parkpermit.surrogate.designs.search import DesignSearch
@@ -16,7 +17,7 @@ from parkpermit.surrogate.methods.registry import method_of
 from parkpermit.surrogate.objectives import objective_of
 from parkpermit.surrogate.requirements import parse_requirements
 from parkpermit.surrogate.result import SearchResult
-from parkpermit.surrogate.settings import SearchSettings, require_scenario
+from parkpermit.surrogate.settings import SearchSettings
 
 
 def optimize(

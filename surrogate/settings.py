@@ -8,7 +8,6 @@ from typing import Any
 
 from parkpermit.errors import InputError
 from parkpermit.models.costs import CostFunctions
-from parkpermit.scenarios import Scenario
 from parkpermit.solvers import SolverSettings
 
 
@@ -35,11 +34,6 @@ class SearchSettings:
     def solving(self) -> Mapping[str, Any]:
         """The arguments of `solve`."""
         return {"formulation": self.formulation, "solver": self.solver, "functions": self.functions}
-
-
-def require_scenario(scenario: object) -> None:
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"Cannot search {scenario!r}: give a scenario, from load().")
 
 
 def require_whole(**numbers: tuple[object, int]) -> None:

@@ -32,8 +32,9 @@ class Executor(ExitStack):
         if scheduler is not None and jobs != 1:
             raise InputError("Give jobs or a scheduler, not both: on a cluster every worker is used")
         super().__init__()
-        self._jobs, self._scheduler = int(jobs), scheduler
-        self.in_process = jobs == 1 and scheduler is None
+        self._jobs: int = int(jobs)
+        self._scheduler: str | None = scheduler
+        self.in_process: bool = jobs == 1 and scheduler is None
 
     @cached_property
     def _workers(self) -> Pool | Cluster:

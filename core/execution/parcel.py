@@ -6,13 +6,12 @@ import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, redirect_stdout, suppress
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from importlib.metadata import version
+from functools import lru_cache
 from typing import Any, Self
 
 from threadpoolctl import ThreadpoolController
 
-from parkpermit import registries
+from parkpermit import __version__, registries
 from parkpermit.errors import InputError, SolverError
 from parkpermit.execution import plugins
 from parkpermit.failures import explained
@@ -43,7 +42,7 @@ class Parcel:
                 registered.append((place, _pickled(entry)))
             except InputError as error:  # the work may not need it
                 announce([f"The workers will not know '{place.name}'. {error}"])
-        return cls(_version(), plugins.active(), tuple(registered), _pickled(function))
+        return cls(__version__, plugins.active(), tuple(registered), _pickled(function))
 
 
 def call(parcel: Parcel, item: Any) -> bytes:
@@ -70,8 +69,8 @@ def opened(reply: bytes) -> Any:
 
 @lru_cache(maxsize=1)
 def _unpacked(parcel: Parcel) -> Callable[[Any], Any]:
-    if parcel.version != _version():
-        raise InputError(f"A worker has parkpermit {_version()}; install {parcel.version} there too.")
+    if parcel.version != __version__:
+        raise InputError(f"A worker has parkpermit {__version__}; install {parcel.version} there too.")
     plugins.activate(parcel.plugins)
     entries = {place: pickle.loads(entry) for place, entry in parcel.registered}
     for place in plugins.registered_elsewhere():  # a cluster's worker may have served somebody else
@@ -115,8 +114,3 @@ def one_thread() -> AbstractContextManager[Any]:
 def _thread_pools(modules_loaded: int) -> ThreadpoolController:
     """Finding the pools takes as long as a small solve, so it is done again only after an import."""
     return ThreadpoolController()
-
-
-@cache
-def _version() -> str:
-    return version("parkpermit")

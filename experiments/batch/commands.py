@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError
 
 from parkpermit.errors import InputError, NoEquilibriumError, SolverError, suggest
 from parkpermit.experiments.batch.districts import DISTRICT_KEY
 from parkpermit.experiments.comparison import compare
+from parkpermit.experiments.solving import Solving, named_policies, policies_solved, usual_policies
 from parkpermit.experiments.summaries import scalars
 from parkpermit.failures import listed
 from parkpermit.models.diagnosis.routes import require_known_measure
@@ -17,7 +18,7 @@ from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario, Settings
 from parkpermit.scenarios.keys import is_cell_key
 from parkpermit.scenarios.reading.log import quoted
-from parkpermit.solvers import SolverSettings, solve
+from parkpermit.solvers import SolverSettings
 
 SOLVER_OPTION = "solver_options."
 
@@ -33,21 +34,37 @@ class Command(BaseModel):
         solver_options: Passed to the solver.
         time_limit: Seconds for each solve.
         tolerance: The largest residual that is accepted, in people.
+        gap: The largest relative gap that is accepted, where a scale is infinite.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
     NEED_SCENARIO: ClassVar[set[str]] = set()  # the options that `check_on` reads
+    READS_AGAINST: ClassVar[bool] = False  # whether a `run` of its own passes on `against`
+    _against: Scenario | None = PrivateAttr(None)
 
     formulation: str | None = None
     solver: str | None = None
     solver_options: dict[str, str | int | float | bool] = Field(default_factory=dict)
     time_limit: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     tolerance: Annotated[float, Field(gt=0, allow_inf_nan=False)] = SolverSettings.tolerance
+    gap: Annotated[float, Field(gt=0, allow_inf_nan=False)] = SolverSettings.gap
+
+    @property
+    def against(self) -> Scenario | None:
+        """The scenario from which the batch measures gains, if it names one."""
+        return self._against
 
     @property
     def solver_settings(self) -> SolverSettings:
         """The solver's options, as `solve` takes them."""
-        return SolverSettings(self.solver, self.solver_options, self.time_limit, self.tolerance)
+        return SolverSettings(self.solver, self.solver_options, self.time_limit, self.tolerance, gap=self.gap)
+
+    @property
+    def _solving(self) -> Solving:
+        return Solving(self.formulation, self.solver_settings, against=self.against)
+
+    def _policies_solved(self, scenario: Scenario) -> list[str]:
+        return list(policies_solved(scenario, self.against))
 
     def check(self) -> None:
         """Raises `InputError`, before any run, for a name that nothing is registered under."""
@@ -68,7 +85,7 @@ class Command(BaseModel):
         Args:
             scenario: That of one run, with its settings.
         """
-        return solve(scenario, self.formulation, self.solver_settings)
+        return self._solving(scenario)
 
     def row(self, summary: Mapping[str, Any]) -> dict[str, Any]:
         """The run's cells in runs.csv.
@@ -88,15 +105,22 @@ class Command(BaseModel):
 
 
 class _Compare(Command):
+    NEED_SCENARIO: ClassVar[set[str]] = {"policies", "optimum"}
+    READS_AGAINST: ClassVar[bool] = True
+
     optimum: bool = False
+    policies: _Texts | None = None
+
+    def _policies_solved(self, scenario: Scenario) -> list[str]:
+        named = named_policies(scenario, self.policies or usual_policies(scenario))
+        return [*named, *(["optimum"] if self.optimum else []), policies_solved(scenario, self.against)[1]]
 
     def run(self, scenario: Scenario) -> Any:
-        more: dict[str, Any] = {"optimum": True} if self.optimum else {}
-        return compare(scenario, self.formulation, self.solver_settings, **more)
+        return compare(scenario, optimum=self.optimum, policies=self.policies, **self._solving.arguments)
 
     def row(self, summary: Mapping[str, Any]) -> dict[str, Any]:
-        row = scalars(summary)
-        del row["input_hash"]  # it would shift the released columns
+        # The others would shift the released columns.
+        row = {key: summary[key] for key in ("status", "scenario", "verdict")}
         for policy, measures in summary["table"].items():
             row |= {f"{policy}.{name}": value for name, value in measures.items()}
         if failed := {policy: each for policy, each in summary["policies"].items() if "cause" in each}:
@@ -113,6 +137,7 @@ class _Optimize(Command):
     """None leaves the choice to `optimize`."""
 
     NEED_SCENARIO: ClassVar[set[str]] = {"limits", "vary"}
+    READS_AGAINST: ClassVar[bool] = True
 
     objective: str | None = None
     method: str | None = None
@@ -153,7 +178,7 @@ class _Optimize(Command):
         from parkpermit.surrogate import optimize
 
         search = self.model_dump(exclude=set(Command.model_fields), exclude_none=True)
-        return optimize(scenario, formulation=self.formulation, solver=self.solver_settings, **search)
+        return optimize(scenario, **self._solving.arguments, **search)
 
     def row(self, summary: Mapping[str, Any]) -> dict[str, Any]:
         design = summary.get("design") or {}
@@ -184,15 +209,19 @@ def settings_in(choices: Mapping[str, Any]) -> dict[str, Any]:
     return {"policy.kind" if k == "policy" else k: v for k, v in choices.items() if is_setting(k)}
 
 
-def command_from(name: str, choices: Mapping[str, Any]) -> Command:
+def command_from(name: str, choices: Mapping[str, Any], against: Scenario | None = None) -> Command:
     """The named command, with those of a run's choices that are its options."""
     options = {k: v for k, v in choices.items() if not is_setting(k) and not k.startswith(DISTRICT_KEY)}
     if for_solver := [key for key in options if key.startswith(SOLVER_OPTION)]:
         options["solver_options"] = {key.removeprefix(SOLVER_OPTION): options.pop(key) for key in for_solver}
     try:
-        return COMMANDS[name].model_validate(options)
+        command = COMMANDS[name].model_validate(options)
     except ValidationError as error:
         raise InputError(_explain(name, error.errors()[0])) from None
+    if against is not None and not (command.READS_AGAINST or type(command).run is Command.run):
+        raise InputError(f"against: '{name}' does not read it; pass on self.against, and set READS_AGAINST")
+    command._against = against
+    return command
 
 
 def _explain(name: str, detail: Any) -> str:

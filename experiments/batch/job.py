@@ -26,15 +26,22 @@ class BatchJob(Job):
     command: str
     scenario: Scenario | str  # or the name of a district
     plugins: tuple[Plugin, ...]
+    against: Scenario | None
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
-        name = digest(plan.district or plan.scenario.fingerprint, [plugin.text for plugin in plan.plugins])
+        code, other = (
+            [plugin.text for plugin in plan.plugins],
+            [plan.against.fingerprint] if plan.against else [],
+        )
+        name = digest(plan.district or plan.scenario.fingerprint, code, *other)
         scenario = plan.district or plan.scenario
-        return cls(name=name, command=plan.command, scenario=scenario, plugins=plan.plugins)
+        return cls(
+            name=name, command=plan.command, scenario=scenario, plugins=plan.plugins, against=plan.against
+        )
 
     def do(self, run: Run) -> Outcome:
-        given, command = self.scenario, command_from(self.command, run.choices)
+        given, command = self.scenario, command_from(self.command, run.choices, self.against)
         scenario = make_district(given, run.choices) if isinstance(given, str) else given
         found = command.run(scenario.with_settings(settings_in(run.choices)))
         summary = found.summary()
@@ -49,6 +56,8 @@ class BatchJob(Job):
         recipe: dict[str, Any] = {"format": BATCH_FORMAT, "scenario": scenario, "command": self.command}
         if self.plugins:
             recipe["plugins"] = [f"{inputs}/{name}" for name in self._plugin_files]
+        if self.against:
+            recipe["against"] = f"{inputs}/against"
         recipe["options"] = run.choices
         (folder / "run.toml").write_bytes(tomli_w.dumps(recipe).encode())
 
@@ -58,6 +67,8 @@ class BatchJob(Job):
             with store.landing(self.name, INPUTS) as folder:
                 if isinstance(self.scenario, Scenario):
                     self.scenario.save(folder)
+                if self.against:
+                    self.against.save(folder / "against")
                 for file_name, source in self._plugin_files.items():
                     storage.write_text(folder / file_name, source)
                 for module in (module for plugin in self.plugins for module in plugin.modules):

@@ -1,16 +1,16 @@
 """Reads a batch file and checks all of it, before the first run."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from parkpermit import storage
-from parkpermit.errors import suggest
+from parkpermit.errors import some_of, suggest
 from parkpermit.execution.plugins import Plugin, activate, code_marks, read_plugin
 from parkpermit.execution.store import digest
 from parkpermit.experiments.batch.commands import COMMANDS, command_from, is_setting, settings_in
@@ -19,16 +19,19 @@ from parkpermit.experiments.sweeps import load_for, parse_values
 from parkpermit.notices import announce, unannounced
 from parkpermit.scenarios import InputError, Scenario, keys
 from parkpermit.scenarios.folders import BUNDLED, bundled_names
+from parkpermit.scenarios.overlays import read_overlays
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.schema import SETTINGS_FILE
 from parkpermit.scenarios.settings import dotted_keys
-from parkpermit.solvers.result import MODEL_REVISION
+from parkpermit.solvers.arguments import require_scenario
+from parkpermit.solvers.result import revision_for
 
 BATCH_FORMAT = 1
 MOST_RUNS = 100_000
 _MOST_PROBLEMS = 30
-_KEYS = ("format", "scenario", "command", "plugins", "options", "grid")
+_KEYS = ("format", "scenario", "command", "plugins", "with", "against", "options", "grid")
+_WITH = "with"
 
 Place = Callable[[str], str]
 
@@ -41,7 +44,14 @@ class Plan:
     plugins: tuple[Plugin, ...]
     fixed: dict[str, Any]
     grid: dict[str, list[Any]]
+    laid: dict[str, Any] = field(default_factory=dict)  # the keys of the files that every run has
+    laid_by_grid: dict[str, dict[str, Any]] = field(default_factory=dict)  # for each value of `grid.with`
+    against: Scenario | None = None
     names: tuple[str, ...] = ()  # of each run, from everything that its result depends on
+
+    def choices(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """All of a run's options and settings, with its files spelt out."""
+        return _choices(self.laid, self.laid_by_grid, self.fixed, point)
 
     def runs(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """Each run's name, and its values of the grid's keys. The last key varies fastest."""
@@ -52,6 +62,8 @@ def read_plan(
     batch: str | PathLike[str] | Mapping[str, Any],
     settings: Mapping[str, object],
     prepare: Callable[[int], None],
+    with_files: Iterable[str | Path] = (),
+    against: Scenario | None = None,
 ) -> Plan:
     """`settings` change the scenario as the file's own options do, and come before them.
 
@@ -76,6 +88,18 @@ def read_plan(
         problems.errors.append(f"{place('command')}: {fault}; {suggest(command, COMMANDS)}")
     fixed = _section(data, "options", place, problems) | dict(settings)
     grid = _grid(_section(data, "grid", place, problems), place, problems)
+    # These two may stand at the top or among the options.
+    files, other = (fixed.pop(key, data.get(key)) for key in (_WITH, "against"))
+    laid, laid_by_grid = dict[str, Any](), dict[str, dict[str, Any]]()
+    with _at(place(_WITH), problems):
+        laid = _laid(files or [], home) | _laid(with_files, Path())
+    for value in grid.get(_WITH, ()):
+        with _at(place(f"grid.{_WITH}"), problems):
+            laid_by_grid[str(value)] = _laid(value, home)
+    with _at(place("against"), problems):
+        against = _scenario(other, home, {}) if against is None and other is not None else against
+        if against is not None:
+            require_scenario(against, "against")
     announce(f"{key} is both an option and in the grid; the grid holds." for key in grid if key in fixed)
     fixed = {key: _anchored(key, value, home) for key, value in fixed.items() if key not in grid}
     grid = {key: [_anchored(key, value, home) for value in values] for key, values in grid.items()}
@@ -83,24 +107,53 @@ def read_plan(
     def where(key: str) -> str:
         return place(f"grid.{key}") if key in grid else key if key in settings else place(f"options.{key}")
 
-    given, first, scenario = data.get("scenario"), fixed | next(_points(grid)), None
+    given, scenario = data.get("scenario"), None
+    first = _choices(laid, laid_by_grid, fixed, next(_points(grid)))
     district = (
         given if isinstance(given, str) and given in DISTRICTS and not _is_folder(given, home) else None
     )
     with _at(place("scenario"), problems):
         scenario = make_district(district, first) if district else _scenario(given, home, settings_in(first))
+    as_first = scenario
+    with suppress(InputError), unannounced():  # a key may belong to a rule that other keys make
+        as_first = scenario and scenario.with_settings(settings_in(first))
     for key, values in ({key: [value] for key, value in fixed.items()} | grid).items():
-        for value in values:
+        for value in values if key != _WITH else ():
             with _at(where(key), problems):
-                _check_alone(key, value, command, scenario, district)
+                _check_alone(key, value, command, as_first, district)
                 if command == "optimize" and "vary" not in first:
                     _require_permits(settings_in({key: value}))
     _raise_distinct(problems)
+    varied = str(first.get("vary", ""))
+    announce(
+        f"{key} is both set and varied, so the two factors multiply."
+        for key in first
+        if key.endswith(".factor") and f"{key}=" in varied
+    )
     assert scenario is not None
     prepare(math.prod(map(len, grid.values())))
-    plan = Plan(scenario, district, command, plugins, fixed, grid)
+    plan = Plan(scenario, district, command, plugins, fixed, grid, laid, laid_by_grid, against)
     with unannounced():
         return replace(plan, names=_name_runs(plan, where))
+
+
+def _choices(
+    laid: dict[str, Any], laid_by_grid: dict[str, Any], fixed: dict[str, Any], point: Mapping[str, Any]
+) -> dict[str, Any]:
+    own = {key: value for key, value in point.items() if key != _WITH}
+    return laid | laid_by_grid.get(str(point.get(_WITH)), {}) | fixed | own
+
+
+def _laid(files: Any, home: Path) -> dict[str, Any]:
+    """The keys of one file of settings, or of several. An empty name stands for none."""
+    is_one = isinstance(files, str) or not isinstance(files, Iterable)
+    paths = [home / Path(str(name)).expanduser() for name in ([files] if is_one else files) if name != ""]
+    notices: list[str] = []
+    changes = read_overlays(paths, notices).changes
+    announce(notices)
+    if others := [key for key in changes if not is_setting(key)]:
+        raise InputError(f"{some_of(others)}: no setting of a scenario; put an option under [options]")
+    return storage.plain(changes, infinity="inf")
 
 
 def _contents(batch: str | PathLike[str] | Mapping[str, Any]) -> tuple[Mapping[str, Any], Path, Place]:
@@ -139,7 +192,7 @@ def _section(data: Mapping[str, Any], name: str, place: Place, problems: InputLo
         problems.errors.append(f"{place(name)}: it should be a section; write [{name}] with its keys below")
         return {}
     flat = dotted_keys(section)
-    return {key: storage.plain(list(v) if isinstance(v, range) else v) for key, v in flat.items()}
+    return {key: storage.plain(list(v) if isinstance(v, range) else v, "inf") for key, v in flat.items()}
 
 
 def _grid(section: dict[str, Any], place: Place, problems: InputLog) -> dict[str, list[Any]]:
@@ -170,6 +223,8 @@ def _anchored(key: str, value: Any, home: Path) -> Any:
 def _scenario(given: object, home: Path, first_settings: Mapping[str, Any]) -> Scenario:
     if isinstance(given, Scenario):
         return given
+    if hasattr(given, "component_objects"):
+        require_scenario(given)
     if not isinstance(given, str | PathLike):
         raise InputError('give a folder, relative to the batch file, or a bundled name: scenario = "yu2025"')
     is_bundled = given in bundled_names() and not _is_folder(given, home)
@@ -203,24 +258,34 @@ def _require_permits(settings: Mapping[str, Any]) -> None:
         raise InputError("a search is always under the policy 'permits'; take the other policies out")
 
 
+class _Input(NamedTuple):
+    code: str
+    fingerprint: str
+    settings: dict[str, Any]
+
+
 def _name_runs(plan: Plan, where: Place) -> tuple[str, ...]:
     """Checks each combination against the scenario's tables on the way."""
-    code = digest(MODEL_REVISION, plan.command, [plugin.text for plugin in plan.plugins])
+    plugins = [plugin.text for plugin in plan.plugins]
+    other = [plan.against.fingerprint] if plan.against else []
+    other_settings = plan.against and plan.against.settings.as_dict()
     problems, names = InputLog(), []
-    inputs: dict[str, tuple[str, dict[str, Any]]] = {}  # the fingerprint and the settings
+    inputs: dict[str, _Input] = {}
     for point in _points(plan.grid):
-        choices = plan.fixed | point
-        settings, command = settings_in(choices), command_from(plan.command, choices)
+        choices = plan.choices(point)
+        settings, command = settings_in(choices), command_from(plan.command, choices, plan.against)
         try:
             seen = digest(settings, arguments_in(choices), command.model_dump(include=command.NEED_SCENARIO))
             if seen not in inputs:
                 scenario = make_district(plan.district, choices) if plan.district else plan.scenario
                 changed = scenario.with_settings(settings)
                 command.check_on(changed)
-                inputs[seen] = changed.fingerprint, changed.settings.as_dict()
-            (fingerprint, all_settings), options = inputs[seen], command.model_dump(exclude_defaults=True)
-            marks = code_marks(all_settings, options, plan.command, plan.district, plugins=plan.plugins)
-            names.append(digest(code, fingerprint, options, *marks))
+                code = digest(revision_for(*command._policies_solved(changed)), plan.command, plugins)
+                inputs[seen] = _Input(code, changed.fingerprint, changed.settings.as_dict())
+            given, options = inputs[seen], command.model_dump(exclude_defaults=True)
+            named = given.settings, other_settings, options, plan.command, plan.district
+            marks = code_marks(*named, plugins=plan.plugins)
+            names.append(digest(given.code, given.fingerprint, options, *other, *marks))
         except InputError as error:
             problems.errors += [_placed(problem, choices, where) for problem in error.problems]
             if len(set(problems.errors)) >= _MOST_PROBLEMS:

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
@@ -21,6 +21,7 @@ from parkpermit.experiments.batch.plan import Plan, read_plan
 from parkpermit.experiments.summaries import released_first
 from parkpermit.notices import announce
 from parkpermit.progress import counting
+from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.guards import require_usable
 
 TABLE, PENDING = "runs.csv", "pending"
@@ -37,6 +38,8 @@ def run_batch(
     *,
     settings: Mapping[str, object] | None = None,
     progress: bool = False,
+    with_files: Iterable[str | Path] = (),
+    against: Scenario | None = None,
 ) -> pd.DataFrame:
     """Does the runs that `out` does not hold yet. A failed run is a row, not an error.
 
@@ -47,13 +50,16 @@ def run_batch(
         scheduler: The address of a Dask scheduler, whose workers then do the runs.
         settings: Dotted keys to change in the scenario, for every run.
         progress: Whether to show a bar on standard error.
+        with_files: TOML files of settings to lay over the scenario's, after those of the batch.
+        against: The scenario from which gains are measured, in the place of the batch's own.
 
     Returns:
         The table in runs.csv, with a row for each run.
     """
     with Executor(jobs, scheduler) as executor:
         require_usable(Path(out))
-        plan, store = read_plan(batch, settings or {}, executor.prepare), Store(Path(out))
+        plan = read_plan(batch, settings or {}, executor.prepare, with_files, against)
+        store = Store(Path(out))
         if (store.out / TABLE).exists() and not (store.out / INPUTS).is_dir():
             raise InputError(f"{store.out} holds a {TABLE} that no batch wrote; give another folder")
         job = BatchJob.of(plan)
@@ -77,7 +83,7 @@ def _runs(plan: Plan, wanted: set[str]) -> Iterator[Run]:
     for name, point in plan.runs():
         if name in wanted:
             wanted.remove(name)  # two points of the grid may be the same run
-            yield Run(name, plan.fixed | point)
+            yield Run(name, plan.choices(point))
 
 
 def _follow(landed: Iterator[str], plan: Plan, store: Store, pending: set[str], progress: bool) -> None:

@@ -98,7 +98,9 @@ def _on_identification(inert: list[str], sets: list[list[str]], covariance: pd.D
     if inert:
         yield (
             f"No observation responds to {some_of(inert)} at the fitted values, so there is no estimate and "
-            "no standard error. Leave such a key out, or add counts that depend on it."
+            "no standard error. The fit may be on a plateau, as where a share is flat at 0: start from "
+            "elsewhere, with --set or a range, and compare chi-square. If nothing responds there either, "
+            "leave the key out, or add counts that depend on it."
         )
     for names in sets:
         yield (

@@ -1,6 +1,7 @@
 """The fit: SciPy's trust-region least squares over the free keys."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 
@@ -25,6 +26,7 @@ from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.ranges import Ranges
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.solvers import SolverSettings, solve
+from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.settings import paired
 
 _NEAR_A_BOUND = 1e-4  # of a coordinate: the method nears a bound, and never lands on it
@@ -59,6 +61,7 @@ def calibrate(
         InputError: With every problem in the keys and the observations, before any solve.
         NoEquilibriumError: If the starting values have none. A later trial without one is a step back.
     """
+    require_scenario(scenario)
     log = InputLog()
     if isinstance(budget, bool) or not isinstance(budget, int | np.integer) or budget < 1:
         log.errors.append(f"budget is {budget!r}; give a whole number from 1 up")
@@ -82,7 +85,7 @@ def calibrate(
         _minimise(misfit, budget)
         found = conclude(misfit, at_start, budget, heard)
     announce(notice for notice in found.notices if notice not in (*heard, *scenario.notices))
-    return found
+    return found if functions is None else replace(found, functions=functions)
 
 
 def _minimise(misfit: Misfit, budget: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from parkpermit.errors import InputError, ParkPermitError, SolverError, some_of
 from parkpermit.experiments.calibration.free_keys import FreeKey
 from parkpermit.experiments.calibration.observations import Observations
-from parkpermit.experiments.comparison import under_policy
+from parkpermit.experiments.solving import under_policy
 from parkpermit.models.arrays import Floats
 from parkpermit.progress import stage
 from parkpermit.scenarios import Scenario

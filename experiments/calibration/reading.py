@@ -10,10 +10,11 @@ from scipy import sparse
 
 from parkpermit.errors import InputError, some_of, suggest
 from parkpermit.experiments.calibration.observations import MODES, PLACES, Observations, Row, rows_of
-from parkpermit.experiments.comparison import known_policies, under_policy
+from parkpermit.experiments.solving import known_policies, under_policy
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.day import respell
 from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
+from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.schema import LINK_MODES
 from parkpermit.scenarios.validation import check_known
@@ -35,6 +36,7 @@ _COLUMNS = (
     *(Column(name, "name") for name in PLACES[:-1]),
     Column("mode", "choice", choices=tuple(dict.fromkeys([*MODES, *LINK_MODES]))),
 )
+_FRACTIONS = ("share", "occupancy")
 _ERRORS_OUTSIDE = 5  # noise may carry a value this many errors beyond what is possible
 
 
@@ -47,7 +49,7 @@ def read_observations(given: str | PathLike[str] | pd.DataFrame, scenario: Scena
     log = InputLog()
     columns = (*_COLUMNS[:3], Column("policy", "choice", choices=known_policies(scenario)), *_COLUMNS[3:])
     cells = read_columns(given, columns, log) if isinstance(given, str | PathLike) else given  # type: ignore[arg-type]
-    table = respell(parse_table(cells, columns, "observed", log), "period", scenario.day.names)
+    table = respell(_parsed(cells, columns, log), "period", scenario.day.names)
     if not len(table.frame):
         raise InputError(f"{table.source.name} has no observations; give rows of measure, value and error")
     policies = table.array("policy")
@@ -71,6 +73,23 @@ def read_observations(given: str | PathLike[str] | pd.DataFrame, scenario: Scena
     return Observations(table.frame, picks, tuple(log.notices))
 
 
+def _parsed(cells: pd.DataFrame, columns: tuple[Column, ...], log: InputLog) -> Table:
+    """A fraction and its error may be written in per cent, with the sign."""
+    per_cent = {}
+    for label in cells.columns if isinstance(cells, pd.DataFrame) else ():
+        texts = cells[label].astype(str).str.strip() if header_key(str(label)) in ("value", "error") else None
+        if texts is not None and (signed := texts.str.fullmatch(r".+%", na=False)).any():
+            cells = cells.assign(**{label: texts.str.rstrip("% ").where(signed, cells[label])})
+            per_cent[header_key(label)] = signed
+    table = parse_table(cells, columns, "observed", log)
+    for name, signed in per_cent.items():
+        rows = signed.reindex(table.source.labels, fill_value=False).to_numpy(bool)
+        why = "only a share or an occupancy may be in per cent; give it in the measure's own unit"
+        log.flag(table.source, name, rows & ~np.isin(table.array("measure"), _FRACTIONS), why)
+        table = table.with_column(name, table.array(name) / np.where(rows, 100, 1))
+    return table
+
+
 def _matrix(places: dict[int, NDArray], shape: tuple[int, int]) -> sparse.csr_array:
     rows = np.repeat(list(places), [len(each) for each in places.values()])
     return sparse.csr_array((np.ones(len(rows)), (rows, np.concatenate(list(places.values())))), shape)
@@ -79,12 +98,25 @@ def _matrix(places: dict[int, NDArray], shape: tuple[int, int]) -> sparse.csr_ar
 def _check_values(table: Table, log: InputLog) -> None:
     value, slack = table.array("value"), _ERRORS_OUTSIDE * table.array("error")
     log.flag(table.source, "value", value < -slack, "it is negative; correct it, or remove the row")
-    log.flag(
-        table.source,
-        "value",
-        np.isin(table.array("measure"), ("share", "occupancy")) & (value > 1 + np.minimum(slack, 1)),
-        lambda row: f"{value[row]:g} is far above 1; give the value and its error as fractions, not per cent",
+    measure, error = table.array("measure"), table.array("error")
+    is_fraction, remedy = (
+        np.isin(measure, _FRACTIONS),
+        "write a fraction, or per cent with its sign, as in 62%",
     )
+    most = 1 + np.minimum(
+        slack, np.where(measure == "share", 0.1, 1.0)
+    )  # a lot may be parked beyond its bays
+    too_high = is_fraction & (value > most)
+    log.flag(table.source, "value", too_high, lambda row: f"{value[row]:g} is far above 1; {remedy}")
+    too_wide = is_fraction & (error >= 1) & ~too_high
+    log.flag(
+        table.source, "error", too_wide, lambda row: f"{error[row]:g} is the whole range or more; {remedy}"
+    )
+    if (over := is_fraction & (value > 1) & ~too_high).any():
+        place = table.source.place(int(np.argmax(over)))
+        log.notices.append(
+            f"{place}: {value[over][0]:g} is above 1, which is 100%. If less is meant, {remedy}."
+        )
 
 
 def _check_policies(table: Table, scenario: Scenario, log: InputLog) -> None:

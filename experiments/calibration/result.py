@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.failures import CONVERGED
+from parkpermit.models import CostFunctions
 from parkpermit.results import BaseResult
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
@@ -34,6 +35,7 @@ class Calibration(BaseResult):
         confounded: The sets of keys that the observations cannot tell apart.
         converged: Whether the fit ended at a minimum. If not, a notice says why.
         notices: What a reader of the estimates should know.
+        functions: The user's own road or search time, if the fit had one.
     """
 
     scenario: Scenario
@@ -47,6 +49,7 @@ class Calibration(BaseResult):
     confounded: list[list[str]]
     converged: bool
     notices: tuple[str, ...]
+    functions: CostFunctions | None = None
 
     @property
     def values(self) -> dict[str, float]:
@@ -88,6 +91,7 @@ class Calibration(BaseResult):
             "formulation": first.formulation,
             "solver": first.solver,
             "residual": max(result.residual for result in self.results.values()),
+            "cost_functions": self.functions.replaced() if self.functions else {},
             "factor_cells": {key: digests for key, digests in factors.items() if digests[0]},
         }
 

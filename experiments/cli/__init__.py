@@ -12,11 +12,13 @@ from typing import Annotated
 
 import typer
 
+from parkpermit import __version__
+from parkpermit.experiments.cli.app import App
 from parkpermit.experiments.reports.terminal import NoticePrinter, tell
 
 __all__ = ["main"]
 
-_COMMAND_MODULES = ("inputs", "equilibria", "searches", "fitting", "batches", "solvers")
+_COMMAND_MODULES = ("inputs", "equilibria", "searches", "sweeps", "fitting", "batches", "solvers")
 _UNEXPECTED, _INTERRUPTED = 1, 128 + signal.SIGINT
 
 
@@ -49,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str] | None) -> int:
-    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
+    app = App(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
     app.callback()(_parkpermit)
     for name in _COMMAND_MODULES:
         import_module(f"{__name__}.{name}").register(app)
@@ -62,9 +64,7 @@ def _run(arguments: Sequence[str] | None) -> int:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"parkpermit {version('parkpermit')}")
+        print(f"parkpermit {__version__}")
         raise typer.Exit
 
 

@@ -9,11 +9,6 @@ from typer import Argument, Option
 from parkpermit.experiments.cli import common
 from parkpermit.experiments.reports.terminal import say, say_json
 
-Jobs = Annotated[int, Option(metavar="N", help="Worker processes here; -1 for one on each core.")]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler's workers.")
-]
-
 
 def register(app: typer.Typer) -> None:
     app.command()(run)
@@ -22,8 +17,9 @@ def register(app: typer.Typer) -> None:
 def run(
     batch: Annotated[Path, Argument(metavar="BATCH.toml", help="A command, its options and a grid.")],
     out: Annotated[Path, Option("--out", metavar="DIR", help="Holds runs.csv and each run's own folder.")],
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    jobs: common.Jobs = 1,
+    scheduler: common.Scheduler = None,
+    against: common.Against = None,
     sets: common.Sets = None,
     as_json: common.AsJson = False,
 ) -> None:
@@ -35,7 +31,10 @@ def run(
     from parkpermit.failures import CONVERGED
 
     with common.working(out):
-        table = run_batch(batch, out, jobs, scheduler, settings=common.assignments(sets), progress=True)
+        (settings, files), other = common.changes_from(sets), common.load_against(against)
+        table = run_batch(
+            batch, out, jobs, scheduler, settings=settings, with_files=files, against=other, progress=True
+        )
     failed = table[table["status"] != CONVERGED]
     converged = len(table) - len(failed)
     if as_json:

@@ -4,6 +4,7 @@ import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,8 +12,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from parkpermit.errors import InputError
 from parkpermit.experiments.reports.terminal import say_json, tell
 from parkpermit.failures import SOME_FAILED, listed
+from parkpermit.notices import announce
 from parkpermit.progress import stage, status_lines
 
 if TYPE_CHECKING:
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario's folder, or a bundled one's name (yu2025, newport).")
 ]
-Sets = Annotated[
+SetOptions = Annotated[
     list[str] | None,
     Option(
         "--set",
@@ -30,7 +33,24 @@ Sets = Annotated[
         help="Change a setting or table cells, as in policy.permits=2400 or lots.garage.fee=3. Repeatable.",
     ),
 ]
-Policy = Annotated[str | None, Option("--policy", metavar="KIND", help="none, booking, permits or optimum.")]
+WithFiles = Annotated[
+    list[Path] | None,
+    Option("--with", metavar="FILE", help="Lay a TOML file of settings over the scenario's. Repeatable."),
+]
+_POLICIES = "none, booking, permits, assigned, optimum or one of the scenario's own"
+Policy = Annotated[str | None, Option("--policy", metavar="KIND", help=f"{_POLICIES}.")]
+Policies = Annotated[
+    list[str] | None,
+    Option("--policy", "--policies", metavar="KIND", help=f"Solve only these: {_POLICIES}. Repeatable."),
+]
+Against = Annotated[
+    str | None,
+    Option("--against", metavar="SCENARIO", help="Measure gains from this scenario, under its own policy."),
+]
+Jobs = Annotated[int, Option(metavar="N", help="Worker processes here; -1 for one on each core.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler's workers.")
+]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results into this folder.")]
 AsJson = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]
 Report = Annotated[
@@ -72,32 +92,90 @@ Tolerance = Annotated[
     float | None,
     Option("--tolerance", metavar="PEOPLE", help="The largest residual accepted; 0.001 by default."),
 ]
+Gap = Annotated[
+    float | None,
+    Option("--gap", metavar="SHARE", help="The relative gap accepted at an infinite scale; 1e-8 by default."),
+]
 SolverLog = Annotated[bool, Option("--solver-log", help="Show the solver's own log on standard error.")]
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What a command's parameter `sets` holds."""
+
+    sets: SetOptions = None
+    with_files: WithFiles = None
+
+
+Sets = Changes | None
 
 
 def assignments(texts: Sequence[str] | None) -> dict[str, object]:
     from parkpermit.scenarios.settings import parse_assignment
 
-    return dict(map(parse_assignment, texts or ()))
+    given = list(map(parse_assignment, texts or ()))
+    last = dict(given)
+    overruled = [(key, value) for key, value in given if value != last[key]]
+    announce(f"{key} is set to {value} and then to {last[key]}, which holds." for key, value in overruled)
+    return last
+
+
+def changes_from(
+    sets: Sets, policy: str | None = None, varied: Sequence[str] | None = None
+) -> tuple[dict[str, object], list[Path]]:
+    """The settings and the files for `load`. `varied` has the command's own `KEY=RANGE`s."""
+    from parkpermit.scenarios.settings import split_assignment
+
+    sets = sets or Changes()
+    settings, files = assignments(sets.sets), sets.with_files or []
+    if policy is not None and settings.setdefault("policy.kind", policy) != policy:
+        raise InputError("--policy and --set policy.kind name different policies; give only one of them")
+    factors = [key for key, _ in map(split_assignment, varied or ()) if key.endswith(".factor")]
+    given = _laid(files) | settings if factors else {}
+    for key in filter(given.__contains__, factors):
+        announce([f"{key} is varied, so its set value, {given[key]}, is left out: the two would multiply."])
+        settings[key] = 1
+    return settings, files
+
+
+def settings_from(sets: Sets) -> dict[str, object]:
+    """All as dotted keys, for a command that makes a scenario."""
+    settings, files = changes_from(sets)
+    return _laid(files) | settings
+
+
+def _laid(files: Sequence[Path]) -> dict[str, object]:
+    from parkpermit.scenarios.overlays import read_overlays
+
+    notices: list[str] = []
+    changes = read_overlays(files, notices).changes
+    announce(notices)
+    return changes
 
 
 def load_scenario(
-    name: str, sets: Sequence[str] | None, plugins: Sequence[str] | None = None, policy: str | None = None
+    name: str,
+    sets: Sets,
+    plugins: Sequence[str] | None = None,
+    policy: str | None = None,
+    varied: Sequence[str] | None = None,
 ) -> "Scenario":
     from parkpermit.scenarios import load
 
     load_plugins(plugins)
     with stage("Reading the scenario"):
-        return load(name, settings_from(sets, policy))
+        return load(name, *changes_from(sets, policy, varied))
 
 
-def settings_from(sets: Sequence[str] | None, policy: str | None) -> dict[str, object]:
-    from parkpermit.scenarios import InputError
+def load_against(name: str | None) -> "Scenario | None":
+    """As its files have it: `--set` and `--with` say what differs from it."""
+    from parkpermit.scenarios import load
 
-    settings = assignments(sets)
-    if policy is not None and settings.setdefault("policy.kind", policy) != policy:
-        raise InputError("--policy and --set policy.kind name different policies; give only one of them")
-    return settings
+    try:
+        with stage("Reading the scenario to measure gains from"):
+            return None if name is None else load(name)
+    except InputError as error:
+        raise InputError(f"--against: {problem}" for problem in error.problems) from None
 
 
 def load_plugins(names: Sequence[str] | None) -> None:
@@ -113,11 +191,13 @@ def solver_settings(
     time_limit: TimeLimit = None,
     tolerance: Tolerance = None,
     solver_log: SolverLog = False,
+    gap: Gap = None,
 ) -> "SolverSettings":
     from parkpermit.solvers import SolverSettings
 
     tolerance = SolverSettings.tolerance if tolerance is None else tolerance
-    return SolverSettings(solver, assignments(solver_options), time_limit, tolerance, solver_log)
+    gap = SolverSettings.gap if gap is None else gap
+    return SolverSettings(solver, assignments(solver_options), time_limit, tolerance, solver_log, gap)
 
 
 def options(**groups: Callable[..., object]) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -145,7 +225,6 @@ def options(**groups: Callable[..., object]) -> Callable[[Callable[..., None]], 
 @contextmanager
 def working(out: Path | None = None, report: bool | None = None) -> Iterator[None]:
     """Refuses an unusable `--out` before the work, shows that the work goes on, and keeps it off stdout."""
-    from parkpermit.scenarios import InputError
     from parkpermit.scenarios.guards import require_usable
 
     if out is not None:

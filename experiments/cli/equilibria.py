@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -28,17 +29,18 @@ def check(
 ) -> None:
     """List every problem in a scenario at once.
 
-    Says too which of the three policies have an equilibrium. The exit code is that of the scenario's own.
+    Says too which policies have an equilibrium. The exit code is that of the scenario's own.
     """
+    from parkpermit.experiments.solving import usual_policies
     from parkpermit.failures import failure_summary
     from parkpermit.notices import announce
-    from parkpermit.scenarios.settings import POLICIES
 
     with common.working():
         common.load_plugins(plugins)
-        loaded = _loaded(scenario, common.settings_from(sets, policy))
+        loaded = _loaded(scenario, *common.changes_from(sets, policy))
         findings = {
-            kind: _diagnosed(loaded, kind) for kind in dict.fromkeys([*POLICIES, loaded.settings.policy.kind])
+            kind: _diagnosed(loaded, kind)
+            for kind in dict.fromkeys([*usual_policies(loaded), loaded.settings.policy.kind])
         }
     own = findings[loaded.settings.policy.kind]
     if isinstance(own, ValueError):  # bad input, so nothing can be said of equilibria
@@ -77,7 +79,7 @@ def _show_check(summary: Mapping[str, Any]) -> None:
     )
 
 
-def _loaded(name: str, settings: dict[str, object]) -> "Scenario":
+def _loaded(name: str, settings: dict[str, object], files: list[Path]) -> "Scenario":
     """Loading does not know the registered measures, so an unknown one is added to its problems here."""
     from parkpermit.models.equity import measure_named
     from parkpermit.scenarios import InputError, load
@@ -89,7 +91,7 @@ def _loaded(name: str, settings: dict[str, object]) -> "Scenario":
 
     problems = InputLog()
     with problems.gathering():
-        return load(name, settings)
+        return load(name, settings, files)
     with suppress(InputError, LookupError, TypeError):  # it is not set, or its fault is already listed
         measure = override(read_toml(locate(name) / SETTINGS_FILE, []).data, settings)["equity"]["measure"]
         with problems.gathering():
@@ -98,7 +100,7 @@ def _loaded(name: str, settings: dict[str, object]) -> "Scenario":
 
 
 def _diagnosed(scenario: "Scenario", policy: str) -> "tuple[str, ...] | ParkPermitError":
-    from parkpermit.experiments.comparison import under_policy
+    from parkpermit.experiments.solving import under_policy
     from parkpermit.models import diagnose
     from parkpermit.models.diagnosis.routes import require_known_measure
     from parkpermit.scenarios import InputError, NoEquilibriumError
@@ -123,6 +125,7 @@ def solve(
     scenario: common.ScenarioName,
     policy: common.Policy = None,
     sets: common.Sets = None,
+    against: common.Against = None,
     formulation: common.Formulation = None,
     settings: "SolverSettings",
     plugins: common.Plugins = None,
@@ -132,13 +135,13 @@ def solve(
     as_json: common.AsJson = False,
 ) -> None:
     """Find the equilibrium under one policy."""
-    from parkpermit import solvers
+    from parkpermit.experiments.solving import Solving
 
     report = period is not None if report is None else report
     with common.working(out, report):
         loaded = common.load_scenario(scenario, sets, plugins, policy)
         common.require_period(loaded, period)
-        result = solvers.solve(loaded, formulation, settings)
+        result = Solving(formulation, settings, against=common.load_against(against))(loaded)
     common.present(result, out, as_json, report, period)
 
 
@@ -149,7 +152,11 @@ def compare(
     optimum: Annotated[
         bool, typer.Option("--optimum", help="Add the social optimum, and each policy's efficiency.")
     ] = False,
+    policies: common.Policies = None,
+    jobs: common.Jobs = 1,
+    scheduler: common.Scheduler = None,
     sets: common.Sets = None,
+    against: common.Against = None,
     formulation: common.Formulation = None,
     settings: "SolverSettings",
     plugins: common.Plugins = None,
@@ -158,13 +165,26 @@ def compare(
     period: common.Period = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Set the three policies side by side, with a verdict on welfare."""
+    """Set policies side by side, with a verdict on welfare.
+
+    By default they are none, booking, permits, and any other that the scenario names.
+    """
     from parkpermit import experiments
 
     with common.working(out, report or period is not None):
         loaded = common.load_scenario(scenario, sets, plugins)
         common.require_period(loaded, period)
-        compared = experiments.compare(loaded, formulation, settings, optimum=optimum)
+        compared = experiments.compare(
+            loaded,
+            formulation,
+            settings,
+            optimum=optimum,
+            policies=policies,
+            against=common.load_against(against),
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=jobs != 1 or scheduler is not None,
+        )
     common.present(compared, out, as_json, report, period)
     reasons = {policy: str(error) for policy, error in compared.failures.items()}
     common.end_with_failures(reasons, len(compared.table.columns), "policies")

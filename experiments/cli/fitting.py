@@ -7,7 +7,6 @@ import typer
 from typer import Option
 
 from parkpermit.experiments.cli import common
-from parkpermit.experiments.cli.batches import Jobs, Scheduler
 from parkpermit.failures import SOME_FAILED
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ def calibrate(
     from parkpermit import experiments
 
     with common.working(out, report):
-        loaded = common.load_scenario(scenario, sets, plugins, policy)
+        loaded = common.load_scenario(scenario, sets, plugins, policy, varied=free)
         found = experiments.calibrate(
             loaded, observed, free, budget=budget, formulation=formulation, solver=settings
         )
@@ -69,12 +68,10 @@ def uncertainty(
     ] = None,
     draws: Annotated[int, Option(metavar="N", help="How many; a power of 2 is best.")] = 128,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same draws.")] = 0,
-    policies: Annotated[
-        list[str] | None,
-        Option("--policy", metavar="KIND", help="Solve only this policy; optimum is one too. Repeatable."),
-    ] = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
+    policies: common.Policies = None,
+    against: common.Against = None,
+    jobs: common.Jobs = 1,
+    scheduler: common.Scheduler = None,
     sets: common.Sets = None,
     formulation: common.Formulation = None,
     settings: "SolverSettings",
@@ -91,7 +88,7 @@ def uncertainty(
 
     with common.working(out, report):
         found = experiments.uncertainty(
-            common.load_scenario(scenario, sets, plugins),
+            common.load_scenario(scenario, sets, plugins, varied=vary),
             vary,
             estimates=estimates,
             draws=draws,
@@ -104,6 +101,7 @@ def uncertainty(
             plugins=plugins or (),
             checkpoint=out,
             progress=True,
+            against=common.load_against(against),
         )
     common.present(found, out, as_json, report)
     first = found.failures.drop_duplicates("draw")[["draw", "policy", "reason"]].to_numpy()

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from parkpermit.experiments.cli.common import AsJson, Sets, assignments
+from parkpermit.experiments.cli.app import App
+from parkpermit.experiments.cli.common import AsJson, Sets, settings_from
 from parkpermit.experiments.reports.terminal import say_json, tell
 from parkpermit.progress import stage, status_lines
 
@@ -22,7 +23,7 @@ TollWeight = Annotated[
 
 
 def register(app: typer.Typer) -> None:
-    importers = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+    importers = App(no_args_is_help=True, rich_markup_mode=None)
     importers.command("tntp")(tntp)
     importers.command("gmns")(gmns)
     importers.command("osm")(osm)
@@ -46,7 +47,7 @@ def init(
     """Write a bundled scenario to edit."""
     from parkpermit.scenarios.folders import copy_bundled
 
-    copy_bundled(bundle, folder, assignments(sets))
+    copy_bundled(bundle, folder, settings_from(sets))
     tell(f"Wrote {bundle} to {folder}")
 
 
@@ -73,7 +74,7 @@ def tntp(
     def make() -> "Scenario":
         return import_tntp(
             net, trips, nodes, toll_weight=toll_weight, distance_weight=distance_weight, time_unit=time_unit
-        ).with_settings(assignments(sets))
+        ).with_settings(settings_from(sets))
 
     _save(make, out, as_json)
 
@@ -109,7 +110,7 @@ def gmns(
             capacity_per=capacity_per,
             toll_weight=toll_weight,
             through_zones=through_zones,
-        ).with_settings(assignments(sets))
+        ).with_settings(settings_from(sets))
 
     _save(make, out, as_json)
 
@@ -138,7 +139,7 @@ def osm(
     refuse_town(out)
     with status_lines("Importing"):
         town = import_osm(file, around=around, radius=radius, fee=fee)
-        network = town.network.with_settings(assignments(sets))
+        network = town.network.with_settings(settings_from(sets))
         with stage("Saving"):
             replace(town, network=network).save(out)
     _tell_saved(network, out, as_json, parking=len(town.parking))
@@ -219,7 +220,7 @@ def attach(
             origins=origins,
             demand=demand,
             links=links,
-            settings=[settings or {}, assignments(sets)],
+            settings=[settings or {}, settings_from(sets)],
             walk_limit=walk_limit,
             cruising_radius=cruising_radius,
             road_limit=road_limit,

@@ -1,4 +1,4 @@
-"""The commands `optimize`, `frontier` and `sweep`."""
+"""The commands `optimize` and `frontier`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -33,7 +33,7 @@ Verify = Annotated[
 
 
 def register(app: typer.Typer) -> None:
-    for command in (optimize, frontier, sweep):
+    for command in (optimize, frontier):
         app.command()(command)
 
 
@@ -101,7 +101,7 @@ def optimize(
         checkpoint=checkpoint, vary=vary or None, require=require, allocate=allocate, scheduler=scheduler
     )
     with common.working(out, report):
-        loaded = common.load_scenario(scenario, sets, plugins, policy)
+        loaded = common.load_scenario(scenario, sets, plugins, policy, varied=vary)
         common.require_period(loaded, period)
         best = surrogate.optimize(
             loaded, objective, formulation=formulation, solver=settings, progress=True, **search
@@ -134,51 +134,3 @@ def frontier(
         table = surrogate.frontier(loaded, formulation=formulation, solver=settings, progress=True, **search)
     found = Frontier(loaded, table, search | {"formulation": formulation, "solver": vars(settings)})
     common.present(found, out, as_json, report)
-
-
-@common.options(search=_search_options, settings=common.solver_settings)
-def sweep(
-    *,
-    scenario: common.ScenarioName,
-    over: Annotated[
-        list[str],
-        Option(metavar="KEY=VALUES", help="A key, and START:STOP:STEP (with STOP) or A,B,C."),
-    ],
-    objective: Annotated[
-        str | None, Option(metavar="NAME", help="Re-optimise the allocation at each step: equity or welfare.")
-    ] = None,
-    search: dict[str, Any],
-    checkpoint: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep each search's solves here, and resume from them.")
-    ] = None,
-    policy: common.Policy = None,
-    sets: common.Sets = None,
-    formulation: common.Formulation = None,
-    settings: "SolverSettings",
-    plugins: common.Plugins = None,
-    out: common.Out = None,
-    report: common.Report = None,
-    as_json: common.AsJson = False,
-) -> None:
-    """Solve at each value of one setting or key for cells."""
-    from parkpermit import experiments
-    from parkpermit.experiments.sweeps import load_for, parse_values
-    from parkpermit.scenarios import InputError
-    from parkpermit.scenarios.settings import split_assignment
-
-    key, text = split_assignment(over[0])
-    if len(over) > 1 or not key or not text:
-        raise InputError(
-            "Give --over once, as KEY=START:STOP:STEP or KEY=A,B,C; `parkpermit run` varies several keys"
-        )
-    search |= _given(checkpoint=checkpoint)
-    with common.working(out, report):
-        common.load_plugins(plugins)
-        values = parse_values(text)
-        loaded = load_for(scenario, common.settings_from(sets, policy), {key: values[0]})
-        swept = experiments.sweep(
-            loaded, key, values, objective, formulation=formulation, solver=settings, progress=True, **search
-        )
-    common.present(swept, out, as_json, report)
-    reasons = {step: str(error) for step, error in swept.failures.items()}
-    common.end_with_failures(reasons, len(swept.steps), "steps")

@@ -96,6 +96,7 @@ def table(
     ] = None,
     time_limit: common.TimeLimit = None,
     tolerance: common.Tolerance = None,
+    gap: common.Gap = None,
     solver_log: common.SolverLog = False,
     plugins: common.Plugins = None,
     out: common.Out = None,
@@ -109,7 +110,7 @@ def table(
     from parkpermit.experiments.solver_table import solver_table
 
     with common.working(out):
-        settings = common.solver_settings(None, None, time_limit, tolerance, solver_log)
+        settings = common.solver_settings(None, None, time_limit, tolerance, solver_log, gap)
         loaded = common.load_scenario(scenario, sets, plugins, policy)
         found = solver_table(loaded, formulations or (), names or (), settings, progress=True)
     if out is not None:

@@ -10,6 +10,7 @@ from parkpermit.errors import InputError
 from parkpermit.experiments.reports.kinds import view_of
 from parkpermit.experiments.reports.periods import period_number
 from parkpermit.progress import stage
+from parkpermit.results import BaseResult
 from parkpermit.scenarios import guards
 
 
@@ -18,7 +19,13 @@ def save(found: Any, folder: str | PathLike[str], report: bool = False, period: 
     if period is not None:
         period_number(found.scenario, period)
     fault = None
-    with storage.result_folder(folder, guards.refuse_scenario_folder) as staging:
+
+    def guard(path: Path) -> None:
+        guards.refuse_scenario_folder(path)
+        if isinstance(found, BaseResult):
+            found.refuse_folder(path)
+
+    with storage.result_folder(folder, guard) as staging:
         found.write(staging)
         try:
             if report:

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from parkpermit.experiments.reports.terminal import NoticePrinter, tell
 from parkpermit.experiments.study import published
@@ -60,11 +61,19 @@ def _count(text: str) -> int:
     return int(text)
 
 
+class _Once(argparse.Action):
+    def __call__(self, parser: Any, given: Any, value: Any, flag: str | None = None) -> None:
+        if vars(given).setdefault(f"first {self.dest}", value) != value:
+            parser.error(f"{flag} is given twice, with different values; keep one")
+        setattr(given, self.dest, value)
+
+
 def parse_options(arguments: Sequence[str] | None = None) -> StudyPlan:
     parser = argparse.ArgumentParser(
         description="The case study of Yu, Gao, Song and Du (2025), on a reconstruction of its district. "
         "Started again with the same folder, it keeps the replications that are done."
     )
+    parser.register("action", None, _Once)
     size = parser.add_mutually_exclusive_group()
     size.add_argument(
         "--full", action="store_true", help=f"the paper's {published.REPLICATIONS} replications"

@@ -11,7 +11,7 @@ from parkpermit.failures import CONVERGED, PARTIAL, failure_summary
 from parkpermit.results import BaseResult
 from parkpermit.scenarios import ParkPermitError, Scenario, keys
 from parkpermit.solvers import Result
-from parkpermit.solvers.quantities import HEADLINES
+from parkpermit.solvers.quantities import HEADLINES, summarised
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +29,7 @@ class Sweep(BaseResult):
         values: The key's value at each step.
         objective: What the allocation was optimised for at each step, if it was.
         steps: For each value, its result or the error that stopped it.
+        against: The scenario from which gains are measured, if it is another.
     """
 
     scenario: Scenario
@@ -36,6 +37,7 @@ class Sweep(BaseResult):
     values: tuple[Any, ...]
     objective: str | None
     steps: tuple["Result | SearchResult | ParkPermitError", ...]
+    against: Scenario | None = None
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -77,16 +79,16 @@ class Sweep(BaseResult):
     @property
     def verdict(self) -> str:
         """The step with most welfare under both readings; else `it depends`, `the same` or `undefined`."""
-        return verdicts.winner(self._rivals) if self._has_one_baseline else verdicts.UNDEFINED
+        return verdicts.winner(self._rivals) if self.has_one_baseline else verdicts.UNDEFINED
 
     @property
     def conclusion(self) -> str:
         """The verdict as a sentence."""
-        if self._has_one_baseline:
+        if self.has_one_baseline:
             return verdicts.in_words(self._rivals)
         return (
-            f"Welfare is against no sharing at the same {self.key}. It shows what the policy gains at each "
-            "step, and does not rank the steps."
+            f"Each step's welfare is against its own baseline, at the same {self.key}, so it does not rank "
+            "the steps. To rank them, measure all from one scenario with --against."
         )
 
     @property
@@ -95,8 +97,24 @@ class Sweep(BaseResult):
         return {name: result for name, result in self.results.items() if result.policy != "optimum"}
 
     @property
-    def _has_one_baseline(self) -> bool:
-        return not keys.changes_the_baseline(self.key, self.scenario)
+    def has_one_baseline(self) -> bool:
+        """Whether every step's gains are measured from the same equilibrium, and so can be ranked."""
+        return self.against is not None or not keys.changes_the_baseline(self.key, self.scenario)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What there is to say of the sweep itself. Each step has its own notices too."""
+        kind = "permits" if self.objective else self.scenario.settings.policy.kind
+        solved = {kind} if self.against else {kind, self.scenario.settings.policy.baseline}
+        readers = keys.policies_that_read(self.key, self.scenario)
+        if readers and not solved & set(readers):
+            return (
+                f"{self.key} has no effect under the policy '{kind}'; set policy.kind to '{readers[0]}'.",
+            )
+        figures = self.table.loc[self.table["status"] == CONVERGED].reindex(columns=summarised())
+        if len(self.results) > 1 and summaries.all_alike(figures.to_numpy(float)):
+            return (f"{self.key} moves no result between these values. Does this scenario use it?",)
+        return ()
 
     @property
     def allocations(self) -> pd.DataFrame:
@@ -126,6 +144,7 @@ class Sweep(BaseResult):
                 for value, summary in zip(self.values, self._summaries, strict=True)
             ],
             "verdict": self.verdict,
+            "one_baseline": self.has_one_baseline,
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -137,8 +156,8 @@ class Sweep(BaseResult):
         return self.headlines()
 
     def remarks(self) -> list[str]:
-        """Why a step has no result."""
-        return [f"{step}: {error}" for step, error in self.failures.items()]
+        """The notices, and why a step has no result."""
+        return [*self.notices, *(f"{step}: {error}" for step, error in self.failures.items())]
 
     def plot(self, period: str | None = None) -> "Figure":
         """Prices, welfare, revenue and equity at each step.

@@ -1,6 +1,6 @@
 """The values of a sweep or of a batch's grid, as they are typed, and the scenario that they start from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal, DecimalException
 from pathlib import Path
 
@@ -33,10 +33,16 @@ def parse_values(text: str) -> list[object]:
     return [kind(start + index * step) for index in range(count)]
 
 
-def load_for(scenario: str | Path, settings: Mapping[str, object], first: Mapping[str, object]) -> Scenario:
+def load_for(
+    scenario: str | Path,
+    settings: Mapping[str, object],
+    first: Mapping[str, object],
+    with_files: Sequence[str | Path] = (),
+) -> Scenario:
     """What a sweep or a batch starts from. Their `first` values may supply a setting that it lacks."""
     try:
-        return load(scenario, settings)
+        return load(scenario, settings, with_files)
     except InputError:
         # Each step multiplies anew, so a factor must not be in the start.
-        return load(scenario, {**settings, **{k: v for k, v in first.items() if not k.endswith(".factor")}})
+        supplied = {key: value for key, value in first.items() if not key.endswith(".factor")}
+        return load(scenario, {**settings, **supplied}, with_files)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from parkpermit.experiments.calibration.result import (
     cells_digest,
 )
 from parkpermit.failures import CONVERGED
+from parkpermit.models import CostFunctions
 from parkpermit.models.arrays import Floats
 from parkpermit.scenarios import Scenario, keys
 from parkpermit.scenarios.ranges import Range
@@ -40,6 +41,7 @@ class Estimates:
     values: Floats
     covariance: Floats
     applied: dict[str, float]
+    cost_functions: dict[str, str] = field(default_factory=dict)  # the user's own, by name
 
 
 def read_estimates(
@@ -64,7 +66,26 @@ def read_estimates(
             ranges.append(_range(keys.describe(scenario, row["key"]), row, variance, log))
     if len(ranges) == len(names) > 0 and not _is_covariance(matrix):
         raise InputError(f"{COVARIANCE}: it is not symmetric and positive definite; {_AGAIN}")
-    return Estimates(ranges, table["value"].to_numpy(float), matrix, applied)
+    return Estimates(
+        ranges, table["value"].to_numpy(float), matrix, applied, summary.get("cost_functions", {})
+    )
+
+
+def functions_for(
+    given: object, estimates: Estimates, scenario: Scenario, functions: CostFunctions | None
+) -> CostFunctions | None:
+    """Estimates hold only for the times with which they were fitted."""
+    if functions is None and isinstance(given, Calibration):
+        return given.functions
+    curves = {"road_minutes": scenario.settings.roads.curve, "search_minutes": scenario.settings.search.curve}
+    at_hand = functions.replaced() if functions else {}
+    for time, name in estimates.cost_functions.items():
+        if time not in at_hand and not curves[time]:
+            raise InputError(
+                f"The estimates were fitted with your own {time}, '{name}'. Give it as functions=, or use "
+                "the fitted scenario with a plugin that registers the curve which it names."
+            )
+    return functions
 
 
 def _read_folder(folder: Path, log: InputLog) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from parkpermit.errors import InputError
+from parkpermit.experiments.calibration.result import ESTIMATES
 from parkpermit.experiments.uncertainties import statistics
 from parkpermit.failures import CONVERGED, PARTIAL
 from parkpermit.results import BaseResult
@@ -26,6 +29,7 @@ class Uncertainty(BaseResult):
         draws: A row for each draw and policy: the keys, `status`, the measures, and a failure's `reason`.
         seed: That of the draws.
         run_notices: The notices of the input and of the solves.
+        against: The scenario from which gains are measured, if it is another.
     """
 
     scenario: Scenario
@@ -33,6 +37,17 @@ class Uncertainty(BaseResult):
     draws: pd.DataFrame
     seed: int
     run_notices: tuple[str, ...]
+    against: Scenario | None = None
+
+    @staticmethod
+    def refuse_folder(folder: Path) -> None:
+        """Bands must not take the place of the calibration that they may come from.
+
+        Args:
+            folder: Where they would be saved.
+        """
+        if (folder / ESTIMATES).exists():
+            raise InputError(f"{folder} holds a calibration, which would be replaced; give another folder")
 
     @property
     def policies(self) -> list[str]:

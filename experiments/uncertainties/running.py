@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
-from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,35 +12,44 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from parkpermit import storage
-from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError, suggest
+from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError, some_of
 from parkpermit.execution.executor import Executor
-from parkpermit.execution.plugins import activate, code_marks, read_plugin
+from parkpermit.execution.plugins import Plugin, activate, code_marks, read_plugin
 from parkpermit.execution.runs import Run
 from parkpermit.execution.store import Store, digest
 from parkpermit.experiments.batch.plan import MOST_RUNS
-from parkpermit.experiments.calibration.result import ESTIMATES, Calibration
-from parkpermit.experiments.comparison import known_policies, under_policy
+from parkpermit.experiments.calibration.result import Calibration
+from parkpermit.experiments.solving import (
+    OPTIMUM,
+    Solving,
+    named_policies,
+    policies_solved,
+    under_policy,
+    usual_policies,
+)
 from parkpermit.experiments.summaries import is_a_later_row
-from parkpermit.experiments.uncertainties.estimates import read_estimates
+from parkpermit.experiments.uncertainties.estimates import functions_for, read_estimates
+from parkpermit.experiments.uncertainties.idle import idle_keys
 from parkpermit.experiments.uncertainties.job import DrawJob
 from parkpermit.experiments.uncertainties.result import Uncertainty
 from parkpermit.experiments.uncertainties.sampling import NO_ESTIMATES, Distribution
 from parkpermit.failures import CONVERGED, one_error
+from parkpermit.models import CostFunctions
 from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import announce, unannounced
 from parkpermit.progress import counting, stage
-from parkpermit.scenarios import Scenario
+from parkpermit.scenarios import Scenario, keys
 from parkpermit.scenarios.guards import require_usable
 from parkpermit.scenarios.ranges import Ranges, read_ranges
-from parkpermit.scenarios.reading.log import InputLog, quoted
-from parkpermit.scenarios.settings import POLICIES
+from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.solvers import SolverSettings
-from parkpermit.solvers.result import MODEL_REVISION
+from parkpermit.solvers.arguments import require_scenario
+from parkpermit.solvers.result import revision_for
 from parkpermit.solvers.settings import paired
 
 _MOST_NOTICES = 5
+_IDLE = "No result moves with {}, so the bands say nothing of it. Do this scenario and these policies use it?"
 _ERRORS = {"bad_input": InputError, "no_equilibrium": NoEquilibriumError, "solver": SolverError}
 
 
@@ -60,6 +68,8 @@ def uncertainty(
     plugins: Iterable[str | Path] = (),
     checkpoint: str | PathLike[str] | None = None,
     progress: bool = False,
+    against: Scenario | None = None,
+    functions: CostFunctions | None = None,
 ) -> Uncertainty:
     """Solves every policy at each of many draws of some keys. Raises only if nothing has a result.
 
@@ -69,8 +79,7 @@ def uncertainty(
         estimates: A calibration, or its folder. Its keys are drawn from its covariance.
         draws: How many. Powers of 2 cover the ranges most evenly.
         seed: The same seed gives the same draws, and more draws begin with the same ones.
-        policies: Those to solve. By default `none`, `booking` and `permits`, where the scenario has their
-            settings.
+        policies: Those to solve. By default those of `compare`, where the scenario has their settings.
         formulation: As for `solve`, but `reduced` by default.
         solver: As for `solve`.
         jobs: Worker processes on this machine; -1 for one on each core.
@@ -78,7 +87,11 @@ def uncertainty(
         plugins: Python files with your own registrations, which every worker runs.
         checkpoint: A folder in which each finished draw is kept, and from which the work resumes.
         progress: Whether to show a bar on standard error.
+        against: The scenario from which gains are measured. A key that is the same in both scenarios is
+            drawn in both.
+        functions: Your own road or search time. By default, those with which `estimates` were fitted.
     """
+    require_scenario(scenario)
     with Executor(jobs, scheduler) as executor:
         log, sources = InputLog(), tuple(map(read_plugin, plugins))
         activate(sources)
@@ -88,31 +101,56 @@ def uncertainty(
             formulation, solver = paired(formulation, solver, REDUCED)
         distribution = _distribution(scenario, vary, estimates, log)
         log.raise_errors()
-        assert formulation and isinstance(solver, SolverSettings)
+        functions = functions_for(estimates, distribution.estimates, scenario, functions)
+        solving = Solving(formulation, solver, functions, against)
         centre = distribution.centre()
         chosen = _policies(scenario, centre, policies, log)
+        shared = _shared_keys(scenario, against, list(centre), log)
         store = Store(_folder(checkpoint, executor))
         announce(log.notices)
         executor.prepare(draws)
         values = distribution.draw(draws, int(seed))
-        how = formulation, storage.plain(asdict(solver)), [plugin.text for plugin in sources]
-        marks = code_marks(scenario.settings.as_dict(), formulation, plugins=sources)
-        name = digest(Uncertainty.FORMAT, MODEL_REVISION, scenario.fingerprint, centre, chosen, how, *marks)
-        job = DrawJob(
-            scenario=scenario,
-            centre=centre,
-            policies=chosen,
-            formulation=formulation,
-            solver=solver,
-        )
-        runs = [Run(digest(name, choices), choices) for choices in distribution.records(values)]
-        records = _perform(job, runs, executor, store, progress)
+        job = DrawJob(scenario=scenario, centre=centre, policies=chosen, solving=solving, shared_keys=shared)
+        name, choices = _name(job, sources), distribution.records(values)
+        records = _perform(job, [Run(digest(name, one), one) for one in choices], executor, store, progress)
+        with stage("Looking for keys that move nothing", whole=True):
+            idle = idle_keys(job, pd.DataFrame(choices), records, executor)
     table = _table(values, records, chosen)
     _require_some_result(table)
     heard = (*scenario.notices, *log.notices)
-    found = Uncertainty(scenario, distribution.describe(), table, int(seed), (*heard, *_notices(records)))
+    notices = (*heard, *([_IDLE.format(some_of(idle))] if idle else []), *_notices(records))
+    found = Uncertainty(scenario, distribution.describe(), table, int(seed), notices, against)
     announce(notice for notice in found.notices if notice not in heard)
     return found
+
+
+def _name(job: DrawJob, plugins: tuple[Plugin, ...]) -> str:
+    """It changes with all that a draw depends on, but for the draw itself."""
+    scenario, against = job.scenario, job.solving.against
+    (how, later), code = job.solving.identity(), [plugin.text for plugin in plugins]
+    settings = [one.settings.as_dict() for one in (scenario, against) if one]
+    later += code_marks(settings, job.solving.formulation, plugins=plugins)
+    revision = revision_for(*job.policies, policies_solved(scenario, against)[1])
+    given = scenario.fingerprint, job.centre, job.policies
+    return digest(Uncertainty.FORMAT, revision, *given, [*how, code], *later)
+
+
+def _shared_keys(
+    scenario: Scenario, against: Scenario | None, drawn: list[str], log: InputLog
+) -> tuple[str, ...]:
+    """What is unknown of the town is unknown before and after. What differs between the two is the change."""
+    if against is None:
+        return ()
+    shared = []
+    for key in drawn:
+        with suppress(InputError):
+            if keys.describe(scenario, key).value == keys.describe(against, key).value:
+                shared.append(key)
+    if shared:
+        log.notices.append(f"Drawn in both scenarios, as they agree on it: {some_of(shared)}.")
+    if own := [key for key in drawn if key not in shared]:
+        log.notices.append(f"Left as it is in the scenario that gains are measured from: {some_of(own)}.")
+    return tuple(shared)
 
 
 def _check_counts(draws: object, seed: object, log: InputLog) -> None:
@@ -135,18 +173,14 @@ def _distribution(scenario: Scenario, vary: Ranges | None, estimates: Any, log: 
 def _policies(
     scenario: Scenario, centre: dict[str, float], asked: Iterable[str] | str | None, log: InputLog
 ) -> tuple[str, ...]:
-    known = known_policies(scenario)
-    named = [asked] if isinstance(asked, str) else list(asked or ())
-    if unknown := [name for name in named if name not in known]:
-        raise InputError(
-            f"the policy {quoted(name)} is not known; {suggest(name, known)}" for name in unknown
-        )
+    own = scenario.settings.policy
+    named = named_policies(scenario, asked or ())
+    # A difference is the later less the earlier, so what there is today comes first.
+    order = list(dict.fromkeys(["none", own.baseline, "assigned", *usual_policies(scenario), OPTIMUM]))
     with unannounced(), suppress(InputError):  # a drawn key may be the setting that a policy lacks
         scenario = scenario.with_settings(centre)
     usable = []
-    for policy in [name for name in known if name in named] or dict.fromkeys(
-        [*POLICIES, scenario.settings.policy.kind]
-    ):
+    for policy in sorted(named or {*usual_policies(scenario), own.kind}, key=order.index):
         try:
             with unannounced():
                 under_policy(scenario, policy)
@@ -162,8 +196,7 @@ def _folder(checkpoint: str | PathLike[str] | None, stack: ExitStack) -> Path:
     if checkpoint is None:
         return Path(stack.enter_context(TemporaryDirectory(prefix="parkpermit-")))
     require_usable(Path(checkpoint))
-    if Path(checkpoint, ESTIMATES).exists():
-        raise InputError(f"{checkpoint} holds a calibration, which would be replaced; give another folder")
+    Uncertainty.refuse_folder(Path(checkpoint))
     return Path(checkpoint)
 
 

@@ -7,6 +7,7 @@ from parkpermit.models.costs import CostFunctions
 from parkpermit.notices import announce
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import SolverSettings
+from parkpermit.solvers.arguments import require_scenario
 from parkpermit.surrogate.allocations.limits import Limits, listed
 from parkpermit.surrogate.allocations.search import AllocationSearch
 from parkpermit.surrogate.allocations.structure import given_result
@@ -14,7 +15,7 @@ from parkpermit.surrogate.evaluation import OK, Evaluation
 from parkpermit.surrogate.methods.exchange.search import Exchange, Floor
 from parkpermit.surrogate.objectives import EQUITY, WELFARE, Objective
 from parkpermit.surrogate.result import permits_table, table_of
-from parkpermit.surrogate.settings import SearchSettings, require_scenario, require_whole
+from parkpermit.surrogate.settings import SearchSettings, require_whole
 
 _ROUNDING = 1e-8  # of the total cost: welfare is a difference of two such sums
 _STEEPNESS = 100.0  # of the penalty below a floor, against the frontier's mean slope

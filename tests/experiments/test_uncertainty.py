@@ -184,7 +184,7 @@ def test_it_resumes_and_extends_and_workers_give_the_same_digits(tmp_path):
     ],
 )
 def test_bad_input_is_refused_before_any_solve(tmp_path, monkeypatch, capsys, options, words):
-    monkeypatch.delattr(job, "solve")
+    monkeypatch.delattr(job.DrawJob, "do")
     assert main(["uncertainty", str(DATA / "block"), *options.split(), "--out", str(tmp_path / "out")]) == 2
     assert words in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
