@@ -17,6 +17,10 @@ from parkpermit.models.arrays import Floats
 _UNLIKELY = 1e-3  # a chi-square so large that true errors would give it less often than this
 _HARD_TO_TELL_APART = 0.99
 _Z95 = 1.96
+_PLATEAU = (
+    "The fit may be on a plateau, as where a share is flat at 0: start from elsewhere, with --set or a "
+    "range, and compare chi-square."
+)
 
 
 def conclude(misfit: Misfit, at_start: Floats, budget: int, heard: Sequence[str]) -> Calibration:
@@ -98,9 +102,8 @@ def _on_identification(inert: list[str], sets: list[list[str]], covariance: pd.D
     if inert:
         yield (
             f"No observation responds to {some_of(inert)} at the fitted values, so there is no estimate and "
-            "no standard error. The fit may be on a plateau, as where a share is flat at 0: start from "
-            "elsewhere, with --set or a range, and compare chi-square. If nothing responds there either, "
-            "leave the key out, or add counts that depend on it."
+            f"no standard error. {_PLATEAU} If nothing responds there either, leave the key out, or add "
+            "counts that depend on it."
         )
     for names in sets:
         yield (
@@ -127,7 +130,7 @@ def _on_estimates(misfit: Misfit, estimates: pd.DataFrame) -> Iterator[str]:
         elif key.key.positive and row["std_error"] > 0.5 * row["value"]:
             yield (
                 f"{key.name} is hardly fixed: its standard error is {row['std_error']:.3g}, on an estimate "
-                f"of {row['value']:.3g}. An error so large is only a rough guide."
+                f"of {row['value']:.3g}. An error so large is only a rough guide. {_PLATEAU}"
             )
 
 

@@ -49,7 +49,9 @@ def _single_options(parameters: Sequence[Any], words: Sequence[str]) -> Iterator
 
 
 def _same(one: str, other: str) -> bool:
-    (flag, value), (other_flag, other_value) = (text.partition(" ")[::2] for text in (one, other))
+    if one == other:
+        return True
+    value, other_value = one.partition(" ")[2], other.partition(" ")[2]
     with suppress(ValueError):
         return float(value) == float(other_value)
-    return PurePath(value) == PurePath(other_value) if value else flag == other_flag and not other_value
+    return bool(value) and PurePath(value) == PurePath(other_value)

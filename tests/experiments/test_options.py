@@ -1,11 +1,9 @@
 """What every command and analysis shares: files of settings, lists of policies, resuming, and refusals."""
 
 import json
-import os
 import signal
 import sys
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -16,6 +14,10 @@ from parkpermit.experiments.cli import main
 from parkpermit.experiments.study.command import parse_options
 from tests.cases import case, expected
 from tests.experiments.running import CORNER, started
+
+
+def names_in(folder):
+    return sorted(path.name for path in folder.iterdir())
 
 
 @pytest.fixture
@@ -80,7 +82,7 @@ def test_a_batch_lays_files_for_all_runs_and_by_its_grid_and_repeats_without_the
 )
 def test_an_option_with_two_values_is_an_error(run, words, tmp_path):
     code, _, errors = run(*words.split())
-    assert (code, "are both given; keep one" in errors, os.listdir(tmp_path)) == (2, True, [])
+    assert (code, "are both given; keep one" in errors, names_in(tmp_path)) == (2, True, [])
 
 
 def test_the_same_value_twice_is_no_error_and_a_key_set_twice_gets_a_notice(run, capsys):
@@ -189,11 +191,13 @@ def test_per_cent_without_its_sign_is_refused(row, words):
         fitted(*row)
 
 
-def test_a_fit_on_a_plateau_is_told_to_start_elsewhere():
+@pytest.mark.parametrize("others", [0, 1])
+def test_a_fit_on_a_plateau_is_told_to_start_elsewhere(others):
     share = {"measure": "share", "value": 0.006, "error": 0.002, "group": "car_owner", "mode": "transit"}
-    observed = pd.DataFrame([share | {"policy": "none"}])
+    count = {"measure": "flow", "value": 1340, "error": 60, "from": "o2", "to": "A3"}
+    observed = pd.DataFrame([share, count][: 1 + others]).assign(policy="none")
     fit = pp.calibrate(pp.load("yu2025", {"choice.mode_scale": 3}), observed, "choice.mode_scale")
-    assert np.isnan(fit.estimates["std_error"][0]) and "start from elsewhere" in " ".join(fit.notices)
+    assert fit.values["choice.mode_scale"] > 1 and "start from elsewhere" in " ".join(fit.notices)
 
 
 def test_a_result_that_lands_while_another_is_being_made_counts_as_an_earlier_one(tmp_path, monkeypatch):
@@ -210,7 +214,7 @@ def test_a_result_that_lands_while_another_is_being_made_counts_as_an_earlier_on
         meanwhile(bands, fit, tmp_path / "one")
     meanwhile(fit, bands, tmp_path / "two")
     fit.save(tmp_path / "alone")
-    assert len({tuple(sorted(os.listdir(tmp_path / name))) for name in ("one", "two", "alone")}) == 1
+    assert len({tuple(sorted(names_in(tmp_path / name))) for name in ("one", "two", "alone")}) == 1
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs the locks of folders")
@@ -221,12 +225,12 @@ def test_what_a_killed_save_left_is_swept_up_but_not_a_save_in_hand(tmp_path):
     )
     with started(sys.executable, "-c", script, tmp_path) as process:
         assert process.wait(60) == -signal.SIGKILL
-    assert len(os.listdir(tmp_path)) == 1
+    assert len(names_in(tmp_path)) == 1
     with storage.staged_folder(tmp_path) as slow:
         (slow / "slow").touch()
         with storage.staged_folder(tmp_path) as quick:
             (quick / "quick").touch()
-    assert sorted(os.listdir(tmp_path)) == ["quick", "slow"]
+    assert names_in(tmp_path) == ["quick", "slow"]
 
 
 def test_a_registered_quantity_is_everywhere():
