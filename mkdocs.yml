@@ -15,7 +15,6 @@ nav:
       - A permit scheme for Newport: tutorial.md
       - A town from its map: towns.md
       - A whole day: day.md
-      - Fitting to counts: counts.md
       - Notebooks: notebooks/index.md
   - The model:
       - The model: model.md
@@ -28,8 +27,7 @@ nav:
       - Outputs: outputs.md
   - Analyses:
       - Searches: searches.md
-      - Calibration: calibration.md
-      - Uncertainty: uncertainty.md
+      - Calibration and uncertainty: calibration.md
       - Batches: batches.md
   - Formulations and solvers:
       - Formulations: formulations.md

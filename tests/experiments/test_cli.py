@@ -229,7 +229,7 @@ def test_a_broken_plugin_is_named_with_its_line(run, tmp_path):
 
 
 def test_running_out_of_memory_is_said_in_words(run, monkeypatch):
-    monkeypatch.setattr("parkpermit.experiments.solving.solve", lambda *_: bytearray(sys.maxsize))
+    monkeypatch.setattr("parkpermit.experiments.solving.solve", lambda *_, **how: bytearray(sys.maxsize))
     code, _, errors = run("solve", CORNER)
     assert (code, "Out of memory" in errors) == (4, True)
 
