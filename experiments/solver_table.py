@@ -11,9 +11,8 @@ import pandas as pd
 from parkpermit import storage
 from parkpermit.errors import InputError, SolverError
 from parkpermit.failures import CONVERGED, FAILED, PARTIAL
-from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED, algebraic_formulations, require_known_formulation
-from parkpermit.models.problem import compile_problem
+from parkpermit.models.parking.compiling import compile_problem, require_known_measure
 from parkpermit.progress import counting
 from parkpermit.results import BaseResult, reports
 from parkpermit.scenarios import Scenario

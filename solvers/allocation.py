@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from parkpermit.errors import InputError
 from parkpermit.models.arrays import Ints
-from parkpermit.models.costs import CostFunctions
-from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED
-from parkpermit.models.problem import compile_problem
+from parkpermit.models.parking.compiling import compile_problem, reallocated, require_known_measure
+from parkpermit.models.parking.policies import policy_of
+from parkpermit.models.parking.times import CostFunctions
 from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers.baseline import equilibrium_of, with_baseline
@@ -20,7 +19,9 @@ from parkpermit.solvers.settings import NEWTON, SolverSettings
 
 
 class AllocationModel:
-    """Allocations are whole numbers over `rows`, the internal demand rows, under the `permits` policy.
+    """Allocations are whole numbers over `rows`, the internal demand rows, under a policy that has holders.
+
+    That is the scenario's own if it has any, and else `permits`. The baseline keeps the given allocation.
 
     Every solve starts from `reference`, the equilibrium of the scenario's own allocation, so an answer
     does not depend on which others were asked for before it, or in which process.
@@ -31,9 +32,10 @@ class AllocationModel:
         scenario: Scenario,
         functions: CostFunctions | None = None,
         settings: SolverSettings | None = None,
+        against: Scenario | None = None,
     ) -> None:
         require_known_measure(scenario)
-        if scenario.settings.policy.kind != "permits":
+        if not policy_of(scenario).has_holders:
             scenario = scenario.with_settings({"policy.kind": "permits"})
         self.scenario, self.total = scenario, scenario.total_permits
         self.settings = replace(settings or SolverSettings(), name=NEWTON)
@@ -44,7 +46,7 @@ class AllocationModel:
         self.room = np.floor(self.users).astype(int) * (problem.chain.class_state[self.rows, 1] >= 0)
         self.given = scenario.permits[self.rows]
         self.reference = with_baseline(
-            equilibrium_of(problem, REDUCED, self.settings), REDUCED, self.settings
+            equilibrium_of(problem, REDUCED, self.settings), REDUCED, self.settings, against=against
         )
         with unannounced():
             self.reference.baseline()  # once, before any copy goes to another process
@@ -53,11 +55,10 @@ class AllocationModel:
         """Raises `NoEquilibriumError` or `SolverError` for an allocation that gives no equilibrium."""
         column = np.zeros(len(self.problem.users), int)
         column[self.rows] = permits
-        problem = self.problem.reallocated(self.scenario.with_permits(column))
-        if problem is None:
-            raise InputError(
-                "An allocation cannot open or close the permit market: solve that scenario anew."
-            )
+        scenario = self.scenario.with_permits(column)
+        problem = reallocated(self.problem, scenario) or compile_problem(
+            scenario, self.problem.functions, any_allocation=True, like=self.problem
+        )
         found = equilibrium_of(problem, REDUCED, self.settings, self.reference)
         return replace(found, baseline=self.reference.baseline)
 

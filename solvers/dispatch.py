@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from parkpermit.errors import InputError, SolverError
-from parkpermit.models.costs import CostFunctions
-from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED, fits
-from parkpermit.models.problem import Problem, compile_problem
+from parkpermit.models.parking.compiling import compile_problem, reallocated, require_known_measure
+from parkpermit.models.parking.problem import Problem
+from parkpermit.models.parking.times import CostFunctions
 from parkpermit.notices import announce
 from parkpermit.progress import stage
 from parkpermit.scenarios import Scenario
-from parkpermit.solvers.baseline import equilibrium_of, with_baseline
+from parkpermit.solvers.baseline import equilibrium_of, matching_rows, with_baseline
 from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.result import Result
 from parkpermit.solvers.settings import NEWTON, SolverSettings, paired
@@ -32,6 +32,8 @@ def solve(
     start: Result | None = None,
     functions: CostFunctions | None = None,
     as_written: bool = False,
+    against: Scenario | Result | None = None,
+    gap: float | None = None,
 ) -> Result:
     """The equilibrium of a scenario, or of a Pyomo model that `build` made, checked against the exact model.
 
@@ -39,13 +41,16 @@ def solve(
         scenario: A scenario, or a model from `build`.
         formulation: `convex`, `complementarity`, `gap`, `reduced`, or one that you registered. By default the
             solver's own; and where no solver is named either, `convex` for a small scenario, and
-            `reduced` for a large one or if `convex` fails.
+            `reduced` for a large one, at an infinite scale, or if `convex` fails.
         solver: A solver's name, or `SolverSettings`.
         start: An earlier result on the same links and lots, to start from. Any setting or number may have
             changed since. Its routes are used again where they still hold.
         functions: Your own road or search time.
         as_written: Solve a model with whatever you changed in it, and check its own constraints and
             optimality.
+        against: Another scenario with the same people, or its result. Gains are measured from it, under its
+            own policy, and not from `policy.baseline`.
+        gap: The largest relative gap that is accepted where a scale is infinite; by default 1e-8.
 
     Raises:
         InputError: The input is wrong.
@@ -53,15 +58,24 @@ def solve(
         SolverError: The solver is missing or failed, or its answer did not pass the check.
     """
     settings = SolverSettings.of(solver)
+    settings = settings if gap is None else replace(settings, gap=gap)
+    if not isinstance(against, Scenario | Result | None):
+        raise InputError(
+            f"Cannot measure gains against {against!r}: give a scenario, from load(), or a result."
+        )
     if isinstance(scenario, Scenario):
         if as_written:
             raise InputError(
                 "as_written is for a Pyomo model that you changed. Make one with build(scenario)."
             )
-        return _solve_scenario(scenario, formulation, settings, start, functions)
+        return _solve_scenario(scenario, formulation, settings, start, functions, against)
     if not hasattr(scenario, "component_objects"):
         raise InputError(
             f"Cannot solve {scenario!r}: give a scenario, from load(), or a model, from build()."
+        )
+    if against:
+        raise InputError(
+            "Gains of a model cannot be measured against another scenario: state it as a variant."
         )
     if formulation or start or functions:
         raise InputError("A model already has its formulation, start and functions: give them to build().")
@@ -79,15 +93,22 @@ def _solve_scenario(
     settings: SolverSettings,
     start: Result | None,
     functions: CostFunctions | None,
+    against: Scenario | Result | None,
 ) -> Result:
     began, earlier = time.perf_counter(), start.equilibrium if start else None
     require_known_measure(scenario)
+    if against:  # before any work
+        matching_rows(scenario, against.scenario if isinstance(against, Result) else against)
     with stage("Finding the routes"):
         problem = _compiled(scenario, functions or CostFunctions(), earlier)
+    if formulation is None and settings.name is None and not settings.options:
+        formulation = REDUCED  # TEMPORARY, until the Pyomo formulations read the new core
     our_choice = (
         formulation is None and settings.name is None and not (settings.options or settings.time_limit)
     )
-    formulation, settings = paired(formulation, settings, REDUCED if is_large(problem) else "convex")
+    formulation, settings = paired(
+        formulation, settings, REDUCED if is_large(problem) or problem.chain.is_sharp else "convex"
+    )
     if formulation != REDUCED and is_large(problem) and fits(problem, formulation):
         announce([_LONG_WAIT.format(formulation, int(problem.live_arcs.sum()))])
     with stage(f"Solving policy '{problem.policy.kind}' by '{formulation}'"):
@@ -99,6 +120,8 @@ def _solve_scenario(
             announce([f"Trying formulation '{REDUCED}', as '{formulation}' failed. {error}"])
             formulation, settings = REDUCED, replace(settings, name=NEWTON)
             equilibrium = equilibrium_of(problem, formulation, settings, earlier)
+    before = against.equilibrium if isinstance(against, Result) else against
+    equilibrium = with_baseline(equilibrium, formulation, settings, earlier, before)
     return _result(equilibrium, formulation, settings, began, start)
 
 
@@ -108,13 +131,13 @@ def _solve_model(model: Any, settings: SolverSettings, as_written: bool) -> Resu
 
     began = time.perf_counter()
     formulation, settings = paired(original_of(model).formulation, settings)
-    return _result(solve_model(model, settings, as_written), formulation, settings, began, None)
+    equilibrium = with_baseline(solve_model(model, settings, as_written), formulation, settings)
+    return _result(equilibrium, formulation, settings, began, None)
 
 
 def _result(
     equilibrium: Equilibrium, formulation: str, settings: SolverSettings, began: float, start: Result | None
 ) -> Result:
-    equilibrium = with_baseline(equilibrium, formulation, settings, start.equilibrium if start else None)
     result = Result(equilibrium, formulation, settings, time.perf_counter() - began)
     heard = start.own_notices if start else ()
     announce(notice for notice in result.own_notices if notice not in heard)
@@ -125,7 +148,7 @@ def _compiled(scenario: Scenario, functions: CostFunctions, earlier: Equilibrium
     if earlier is None:
         return compile_problem(scenario, functions)
     like = earlier.problem
-    reused = like.reallocated(scenario) if like.delays.functions == functions else None
+    reused = reallocated(like, scenario) if like.functions == functions else None
     problem = reused or compile_problem(scenario, functions, like=like)
     if _shape(problem) != _shape(like):
         raise InputError("The start is a result on other links or lots. Leave it out.")

@@ -1,20 +1,31 @@
 """A solution that has passed the check, with everything that follows from its loads and prices."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
-from parkpermit.models.accounts import Accounts, Baseline
 from parkpermit.models.arrays import Floats
-from parkpermit.models.choice.loading import Loading
-from parkpermit.models.problem import Problem
-from parkpermit.models.solution import Solution
+from parkpermit.models.equilibrium.loading import Loading
+from parkpermit.models.parking.accounts import Accounts, Baseline
+from parkpermit.models.parking.problem import Problem
+from parkpermit.models.parking.solution import Solution
+from parkpermit.scenarios import Scenario
 from parkpermit.solvers.response import Response, response_at
 
 
-def _not_solved() -> str:
-    return "the scenario has not been solved without sharing"
+class Reference:
+    """What gains are measured from. A call gives the baseline's accounts, or the reason why there are none."""
+
+    against: Scenario | None = None  # another scenario than the result's own
+
+    def __init__(self, reason: str = "the baseline has not been solved") -> None:
+        self._reason = reason
+
+    def __call__(self) -> Baseline | str:
+        return self._reason
+
+    def equilibrium(self) -> "Equilibrium | None":
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +37,9 @@ class Equilibrium:
     arc_flow: Floats
     leg_flow: Floats
     residual: float
-    baseline: Callable[[], Baseline | str] = _not_solved
+    baseline: Reference = field(default_factory=Reference)
     notices: tuple[str, ...] = ()
+    relative_gap: float | None = None  # where a scale is infinite
 
     @cached_property
     def accounts(self) -> Accounts:
@@ -41,7 +53,7 @@ class Equilibrium:
     def __reduce__(self) -> tuple[object, tuple[object, ...]]:
         # A sparse factorisation cannot be sent to another process, so the loading is made again there.
         parts = {part.name: getattr(self, part.name) for part in fields(self) if part.name != "loading"}
-        return _restore, (parts, self.loading.chain, self.loading.cost)
+        return _restore, (parts, self.loading.chain, self.loading.cost, None, self.solution.shares)
 
 
 def _restore(parts: dict[str, Any], *loaded: Any) -> Equilibrium:

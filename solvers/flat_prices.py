@@ -11,11 +11,15 @@ from itertools import combinations
 import numpy as np
 
 from parkpermit.models.arrays import Flags, Floats, Ints, totals
-from parkpermit.models.choice.cycles import EndlessCircling
-from parkpermit.models.choice.loading import Loading
-from parkpermit.models.prices import full_limits, noticed, settle_prices
-from parkpermit.models.problem import Problem
+from parkpermit.models.equilibrium.cycles import EndlessCircling
+from parkpermit.models.equilibrium.game import Game
+from parkpermit.models.equilibrium.loading import Loading
+from parkpermit.models.equilibrium.prices import full_limits, noticed, settle_prices
+from parkpermit.models.parking.policies import PERMITS, SHARED_SPACES
+from parkpermit.models.parking.problem import Problem
+from parkpermit.models.parking.resources import SPACES
 from parkpermit.solvers.equilibrium import Equilibrium
+from parkpermit.solvers.uniqueness import loose_flows
 
 _FLAT = 0.05  # people: the variance of use along a direction of prices
 _MOST_ENTRIES = 30_000_000  # arcs times full limits
@@ -27,13 +31,19 @@ def settled_prices(found: Equilibrium, tolerance: float) -> list[tuple[Floats, t
     """Prices to report and their notices, the best first. The caller takes the first that it can check."""
     problem, loading, toll = found.problem, found.loading, found.solution.link_toll
     flow, prices = found.arc_flow, found.unknowns[problem.resources.prices]
-    if problem.separable and toll is None:
-        flow, (problem, loading) = flow[problem.chain.upper_arcs], problem.parking_at(loading)
-    flat, tried = FlatPrices(problem, prices, loading, flow, tolerance), []
+    if problem.chain.is_sharp:
+        use = problem.resources.takes @ found.leg_flow
+        settled = settle_prices(problem, prices, use, tolerance, loading=loading)
+        notices = tuple(loose_flows(found, tolerance))
+        return [(settled, notices), (prices, notices)]
+    game: Game = problem
+    if problem.separable and toll is None and len(problem.upper_limits) == len(prices):
+        flow, (game, loading) = flow[problem.chain.upper_arcs], problem.upper_at(loading)
+    flat, tried = FlatPrices(game, prices, loading, flow, tolerance), []
     with np.errstate(all="ignore"):
         for _ in range(1 + _MOST_BALANCINGS):  # a move can show further directions
-            flat = flat.at(settle_prices(problem, flat.prices, flat.use, tolerance, flat.may_tie))
-            tried.append((flat.prices, tuple(flat.notices(toll))))
+            flat = flat.at(settle_prices(game, flat.prices, flat.use, tolerance, flat.may_tie))
+            tried.append((flat.prices, tuple(_notices(problem, flat, toll))))
             if not len(flat.directions) or (
                 len(tried) > 1 and np.allclose(tried[-2][0], flat.prices, 1e-6, 0)
             ):
@@ -42,17 +52,40 @@ def settled_prices(found: Equilibrium, tolerance: float) -> list[tuple[Floats, t
     return tried[::-1]
 
 
+def _notices(problem: Problem, flat: "FlatPrices", toll: Floats | None) -> Iterator[str]:
+    if (loose := flat.loose()).any():
+        yield (
+            f"Flows barely depend on {_named(problem, loose)}: people fill limits almost exactly. "
+            "One person or space more could move these prices far, and with them costs and equity."
+        )
+    if toll is not None and flat.is_loose(np.append(toll, 0.0)[problem.link_period] * problem.link_share):
+        yield (
+            "Other tolls would give the same flows, as when an added constraint repeats a limit or "
+            "closes a link. These tolls are one choice of many, and so may be prices, costs and equity."
+        )
+
+
+def _named(problem: Problem, chosen: Flags) -> str:
+    places = problem.limit_places.take(np.flatnonzero(chosen))
+    built_in = {PERMITS: "the permit price", SHARED_SPACES: "the shadow price of a shared space"}
+    names = [
+        built_in.get(name, f"the price of rule '{name}'")
+        for name in dict.fromkeys(places.name[places.of_rule])
+    ]
+    if len(lots := np.unique(places.position[places.built_in(SPACES)])):
+        names.append(f"the shadow prices of {problem.network.named(problem.network.lots.node[lots])}")
+    return " and ".join(names)
+
+
 class FlatPrices:
     """`directions` has a line of whole numbers, one for each limit, for each way that prices can drift."""
 
-    def __init__(
-        self, problem: Problem, prices: Floats, loading: Loading, flow: Floats, tolerance: float
-    ) -> None:
-        self._problem, self.prices, self._loading, self._tolerance = problem, prices, loading, tolerance
+    def __init__(self, game: Game, prices: Floats, loading: Loading, flow: Floats, tolerance: float) -> None:
+        self._game, self.prices, self._loading, self._tolerance = game, prices, loading, tolerance
         self._flow = np.maximum(flow, 0.0)  # rounding leaves some just below 0
         self._unit = 1 / loading.chain.scale[1:].max(initial=_TINY)
-        self.use = problem.resources.takes @ problem.chain.by_leg(flow)
-        self._full = full_limits(problem, self.use, tolerance)
+        self.use = game.resources.takes @ game.chain.by_leg(flow)
+        self._full = full_limits(game, self.use, tolerance)
         self.may_tie = len(self._full) * len(flow) > _MOST_ENTRIES  # too large to look into here
         if self.may_tie:
             self._full = self._full[:0]
@@ -66,13 +99,11 @@ class FlatPrices:
             loading = self._load(prices)
         except EndlessCircling:
             return self
-        return FlatPrices(
-            self._problem, prices, loading, loading.flows(self._problem.arrivals), self._tolerance
-        )
+        return FlatPrices(self._game, prices, loading, loading.flows(self._game.arrivals), self._tolerance)
 
     def balanced(self) -> Floats:
         """The prices, moved along each direction to where its limits clear exactly."""
-        prices, lines, limits = self.prices, list(self.directions), self._problem.limits
+        prices, lines, limits = self.prices, list(self.directions), self._game.limits
         if len(lines) <= _MOST_TO_COMBINE:
             lines += [
                 one + sign * other for one, other in combinations(self.directions, 2) for sign in (1, -1)
@@ -85,49 +116,33 @@ class FlatPrices:
                 break
         return prices
 
-    def notices(self, toll: Floats | None) -> Iterator[str]:
+    def loose(self) -> Flags:
+        """The prices that can move far and shift hardly anybody."""
         loose = np.zeros(len(self.prices), bool)
         for line in self.directions:
             if self._flow @ self._spill(self._loading, line)[1] ** 2 < self._tolerance:
                 loose |= line != 0
-        if loose.any():
-            yield (
-                f"Flows barely depend on {self._named(loose)}: people fill limits almost exactly. "
-                "One person or space more could move these prices far, and with them costs and equity."
-            )
-        if toll is not None and self._toll_is_loose(toll):
-            yield (
-                "Other tolls would give the same flows, as when an added constraint repeats a limit or "
-                "closes a link. These tolls are one choice of many, and so may be prices, costs and equity."
-            )
+        return loose
 
     def _load(self, prices: Floats) -> Loading:
-        cost = self._loading.cost + (prices - self.prices) @ self._problem.resources.takes
+        cost = self._loading.cost + (prices - self.prices) @ self._game.resources.bears
         return Loading(self._loading.chain, cost, self._loading)
 
     def _is_noticed(self, line: Ints) -> bool:
         """Where nobody can spill, the range is exact, and `settle_prices` has the rule for it."""
-        return bool(line[self._full] @ noticed(self._problem, self._full) @ line[self._full] > 1e-9)
-
-    def _named(self, chosen: Flags) -> str:
-        problem, limits = self._problem, self._problem.limits
-        market = "the permit price" if problem.policy.tradable else "the shadow price of a shared space"
-        names = [market] if (chosen & limits.market).any() else []
-        if len(lots := np.unique(limits.lot[chosen & ~limits.market])):
-            names.append(f"the shadow prices of {problem.network.named(problem.network.lots.node[lots])}")
-        return " and ".join(names)
+        return bool(line[self._full] @ noticed(self._game, self._full) @ line[self._full] > 1e-9)
 
     def _surprises(self) -> Floats:
         """[arc, full limit]: the change in expected use on taking the arc, times the root of its flow."""
-        chain, full = self._problem.chain, self._full
+        chain, full = self._game.chain, self._full
         if not len(full):
             return np.zeros((len(self._flow), 0))
 
         def by_arc() -> tuple[Floats, tuple[Ints, ...]]:
-            dense = self._problem.resources.takes[full].toarray().T[chain.leg]
+            dense = self._game.resources.takes[full].toarray().T[chain.leg]
             return dense, np.nonzero(dense)
 
-        takes, (arc, limit) = self._problem.derived("full limits by arc", by_arc, full.tobytes())
+        takes, (arc, limit) = self._game.derived("full limits by arc", by_arc, full.tobytes())
         amount = self._loading.chance[arc] * takes[arc, limit]
         ahead = totals(chain.tail[arc] * len(full) + limit, amount, chain.states * len(full)).reshape(
             -1, len(full)
@@ -157,10 +172,10 @@ class FlatPrices:
 
         The second is 0 on the arcs that nearly everybody takes, so the rest keep their relative accuracy.
         """
-        problem, chain = self._problem, self._problem.chain
-        use = line @ problem.resources.takes
+        game, chain = self._game, self._game.chain
+        use = line @ game.resources.takes
         usual = np.round(loading.expected(use))
-        surplus = float(problem.arrivals @ usual - line @ problem.limits.size)
+        surplus = float(game.arrivals @ usual - line @ game.limits.size)
         return round(surplus, 9), use[chain.leg] + usual[chain.head] - usual[chain.tail]
 
     def _root(self, prices: Floats, line: Ints) -> float:
@@ -172,11 +187,11 @@ class FlatPrices:
             except EndlessCircling:
                 return np.nan
             surplus, spill = self._spill(loading, line)
-            flow = np.maximum(loading.flows(self._problem.arrivals), 0.0) * self._problem.live_arcs
+            flow = np.maximum(loading.flows(self._game.arrivals), 0.0) * self._game.live_arcs
             terms = np.append(spill * flow, surplus)
             return float(np.log(terms[terms > 0].sum() + _TINY) - np.log(_TINY - terms[terms < 0].sum()))
 
-        sign, unit, limits = np.sign(imbalance(0.0)), self._unit, self._problem.limits
+        sign, unit, limits = np.sign(imbalance(0.0)), self._unit, self._game.limits
         if abs(sign) != 1:
             return 0.0
         room = np.where(sign * line < 0, prices - limits.floor, limits.ceiling - prices)[line != 0]
@@ -192,11 +207,12 @@ class FlatPrices:
             near = far
         return 0.0
 
-    def _toll_is_loose(self, toll: Floats) -> bool:
-        chain, largest = self._problem.chain, np.abs(toll).max(initial=0.0)
+    def is_loose(self, toll: Floats) -> bool:
+        """Whether a toll on the legs could be traded against the prices."""
+        chain, largest = self._game.chain, np.abs(toll).max(initial=0.0)
         if largest < 1e-4 * self._unit:
             return False
-        paid = np.append(toll / largest, 0.0)[self._problem.resources.link_period]
+        paid = toll / largest
         ahead = self._loading.expected(paid)
         surprise = np.sqrt(self._flow) * (paid[chain.leg] + ahead[chain.head] - ahead[chain.tail])
         left = surprise - self._surprise @ np.linalg.lstsq(self._surprise, surprise, rcond=1e-9)[0]

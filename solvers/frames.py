@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from parkpermit.models.arrays import Floats, Ints, totals
-from parkpermit.models.network import OUTSIDE
-from parkpermit.scenarios.settings import MODES
+from parkpermit.models.arrays import Floats, Ints
+from parkpermit.models.parking.alternatives import windows
+from parkpermit.models.parking.policies import SHARED_SPACES
+from parkpermit.models.parking.resources import ROAD, SEARCH, SPACES
+from parkpermit.scenarios.settings import MODES, OUTSIDE
 from parkpermit.solvers.equilibrium import Equilibrium
 
 
@@ -14,7 +16,7 @@ def links_table(equilibrium: Equilibrium) -> pd.DataFrame:
     flow = np.maximum(solution.link_flow, 0.0)
     columns = {
         "flow": flow,
-        "minutes": problem.resources.times(equilibrium.unknowns)[0],
+        "minutes": problem.times(equilibrium.unknowns)[0],
         "vc": flow / np.outer(network.hours, network.links.capacity).ravel(),
         **({} if solution.link_toll is None else {"toll": solution.link_toll}),
     }
@@ -22,33 +24,24 @@ def links_table(equilibrium: Equilibrium) -> pd.DataFrame:
     return (
         table
         if solution.tolls is None
-        else table.assign(toll=table.get("toll", 0) + _tolls(equilibrium)[0].ravel())
+        else table.assign(toll=table.get("toll", 0) + _tolls(equilibrium, ROAD, "links").ravel())
     )
 
 
 def lots_table(equilibrium: Equilibrium) -> pd.DataFrame:
     problem, solution, network = equilibrium.problem, equilibrium.solution, equilibrium.problem.network
-    spaces, limits, links = network.lots.period_spaces, problem.limits, network.links
-    flow = np.maximum(solution.link_flow, 0.0).reshape(len(spaces), -1)
-
-    def by_lot(lot: Ints) -> Floats:
-        return np.array([totals(lot + 1, period, spaces.shape[1] + 1)[1:] for period in flow])
-
-    parked = by_lot(links.parked_lot)
-    present = parked if len(spaces) == 1 else np.maximum(problem.resources.present(equilibrium.leg_flow), 0.0)
-    price = np.where(network.lots.closed, np.nan, np.zeros(spaces.shape))
-    price[limits.period[~limits.market], limits.lot[~limits.market]] = equilibrium.accounts.prices[
-        ~limits.market
-    ]
+    spaces, flow = network.lots.period_spaces, np.maximum(equilibrium.leg_flow, 0.0)
+    present = problem.cars_in_lots(flow, problem.legs.lot, whole_stay=True)
+    price = problem.spread_out(equilibrium.unknowns, SPACES, np.where(network.lots.closed, np.nan, 0.0))
     columns = {
-        "visits": by_lot(links.visited_lot),
-        "parked": parked,
+        "visits": problem.cars_in_lots(flow, problem.visited_lot),
+        "parked": problem.cars_in_lots(flow, problem.legs.lot),
         "occupancy": present / np.where(np.isfinite(spaces) & (spaces > 0), spaces, np.nan),
-        "search_minutes": problem.resources.times(equilibrium.unknowns)[1],
+        "search_minutes": problem.times(equilibrium.unknowns)[1],
         "shadow_price": price,
     }
     table = _by_period(equilibrium, "lots", ["lot", "kind"], columns).assign(present=present.ravel())
-    return table if solution.tolls is None else table.assign(toll=_tolls(equilibrium)[1].ravel())
+    return table if solution.tolls is None else table.assign(toll=_tolls(equilibrium, SEARCH, "lots").ravel())
 
 
 def classes_table(equilibrium: Equilibrium, gains: bool = True) -> pd.DataFrame:
@@ -57,7 +50,8 @@ def classes_table(equilibrium: Equilibrium, gains: bool = True) -> pd.DataFrame:
     row, second = np.nonzero(accounts.users[:, ::-1] > 0)
     classes = row, 1 - second  # a row's holders come first
     gains = gains and not isinstance(accounts.baseline, str)
-    people, periods = accounts.mode_users[classes], np.array(network.periods, object)
+    people = dict(zip(network.modes.names, accounts.mode_users[classes].T, strict=True))
+    periods = np.array(network.periods, object)
     return pd.DataFrame(
         {
             **{
@@ -66,30 +60,73 @@ def classes_table(equilibrium: Equilibrium, gains: bool = True) -> pd.DataFrame:
             },
             "holder": classes[1] == 1,
             "users": accounts.users[classes],
-            **dict(zip(MODES, people.T, strict=False)),
+            **{mode: people.pop(mode) for mode in MODES},
             "cost": accounts.cost[classes],
             "benefit": accounts.benefit[classes] if gains else np.nan,
             "logsum": accounts.logsum[classes],
             "row": row,
             "period": periods[network.rows.arrival[row]],
             "until": periods[network.rows.until[row]],
-            "outside": people[:, OUTSIDE],
+            OUTSIDE: people.pop(OUTSIDE),
             "surplus": accounts.surplus[classes] if gains else np.nan,
+            **people,
         }
     )
 
 
-def markets_table(equilibrium: Equilibrium) -> pd.DataFrame:
-    """A market that spans the day has no period."""
-    problem, market = equilibrium.problem, equilibrium.problem.limits.market
+def limits_table(equilibrium: Equilibrium) -> pd.DataFrame:
+    """The limits of rules. One that spans the day has no period, and one that is shared has no place."""
+    problem, accounts, limits = equilibrium.problem, equilibrium.accounts, equilibrium.problem.limits
+    ruled = np.flatnonzero(problem.limit_places.of_rule)
+    places = problem.limit_places.take(ruled)
+
+    def cells(table: str, column: str) -> np.ndarray:
+        names = np.append(problem.scenario.column(table, column).astype(object), "")
+        return names[np.where(places.table == table, places.position, -1)]
+
+    price = np.where(limits.queue, accounts.prices / problem.resources.per_minute, accounts.prices)
     return pd.DataFrame(
         {
-            "period": np.array([*problem.network.periods, ""], object)[problem.limits.period[market]],
-            "price": equilibrium.accounts.prices[market],
-            "used": (problem.resources.takes @ equilibrium.leg_flow)[market],
-            "limit": problem.limits.size[market],
+            "rule": places.name,
+            "period": _periods(equilibrium, places.period),
+            "lot": cells("lots", "lot"),
+            "from": cells("links", "from"),
+            "to": cells("links", "to"),
+            "price": price[ruled],
+            "used": accounts.used[ruled],
+            "limit": limits.size[ruled],
+            "sort": np.select([limits.paid, limits.queue], ["paid", "queue"], "shadow")[ruled].astype(object),
+            "row": pd.Series(places.position, dtype="Int64").where(places.table == "demand"),
         }
     )
+
+
+def markets_table(limits: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `limits_table` that are paid for and shared by all, and the shared spaces."""
+    shared = (limits["lot"] + limits["from"] == "") & limits["row"].isna()
+    is_market = (shared & (limits["sort"] == "paid")) | (limits["rule"] == SHARED_SPACES)
+    return limits.loc[is_market, ["period", "price", "used", "limit", "rule"]].reset_index(drop=True)
+
+
+def arrivals_table(equilibrium: Equilibrium) -> pd.DataFrame:
+    """Of the classes that choose their period."""
+    problem, legs = equilibrium.problem, equilibrium.problem.legs
+    chooses = (windows(problem.network)[1] > 1)[:, None] & (problem.users > 0)
+    trip = np.flatnonzero(legs.is_trip & chooses[legs.row, legs.holder.astype(int)])
+    trip = trip[np.lexsort((legs.period[trip], legs.mode[trip], ~legs.holder[trip], legs.row[trip]))]
+    return pd.DataFrame(
+        {
+            "row": legs.row[trip],
+            "holder": legs.holder[trip],
+            "mode": np.array(problem.network.modes.names, object)[legs.mode[trip]],
+            "period": _periods(equilibrium, legs.period[trip]),
+            "people": np.maximum(equilibrium.leg_flow[trip], 0.0),
+        }
+    )
+
+
+def _periods(equilibrium: Equilibrium, period: Ints) -> np.ndarray:
+    return np.array([*equilibrium.problem.network.periods, ""], object)[period]
 
 
 def _by_period(
@@ -105,9 +142,13 @@ def _by_period(
     )
 
 
-def _tolls(equilibrium: Equilibrium) -> tuple[Floats, Floats]:
-    network, tolls = equilibrium.problem.network, equilibrium.solution.tolls
+def _tolls(equilibrium: Equilibrium, name: str, table: str) -> Floats:
+    """Under the optimum, for a vehicle: the toll of the road or search, and those of rules' own delays there."""
+    problem, tolls = equilibrium.problem, equilibrium.solution.tolls
     assert tolls is not None
-    return equilibrium.problem.resources.spread_out(
-        tolls, np.zeros(len(network.links.tail)), np.zeros(len(network.lots.node))
-    )
+    places = problem.places.take(problem.resources.loads)
+    count = len(problem.network.links.tail if table == "links" else problem.network.lots.node)
+    spread = problem.spread_out(tolls, name, np.zeros(count))
+    ruled = places.of_rule & (places.table == table)
+    np.add.at(spread, (places.period[ruled], places.position[ruled]), tolls[ruled])
+    return spread

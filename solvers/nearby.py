@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.models.formulations import REDUCED
-from parkpermit.models.problem import compile_problem
+from parkpermit.models.parking.compiling import compile_problem
+from parkpermit.models.parking.problem import Problem
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import frames
 from parkpermit.solvers.baseline import equilibrium_of
@@ -30,11 +31,11 @@ class _Estimate(Result):
 def first_order(result: Result, scenario: Scenario) -> Result:
     """One linearised step from `result`. It is not checked, has no baseline, and is for differences only."""
     base, settings = result.equilibrium, replace(result.solver_settings, name=NEWTON, options={})
-    problem = compile_problem(scenario, base.problem.delays.functions, like=base.problem)
+    problem = compile_problem(scenario, base.problem.functions, like=base.problem)
+    if problem.chain.is_sharp:  # it has no derivatives
+        return _Estimate(equilibrium_of(problem, REDUCED, settings, base), REDUCED, settings, 0.0)
     resources, stage = problem.resources, Stage(problem)
-    same_unknowns = (
-        np.array_equal(problem.resource_ids, base.problem.resource_ids) and not problem.policy.tolled
-    )
+    same_unknowns = np.array_equal(problem.resource_ids, base.problem.resource_ids) and not problem.tolled
     slope, damping = linearised(base)
     unknowns = base.unknowns
     if same_unknowns:  # a price at its bound moves with the bound
@@ -49,7 +50,7 @@ def first_order(result: Result, scenario: Scenario) -> Result:
             point, base.response, rise, excess - base.response.fall(rise), slope, damping
         )
         point = stage.point(problem.bounded(unknowns), point.loading)
-    found = equilibrium_of(problem, REDUCED, settings, base) if point is None else _unchecked(point)
+    found = equilibrium_of(problem, REDUCED, settings, base) if point is None else _unchecked(problem, point)
     return _Estimate(found, REDUCED, settings, 0.0)
 
 
@@ -60,9 +61,8 @@ def _excess(equilibrium: Equilibrium) -> np.ndarray:
     return problem.resources.uses @ equilibrium.leg_flow - np.append(load, problem.limits.size)
 
 
-def _unchecked(point: Iterate) -> Equilibrium:
-    problem = point.stage.problem
-    solution = problem.solution_at(point.unknowns, problem.resources.link_flow(point.leg_flow))
+def _unchecked(problem: Problem, point: Iterate) -> Equilibrium:
+    solution = problem.solution_at(point.unknowns, problem.link_flow(point.leg_flow))
     return Equilibrium(
         problem, solution, point.unknowns, point.loading, point.flow, point.leg_flow, point.residual
     )

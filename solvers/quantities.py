@@ -10,9 +10,12 @@ import pandas as pd
 
 from parkpermit.errors import InputError, suggest
 from parkpermit.models.equity import UndefinedMeasure, inequity
-from parkpermit.models.network import ALL_MODES
+from parkpermit.models.parking.network import mode_names
 from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.settings import MODES, OUTSIDE
+from parkpermit.solvers import travel
+from parkpermit.solvers.fee_response import fee_elasticity
 
 MONEY = "currency"  # the unit that stands for the scenario's own currency
 Solved = Any  # a `Result`, which reads this table and so cannot be imported here
@@ -180,10 +183,8 @@ def _revenue_change(result: Solved) -> float:
     return QUANTITIES["social_welfare"].required(result) - QUANTITIES["surplus"].required(result)
 
 
-def _booking_shadow_price(result: Solved) -> float | None:
-    limits = result.equilibrium.problem.limits
-    shared = limits.market & ~limits.held
-    return result.equilibrium.accounts.prices[shared].sum() if shared.any() else None
+def _of_equilibrium(value: Callable[[Any], float | None]) -> Value:
+    return lambda result: value(result.equilibrium)
 
 
 def _price(result: Solved) -> float | None:
@@ -244,7 +245,7 @@ RELEASED_ROWS = (
     Quantity("equity", "The scenario's own equity measure",
              lambda result: result.equilibrium.accounts.inequity(), sense="min"),
     _detail("price", "Booking fee or permit price", _price, MONEY, 2, absent="the policy has neither"),
-    Quantity("booking_shadow_price", "Shadow price of a shared space", _booking_shadow_price, MONEY, 2,
+    Quantity("booking_shadow_price", "Shadow price of a shared space", _account("booking_shadow_price"), MONEY, 2,
              absent="only the policy 'booking' has one"),
     Quantity("surplus", "Surplus of all", _surplus, after="revenue", **_GAIN),
     Quantity("rationing", "Rationing", _account("rationing"), MONEY, 0, after="revenue"),
@@ -269,6 +270,18 @@ _FURTHER = (
     Quantity("permit_price", "Permit price", _account("permit_price"), MONEY, 2,
              absent="only the policy 'permits' has one"),
     Quantity("social_cost", "Social cost: all logsums, less revenue", _social_cost, MONEY, 0, sense="min"),
+    Quantity("vehicles", "Vehicles that set out", _of_equilibrium(travel.vehicles), decimals=1, sense="min",
+             after="highest_vc"),
+    _detail("vehicle_km", "Vehicle-kilometres", _of_equilibrium(travel.vehicle_km), decimals=0, sense="min",
+            after="highest_vc"),
+    Quantity("search_minutes", "Minutes of search, of all", _of_equilibrium(travel.search_minutes), "minutes",
+             0, sense="min"),
+    Quantity("walk_minutes", "Minutes of walking, of all", _of_equilibrium(travel.walk_minutes), "minutes", 0,
+             sense="min"),
+    Quantity("relative_gap", "Relative gap", lambda result: result.equilibrium.relative_gap, decimals=10,
+             absent="every scale is finite"),
+    _detail("fee_elasticity", "Fee elasticity", _of_equilibrium(fee_elasticity), decimals=2,
+            after="highest_vc", absent="nobody pays a lot's fee"),
 )
 # fmt: on
 QUANTITIES = {quantity.name: quantity for quantity in (*RELEASED_ROWS, *_FURTHER)}
@@ -301,7 +314,7 @@ def quantity_named(name: str, place: str = "", scenario: Scenario | None = None)
     """An entry of the table, or `mode_flows.MODE`. A `scenario` adds its own modes."""
     if name in QUANTITIES:
         return QUANTITIES[name]
-    modes = dict.fromkeys([*ALL_MODES, *getattr(scenario and scenario.settings, "modes", ())])
+    modes = mode_names(scenario.settings) if scenario else (*MODES, OUTSIDE)
     known = {f"mode_flows.{mode}": mode for mode in modes}
     if name not in known:
         fault = f"'{name}' is not a quantity of the summary; {suggest(name, [*QUANTITIES, *known])}"

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from parkpermit.models.diagnosis.plausibility import Cruising, absurdities, cruising_of
 from parkpermit.models.equity import People, UndefinedMeasure
-from parkpermit.models.network import ALL_MODES
+from parkpermit.models.parking.charges import SOURCES
+from parkpermit.models.parking.diagnosis.plausibility import Cruising, absurdities, cruising_of
 from parkpermit.results import BaseResult, reports
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.settings import MODES
 from parkpermit.solvers import frames
-from parkpermit.solvers.baseline import UNDEFINED
+from parkpermit.solvers.baseline import UNDEFINED, with_baseline
 from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.quantities import QUANTITIES, SUMMARY_0_1, quantity_named, summarised
 from parkpermit.solvers.sensitivity import Sensitivities, sensitivities
@@ -55,7 +55,7 @@ class Result(BaseResult):
 
     @property
     def policy(self) -> str:
-        """`none`, `booking`, `permits` or `optimum`."""
+        """The policy's name."""
         return self.equilibrium.problem.policy.kind
 
     @property
@@ -96,14 +96,14 @@ class Result(BaseResult):
 
     @cached_property
     def own_notices(self) -> tuple[str, ...]:
-        """Those of `notices` that do not need the equilibrium without sharing."""
+        """Those of `notices` that do not need the baseline."""
         found = self.equilibrium
         costs = found.accounts.people("cost", "fixed").values
         return (
             *found.problem.notices,
             *found.solution.notices,
             *found.notices,
-            *absurdities(found.problem, found.unknowns, self.cruising),
+            *absurdities(found.problem, found.unknowns, found.leg_flow, self.cruising),
             *[_BOTH_SIGNS] * bool(costs.min(initial=0.0) < 0 < costs.max(initial=0.0)),
         )
 
@@ -128,13 +128,62 @@ class Result(BaseResult):
         return self.equilibrium.accounts.revenue
 
     @property
+    def revenue_from(self) -> dict[str, float]:
+        """`revenue` by its source: `fares`, `tolls`, `fees`, and each market and rule."""
+        return dict.fromkeys(SOURCES, 0.0) | self.equilibrium.accounts.revenue_from
+
+    @property
+    def vehicles(self) -> float | None:
+        """The vehicles that set out."""
+        return self.quantity("vehicles")
+
+    @property
+    def vehicle_km(self) -> float | None:
+        """The kilometres that they drive, by the column `km` of links.csv."""
+        return self.quantity("vehicle_km")
+
+    @property
+    def search_minutes(self) -> float | None:
+        """Everybody's minutes in lots."""
+        return self.quantity("search_minutes")
+
+    @property
+    def walk_minutes(self) -> float | None:
+        """Everybody's minutes on walk links."""
+        return self.quantity("walk_minutes")
+
+    @property
+    def relative_gap(self) -> float | None:
+        """Where a scale is infinite, the share of the cost borne that exceeds the least cost."""
+        return self.equilibrium.relative_gap
+
+    @cached_property
+    def fee_elasticity(self) -> float | None:
+        """Of the cars that arrive at lots that charge, in all lots' fees together; None if nobody pays one."""
+        return self.quantity("fee_elasticity")
+
+    @cached_property
+    def baseline(self) -> "Result | None":
+        """The equilibrium that gains are measured from; None if there is none."""
+        found = self.equilibrium.baseline.equilibrium()
+        if found is None:
+            return None
+        own = with_baseline(found, self.formulation, self.solver_settings, against=found)
+        return Result(own, self.formulation, self.solver_settings, 0.0)
+
+    @property
+    def against(self) -> Scenario | None:
+        """The other scenario that gains are measured from, if one was given."""
+        return self.equilibrium.baseline.against
+
+    @property
     def rationing(self) -> float:
         """Shadow prices times use: what people bear and nobody receives."""
         return self.equilibrium.accounts.rationing
 
     @property
     def surplus(self) -> float | None:
-        """The fall in everybody's logsum, from no sharing."""
+        """The fall in everybody's logsum, from the baseline."""
         return self.quantity("surplus")
 
     @property
@@ -169,7 +218,7 @@ class Result(BaseResult):
 
     @property
     def welfare(self) -> float | None:
-        """The paper's measure: the fall in `total_cost` from no sharing."""
+        """The paper's measure: the fall in `total_cost` from the baseline."""
         return self.quantity("welfare")
 
     @property
@@ -204,7 +253,7 @@ class Result(BaseResult):
     @property
     def mode_flows(self) -> dict[str, float]:
         """People by mode. `outside` is listed only for a scenario that version 0.1 could not solve."""
-        modes = MODES if _needs_nothing_new(self.scenario) else ALL_MODES
+        modes = MODES if _needs_nothing_new(self.scenario) else self.equilibrium.problem.network.modes.names
         return dict(zip(modes, self.equilibrium.accounts.mode_users.sum(axis=(0, 1)).tolist(), strict=False))
 
     @cached_property
@@ -225,7 +274,17 @@ class Result(BaseResult):
     @cached_property
     def markets(self) -> pd.DataFrame:
         """markets.csv: the price, use and limit of each market."""
-        return frames.markets_table(self.equilibrium)
+        return frames.markets_table(self.limits)
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """limits.csv: the price, use and size of each rule's limit. A queue's price is in minutes."""
+        return frames.limits_table(self.equilibrium)
+
+    @cached_property
+    def arrivals(self) -> pd.DataFrame:
+        """arrivals.csv: the people by class, mode and period, where they choose the period."""
+        return frames.arrivals_table(self.equilibrium)
 
     def measure(
         self, name: str, basis: str | None = None, sharing: str | None = None, aversion: float | None = None
@@ -269,20 +328,23 @@ class Result(BaseResult):
             "seconds": self.seconds,
             **{name: self.quantity(name) for name in summarised()},
             "mode_flows": self.mode_flows,
+            "revenue_from": self.revenue_from,
             "undefined": self.undefined,
             "notices": [*self.scenario.notices, *self.notices],
             "statistics": dict(self.statistics),
-            "cost_functions": self.equilibrium.problem.delays.functions.replaced(),
+            "cost_functions": self.equilibrium.problem.functions.replaced(),
             "solver_settings": {
                 "options": dict(settings.options),
                 "time_limit": settings.time_limit,
                 "tolerance": settings.tolerance,
+                "gap": settings.gap,
             },
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Its CSV files, by name."""
-        return {name: getattr(self, name) for name in ("links", "lots", "classes", "markets")}
+        tables = {name: getattr(self, name) for name in ("links", "lots", "classes", "markets", "limits")}
+        return tables | ({"arrivals": self.arrivals} if len(self.arrivals) else {})
 
     def plot_network(self, ax: "Axes | None" = None, *, period: str | None = None) -> Any:
         """The map of traffic and lots.
@@ -310,7 +372,7 @@ class Result(BaseResult):
         return reports().draw("lorenz_curves", self, ax=ax)
 
     def plot_benefits(self, ax: "Axes | None" = None) -> Any:
-        """Who gains and who loses, against no sharing.
+        """Who gains and who loses, against the baseline.
 
         Args:
             ax: Matplotlib's axes to draw on; by default those of a new figure.
@@ -348,6 +410,7 @@ def _needs_nothing_new(scenario: Scenario) -> bool:
     return (
         (settings.format, choice.cruising, choice.walk_weight, choice.search_weight) == (1, "circling", 1, 1)
         and policy.kind != "optimum"
+        and not settings.modes
         and not any(rules)
         and not any("outside" in group.modes or group.mode_penalty for group in groups)
     )

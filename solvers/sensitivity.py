@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.errors import InputError
-from parkpermit.models.accounts import Accounts
 from parkpermit.models.arrays import Floats
 from parkpermit.models.equity import UndefinedMeasure, inequity
-from parkpermit.models.problem import compile_problem
+from parkpermit.models.parking.accounts import Accounts
+from parkpermit.models.parking.compiling import compile_problem
+from parkpermit.models.parking.policies import PERMITS
 from parkpermit.solvers.check import check
 from parkpermit.solvers.equilibrium import Equilibrium
 
@@ -55,15 +56,15 @@ def gradient(equilibrium: Equilibrium, name: str) -> Derivative:
 
 def sensitivities(equilibrium: Equilibrium) -> Sensitivities:
     problem, accounts = equilibrium.problem, equilibrium.accounts
-    if accounts.permit_price is None or equilibrium.solution.changed:
+    closed = problem.policy.kind == "permits" and accounts.permit_price is None
+    if closed or not problem.policy.has_holders or equilibrium.solution.changed or problem.chain.is_sharp:
         raise InputError(
-            "Sensitivities need an unchanged model under policy 'permits', with at least 1 permit."
+            "Sensitivities need an unchanged model with finite scales, under policy 'permits' or another that "
+            "has holders, with at least 1 permit."
         )
-    if not problem.users[problem.network.rows.internal, 0].all():
-        # A row of holders alone was compiled without the cruising that its first non-holder would have.
-        problem = compile_problem(
-            problem.scenario, problem.delays.functions, any_allocation=True, like=problem
-        )
+    if problem.left_out.any():
+        # A row of holders alone was compiled without the circling that its first non-holder would have.
+        problem = compile_problem(problem.scenario, problem.functions, any_allocation=True, like=problem)
         tolerance = 2 * max(equilibrium.residual, 1e-4)
         equilibrium = replace(
             check(problem, equilibrium.solution, tolerance, "given"), baseline=equilibrium.baseline
@@ -99,13 +100,18 @@ def _of_resource_costs(equilibrium: Equilibrium, by_cost: Floats) -> Derivative:
     """For a quantity that has this gradient in the resources' costs."""
     problem, resources = equilibrium.problem, equilibrium.problem.resources
     per_use = equilibrium.response.balance(by_cost, *linearised(equilibrium), _ACCURACY, transposed=True)
-    limit = -float(per_use[resources.prices] @ problem.limits.held)
-    return Derivative(_holder_less_other(equilibrium, per_use @ resources.uses), limit)
+    by_size, limits = -per_use[resources.prices], problem.limits
+    through_sizes = _holder_less_non_holder(((by_size * limits.is_all_given) @ limits.given).reshape(-1, 2))
+    holders = _holder_less_other(equilibrium, per_use @ resources.uses) + through_sizes
+    return Derivative(holders, float(by_size[equilibrium.accounts.built_in_market(PERMITS)].sum()))
+
+
+def _holder_less_non_holder(by_class: Floats) -> Floats:
+    return by_class[:, 1] - by_class[:, 0]
 
 
 def _holder_less_other(equilibrium: Equilibrium, reward: Floats) -> Floats:
-    per_person = equilibrium.problem.at_classes(equilibrium.loading.expected(reward))
-    return per_person[:, 1] - per_person[:, 0]
+    return _holder_less_non_holder(equilibrium.problem.at_classes(equilibrium.loading.expected(reward)))
 
 
 def _through_choices(equilibrium: Equilibrium, flow: Floats, reward: Floats) -> Floats:
@@ -118,24 +124,30 @@ def _of_costs(equilibrium: Equilibrium, weights: Floats, basis: str = "cost") ->
     problem, resources = equilibrium.problem, equilibrium.problem.resources
     flow = equilibrium.loading.flows(problem.at_states(weights))
     by_cost = resources.faces @ problem.chain.by_leg(flow)
-    by_cost[resources.prices] -= problem.limits.held * weights[problem.chain.class_state[:, 1] >= 0, 1].sum()
-    if (
-        basis != "surplus"
-    ):  # unlike a logsum, a cost leaves out shadow prices, and moves as people choose otherwise
-        by_cost[resources.prices] *= problem.limits.paid
+    by_cost[resources.prices] -= (
+        problem.limits.given @ np.where(problem.chain.class_state >= 0, weights, 0.0).ravel()
+    )
+    if basis != "surplus":
+        # Unlike a logsum, a cost leaves out shadow prices, and moves as people choose otherwise.
+        by_cost[resources.prices] *= ~problem.limits.shadow
         by_cost += _through_choices(equilibrium, flow, equilibrium.accounts.leg_outlay)
     return _of_resource_costs(equilibrium, by_cost)
 
 
 def _of_price(equilibrium: Equilibrium) -> Derivative:
-    problem = equilibrium.problem
-    return _of_resource_costs(equilibrium, np.append(np.zeros(len(problem.delays)), problem.limits.held))
+    if equilibrium.accounts.permit_price is None:
+        raise UndefinedMeasure("only the policy 'permits' has a permit price")
+    by_cost = np.zeros(equilibrium.problem.resources.count)
+    by_cost[equilibrium.problem.places.rule(PERMITS)] = 1.0
+    return _of_resource_costs(equilibrium, by_cost)
 
 
 def _of_gains(equilibrium: Equilibrium, basis: str) -> Derivative:
-    gain = getattr(equilibrium.accounts, basis)
+    accounts = equilibrium.accounts
+    getattr(accounts, basis)  # which raises where there is no baseline
+    own = accounts.logsum if basis == "surplus" else accounts.cost
     through_costs = _of_costs(equilibrium, -equilibrium.problem.users, basis)
-    return Derivative(through_costs.holders + gain[:, 1] - gain[:, 0], through_costs.limit)
+    return Derivative(through_costs.holders - _holder_less_non_holder(own), through_costs.limit)
 
 
 def _of_social_welfare(equilibrium: Equilibrium, free_rationing: bool) -> Derivative:
@@ -143,12 +155,10 @@ def _of_social_welfare(equilibrium: Equilibrium, free_rationing: bool) -> Deriva
     surplus = _of_gains(equilibrium, "surplus")
     received = accounts.leg_payment + free_rationing * accounts.leg_rationing
     by_cost = _through_choices(equilibrium, equilibrium.arc_flow, received)
-    by_cost[resources.prices] += (problem.limits.paid | free_rationing) * (
-        resources.takes @ equilibrium.leg_flow
-    )
-    by_cost[resources.prices] -= problem.limits.held * problem.users[:, 1].sum()
+    counted = problem.limits.paid | (problem.limits.shadow & free_rationing)
+    by_cost[resources.prices] += counted * accounts.used - problem.limits.given @ problem.users.ravel()
     revenue = _of_resource_costs(equilibrium, by_cost)
-    direct = _holder_less_other(equilibrium, received) - (accounts.permit_price or 0.0)
+    direct = _holder_less_other(equilibrium, received) - _holder_less_non_holder(accounts.endowment)
     return Derivative(surplus.holders + revenue.holders + direct, surplus.limit + revenue.limit)
 
 

@@ -8,9 +8,9 @@ from typing import Any, Self
 
 from parkpermit.errors import NoEquilibriumError, ParkPermitError, SolverError
 from parkpermit.models.arrays import Floats
-from parkpermit.models.costs import CostFunctions
 from parkpermit.models.equity import UndefinedMeasure, measure_named
 from parkpermit.models.formulations import REDUCED
+from parkpermit.models.parking.times import CostFunctions
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, SolverSettings
 from parkpermit.solvers.settings import paired

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from os import PathLike
 
 from parkpermit.errors import InputError
-from parkpermit.models.costs import CostFunctions
+from parkpermit.models.parking.times import CostFunctions
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.ranges import Ranges
 from parkpermit.solvers import Result, SolverSettings

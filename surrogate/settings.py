@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any
 
 from parkpermit.errors import InputError
-from parkpermit.models.costs import CostFunctions
+from parkpermit.models.parking.times import CostFunctions
 from parkpermit.solvers import SolverSettings
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from parkpermit.errors import SolverError
-from parkpermit.models.costs import CostFunctions
 from parkpermit.models.formulations import REDUCED
+from parkpermit.models.parking.times import CostFunctions
 from parkpermit.notices import unannounced
 from parkpermit.solvers import Result, SolverSettings, solve
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from parkpermit.models.choice.loading import Loading
+from parkpermit.models.equilibrium.loading import Loading
 from parkpermit.scenarios import NoEquilibriumError, random_day, random_district
 from parkpermit.solvers import solve
 from tests import confirming, second_opinion

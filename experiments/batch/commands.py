@@ -12,8 +12,8 @@ from parkpermit.experiments.comparison import compare
 from parkpermit.experiments.solving import Solving, named_policies, policies_solved, usual_policies
 from parkpermit.experiments.summaries import scalars
 from parkpermit.failures import listed
-from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import require_known_formulation
+from parkpermit.models.parking.compiling import require_known_measure
 from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario, Settings
 from parkpermit.scenarios.keys import is_cell_key

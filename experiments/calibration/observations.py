@@ -9,10 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from parkpermit.models.arrays import Floats
-from parkpermit.models.network import ALL_MODES
 from parkpermit.solvers import Result
 
-MODES: tuple[str, ...] = ALL_MODES
 PLACES = ("lot", "from", "to", "group", "mode")
 
 Row = Mapping[str, str]
@@ -36,7 +34,8 @@ class Observations:
         for (policy, measure), pick in self.picks.items():
             quantities = _quantities(results[policy], measure)
             if measure == "share":  # of the people as they are now, for a key may change their number
-                everybody = np.tile(quantities.reshape(len(MODES), -1).sum(axis=0), len(MODES))
+                by_mode = quantities.reshape(-1, len(results[policy].scenario.column("demand", "users")))
+                everybody = np.tile(by_mode.sum(axis=0), len(by_mode))
                 people = pick @ everybody
                 values += (pick @ quantities) / np.where(people > 0, people, 1.0)
             else:

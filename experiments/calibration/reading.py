@@ -9,14 +9,17 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from parkpermit.errors import InputError, some_of, suggest
-from parkpermit.experiments.calibration.observations import MODES, PLACES, Observations, Row, rows_of
+from parkpermit.experiments.calibration.observations import PLACES, Observations, Row, rows_of
 from parkpermit.experiments.solving import known_policies, under_policy
+from parkpermit.models.parking.network import mode_names
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.day import respell
 from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
 from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.schema import LINK_MODES
+from parkpermit.scenarios.settings import MODES as TRAVEL_MODES
+from parkpermit.scenarios.settings import OUTSIDE
 from parkpermit.scenarios.validation import check_known
 
 # For each measure, the columns that it needs and those that it may have.
@@ -34,7 +37,7 @@ _COLUMNS = (
     Column("error", "positive", required=True, mistaken=("sd", "std", "sigma", "deviation")),
     Column("period", "name", mistaken=("time", "hour")),
     *(Column(name, "name") for name in PLACES[:-1]),
-    Column("mode", "choice", choices=tuple(dict.fromkeys([*MODES, *LINK_MODES]))),
+    Column("mode", "choice", choices=tuple(dict.fromkeys([*TRAVEL_MODES, OUTSIDE, *LINK_MODES]))),
 )
 _FRACTIONS = ("share", "occupancy")
 _ERRORS_OUTSIDE = 5  # noise may carry a value this many errors beyond what is possible
@@ -135,6 +138,7 @@ class _Finder:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.periods = scenario, scenario.day.names
         self.lots = {name: index for index, name in enumerate(scenario.column("lots", "lot"))}
+        self.modes = mode_names(scenario.settings)
         self.link_modes, self.groups = scenario.column("links", "mode"), scenario.column("demand", "group")
         self.links: dict[tuple[str, str], list[int]] = defaultdict(list)
         for index, ends in enumerate(
@@ -144,7 +148,7 @@ class _Finder:
 
     def size(self, measure: str) -> int:
         periods = len(self.periods)
-        sizes = {"flow": periods * len(self.link_modes), "share": len(MODES) * len(self.groups)}
+        sizes = {"flow": periods * len(self.link_modes), "share": len(self.modes) * len(self.groups)}
         return (sizes | {"permit_price": 1 + periods}).get(measure, periods * len(self.lots))
 
     def check_names(self, table: Table, log: InputLog) -> NDArray[np.bool_]:
@@ -207,7 +211,7 @@ class _Finder:
         rows = np.flatnonzero(np.isin(self.groups, named) & np.isin(self.scenario.day.arrival, periods))
         if not self.scenario.column("demand", "users")[rows].sum():
             raise _Unfit("group", "none of these people arrive then, so they have no share; remove the row")
-        return MODES.index(row["mode"]) * len(self.groups) + rows
+        return self.modes.index(row["mode"]) * len(self.groups) + rows
 
     def _market(self, row: Row, periods: NDArray) -> NDArray:
         if row["policy"] != "permits":

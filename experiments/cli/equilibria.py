@@ -102,7 +102,7 @@ def _loaded(name: str, settings: dict[str, object], files: list[Path]) -> "Scena
 def _diagnosed(scenario: "Scenario", policy: str) -> "tuple[str, ...] | ParkPermitError":
     from parkpermit.experiments.solving import under_policy
     from parkpermit.models import diagnose
-    from parkpermit.models.diagnosis.routes import require_known_measure
+    from parkpermit.models.parking.compiling import require_known_measure
     from parkpermit.scenarios import InputError, NoEquilibriumError
     from parkpermit.scenarios.reading.log import InputLog
 

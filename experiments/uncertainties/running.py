@@ -35,8 +35,8 @@ from parkpermit.experiments.uncertainties.result import Uncertainty
 from parkpermit.experiments.uncertainties.sampling import NO_ESTIMATES, Distribution
 from parkpermit.failures import CONVERGED, one_error
 from parkpermit.models import CostFunctions
-from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations import REDUCED
+from parkpermit.models.parking.compiling import require_known_measure
 from parkpermit.notices import announce, unannounced
 from parkpermit.progress import counting, stage
 from parkpermit.scenarios import Scenario, keys

@@ -6,11 +6,11 @@ from typing import TypeAlias
 
 from parkpermit.embedded import register_embedded_ipopt
 from parkpermit.errors import InputError, suggest
-from parkpermit.models.costs import CostFunctions
-from parkpermit.models.diagnosis.routes import require_known_measure
 from parkpermit.models.formulations.kinds import Kind as Kind
 from parkpermit.models.formulations.kinds import Model as Model
-from parkpermit.models.problem import Problem, compile_problem
+from parkpermit.models.parking.compiling import compile_problem, require_known_measure
+from parkpermit.models.parking.problem import Problem
+from parkpermit.models.parking.times import CostFunctions
 from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario
 

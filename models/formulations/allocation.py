@@ -12,7 +12,7 @@ from parkpermit.models.formulations.flows import entering
 from parkpermit.models.formulations.kinds import Key, Model
 from parkpermit.models.formulations.sets import set_of
 from parkpermit.models.formulations.values import start_at_free_flow
-from parkpermit.models.problem import Problem
+from parkpermit.models.parking.problem import Problem
 
 _SPRINKLED = 1e-3  # of a row's people
 

@@ -22,7 +22,7 @@ from parkpermit.models.formulations.kinds import Model
 from parkpermit.models.formulations.parameters import in_period
 from parkpermit.models.formulations.sets import joined, per_market
 from parkpermit.models.formulations.values import start_at_free_flow
-from parkpermit.models.problem import Problem
+from parkpermit.models.parking.problem import Problem
 
 
 def formulate(problem: Problem) -> Model:

@@ -24,7 +24,7 @@ from parkpermit.models.formulations.flows import (
 from parkpermit.models.formulations.kinds import Key, Model
 from parkpermit.models.formulations.parameters import fixed_cost
 from parkpermit.models.formulations.values import start_at_free_flow
-from parkpermit.models.problem import Problem
+from parkpermit.models.parking.problem import Problem
 
 __all__ = ["congestion", "corrections", "entropy", "fixed_costs", "formulate"]
 

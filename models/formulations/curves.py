@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from parkpermit.models.arrays import Floats
-from parkpermit.models.costs import bpr_minutes
-from parkpermit.models.problem import Problem
+from parkpermit.models.parking.problem import Problem
+from parkpermit.models.parking.times import bpr_minutes
 
 # Loads are in units of a road's capacity or a lot's spaces.
 _SAMPLES = np.concatenate(

@@ -15,7 +15,7 @@ from parkpermit.models.formulations.kinds import Key, Kind, Model
 from parkpermit.models.formulations.layout import ModelIndex
 from parkpermit.models.formulations.parameters import add_parameters, in_period
 from parkpermit.models.formulations.sets import add_sets, per_market, set_of
-from parkpermit.models.problem import Problem
+from parkpermit.models.parking.problem import Problem
 
 __all__ = ["add_flow_conservation", "add_limits", "arc_flows", "flow_model"]
 

@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from parkpermit.models.formulations.curves import Curve, curves_of
 from parkpermit.models.formulations.kinds import Key
 from parkpermit.models.formulations.names import Names
-from parkpermit.models.problem import Problem
+from parkpermit.models.parking.problem import Problem
 
 
 class Arc(NamedTuple):

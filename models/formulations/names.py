@@ -11,8 +11,8 @@ import numpy as np
 
 from parkpermit.models.arrays import Ints
 from parkpermit.models.formulations.kinds import Key
-from parkpermit.models.network import ALL_MODES
-from parkpermit.models.problem import Problem
+from parkpermit.models.parking.network import ALL_MODES
+from parkpermit.models.parking.problem import Problem
 
 CLASSES = ("non_holder", "holder")
 

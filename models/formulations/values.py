@@ -10,7 +10,7 @@ from pyomo.core.base.indexed_component import normalize_index
 from parkpermit.models.arrays import Floats, totals
 from parkpermit.models.formulations.flows import TRACE, arc_flows, has_set_price
 from parkpermit.models.formulations.kinds import Kind, Model
-from parkpermit.models.solution import Solution
+from parkpermit.models.parking.solution import Solution
 
 _FULLEST = 1 - 1e-12  # of a lot under direct cruising, so that its effective load stays finite
 

@@ -17,7 +17,7 @@ from parkpermit.errors import InputError, some_of
 from parkpermit.models.formulations import Kind, Model
 from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.values import solution_of
-from parkpermit.models.solution import Solution
+from parkpermit.models.parking.solution import Solution
 
 _HARMLESS = (pyo.Param, pyo.Expression)  # they act only through the constraints that use them
 _WHAT_WORKS = "Only added constraints on link_flow, visits and parked can be checked against the scenario"

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from parkpermit.models.formulations import Kind, Model
 from parkpermit.models.formulations.values import correct_at, solution_of
-from parkpermit.models.solution import Solution
+from parkpermit.models.parking.solution import Solution
 from parkpermit.solvers.algebraic import optimality
 from parkpermit.solvers.algebraic.backends.smoothing import active
 from parkpermit.solvers.algebraic.changed import tolled_solution

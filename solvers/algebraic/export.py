@@ -11,8 +11,8 @@ from typing import Any
 
 from parkpermit import storage
 from parkpermit.errors import InputError
-from parkpermit.models.costs import CostFunctions
 from parkpermit.models.formulations import MOST_FLOWS, Model, build, follow_parameters
+from parkpermit.models.parking.times import CostFunctions
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers.check import check
 from parkpermit.solvers.newton.run import solve_reduced

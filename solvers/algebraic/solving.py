@@ -9,8 +9,8 @@ from parkpermit.models.arrays import Floats
 from parkpermit.models.formulations import MOST_FLOWS, Model, follow_parameters, formulate
 from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.values import size_of, start_at
-from parkpermit.models.problem import Problem
-from parkpermit.models.solution import Solution
+from parkpermit.models.parking.problem import Problem
+from parkpermit.models.parking.solution import Solution
 from parkpermit.solvers.algebraic import written
 from parkpermit.solvers.algebraic.backends.backend import Backend, Outcome, Run
 from parkpermit.solvers.algebraic.backends.discovery import with_backend

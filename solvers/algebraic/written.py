@@ -12,14 +12,14 @@ from pyomo.mpec import Complementarity
 
 from parkpermit.errors import InputError, SolverError, some_of
 from parkpermit.models.arrays import Floats, totals
-from parkpermit.models.choice.loading import Loading
+from parkpermit.models.equilibrium.loading import Loading
+from parkpermit.models.equilibrium.prices import settle_prices
 from parkpermit.models.formulations import Kind, Model, formulate
 from parkpermit.models.formulations.flows import arc_flows
 from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.values import dual_of, solution_of
-from parkpermit.models.prices import settle_prices
-from parkpermit.models.problem import Problem
-from parkpermit.models.solution import Choices, Solution
+from parkpermit.models.parking.problem import Problem
+from parkpermit.models.parking.solution import Choices, Solution
 from parkpermit.solvers.algebraic.backends.smoothing import active
 from parkpermit.solvers.algebraic.optimality import slopes_along
 from parkpermit.solvers.equilibrium import Equilibrium

@@ -1,19 +1,16 @@
-"""The `reduced` formulation's solver: damped Newton steps, with continuation in the logit scales."""
+"""Damped Newton steps on a game with finite scales, with continuation in those scales."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
 from parkpermit.models.arrays import Floats
-from parkpermit.models.diagnosis.plausibility import crowded_out
-from parkpermit.models.problem import Problem
-from parkpermit.models.solution import Solution
-from parkpermit.solvers.equilibrium import Equilibrium
+from parkpermit.models.equilibrium.game import Game
+from parkpermit.models.equilibrium.loading import Loading
 from parkpermit.solvers.mixing import Anderson
-from parkpermit.solvers.newton.budget import Budget, OutOfBudget
+from parkpermit.solvers.newton.budget import Budget
 from parkpermit.solvers.newton.step import Iterate, Stage, descent, direction
 from parkpermit.solvers.response import Response, is_small
-from parkpermit.solvers.settings import SolverSettings
 
 _AIM = 1e-4  # of the tolerance: the last steps are cheap, and prices need them
 _LARGE_AIM = 1e-2  # in a town they are not cheap
@@ -22,66 +19,47 @@ _GENTLEST = 1e-9  # of the sharpest scale
 _STAGE_STEPS = 40
 _MOST_TOLL_ROUNDS = 60
 _WORTH_KEEPING = 8  # a Jacobian that cuts the residual by this factor is used again
-_WORTH_KEEPING_FOR_PARKING = 3  # with no roads to load, a step costs far less than a Jacobian
+_WORTH_KEEPING_WITHOUT_ROUTES = 3  # with no roads to load, a step costs far less than a Jacobian
 _FINEST = 1e-7  # the relative accuracy of an iterative linear solve
 
 
-def solve_reduced(problem: Problem, settings: SolverSettings, start: Equilibrium | None = None) -> Solution:
-    """The best point found, converged or not: the caller checks it."""
-    budget = Budget(settings)
-    run = _Run(problem, budget, problem.resources.worth if problem.policy.tolled else None)
-    with np.errstate(all="ignore"):
-        try:
-            converged = (start is not None and run.warm(start)) or run.cold()
-            status = "converged" if converged and run.mend_tolls() else "stalled"
-        except OutOfBudget as stop:
-            status = str(stop)
-    point, resources = run.latest, problem.resources
-    if status == "stalled" and point.stage.exact and point.overfull.any():
-        raise crowded_out(problem, point.overfull)
-    tolls = point.stage.tolls(point.unknowns[resources.loads])
-    solution = problem.solution_at(point.unknowns, resources.link_flow(point.leg_flow), tolls)
-    size = {"variables": resources.count, "constraints": resources.count}
-    return replace(solution, statistics={**size, "iterations": budget.iterations, "solver_status": status})
+class Newton:
+    """`suffered` is as in `Stage`. `aim` is the residual to reach, by default well within the tolerance."""
 
-
-class _Run:
     latest: Iterate
 
-    def __init__(self, problem: Problem, budget: Budget, suffered: Floats | None) -> None:
-        self.problem, self.budget, self.suffered = problem, budget, suffered
+    def __init__(self, game: Game, budget: Budget, suffered: Floats | None, aim: float | None = None) -> None:
+        self.game, self.budget, self.suffered = game, budget, suffered
         jacobian = budget.options.jacobian
         self.dense = None if jacobian == "auto" else jacobian == "dense"
-        large = bool(problem.chain.routes) and not (self.dense or is_small(problem))
-        self._aim = (_LARGE_AIM if large else _AIM) * budget.settings.tolerance
+        self.large = large = bool(game.chain.routes) and not (self.dense or is_small(game))
+        self.aim = aim or (_LARGE_AIM if large else _AIM) * budget.settings.tolerance
         # In a town, loading the roads costs far more than solving for lots and markets at given times.
-        self.parking_first = large and problem.separable
+        self.upper_first = large and game.separable and len(game.upper_resources) > 0
 
-    def warm(self, start: Equilibrium) -> bool:
-        problem, solution = self.problem, start.solution
-        stage = Stage(problem, suffered=self.suffered)
-        if start.problem.chain is problem.chain and not solution.changed and solution.tolls is None:
-            # The same costs give the same choices, and nearly the same Jacobian.
-            reusable = self.dense is None and is_small(problem)
-            point = Iterate(stage, start.unknowns, start.loading)
-            return self._converge(self._with_parking_solved(point), start.response if reusable else None)
-        found = stage.point(problem.unknowns_like(start.problem, start.unknowns), start.loading)
-        return found is not None and self._converge(self._with_parking_solved(found))
+    def warm(self, unknowns: Floats, near: Loading | None = None) -> bool:
+        found = Stage(self.game, suffered=self.suffered).point(unknowns, near)
+        return found is not None and self._converge(self._with_upper_solved(found))
+
+    def resume(self, unknowns: Floats, loading: Loading, response: Callable[[], Response]) -> bool:
+        """From the equilibrium of other people at the same costs, which has nearly the same Jacobian."""
+        point = self._with_upper_solved(Iterate(Stage(self.game), unknowns, loading))
+        return self._converge(point, response() if self.dense is None and is_small(self.game) else None)
 
     def cold(self) -> bool:
         """Raises the cap on the scales stage by stage, and backs off where a stage proves too hard."""
-        point = self._finite_point(np.inf, self.problem.bounded(np.zeros(self.problem.resources.count)))
+        point = self._finite_point(np.inf, self.game.bounded(np.zeros(self.game.resources.count)))
         unknowns, sharpest = point.unknowns, point.stage.sharpest
-        cap, solved_cap, growth = _GENTLE / self._trip_cost(point), 0.0, 4.0
-        if self.parking_first:
-            point = self._with_parking_solved(point)
+        cap, solved_cap, growth = _GENTLE / self.trip_cost(point), 0.0, 4.0
+        if self.large and self.game.separable:
+            point = self._with_upper_solved(point)
             if self._barely_congested(point) and self._converge(point):
                 return True
             unknowns = point.unknowns
         while True:
             stage_cap = np.inf if 2 * cap >= sharpest else cap
             if not (stage_cap == np.inf and point.stage.exact and point.unknowns is unknowns):
-                point = self._with_parking_solved(self._finite_point(stage_cap, unknowns))
+                point = self._with_upper_solved(self._finite_point(stage_cap, unknowns))
             if self._converge(point):
                 if point.stage.exact:
                     return True
@@ -106,68 +84,69 @@ class _Run:
         """Solves again, until each toll is what one more of its load costs those who suffer it."""
         if self.suffered is None:
             return True
-        resources, mixer = self.problem.resources, Anderson(self.suffered)
+        resources, mixer = self.game.resources, Anderson(self.suffered)
         for _ in range(_MOST_TOLL_ROUNDS):
             point = self.latest
             exact = resources.marginal_tolls(point.unknowns, point.leg_flow)
             miss = exact - np.asarray(point.stage.tolls(point.unknowns[resources.loads]))
-            if np.abs(miss).max(initial=0.0) <= 10 * self._aim:
+            if np.abs(miss).max(initial=0.0) <= 10 * self.aim:
                 return True
             loads = point.use[resources.loads]
             suffered = np.divide(
                 resources.suffers @ point.leg_flow, loads, out=self.suffered.copy(), where=loads > 0
             )
             self.suffered = np.maximum(mixer.next(suffered), 0.1 * suffered)
-            again = Stage(self.problem, suffered=self.suffered).point(point.unknowns, point.loading)
-            if not (again and self._converge(self._with_parking_solved(again))) and not self.cold():
+            if not (self.warm(point.unknowns, point.loading) or self.cold()):
                 return False
         return False
 
     def _finite_point(self, cap: float, unknowns: Floats) -> Iterate:
-        _, self.latest = self.problem.with_finite_costs(
-            unknowns, Stage(self.problem, cap, self.suffered).point
-        )
+        _, self.latest = self.game.with_finite_costs(unknowns, Stage(self.game, cap, self.suffered).point)
         return self.latest
 
-    def _with_parking_solved(self, point: Iterate) -> Iterate:
-        """The same road times, with the lots and markets in equilibrium at them."""
+    def _with_upper_solved(self, point: Iterate) -> Iterate:
+        """The same routes, with the resources above them in equilibrium."""
         self.latest = point
-        if not self.parking_first:
+        if not self.upper_first:
             return point
-        roads, stage = self.problem.delays.on_roads.stop, point.stage
-        parking = self.problem.parking(point.loading.logsum, stage.chain)
-        run = _Run(parking, self.budget, None if self.suffered is None else self.suffered[roads:])
-        first = Stage(parking, suffered=run.suffered).point(point.unknowns[roads:])
+        chosen, upper = self.game.upper_resources, self.game.upper(point.loading)
+        suffered = None if self.suffered is None else self.suffered[chosen[upper.resources.loads]]
+        run = Newton(upper, self.budget, suffered)
+        first = Stage(upper, suffered=suffered).point(point.unknowns[chosen])
         if not (first and run._converge(first)) and not run.cold() and not run.latest.overfull.any():
             return point
         if run.latest is first:
             return point
-        return stage.point(np.append(point.unknowns[:roads], run.latest.unknowns), point.loading) or point
+        unknowns = point.unknowns.copy()
+        unknowns[chosen] = run.latest.unknowns
+        return point.stage.point(unknowns, point.loading) or point
 
     def _barely_congested(self, point: Iterate) -> bool:
         """Whether the mean trip would be slowed by less than sharp logits can answer in a few steps."""
-        roads, resources = self.problem.delays.on_roads, self.problem.resources
-        loaded = point.unknowns[resources.loads].copy()
-        loaded[roads] = point.use[roads]
-        added = (point.stage.delay_cost(loaded) - point.costs[resources.loads])[roads] @ point.use[roads]
-        return bool(added * point.stage.sharpest <= _GENTLE * self.problem.arrivals.sum())
+        game, loads = self.game, self.game.resources.loads
+        if (point.excess > 0)[game.resources.prices][game.on_routes[game.resources.prices]].any():
+            return False
+        use = point.use[loads] * game.on_routes[loads]
+        loaded = np.where(game.on_routes[loads], game.delays.effective_at(use), point.unknowns[loads])
+        added = (point.stage.delay_cost(loaded) - point.costs[loads]) @ use
+        return bool(added * point.stage.sharpest <= _GENTLE * game.arrivals.sum())
 
-    def _trip_cost(self, point: Iterate) -> float:
+    def trip_cost(self, point: Iterate) -> float:
         """The typical size of a cost, which sets the units of the steps."""
-        classes = self.problem.chain.classes.states
-        arrivals = self.problem.arrivals[classes]
+        classes = self.game.chain.classes.states
+        arrivals = self.game.arrivals[classes]
         costs = np.abs(point.loading.logsum[classes]) + 1 / point.stage.chain.scale[classes]
         return float(arrivals @ costs / (arrivals.sum() or 1.0)) or 1.0
 
     def _converge(self, point: Iterate, response: Response | None = None) -> bool:
         """`response` is a Jacobian from nearby. One is kept for as long as it cuts the residual fast."""
         stage, tolerance = point.stage, self.budget.settings.tolerance
-        reach, lowest, roughest = 0.5 * self._trip_cost(point), point.norm, 0.1
+        reach, lowest, roughest = 0.5 * self.trip_cost(point), point.norm, 0.1
         self.latest, recent = point, None
         for _ in range(_STAGE_STEPS):
             size = max(float(point.use.max(initial=0.0)), 1e-300)
             final = stage.exact and stage.chain.routes
-            aim = self._aim if final else (0.02 if stage.chain.routes else 1e-3) * size
+            aim = self.aim if final else (0.02 if stage.chain.routes else 1e-3) * size
             if point.residual <= aim:
                 return True
             if point.overfull.any():
@@ -185,7 +164,7 @@ class _Run:
             if found is None and not stale and accuracy <= _FINEST:
                 return False
             recent = response if gain >= 20 else None
-            if gain < (_WORTH_KEEPING if stage.chain.routes else _WORTH_KEEPING_FOR_PARKING) or iterative:
+            if gain < (_WORTH_KEEPING if stage.chain.routes else _WORTH_KEEPING_WITHOUT_ROUTES) or iterative:
                 response = None
             if gain < 1.5:  # a rough linear solve may be to blame
                 roughest = max(roughest / (4 if found else 1000), _FINEST)
@@ -203,7 +182,7 @@ class _Run:
         most = 3 * max(point.norm, float(np.linalg.norm(point.use)))
         length = 1.0
         for _ in range(1 if once else 20):
-            trial = point.stage.point(self.problem.bounded(point.unknowns + length * step), point.loading)
+            trial = point.stage.point(self.game.bounded(point.unknowns + length * step), point.loading)
             shrink = 0.3
             if trial is not None and trial.norm <= most:
                 if trial.norm <= 0.5 * lowest:

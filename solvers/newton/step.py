@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from parkpermit.models.arrays import Floats
-from parkpermit.models.choice.cycles import EndlessCircling
-from parkpermit.models.choice.loading import Loading
-from parkpermit.models.problem import Problem
+from parkpermit.models.equilibrium.cycles import EndlessCircling
+from parkpermit.models.equilibrium.game import Game
+from parkpermit.models.equilibrium.loading import Loading
 from parkpermit.solvers.response import Response, response_at
 
 _MOST_PIVOTS = 6
@@ -27,9 +27,9 @@ class Stage:
     of a minute to all who suffer the delay, per unit of load; it is frozen here, and the caller mends it.
     """
 
-    def __init__(self, problem: Problem, cap: float = np.inf, suffered: Floats | None = None) -> None:
-        self.problem, self.chain, self.suffered = problem, problem.chain, suffered
-        chain, self.sharpest = problem.chain, float(problem.chain.scale[1:].max(initial=0.0)) or 1.0
+    def __init__(self, game: Game, cap: float = np.inf, suffered: Floats | None = None) -> None:
+        self.game, self.chain, self.suffered = game, game.chain, suffered
+        chain, self.sharpest = game.chain, float(game.chain.scale[1:].max(initial=0.0)) or 1.0
         self.exact = cap >= self.sharpest
         if not self.exact:
             # A lower scale alone would make circling endless. Weights between the true ones and a
@@ -39,10 +39,10 @@ class Stage:
             prior[cycles.arcs] += (np.log(np.bincount(cycles.tail)) * softening)[cycles.tail]
             self.chain, self.sharpest = replace(chain, scale=scale, prior=prior), cap
         # Roughly how many people a unit of price moves, to compare a price with a slack.
-        self.price_weight = np.maximum(problem.limits.size, 1.0) * self.sharpest
+        self.price_weight = np.maximum(game.limits.size, 1.0) * self.sharpest
 
     def tolls(self, effective: Floats) -> Floats | None:
-        delays = self.problem.delays
+        delays = self.game.delays
         return (
             None
             if self.suffered is None
@@ -52,14 +52,14 @@ class Stage:
     def delay_cost(self, effective: Floats) -> Floats:
         """What each delay costs somebody of the reference value of time."""
         cost, tolls = (
-            self.problem.resources.worth * self.problem.delays.minutes(effective),
+            self.game.resources.worth * self.game.delays.minutes(effective),
             self.tolls(effective),
         )
         return cost if tolls is None else cost + tolls
 
     def point(self, unknowns: Floats, near: Loading | None = None) -> "Iterate | None":
         """None where the costs are not finite."""
-        resources = self.problem.resources
+        resources = self.game.resources
         minutes, tolls = (
             resources.delays.minutes(unknowns[resources.loads]),
             self.tolls(unknowns[resources.loads]),
@@ -81,25 +81,23 @@ class Iterate:
     loading: Loading
 
     def __post_init__(self) -> None:
-        problem = self.stage.problem
-        loads, prices = problem.resources.loads, problem.resources.prices
-        self.flow = self.loading.flows(problem.arrivals)
-        self.leg_flow = problem.chain.by_leg(self.flow)
-        self.use = problem.resources.uses @ self.leg_flow
-        self.load = problem.delays.load(self.unknowns[loads])
-        self.excess = self.use - np.concatenate([self.load, problem.limits.size])
+        game = self.stage.game
+        loads, prices = game.resources.loads, game.resources.prices
+        self.flow = self.loading.flows(game.arrivals)
+        self.leg_flow = game.chain.by_leg(self.flow)
+        self.use = game.resources.uses @ self.leg_flow
+        self.load = game.delays.load(self.unknowns[loads])
+        self.excess = self.use - np.concatenate([self.load, game.limits.size])
         self.miss = self.excess.copy()
-        self.miss[prices] = problem.limits.miss(
-            self.unknowns[prices], self.use[prices], self.stage.price_weight
-        )
+        self.miss[prices] = game.limits.miss(self.unknowns[prices], self.use[prices], self.stage.price_weight)
         self.norm = float(np.sqrt(self.miss @ self.miss))
         self.residual = float(np.abs(self.miss).max(initial=0.0))
 
     @cached_property
     def overfull(self) -> Floats:
         """The cars too many in each resource whose cost has grown without end, once the rest has settled."""
-        delays = self.stage.problem.delays
-        if not (self.unknowns[delays.poles] > _ENDLESS * delays.size[delays.poles]).any():
+        delays = self.stage.game.delays
+        if not (self.unknowns[delays.poles] > _ENDLESS * delays.pole[delays.poles]).any():
             return np.zeros(len(self.miss))
         endless = self.costs > 1e-3 * self.costs[delays.poles].max()
         cars = np.maximum(self.miss, 1e-12) * endless
@@ -108,7 +106,7 @@ class Iterate:
     @cached_property
     def costs(self) -> Floats:
         """Of every resource."""
-        resources = self.stage.problem.resources
+        resources = self.stage.game.resources
         return np.concatenate(
             [self.stage.delay_cost(self.unknowns[resources.loads]), self.unknowns[resources.prices]]
         )
@@ -116,7 +114,7 @@ class Iterate:
     @cached_property
     def slopes(self) -> tuple[Floats, Floats]:
         """Of each delay's cost in its load: the part that is time, and the part that is toll."""
-        stage, resources = self.stage, self.stage.problem.resources
+        stage, resources = self.stage, self.stage.game.resources
         effective, delays = self.unknowns[resources.loads], resources.delays
         time = resources.worth * delays.slope(effective)
         if stage.suffered is None:
@@ -129,13 +127,13 @@ class Iterate:
         )
 
     def response(self, dense: bool | None, like: Response | None) -> Response:
-        resources, faces = self.stage.problem.resources, None
+        resources, faces = self.stage.game.resources, None
         if self.stage.suffered is not None:
             time, toll = self.slopes
             share = np.zeros(resources.count)
             np.divide(toll, time + toll, out=share[resources.loads], where=time + toll > 0)
             faces = sparse.csr_array(resources.faces * (1 - share)[:, None] + resources.uses * share[:, None])
-        return response_at(self.stage.problem, self.loading, self.flow, dense, faces, like)
+        return response_at(self.stage.game, self.loading, self.flow, dense, faces, like)
 
 
 def direction(point: Iterate, response: Response, reach: float, accuracy: float) -> Floats:
@@ -144,26 +142,26 @@ def direction(point: Iterate, response: Response, reach: float, accuracy: float)
     Where a price moves nobody the Jacobian is singular, and so it nearly is for a lot that is nearly full.
     Damping holds such a step to about `reach`.
     """
-    problem = point.stage.problem
-    prices, poles = problem.resources.prices, problem.delays.poles
-    price, excess, limits = point.unknowns[prices], point.excess, problem.limits
+    game = point.stage.game
+    prices, poles = game.resources.prices, game.delays.poles
+    price, excess, limits = point.unknowns[prices], point.excess, game.limits
     slope, damping = np.append(np.add(*point.slopes), np.ones(len(price))), np.ones(len(excess))
     damping[poles] += slope[poles] * np.abs(excess[poles]) / reach
     damping[prices] = np.abs(excess[prices]) / reach + 1e-11 * point.stage.price_weight
     down, up = limits.floor - price, limits.ceiling - price
     alone = excess[prices] / (response.diagonal + damping)[prices]
-    side = np.where(alone <= down, -1, np.where(alone >= up, 1, 0))  # the bound that each price goes to
-    for _ in range(_MOST_PIVOTS):
+    side = np.where(alone <= down, -1, np.where(alone >= up, 1, 0))  # -1 at its floor, 1 at its ceiling
+    for _ in range(_MOST_PIVOTS):  # the active-set method, which moves all wrong prices at once
         slope[prices] = side == 0
         rise = np.zeros(len(excess))
         rise[prices] = np.where(side < 0, down, np.where(side > 0, up, 0.0))
-        rise += response.balance(
-            excess - response.fall(rise) if rise.any() else excess, slope, damping, accuracy
-        )
+        unmet = excess - response.fall(rise) if rise.any() else excess
+        rise += response.balance(unmet, slope, damping, accuracy)
         left = excess - response.fall(rise)
-        pulled_in = (side * (left - damping * rise)[prices] < -accuracy * point.norm) & (down < up)
+        multiplier = side * (left - damping * rise)[prices]
+        released = (multiplier < -accuracy * point.norm) & (down < up)
         crossed = np.where(rise[prices] <= down, -1, np.where(rise[prices] >= up, 1, 0))
-        wanted = np.where(side == 0, crossed, np.where(pulled_in, 0, side))
+        wanted = np.where(side == 0, crossed, np.where(released, 0, side))
         if np.array_equal(wanted, side):
             break
         side = wanted
@@ -174,11 +172,11 @@ def in_unknowns(
     point: Iterate, response: Response, rise: Floats, left: Floats, slope: Floats, damping: Floats
 ) -> Floats:
     """The step in unknowns that goes with a rise in costs, which leaves the excess `left`."""
-    problem, step = point.stage.problem, rise.copy()
-    loads = problem.resources.loads
+    game, step = point.stage.game, rise.copy()
+    loads = game.resources.loads
     # A load's step follows from its cost's if it is steep, and from its use if it is flat.
     step[loads] = ((left + response.diagonal * rise) / (damping + slope * response.diagonal))[loads]
-    step[loads] *= problem.delays.effective_per_load(point.unknowns[loads])
+    step[loads] *= game.delays.effective_per_load(point.unknowns[loads])
     return step
 
 
@@ -189,17 +187,17 @@ def descent(start: Iterate, end: Iterate) -> tuple[float, float]:
     the residual it shows progress where a sharp logit is flat. With several values of time or periods no
     potential exists, and this is the integral of that same field along the step.
     """
-    stage, problem = start.stage, start.stage.problem
-    resources, rise = problem.resources, end.costs - start.costs
+    stage, game = start.stage, start.stage.game
+    resources, rise = game.resources, end.costs - start.costs
     loads, prices = resources.loads, resources.prices
     by_parts = sum(
         width @ (stage.delay_cost(effective) - start.costs[loads])
-        for effective, width in problem.delays.quadrature(start.unknowns[loads], end.unknowns[loads])
+        for effective, width in game.delays.quadrature(start.unknowns[loads], end.unknowns[loads])
     )
-    supplied = end.load @ rise[loads] - by_parts + problem.limits.size @ rise[prices]
+    supplied = end.load @ rise[loads] - by_parts + game.limits.size @ rise[prices]
 
-    classes, value = problem.chain.classes, resources.relative_value
-    weight = problem.arrivals[classes.states] / value[problem.chain.leg[classes.arcs][classes.starts]]
+    classes, value = game.chain.classes, resources.relative_value
+    weight = game.arrivals[classes.states] / value[game.chain.leg[classes.arcs][classes.starts]]
     used = weight @ (end.loading.logsum - start.loading.logsum)[classes.states]
     if not resources.symmetric:  # what the logsums leave out, by the trapezoid rule
         felt = (end.loading.cost - start.loading.cost) / value

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from parkpermit.models.arrays import Floats, Ints
-from parkpermit.models.costs import CostFunctions
 from parkpermit.models.equity import UndefinedMeasure
 from parkpermit.models.formulations import REDUCED
+from parkpermit.models.parking.times import CostFunctions
 from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, SolverSettings, solve

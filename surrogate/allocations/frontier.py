@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from parkpermit.models.costs import CostFunctions
+from parkpermit.models.parking.times import CostFunctions
 from parkpermit.notices import announce
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import SolverSettings

@@ -7,7 +7,7 @@ import numpy as np
 from parkpermit.models.arrays import Flags, Floats, Ints
 from parkpermit.models.equity import People
 from parkpermit.models.formulations import REDUCED
-from parkpermit.models.network import BOOKED, CRUISE, DRIVE
+from parkpermit.models.parking.compiling import reads_the_allocation
 from parkpermit.solvers import Result
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.solvers.sensitivity import feedback, frozen_equity_gradient, gradient
@@ -29,14 +29,26 @@ def input_notices(model: AllocationModel) -> tuple[str, ...]:
 
 
 def has_a_car(model: AllocationModel) -> Flags:
-    return model.problem.network.rows.modes[model.rows][:, [BOOKED, CRUISE, DRIVE]].any(axis=1)
+    network = model.problem.network
+    return network.rows.modes[model.rows][:, network.modes.by_vehicle].any(axis=1)
 
 
 def is_independent(model: AllocationModel) -> bool:
     """Whether the equilibrium is the same for all allocations: a holder chooses as a non-holder does."""
-    policy, used = model.problem.policy, model.problem.wanted[model.rows]
-    same_modes = policy.holders_may_cruise or not used[:, CRUISE].any()
-    return bool(same_modes and not (policy.trade_cost and used[:, BOOKED].any()))
+    found, problem, rows = model.reference, model.problem, model.rows[model.room > 0]
+    if reads_the_allocation(model.scenario):
+        return False
+    # Those who use the same under random weights, and expect the same, choose alike.
+    weights = np.random.default_rng(0).random(problem.resources.count) @ problem.resources.uses
+    by_class = (
+        problem.at_classes(by_state)[rows]
+        for by_state in (found.loading.expected(weights), found.loading.logsum)
+    )
+    if not all(np.allclose(values[:, 0], values[:, 1], rtol=1e-12, atol=0) for values in by_class):
+        return False
+    given = problem.limits.given[np.flatnonzero(problem.limits.is_all_given)].toarray()
+    for_a_permit = (given[:, 1::2] - given[:, ::2])[:, rows]
+    return bool((for_a_permit == for_a_permit[:, :1]).all())
 
 
 def frozen_cost(model: AllocationModel, result: Result) -> Floats:

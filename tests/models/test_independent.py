@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import brentq
 from scipy.stats import poisson
 
-from parkpermit.models.costs import expected_occupancy
+from parkpermit.models.parking.times import expected_occupancy
 from parkpermit.solvers import solve
 from tests.cases import FORMULATIONS, case, small
 

@@ -13,7 +13,7 @@ from pyomo.mpec import Complementarity
 
 from parkpermit.models import CostFunctions, build, formulations
 from parkpermit.models.formulations.curves import curves_of
-from parkpermit.models.problem import compile_problem
+from parkpermit.models.parking.compiling import compile_problem
 from parkpermit.scenarios import InputError, import_tntp
 from parkpermit.scenarios.synthetic import grid_district, random_district
 from parkpermit.solvers import solve

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from parkpermit.errors import InputError
-from parkpermit.models.problem import compile_problem
+from parkpermit.models.parking.compiling import compile_problem
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.check import check
 from parkpermit.solvers.nearby import first_order

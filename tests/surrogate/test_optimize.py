@@ -7,7 +7,7 @@ import pytest
 
 from parkpermit.errors import InputError, SolverError
 from parkpermit.models import equity
-from parkpermit.models.costs import CostFunctions
+from parkpermit.models.parking.times import CostFunctions
 from parkpermit.scenarios import load
 from parkpermit.solvers import solve
 from parkpermit.solvers.allocation import AllocationModel

@@ -10,10 +10,10 @@ import pyomo.environ as pyo
 
 from parkpermit.errors import InputError
 from parkpermit.models import equity
-from parkpermit.models.accounts import ROUNDING, Baseline
 from parkpermit.models.formulations import Model
 from parkpermit.models.formulations.flows import arc_flows
 from parkpermit.models.formulations.names import CLASSES
+from parkpermit.models.parking.accounts import ROUNDING, Baseline
 from parkpermit.solvers.equilibrium import Equilibrium
 
 _ROUNDED_OFF = 1e-3  # of the mean absolute cost: the width over which |v - v'| is made smooth

@@ -1,0 +1,38 @@
+"""What a formulation hands back: flows and prices, not yet checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from parkpermit.models.arrays import Floats
+
+
+class Choices(NamedTuple):
+    """How people choose in a model that was solved as its user wrote it."""
+
+    arc_flow: Floats
+    logsum: Floats  # for each state of the chain
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    link_flow: Floats  # for each link of the input, in each period in turn
+    unknowns: Floats  # for each of the problem's resources: a delay's load, or a limit's price
+    tolls: Floats | None = None  # for each delay, under the optimum
+    shares: Floats | None = None  # the arcs' flows or chances, where an infinite scale leaves them open
+    memory: object = None  # what its solver can start from next time
+    # Only a model that its user has changed has these two.
+    link_toll: Floats | None = None  # what the added constraints' duals add to each link's cost
+    added_residual: float = 0.0  # how far the added constraints are from feasible and complementary
+    # `variables`, `constraints`, `iterations`, `solver_status` (the solver's own word) and the like.
+    statistics: Mapping[str, object] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+    choices: Choices | None = None  # only of a model solved as written
+    # The user's own, by Pyomo's names.
+    variables: Mapping[str, float] = field(default_factory=dict)
+    duals: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def changed(self) -> bool:
+        """Whether this answers a model that its user changed, and so not the scenario alone."""
+        return self.link_toll is not None or self.choices is not None

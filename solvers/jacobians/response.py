@@ -1,0 +1,44 @@
+"""How the use of resources answers to their costs: the exact Jacobian of the loading.
+
+It is minus the scale times the covariance of what people use with what they face, summed over the states
+of the chain. Costs are in currency, a delay's minutes being priced at its `worth`. The matrix is symmetric
+when all drivers share one value of time and nobody stays beyond a period.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from parkpermit.models.arrays import Floats
+
+Solver = Callable[[Floats], Floats]
+
+
+class Response:
+    """The matrix H: costs that rise by y make use fall by H y."""
+
+    diagonal: Floats  # of H, or an estimate of it
+    iterative = False
+
+    def fall(self, rise: Floats, transposed: bool = False) -> Floats:
+        raise NotImplementedError
+
+    def solver(self, own: Floats, unit: Floats, accuracy: float, transposed: bool) -> Solver:
+        """Solves (diag(own) + U H U) w = right, U being diag(unit)."""
+        raise NotImplementedError
+
+    def balance(
+        self,
+        excess: Floats,
+        slope: Floats,
+        damping: Floats,
+        accuracy: float = 1e-11,
+        transposed: bool = False,
+    ) -> Floats:
+        """The rise in costs that takes up an excess of use: the y of (damping / slope + H) y = excess.
+
+        A delay has its slope and a damping of 1. A price has a slope of 1, or of 0 to hold it still.
+        """
+        size = damping + slope * self.diagonal
+        unit = np.sqrt(slope / size)
+        return unit * self.solver(damping / size, unit, accuracy, transposed)(unit * excess)
