@@ -11,7 +11,6 @@ import numpy as np
 
 from parkpermit.models.arrays import Ints
 from parkpermit.models.formulations.kinds import Key
-from parkpermit.models.parking.network import ALL_MODES
 from parkpermit.models.parking.problem import Problem
 
 CLASSES = ("non_holder", "holder")
@@ -44,7 +43,7 @@ class Names:
                     ("route", (commodity[routes.commodity[chain.tail[arc]]], *self.links[legs.link[leg]]))
                 )
                 continue
-            row, mode = self.rows[legs.row[leg]], ALL_MODES[legs.mode[leg]]
+            row, mode = self.rows[legs.row[leg]], self._problem.network.modes.names[legs.mode[leg]]
             if arc < chain.nests.arcs.stop:
                 named.append(("lot", (row, mode, self.links[legs.link[leg]][0])))
             else:
@@ -58,7 +57,7 @@ class Names:
         numbers, first = np.unique(chain.routes.commodity[states], return_index=True)
         mode, target, value, period = (column[numbers] for column in chain.routes.commodities)
         trips = [
-            f"{ALL_MODES[m]} to {nodes[j]}{self._during(t, t)}"
+            f"{self._problem.network.modes.names[m]} to {nodes[j]}{self._during(t, t)}"
             for m, j, t in zip(mode, target, period, strict=True)
         ]
         shared = Counter(trips)

@@ -10,7 +10,6 @@ from parkpermit.errors import InputError, some_of
 from parkpermit.models.formulations.kinds import Key, Model
 from parkpermit.models.formulations.layout import ModelIndex
 from parkpermit.models.formulations.sets import set_of
-from parkpermit.models.parking.network import BOOKED, OUTSIDE
 from parkpermit.scenarios import Scenario
 
 _OF_POLICY = {

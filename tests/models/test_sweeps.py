@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from parkpermit.models.choice import sweeps
+from parkpermit.models.equilibrium import sweeps
 
 
 @pytest.mark.parametrize("way", ["kernels", "fallback"])

@@ -10,7 +10,7 @@ from parkpermit.models.parking.compiling import compile_problem
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.check import check
 from parkpermit.solvers.nearby import first_order
-from parkpermit.solvers.newton.run import solve_reduced
+from parkpermit.solvers.newton.reduced import solve_reduced
 from parkpermit.solvers.response import response_at
 from parkpermit.solvers.sensitivity import QUANTITIES
 from tests.cases import case
