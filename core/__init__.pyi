@@ -15,7 +15,6 @@ from .experiments import uncertainty as uncertainty
 from .models import CostFunctions as CostFunctions
 from .models import build as build
 from .models import register_curve as register_curve
-from .models import register_curve as register_curve
 from .models import register_formulation as register_formulation
 from .models import register_measure as register_measure
 from .results import BaseResult as BaseResult
