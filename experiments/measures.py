@@ -12,8 +12,6 @@ from parkpermit.solvers.quantities import QUANTITIES, RELEASED_ROWS
 if TYPE_CHECKING:
     from parkpermit.solvers import Result
 
-LOT_NAMES = {"booked": "Booked lot", "street": "Street lot", "garage": "Garage", "overflow": "Overflow lot"}
-
 
 def measures_of(result: "Result", optimum: "Result | None" = None) -> dict[str, float | None]:
     """A value for each quantity, or None. `optimum` is that of the same scenario."""

@@ -1,15 +1,22 @@
 """Labels and tables that the reports of several kinds of result share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from parkpermit.experiments.measures import LOT_NAMES, label_of
+from parkpermit.experiments.measures import label_of
+from parkpermit.experiments.reports.differences import lot_differences
 from parkpermit.experiments.reports.geography import geography_of
+from parkpermit.experiments.reports.names import (
+    baseline_name,
+    kind_names,
+    with_labels,
+)
 from parkpermit.experiments.reports.periods import has_day, occupancy_of_kinds
 from parkpermit.experiments.reports.tabular import TitledTable
+from parkpermit.models.equity import allocation_notices, permits_by_group
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers.quantities import QUANTITIES, by_period
 
@@ -17,17 +24,6 @@ if TYPE_CHECKING:
     from parkpermit.solvers import Result
     from parkpermit.surrogate import SearchResult
 
-POLICY_NAMES = {
-    "none": "No sharing",
-    "booking": "Paid booking",
-    "permits": "Tradable permits",
-    "optimum": "Social optimum",
-}
-WELFARE_NOTE = (
-    "Welfare is the paper's measure: expected money and time. Social welfare is the change in surplus and "
-    "revenue, with rationing as waste; with free rationing, shadow prices waste nothing. All changes are "
-    "against no sharing."
-)
 DAY_NOTE = "Occupancy is the mean over the day's hours, and a price is the sum over the day's markets."
 MARKET_NOTE = (
     "The price is that of a permit or, under booking, the shadow price of a shared space, which nobody "
@@ -36,11 +32,33 @@ MARKET_NOTE = (
 HOLDERS_NOTE = "Permit holders may not use public lots; policy.holders_may_cruise changes that."
 GINI_NOTE = "A Gini can pass 1 where some values are below 0; it is then no guide to fairness."
 MOST_ROWS = 200
+_MOST_PERIODS = 30
+_CUT = " These are the first"
 _GINIS = ["gini", "gini_within", "gini_of_benefit", "gini_within_of_benefit"]
 
 
 def with_currency(label: str, scenario: Scenario) -> str:
     return f"{label} ({scenario.settings.currency})" if scenario.settings.currency else label
+
+
+def is_own_baseline(result: "Result") -> bool:
+    same_policy = result.policy == result.scenario.settings.policy.baseline
+    return same_policy and not result.changed and not result.against
+
+
+def welfare_note(result: "Result") -> str:
+    return (
+        "Welfare is the paper's measure: expected money and time. Social welfare is the change in surplus "
+        "and revenue, with rationing as waste; with free rationing, shadow prices waste nothing. All changes "
+        f"are against “{baseline_name(result)}”."
+    )
+
+
+def holders_are_barred(scenario: Scenario, policies: Iterable[str]) -> bool:
+    """From public lots, under any of those policies or their baseline."""
+    policy, groups = scenario.settings.policy, scenario.settings.groups.values()
+    barred = not policy.holders_may_cruise and any(g.internal and "cruise" in g.modes for g in groups)
+    return barred and bool({"permits", "assigned"} & {*policies, policy.baseline})
 
 
 def equity_label(scenario: Scenario, varied: str = "") -> str:
@@ -79,6 +97,12 @@ def notices_of(comparison: Any) -> list[str]:
     return [*comparison.notices, *merged_notices(named, comparison.failures)]
 
 
+def with_allocation_notices(notices: Iterable[str], results: Iterable["Result"]) -> list[str]:
+    """The same, and first what there is to say of who holds the permits."""
+    held = [result.scenario for result in results if result.classes["holder"].any()]
+    return list(dict.fromkeys([*(notice for one in held for notice in allocation_notices(one)), *notices]))
+
+
 def how_solved(result: "Result") -> str:
     return f"{result.formulation} by {result.solver}"
 
@@ -92,11 +116,9 @@ def undefined_rows(result: "Result") -> dict[str, str]:
 def notes_on(measures: pd.DataFrame, scenario: Scenario) -> list[str]:
     """What only some tables of measures need to have said."""
     ginis = measures.loc[_GINIS]
-    policy, groups = scenario.settings.policy, scenario.settings.groups.values()
-    barred = not policy.holders_may_cruise and any(g.internal and "cruise" in g.modes for g in groups)
     needed = {
         DAY_NOTE: has_day(scenario),
-        HOLDERS_NOTE: barred and "permits" in (policy.kind, *measures),
+        HOLDERS_NOTE: holders_are_barred(scenario, [scenario.settings.policy.kind, *map(str, measures)]),
         GINI_NOTE: (ginis > 1).any(axis=None),
     }
     return [note for note, holds in needed.items() if holds]
@@ -138,23 +160,68 @@ def gains_table(result: "Result") -> TitledTable:
 
 
 def day_table(result: "Result") -> TitledTable:
-    day, markets = result.scenario.day, result.markets
-    table = occupancy_of_kinds(result).rename(columns=lambda kind: f"{LOT_NAMES[kind]}s")
+    day, markets, built_in = result.scenario.day, result.markets, result.policy in ("booking", "permits")
+    table = occupancy_of_kinds(result).rename(columns=lambda kind: f"{kind_names(result.scenario)[kind]}s")
     table.insert(0, "Cars arriving", by_period(result, "parked").sum(axis=1))
-    if len(markets) == len(day.names):
+    if built_in and len(markets) == len(day.names):
         names = {"price": with_currency("Price", result.scenario), "used": "Used", "limit": "Limit"}
         table[list(names.values())] = markets[list(names)].to_numpy(float)
     note = "Under each kind of lot is its occupancy."
-    note += f" {MARKET_NOTE}" * ("Used" in table)
-    return TitledTable("The day", table.rename_axis("Period"), note)
+    if "Used" in table:
+        note += f" {MARKET_NOTE}"
+    return first_rows("The day", table.rename_axis("Period"), note, most=_MOST_PERIODS)
 
 
-def side_by_side(title: str, tables: Mapping[str, TitledTable]) -> TitledTable:
-    """The same table of several policies, one under the other."""
-    frames = [table.for_csv().assign(Policy=policy) for policy, table in tables.items()]
+def limits_table(result: "Result") -> TitledTable:
+    """The limits with a price come first, where there are too many to show."""
+    limits = with_labels(result.limits, result.scenario).replace("", np.nan).dropna(axis="columns", how="all")
+    if len(limits) > _MOST_PERIODS:
+        limits = limits.sort_values("price", ascending=False, kind="stable")
+    note = with_currency("A price is in money", result.scenario) + ", but a queue's is in minutes."
+    return first_rows("Limits and their prices", limits.rename(columns=str.capitalize), note, _MOST_PERIODS)
+
+
+def has_own_limits(result: "Result") -> bool:
+    return bool(result.limits["rule"].isin(list(result.scenario.settings.rules)).any())
+
+
+def permits_table(result: "Result") -> TitledTable:
+    """Of a result in which some people hold permits."""
+    groups, classes = permits_by_group(result.scenario), result.classes
+    totals = classes[["surplus", "benefit"]].mul(classes["users"], axis=0).groupby(classes["group"])
+    means = totals.sum(min_count=1).reindex(groups.index).div(groups["users"], axis=0)
+    columns = {
+        "Value of an hour": groups["value_of_time"],
+        "People": groups["users"],
+        "Permits": groups["permits"],
+        "Share who hold one": (groups["permits"] / groups["users"]).round(3),
+        "Mean surplus": means["surplus"],
+        "Mean benefit": means["benefit"],
+    }
+    note = with_currency("Money per person", result.scenario) + f", gained against “{baseline_name(result)}”."
+    return first_rows("Permits and gains by group", pd.DataFrame(columns).rename_axis("Group"), note)
+
+
+def lot_changes_table(result: "Result", baseline: "Result") -> TitledTable:
+    lots = lot_differences(result, baseline).sort_values("change", key=np.abs, ascending=False)
+    table = pd.DataFrame(
+        {
+            "Lot": lots["label"],
+            "Before": lots["cars_before"].where(lots["row_before"].notna()),
+            "After": lots["cars"].where(lots["row"].notna()),
+            "Change": lots["change"],
+        }
+    )
+    title = f"Cars that park in each lot, against “{baseline_name(result)}”"
+    return first_rows(title, table, "A dash: that scenario has no such lot.")
+
+
+def side_by_side(title: str, tables: Mapping[str, TitledTable], by: str = "Policy") -> TitledTable:
+    """The same table of several results, one under the other."""
+    frames = [table.for_csv().assign(**{by: name}) for name, table in tables.items()]
     joined = pd.concat(frames, ignore_index=True)
-    note = max((table.note for table in tables.values()), key=len)
-    return first_rows(title, joined[["Policy", *joined.columns.drop("Policy")]], note)
+    note = max((table.note.partition(_CUT)[0] for table in tables.values()), key=len)
+    return first_rows(title, joined[[by, *joined.columns.drop(by)]], note)
 
 
 def roads_table(result: "Result") -> TitledTable:
@@ -202,5 +269,5 @@ def _flat(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str
 
 
 def first_rows(title: str, frame: pd.DataFrame, note: str = "", most: int = MOST_ROWS) -> TitledTable:
-    cut = f" These are the first {most} of {len(frame):,} rows." * (len(frame) > most)
+    cut = f"{_CUT} {most} of {len(frame):,} rows." if len(frame) > most else ""
     return TitledTable(title, frame.head(most), (note + cut).strip(), exact=frame)

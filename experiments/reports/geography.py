@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from parkpermit.experiments.reports.names import text_of
 from parkpermit.experiments.reports.positions import Positions, flattened, positions_of
 from parkpermit.models.arrays import Floats
 from parkpermit.scenarios import Scenario
@@ -34,7 +35,7 @@ class Geography:
         """Each link from its first node to its second: along its `geometry`, if that joins them."""
         links = self.scenario.links
         lines = list(np.stack([self.coordinates.loc[links[end]] for end in ("from", "to")], axis=1))
-        for link, text in enumerate(_text(links, "geometry")):
+        for link, text in enumerate(text_of(links, "geometry")):
             if text and len(shape := parse_linestring(text)):
                 # One geometry often serves both directions.
                 shape = min(shape, shape[::-1], key=lambda way: np.abs(way[[0, -1]] - lines[link]).max())
@@ -56,7 +57,7 @@ class Geography:
     @cached_property
     def streets(self) -> np.ndarray:
         """Each link's `name`, or an empty text."""
-        return _text(self.scenario.links, "name")
+        return text_of(self.scenario.links, "name")
 
     @cached_property
     def streets_or_off(self) -> np.ndarray:
@@ -92,8 +93,9 @@ class Geography:
         return self._places("origin")
 
     def _places(self, column: str) -> pd.Series:
-        groups, demand = self.scenario.settings.groups, self.scenario.demand
-        parking = [name for name, g in groups.items() if g.internal or {"booked", "cruise"} & set(g.modes)]
+        settings, demand = self.scenario.settings, self.scenario.demand
+        with_lots = {name for name, mode in settings.travel_modes.items() if mode.lots}
+        parking = [name for name, g in settings.groups.items() if g.internal or with_lots & set(g.modes)]
         users = demand[demand["group"].isin(parking) & (demand["users"] > 0)].groupby(column, sort=False)[
             "users"
         ]
@@ -144,11 +146,6 @@ def credit_of(scenario: Scenario) -> str:
 @lru_cache(maxsize=4)
 def geography_of(scenario: Scenario) -> Geography:
     return Geography(scenario, positions_of(scenario))
-
-
-def _text(table: pd.DataFrame, column: str) -> np.ndarray:
-    cells = table[column].tolist() if column in table else [""] * len(table)
-    return np.array(["" if pd.isna(cell) else str(cell).strip() for cell in cells], dtype=object)
 
 
 def _corners(points: Floats) -> Floats:

@@ -10,9 +10,11 @@ from matplotlib.figure import Figure
 
 from parkpermit import storage
 from parkpermit.experiments.reports.figures import picture, save_figure
+from parkpermit.experiments.reports.first_screen import FirstScreen, first_screen
 from parkpermit.experiments.reports.geography import credit_of
 from parkpermit.experiments.reports.kinds import analyses, view_of  # noqa: F401  (ours first, so that a user's replace them)
 from parkpermit.experiments.reports.latex import write_latex
+from parkpermit.experiments.reports.names import in_plain_words
 from parkpermit.experiments.reports.plots.style import styled
 from parkpermit.experiments.reports.tabular import TitledTable, as_text, numeric_columns
 from parkpermit.experiments.reports.templating import filled_in
@@ -38,6 +40,7 @@ class Report:
     notices: Sequence[str] = ()
     credit: str = ""
     beside_map: bool = False  # whether map.html is in its folder
+    first_screen: FirstScreen | None = None
 
     def html(self) -> str:
         return filled_in(
@@ -54,13 +57,15 @@ class Report:
     def write(self, folder: Path) -> None:
         """report.html, with each figure as PDF and PNG and each open table as CSV and LaTeX."""
         storage.write_text(folder / "report.html", self.html())
+        tables = dict(self.first_screen.tables) if self.first_screen else {}
         for section in self.sections:
             for name, figure in section.figures.items():
                 with stage(f"Drawing the figure '{name}'"):
                     save_figure(figure, folder / "figures" / name)
-            for name, table in ({} if section.folded else section.tables).items():
-                storage.write_table(table.for_csv(), folder / "tables" / f"{name}.csv")
-                write_latex(table.frame, folder / "tables" / f"{name}.tex", f"{table.title}. {table.note}")
+            tables |= {} if section.folded else section.tables
+        for name, table in tables.items():
+            storage.write_table(table.for_csv(), folder / "tables" / f"{name}.csv")
+            write_latex(table.frame, folder / "tables" / f"{name}.tex", f"{table.title}. {table.note}")
 
 
 @styled()
@@ -82,8 +87,11 @@ def report_of(found: object, period: str | None = None) -> Report:
         Section("Details", tables=view.details(), folded=True),
     ]
     filled = [section for section in sections if section.tables or section.figures]
-    credit = credit_of(view.found.scenario) if hasattr(found, "scenario") else ""
-    return Report(view.title(), view.subtitle(), filled, view.notices(), credit)
+    notices, credit, judged = view.notices(), "", view.judged()
+    if scenario := getattr(found, "scenario", None):
+        notices, credit = in_plain_words(notices, scenario), credit_of(scenario)
+    top = first_screen(judged) if judged else None
+    return Report(view.title(), view.subtitle(), filled, notices, credit, first_screen=top)
 
 
 def write_report(found: object, path: str | PathLike[str], period: str | None = None) -> None:

@@ -108,7 +108,9 @@ def on_one_line(value: object) -> str:
 
 def numeric_columns(text: pd.DataFrame) -> list[bool]:
     """Which columns of `as_text` hold numbers, and so align to the right."""
-    return [all(cell == MISSING or NUMBER.fullmatch(cell) for cell in cells) for _, cells in text.items()]
+    return [
+        all(cell in (MISSING, "") or NUMBER.fullmatch(cell) for cell in cells) for _, cells in text.items()
+    ]
 
 
 def show(frame: pd.DataFrame, title: str = "", note: str = "") -> None:

@@ -67,6 +67,10 @@ class View(Generic[Kind]):
         """What a reader should know before trusting the figures."""
         return list(self.found.summary().get("notices", ()))
 
+    def judged(self) -> Mapping[str, "Result"]:
+        """The equilibria for the first screen, by their labels. They share a baseline."""
+        return {}
+
     def mapped(self) -> Mapping[str, "Result"]:
         """The equilibria for map.html and GeoJSON, by their labels."""
         return {}

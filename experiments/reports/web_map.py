@@ -8,16 +8,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from parkpermit import storage
 from parkpermit.errors import InputError
-from parkpermit.experiments.measures import LOT_NAMES
 from parkpermit.experiments.reports import palette
 from parkpermit.experiments.reports.contents import with_currency
 from parkpermit.experiments.reports.geography import geography_of
 from parkpermit.experiments.reports.kinds import view_of
-from parkpermit.experiments.reports.periods import chosen_period, in_period
+from parkpermit.experiments.reports.names import kind_names, lot_labels
+from parkpermit.experiments.reports.periods import chosen_period, first_hour_fees, in_period
 from parkpermit.experiments.reports.templating import filled_in, source_of
 from parkpermit.models.arrays import Floats
 
@@ -34,6 +35,7 @@ _FIGURES = {
         "search_minutes": ("Search, minutes", 2, False),
         "shadow_price": ("Shadow price", 2, True),
         "toll": ("Toll", 2, True),
+        "first_hour": ("Fee for a first hour", 2, True),
     },
     "links": {
         "vc": ("Volume / capacity", 3, False),
@@ -60,7 +62,6 @@ def write_map(found: object, path: str | PathLike[str], period: str | None = Non
         "map.html",
         title=view.title(),
         data=_data(results, period),
-        scales=(palette.ROADS, palette.LOTS),
         script=script,
         script_hash=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
@@ -78,7 +79,9 @@ def _data(results: Mapping[str, "Result"], period: str | None) -> dict[str, Any]
         return np.rint((points - geography.whole[0]) * (1, -1) / step).astype(int).tolist()
 
     shown = {
-        table: [name for name in figures if any(name in getattr(one, table) for one in results.values())]
+        table: [
+            name for name in figures if any(name in _in_period(one, table, 0) for one in results.values())
+        ]
         for table, figures in _FIGURES.items()
     }
     labels = {
@@ -89,25 +92,33 @@ def _data(results: Mapping[str, "Result"], period: str | None) -> dict[str, Any]
         }
         for table, figures in _FIGURES.items()
     }
+    fees, markers = (
+        np.array([first_hour_fees(one) for one in results.values()]),
+        palette.lot_markers(scenario),
+    )
     return {
         "area": placed(geography.study_area),
         "whole": placed(geography.whole),
         "metres": positions.metres and positions.metres * step,
         "footnote": geography.footnote,
         "currency": scenario.settings.currency or "",
-        "scales": {"links": palette.ROADS._asdict(), "lots": palette.LOTS._asdict()},
+        "scales": {
+            "links": palette.ROADS._asdict(),
+            "occupancy": palette.LOTS._asdict(),
+            "first_hour": palette.fee_scale(fees, with_currency("Fee for a first hour", scenario))._asdict(),
+        },
         "periods": scenario.day.names,
         "hours": scenario.day.hours.tolist(),
         "period": chosen_period(results.values(), period),
         "labels": labels,
-        "kinds": {kind: [LOT_NAMES[kind], palette.LOT_MARKERS[kind]] for kind in lots["kind"].unique()},
+        "kinds": {kind: [name, markers[kind]] for kind, name in kind_names(scenario).items()},
         "links": {
             "line": [placed(geography.lines[link]) for link in roads],
             "street": geography.streets[roads].tolist(),
             **{end: links[end].to_numpy()[roads].tolist() for end in ("from", "to")},
         },
         "lots": {
-            "name": lots["lot"].tolist(),
+            "name": lot_labels(scenario).tolist(),
             "kind": lots["kind"].tolist(),
             "at": placed(positions.at(lots["lot"])),
         },
@@ -124,9 +135,14 @@ def _data(results: Mapping[str, "Result"], period: str | None) -> dict[str, Any]
     }
 
 
+def _in_period(result: "Result", table: str, period: int) -> pd.DataFrame:
+    frame = in_period(result, table, period)
+    return frame.assign(first_hour=first_hour_fees(result)[period]) if table == "lots" else frame
+
+
 def _figures(result: "Result", period: int, roads: np.ndarray) -> dict[str, Any]:
     frames = {
-        "lots": in_period(result, "lots", period),
+        "lots": _in_period(result, "lots", period),
         "links": in_period(result, "links", period).iloc[roads],
     }
     figures = {

@@ -2,7 +2,8 @@
 
 from parkpermit import progress, storage
 from parkpermit.experiments.reports import figures
-from parkpermit.experiments.reports.contents import POLICY_NAMES, gains_table, notices_of, run_table
+from parkpermit.experiments.reports.contents import gains_table, notices_of, run_table
+from parkpermit.experiments.reports.names import policy_name
 from parkpermit.experiments.reports.page import Report, Section
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say
@@ -75,7 +76,7 @@ def _write(findings: Findings, options: StudyPlan) -> dict[str, TitledTable]:
 
 def _sections(findings: Findings, options: StudyPlan) -> list[Section]:
     scenario, results = findings.scenario, findings.comparison.results
-    policies = {POLICY_NAMES[policy]: result for policy, result in results.items()}
+    policies = {policy_name(policy): result for policy, result in results.items()}
     sweeps = {f"Optimised for {objective}": sweep for objective, sweep in findings.sweeps.items()}
     fairest = findings.best("equity").result
     given = {
@@ -83,7 +84,7 @@ def _sections(findings: Findings, options: StudyPlan) -> list[Section]:
         "Fairest fixed": fairest,
         "Fairest rotating": findings.rotating.result,
     }
-    unshared = {POLICY_NAMES["none"]: results["none"]} if "none" in results else {}
+    unshared = {policy_name("none"): results["none"]} if "none" in results else {}
     sharing = {name: result for name, result in policies.items() if result.policy != "none"}
     numbered = {
         2: figures.district_figure(scenario),

@@ -25,7 +25,7 @@ def fit_figure(fit: pd.DataFrame) -> Figure:
         "Fitted against observed. A bar is two errors to either side of an observation, and the line is a "
         f"perfect fit. Grey crosses are the model before the fit; a square misses by more than {_FAR} errors."
     )
-    measures = [name for name in _TITLES if (fit["measure"] == name).any()]
+    measures = list(fit["measure"].unique())
     columns = 2 if len(measures) == 4 else min(len(measures), 3)
     rows = math.ceil(len(measures) / columns)
     width = min(PAGE, 2.9 * columns + 0.3)
@@ -42,7 +42,12 @@ def fit_figure(fit: pd.DataFrame) -> Figure:
         ends = min(limits) - 0.03 * np.ptp(limits), max(limits) + 0.03 * np.ptp(limits)
         ax.plot(ends, ends, color=GREY, linewidth=0.6, zorder=0)
         ax.set(
-            xlim=ends, ylim=ends, aspect="equal", xlabel="Observed", ylabel="Model", title=_TITLES[measure]
+            xlim=ends,
+            ylim=ends,
+            aspect="equal",
+            xlabel="Observed",
+            ylabel="Model",
+            title=_TITLES.get(measure, literal(measure.replace("_", " ").capitalize())),
         )
         ax.locator_params(nbins=5)
     return figure

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from parkpermit.experiments.reports.contents import equity_label
 from parkpermit.experiments.reports.figures.captioned import CaptionedFigure, new_figure
+from parkpermit.experiments.reports.names import family_of
 from parkpermit.experiments.reports.plots import search_history, style
 from parkpermit.experiments.reports.plots.style import in_money, literal, styled
 from parkpermit.scenarios import Scenario
@@ -16,6 +17,8 @@ from parkpermit.scenarios.permits import internal_rows
 
 if TYPE_CHECKING:
     from parkpermit.surrogate import DesignResult, SearchResult
+
+_MOST_FAMILIES = 6
 
 
 @styled()
@@ -64,6 +67,30 @@ def designs_figure(best: "DesignResult", label: str) -> CaptionedFigure:
         ax.set_ylabel(style.literal(label, 48))
         style.tidy_y_axis(ax)
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2 * columns)
+    return figure
+
+
+@styled()
+def keys_figure(design: pd.DataFrame) -> CaptionedFigure:
+    """For a design of many keys. Its table has `Key`, `Best found` and `As given`."""
+    families = sorted(
+        design.groupby(design["Key"].map(family_of), sort=False), key=lambda pair: -len(pair[1])
+    )
+    caption = "The best value of each key, from the lowest to the highest, beside its value as given."
+    if len(families) > _MOST_FAMILIES:
+        families = families[:_MOST_FAMILIES]
+        caption += f" These are the {_MOST_FAMILIES} largest families of keys."
+    columns = min(len(families), 2)
+    rows = -(-len(families) // columns)
+    figure = new_figure(caption, style.COLUMN * columns, 0.4 + 2.3 * rows)
+    for number, (family, keys) in enumerate(families, 1):
+        ax, keys = figure.add_subplot(rows, columns, number), keys.sort_values("Best found")
+        ranks = np.arange(1, len(keys) + 1)
+        ax.plot(ranks, keys["As given"].astype(float), "_", color=style.GREY, label="As given")
+        ax.plot(ranks, keys["Best found"], "o", color=style.RED, markersize=2, label="Best found")
+        ax.set(xlabel="Keys, by their best value", ylabel=literal(family, 40))
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 

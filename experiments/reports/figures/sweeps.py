@@ -11,8 +11,8 @@ from parkpermit.experiments.reports.contents import headings
 from parkpermit.experiments.reports.figures.captioned import CaptionedFigure, lettered, new_figure
 from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.reports.plots.style import COLUMN, PAGE, in_money, literal, styled
+from parkpermit.experiments.reports.steps import comparable_quantities, quantities_by_step, share_a_baseline
 from parkpermit.scenarios.permits import internal_rows
-from parkpermit.solvers.quantities import HEADLINES
 
 if TYPE_CHECKING:
     from parkpermit.experiments.sweeps import Sweep
@@ -22,7 +22,9 @@ _MOST_GROUPS = 6
 
 @styled()
 def sweep_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure:
-    """Prices, welfare, revenue and equity along one sweep, or along several over the same values.
+    """Prices, welfare, revenue, equity and search along one sweep, or along several over the same values.
+
+    Where the steps have different baselines it shows levels, and no gains.
 
     Args:
         sweeps: What `sweep` returns, or several of them by their labels.
@@ -30,29 +32,31 @@ def sweep_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure:
     named = sweeps if isinstance(sweeps, Mapping) else {"": sweeps}
     first = next(iter(named.values()))
     titles = headings(first.scenario, first.key)
-    shown = [name for name in HEADLINES if any(one.table[name].notna().any() for one in named.values())]
-    again = " The allocation is optimised again at each step." * bool(first.objective)
-    gaps = " A gap is a step with no value." * any(
-        one.table[shown].isna().any(axis=None) for one in named.values()
-    )
+    comparable = share_a_baseline(named.values())
+    names = comparable_quantities(first.scenario, comparable)
+    tables = {label: quantities_by_step(one, names) for label, one in named.items()}
+    shown = [name for name in names if any(table[name].notna().any() for table in tables.values())]
+    caption = f"Results at each value of {first.key}."
+    if not comparable:
+        caption += " These are levels and not gains, for the steps have different baselines."
+    if first.objective:
+        caption += " The allocation is optimised again at each step."
+    if any(table[shown].isna().any(axis=None) for table in tables.values()):
+        caption += " A gap is a step with no value."
     columns = min(len(shown), 3 if len(shown) != 4 else 2)
     rows = -(-len(shown) // columns)
-    figure = new_figure(
-        f"Results at each value of {first.key}.{again}{gaps}",
-        min(PAGE, COLUMN * columns),
-        2.3 * rows,
-    )
+    figure = new_figure(caption, min(PAGE, COLUMN * columns), 2.3 * rows)
     panels = lettered(
         [figure.add_subplot(rows, columns, at + 1) for at in range(len(shown))], [""] * len(shown)
     )
     for ax, name in zip(panels, shown, strict=True):
         places, joined = _steps_axis(ax, first)
         order = np.argsort(places, kind="stable")
-        for number, (label, one) in enumerate(named.items()):
+        for number, (label, table) in enumerate(tables.items()):
             look: dict[str, Any] = style.series(number, marker=len(places) <= 40 or not joined) | (
                 {} if joined else {"linestyle": ""}
             )
-            values = one.table[name].to_numpy(float)[order]
+            values = table[name].to_numpy(float)[order]
             ax.plot(
                 places[order], values, label=literal(label), fillstyle="none" if number else "full", **look
             )
@@ -70,7 +74,7 @@ def _steps_axis(ax: Axes, sweep: "Sweep") -> tuple[np.ndarray, bool]:
     ax.set_xlabel(
         label or (in_money(literal(sweep.key), sweep.scenario) if is_money else literal(sweep.key, 44))
     )
-    numbers = all(type(value) in (int, float) for value in sweep.values)
+    numbers = all(type(value) in (int, float) and np.isfinite(value) for value in sweep.values)
     places = np.array(sweep.values, float) if numbers else np.arange(len(sweep.values))
     if numbers:
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=all(type(value) is int for value in sweep.values)))

@@ -34,7 +34,7 @@ def _intervals(table: pd.DataFrame, caption: str, zero: bool) -> Figure:
         places = np.arange(len(part))
         ax.hlines(places, part["p05"], part["p95"], color=BLUE, linewidth=3, alpha=0.55)
         ax.plot(part["p50"], places, "o", color="black")
-        ax.set_yticks(places, part["policy"])
+        ax.set_yticks(places, [literal(policy, 40) for policy in part["policy"]])
         ax.set_ylim(len(part) - 0.4, -0.6)
         if zero:
             ax.axvline(0, color=GREY, linewidth=0.7)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from parkpermit.experiments.reports.kinds import result
+from parkpermit.experiments.reports.kinds import any_result, result  # noqa: F401
 from parkpermit.experiments.reports.view import View, registered_view
 
 

@@ -15,6 +15,7 @@ from parkpermit.solvers import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_KEYS, _MOST_KEYS_IN_A_MATRIX = 40, 12
 _FIT_HEADINGS = ["Observation", "Observed", "Error", "Model", "Miss"]
 _MISS = "A miss is the model's value less the observed one, over the error."
 
@@ -54,7 +55,9 @@ class CalibrationView(View[Calibration]):
             rows.append((row["key"], *shown))
         frame = pd.DataFrame(rows, columns=["Key", "Estimate", "Standard error", "95% interval", "Start"])
         note = "Standard errors take the model and the observations' errors as true."
-        return TitledTable("The estimates", frame, note, exact=estimates)
+        if len(frame) > _MOST_KEYS:
+            note += f" These are the first {_MOST_KEYS} of {len(frame):,} keys; tables/estimates.csv has all."
+        return TitledTable("The estimates", frame.head(_MOST_KEYS), note, exact=estimates)
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports import figures
@@ -73,7 +76,7 @@ class CalibrationView(View[Calibration]):
         every = _as_words(found.worst_misses(len(found.fit)))
         return {
             "measures": TitledTable("Chi-square by measure", by_measure.rename_axis("Measure")),
-            "correlation": TitledTable("Correlations of the estimates", correlation),
+            "correlation": _correlations(correlation),
             "fit": contents.first_rows("The observations, the worst miss first", every, _MISS),
             "history": contents.first_rows("The trials", found.history),
             "run": contents.run_table(next(iter(found.results.values())), "How the fitted model was solved"),
@@ -81,6 +84,18 @@ class CalibrationView(View[Calibration]):
 
     def mapped(self) -> Mapping[str, Result]:
         return {f"Fitted, under {policy}": result for policy, result in self.found.results.items()}
+
+
+def _correlations(matrix: pd.DataFrame) -> TitledTable:
+    if len(matrix) <= _MOST_KEYS_IN_A_MATRIX:
+        return TitledTable("Correlations of the estimates", matrix)
+    first, second = np.triu_indices(len(matrix), 1)
+    keys, values = matrix.index, matrix.to_numpy()[first, second]
+    pairs = pd.DataFrame({"Key": keys[first], "With": keys[second], "Correlation": values})
+    strongest = pairs.sort_values("Correlation", key=np.abs, ascending=False)
+    return contents.first_rows(
+        "Correlations of the estimates, the strongest first", strongest, most=_MOST_KEYS
+    )
 
 
 def _digits(value: float, error: float) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from parkpermit.experiments.reports.contents import (
@@ -11,8 +12,10 @@ from parkpermit.experiments.reports.contents import (
     headings,
     how_solved,
     run_table,
+    with_allocation_notices,
 )
 from parkpermit.experiments.reports.kinds.result import ResultView
+from parkpermit.experiments.reports.names import family_of
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View, register_view
@@ -21,6 +24,8 @@ from parkpermit.surrogate import DesignResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FEW_KEYS, _MOST_KEYS_LISTED = 9, 20
 
 
 @register_view(DesignResult)
@@ -44,11 +49,6 @@ class DesignResultView(View[DesignResult]):
 
     def _own_tables(self) -> dict[str, TitledTable]:
         best = self.found
-        design = pd.DataFrame(
-            [(key, best.design[key], best.own_design[key], *ends) for key, ends in best.ranges.items()],
-            columns=["Key", "Best found", "As given", "Low", "High"],
-        )
-        note = "A dash: the key is not set, or its cells differ." * (None in best.own_design.values())
         row = best.history[best.history["feasible"] & (best.history["value"] == best.value)].iloc[0]
         both = pd.concat([row.to_frame().T.assign(rule="Best found"), best.baselines]).set_index("rule")
         repeated = [best.objective, *["gini"] * (equity_label(best.scenario) == "Gini of cost")]
@@ -58,9 +58,34 @@ class DesignResultView(View[DesignResult]):
         outcomes = outcomes.rename(index=self._label, columns=str.capitalize).rename_axis(
             index="Measure", columns=None
         )
-        return {
-            "design": TitledTable("The design", _as_text(design, ".10g"), note, exact=design),
+        return self._design_tables() | {
             "outcomes": TitledTable("What it achieves", _as_text(outcomes, ".6g"), exact=outcomes),
+        }
+
+    def _design(self) -> pd.DataFrame:
+        best = self.found
+        rows = [(key, best.design[key], best.own_design[key], *ends) for key, ends in best.ranges.items()]
+        return pd.DataFrame(rows, columns=["Key", "Best found", "As given", "Low", "High"])
+
+    def _design_tables(self) -> dict[str, TitledTable]:
+        design = self._design()
+        note = "A dash: the key is not set, or its cells differ." if design["As given"].isna().any() else ""
+        if len(design) <= _MOST_KEYS_LISTED:
+            return {"design": TitledTable("The design", _as_text(design, ".10g"), note, exact=design)}
+        best, low, high = design["Best found"], design["Low"], design["High"]
+        ends = pd.DataFrame(
+            {"At the low end": np.isclose(best, low), "At the high end": np.isclose(best, high)}
+        )
+        family = design["Key"].map(family_of).rename("Keys")
+        spread = best.groupby(family, sort=False).agg(
+            Count="size", Lowest="min", Median="median", Highest="max"
+        )
+        moved = (best - design["As given"].astype(float).fillna(low)).abs() / (high - low)
+        furthest = design.loc[moved.nlargest(_MOST_KEYS_LISTED).index]
+        title = f"The {len(furthest)} of {len(design):,} keys that moved furthest in their ranges"
+        return {
+            "design_in_short": TitledTable("The design", spread.join(ends.groupby(family).sum())),
+            "design": TitledTable(title, _as_text(furthest, ".4g"), note, exact=design),
         }
 
     def _label(self, name: str) -> str:
@@ -72,16 +97,32 @@ class DesignResultView(View[DesignResult]):
         best, label = self.found, self._label(self.found.objective)
         history = figures.history_figure(best, label, "design")
         history.axes[0].set_xlabel("Designs solved")
-        drawn: dict[str, Figure] = {"designs": figures.designs_figure(best, label), "history": history}
+        keys = (
+            figures.designs_figure(best, label) if self._has_few_keys else figures.keys_figure(self._design())
+        )
+        drawn: dict[str, Figure] = {"designs": keys, "history": history}
         return drawn | ResultView(best.result, self.period).figures()
 
     def details(self) -> dict[str, TitledTable]:
         best = self.found
-        tried = best.history[["evaluation", *best.design, "value", "feasible", "reason"]]
+        keys = list(best.design) if self._has_few_keys else []
+        tried = best.history.filter(["evaluation", *keys, "value", "feasible", "reason"])
         own = {"designs": first_rows("Every design tried", tried)}
+        if len(best.design) > _MOST_KEYS_LISTED:
+            own["keys"] = TitledTable("Every key", _as_text(self._design(), ".6g"))
         if best.allocate:
             own["allocations"] = first_rows("Permits of each internal demand row", best.allocations)
         return own | ResultView(best.result).details() | {"run": run_table(best)}
+
+    @property
+    def _has_few_keys(self) -> bool:
+        return len(self.found.design) <= _FEW_KEYS and set(self.found.design) <= set(self.found.history)
+
+    def notices(self) -> list[str]:
+        return with_allocation_notices(super().notices(), [self.found.result])
+
+    def judged(self) -> Mapping[str, Result]:
+        return self.mapped()
 
     def mapped(self) -> Mapping[str, Result]:
         return {"Best design": self.found.result}

@@ -1,11 +1,15 @@
 """The frontier between equity and welfare."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from parkpermit.experiments.frontiers import Frontier
-from parkpermit.experiments.reports.contents import headings
+from parkpermit.experiments.reports.contents import headings, permits_table, side_by_side
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.view import View, register_view
+from parkpermit.models.equity import allocation_notices
+from parkpermit.scenarios import Scenario
+from parkpermit.solvers import solve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +25,23 @@ class FrontierView(View[Frontier]):
         names = {name: words for name, words in headings(self.found.scenario).items() if name in table}
         frame = table[list(names)].rename(columns=names).astype(float).dropna(axis="columns", how="all")
         note = "Fairest first. No allocation that was solved beats one of these on both counts."
-        return {"frontier": TitledTable("Equity against welfare", frame, note)}
+        ends = {name: permits_table(solve(scenario, "reduced")) for name, scenario in self._ends.items()}
+        return {
+            "frontier": TitledTable("Equity against welfare", frame, note),
+            "permits": side_by_side("Permits and gains by group, at the frontier's ends", ends, by="Point"),
+        }
+
+    @cached_property
+    def _ends(self) -> dict[str, Scenario]:
+        """The scenario at the first point and at the last."""
+        given, ends = self.found.scenario, {}
+        held = self.found.table.filter(regex=r"^permits_\d+$").set_axis(self.found.points)
+        rows = [int(name.removeprefix("permits_")) for name in held.columns]
+        for point in (held.index[0], held.index[-1]):
+            permits = given.permits.copy()
+            permits[rows] = held.loc[point]
+            ends[str(point)] = given.with_permits(permits)
+        return ends
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports.figures import frontier_figure
@@ -29,4 +49,8 @@ class FrontierView(View[Frontier]):
         return {"frontier": frontier_figure(self.found.table, self.found.scenario)}
 
     def notices(self) -> list[str]:
-        return list(self.found.scenario.notices)
+        ends = self._ends.items()
+        own = [
+            f"Point {point}: {notice}" for point, scenario in ends for notice in allocation_notices(scenario)
+        ]
+        return [*own, *self.found.scenario.notices]

@@ -7,7 +7,8 @@ import pandas as pd
 
 from parkpermit.experiments.measures import formatted, label_of, measures_of, rows_to_show
 from parkpermit.experiments.reports import contents
-from parkpermit.experiments.reports.contents import POLICY_NAMES, first_rows
+from parkpermit.experiments.reports.contents import first_rows, is_own_baseline
+from parkpermit.experiments.reports.names import baseline_name, policy_name, with_labels
 from parkpermit.experiments.reports.periods import has_day, occupancy_of_lots
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say, say_pairs
@@ -29,11 +30,12 @@ class ResultView(View[Result]):
     def text(self) -> str:
         result = self.found
         verdict = welfare_verdict(result)
-        if (result.policy == "none" and not result.changed) or verdict.word == UNDEFINED:
+        if is_own_baseline(result) or verdict.word == UNDEFINED:
             return ""
+        opening = f"Verdict on welfare, against “{baseline_name(result)}”"
         if verdict.word == DEPENDS:
-            return "Verdict on welfare, against no sharing: it depends on whether rationing is waste or free."
-        return f"Verdict on welfare, against no sharing: {verdict.word}, whether rationing is waste or free."
+            return f"{opening}: it depends on whether rationing is waste or free."
+        return f"{opening}: {verdict.word}, whether rationing is waste or free."
 
     def tables(self) -> dict[str, TitledTable]:
         result, day = self.found, has_day(self.found.scenario)
@@ -44,10 +46,14 @@ class ResultView(View[Result]):
         cells = {label_of(key, result): formatted(exact[key], QUANTITIES[key].decimals) for key in shown}
         frame = pd.Series(cells, name="Value").rename_axis("Measure").to_frame()
         notes = contents.notes_on(exact.to_frame(), result.scenario)
-        note = " ".join([contents.WELFARE_NOTE, *notes, contents.why_undefined({"": result})])
-        tables = {"measures": TitledTable(POLICY_NAMES[result.policy], frame, note, exact=exact.to_frame())}
+        note = " ".join([contents.welfare_note(result), *notes, contents.why_undefined({"": result})])
+        tables = {"measures": TitledTable(policy_name(result.policy), frame, note, exact=exact.to_frame())}
         if day:
             tables["day"] = contents.day_table(result)
+        if contents.has_own_limits(result):
+            tables["limits"] = contents.limits_table(result)
+        if result.classes["holder"].any():
+            tables["permits"] = contents.permits_table(result)
         if (result.welfare or result.surplus) and len(result.classes):
             tables["gains"] = contents.gains_table(result)
         return tables
@@ -57,7 +63,9 @@ class ResultView(View[Result]):
 
         result = self.found
         drawn: dict[str, Figure] = {**figures.maps_and_day(self.mapped(), self.period)}
-        if result.policy != "none" or result.changed:
+        if figures.has_fees_to_map(result):
+            drawn["fees"] = figures.fees_figure(result, self.period)
+        if not is_own_baseline(result):
             drawn["benefits"] = figures.benefits_figure({"": result})
         return drawn | {"lorenz": figures.lorenz_figure(result)}
 
@@ -75,18 +83,34 @@ class ResultView(View[Result]):
             "occupancy": first_rows(
                 "Occupancy of each lot", occupancy_of_lots(result)[: None if day else 0], dash
             ),
-            "lots": first_rows("Lots", lots, dash),
+            "lots": first_rows("Lots", with_labels(lots, result.scenario), dash),
             "markets": first_rows(
                 "Markets", result.markets if day else result.markets.drop(columns="period")
             ),
             "roads": contents.roads_table(result),
             "classes": first_rows("Classes of people", classes, f"{money} is per person."),
         }
+        if not is_own_baseline(result) and result.baseline is not None:
+            tables["lot_changes"] = contents.lot_changes_table(result, result.baseline)
         filled = {name: table for name, table in tables.items() if len(table.frame)}
         return filled | {"run": contents.run_table(result)}
 
+    def notices(self) -> list[str]:
+        return contents.with_allocation_notices(super().notices(), [self.found])
+
+    def judged(self) -> Mapping[str, Result]:
+        result = self.found
+        name = policy_name(result.policy)
+        if result.against and result.baseline is not None and baseline_name(result) == "Before":
+            name = "After"
+        elif result.against:
+            name = str(result.scenario.settings.name)
+        elif result.changed:
+            name += ", changed"
+        return {name: result}
+
     def mapped(self) -> Mapping[str, Result]:
-        return {POLICY_NAMES[self.found.policy]: self.found}
+        return {policy_name(self.found.policy): self.found}
 
     def show(self) -> None:
         result, settings = self.found, self.found.scenario.settings
@@ -112,6 +136,9 @@ class ResultView(View[Result]):
             say()
             contents.day_table(result).show()
             say(contents.DAY_NOTE)
+        if contents.has_own_limits(result):
+            say()
+            contents.limits_table(result).show()
         if text := self.text():
             say(text)
         how = contents.how_solved(result)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from parkpermit.experiments.measures import formatted
+from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.contents import first_rows, headings, how_solved, run_table
 from parkpermit.experiments.reports.kinds.result import ResultView
 from parkpermit.experiments.reports.tabular import TitledTable, show
@@ -31,7 +32,11 @@ class SearchResultView(View[SearchResult]):
         return ResultView(self.found.result).text()
 
     def tables(self) -> dict[str, TitledTable]:
-        own = {"baselines": _baselines_table(self.found), "allocations": _allocations_table(self.found)}
+        own = {
+            "baselines": _baselines_table(self.found),
+            "permits": contents.permits_table(self.found.result),
+            "allocations": _allocations_table(self.found),
+        }
         return own | ResultView(self.found.result).tables()
 
     def figures(self) -> dict[str, "Figure"]:
@@ -46,6 +51,12 @@ class SearchResultView(View[SearchResult]):
     def details(self) -> dict[str, TitledTable]:
         return ResultView(self.found.result).details() | {"run": run_table(self.found)}
 
+    def notices(self) -> list[str]:
+        return contents.with_allocation_notices(super().notices(), [self.found.result])
+
+    def judged(self) -> Mapping[str, Result]:
+        return self.mapped()
+
     def mapped(self) -> Mapping[str, Result]:
         return {"Best allocation": self.found.result}
 
@@ -58,6 +69,8 @@ class SearchResultView(View[SearchResult]):
         else:
             by_group = allocations.groupby("group", sort=False).sum(numeric_only=True)
             show(by_group.filter(["users", "as given", "best", "rotation"]), "Permits of each group")
+        say()
+        contents.permits_table(best.result).show()
         say()
         _baselines_table(best).show()
         second = best.verification["status"]

@@ -2,7 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from parkpermit.experiments.reports import contents
+from parkpermit.experiments.reports.steps import quantities_by_step
 from parkpermit.experiments.reports.tabular import TitledTable, show
 from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View, register_view
@@ -30,11 +33,24 @@ class SweepView(View[Sweep]):
             item for result in swept.results.values() for item in result.undefined.items() if item[0] in names
         )
         note = " ".join(f"Where {name} is undefined, {why.rstrip('.')}." for name, why in list(reasons)[:5])
-        return {
-            "sweep": TitledTable(
-                "Each step", swept.headlines().rename(columns=names), f"{contents.WELFARE_NOTE} {note}"
-            )
+        first = next(iter(swept.results.values()))
+        baseline = contents.welfare_note(first)
+        if not swept.has_one_baseline:
+            baseline = f"{baseline.removesuffix('.')} at the same step, so compare the steps by their levels."
+        tables = {
+            "sweep": TitledTable("Each step", self._steps().rename(columns=names), f"{baseline} {note}")
         }
+        if swept.objective:
+            held = {step: contents.permits_table(result) for step, result in swept.results.items()}
+            tables["permits"] = contents.side_by_side("Permits and gains by group", held, by="Step")
+        return tables
+
+    def _steps(self) -> pd.DataFrame:
+        swept = self.found
+        further = ["search_minutes"] if swept.has_one_baseline else ["search_minutes", "social_cost"]
+        table = swept.headlines()
+        added = quantities_by_step(swept, [name for name in further if name not in table])
+        return table.join(added.dropna(axis="columns", how="all"))
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports import figures
@@ -54,7 +70,7 @@ class SweepView(View[Sweep]):
     def show(self) -> None:
         swept = self.found
         # Steps as typed, for rounding could make two of them look the same; spaces let a heading fold.
-        table = swept.headlines().assign(**{swept.key: list(map(str, swept.values))})
+        table = self._steps().assign(**{swept.key: list(map(str, swept.values))})
         table = table if swept.failures else table.drop(columns="status")
         heading = swept.key if len(swept.key) <= _WIDEST_HEADING else "value"
         table.columns = [heading, *(name.replace("_", " ") for name in table.columns[1:])]

@@ -42,7 +42,7 @@ class UncertaintyView(View[Uncertainty]):
 
     def tables(self) -> dict[str, TitledTable]:
         found = self.found
-        note = "Nine draws in ten lie between 5% and 95%. Welfare is measured against no sharing."
+        note = "Nine draws in ten lie between 5% and 95%. Welfare is measured against the baseline."
         tables = {"bands": self._bands("Each policy", self._shown(found.bands), note)}
         if len(differences := self._shown(found.differences)):
             note = "Taken draw by draw, so what moves both policies alike cancels."
@@ -76,10 +76,14 @@ class UncertaintyView(View[Uncertainty]):
         return tables | {"all_bands": self._bands("Every measure", found.bands, "")}
 
     def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Welfare is measured against no sharing, so its rows with that policy say nothing new."""
+        """Welfare is measured against the baseline, so its rows with that policy say nothing new."""
         table = self.found.headlines(table)
-        repeats = table["measure"].str.contains("welfare") & table["policy"].str.endswith("none")
-        return table[~repeats]
+        baseline, last_policy = (
+            self.found.scenario.settings.policy.baseline,
+            table["policy"].str.split(" - ").str[-1],
+        )
+        repeats = table["measure"].str.contains("welfare") & (last_policy == baseline)
+        return table if self.found.against else table[~repeats]
 
     def _influence(self) -> pd.DataFrame:
         """On the last policy, and on its lead over the one before."""

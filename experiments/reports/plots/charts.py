@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from parkpermit.experiments.reports.contents import gains
+from parkpermit.experiments.reports.contents import gains, is_own_baseline
+from parkpermit.experiments.reports.names import policy_name
 from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.reports.plots.style import literal, styled
 from parkpermit.models.equity import People, UndefinedMeasure, inequity, lorenz
@@ -21,9 +22,9 @@ _MOST_BARS = 14
 
 @styled()
 def lorenz_curves(results: "Result | Mapping[str, Result]", ax: Axes | None = None) -> Axes:
-    """Of internal people's cost or benefit, as the scenario's `equity` settings say.
+    """Of internal people's cost, benefit or income, as the scenario's `equity` settings say.
 
-    One result under permits is shown with fixed and with rotating permits; several, each by its label.
+    One result with holders is shown with fixed and with rotating permits; several, each by its label.
     The curves are absolute, in currency, if the measure is `gini-absolute` or a Gini is above 1.
 
     Args:
@@ -33,10 +34,10 @@ def lorenz_curves(results: "Result | Mapping[str, Result]", ax: Axes | None = No
     ax = style.axes_or_new(ax, height=3.2)
     if isinstance(results, Mapping):
         curves: dict[str, tuple[Result, str | None]] = {str(k): (one, None) for k, one in results.items()}
-    elif results.policy == "permits":
+    elif results.classes["holder"].any():
         curves = {"Fixed permits": (results, "fixed"), "The same, rotating": (results, "rotating")}
     else:
-        curves = {results.policy: (results, None)}
+        curves = {policy_name(results.policy): (results, None)}
     people, reasons, scenario = {}, {}, None
     for label, (result, sharing) in curves.items():
         try:
@@ -104,8 +105,8 @@ def benefit_bars(result: "Result", ax: Axes | None = None) -> Axes:
     ax = style.axes_or_new(ax)
     if result.welfare is None:
         return style.explain(ax, f"Benefits are undefined: {result.undefined['welfare']}")
-    if result.classes.empty or (result.policy == "none" and not result.changed):
-        return style.explain(ax, "Nobody gains or loses: benefits are measured against no sharing.")
+    if result.classes.empty or is_own_baseline(result):
+        return style.explain(ax, "Nobody gains or loses: this is the baseline.")
     kinds = gains(result.classes)
     if len(kinds) > _MOST_BARS:
         ax.set_title(f"The {_MOST_BARS} largest of {len(kinds)} kinds of people", loc="right", size=7)

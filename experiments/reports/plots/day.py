@@ -7,9 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from parkpermit.experiments.measures import LOT_NAMES
 from parkpermit.experiments.reports import palette
-from parkpermit.experiments.reports.periods import occupancy_of_kinds, prices_by_period
+from parkpermit.experiments.reports.names import kind_names, lot_labels, mode_name, policy_name
+from parkpermit.experiments.reports.periods import (
+    arrivals_by_period,
+    occupancy_of_kinds,
+    prices_by_period,
+    wished_arrivals,
+)
 from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.reports.plots.maps import colour_bar, colours_of
 from parkpermit.experiments.reports.plots.style import literal, styled
@@ -19,14 +24,17 @@ from parkpermit.solvers.quantities import by_period
 if TYPE_CHECKING:
     from parkpermit.solvers import Result
 
-_MOST_LOTS_NAMED, _MOST_PERIODS_NAMED = 30, 12
+_MOST_LOTS_NAMED, _MOST_PERIODS_NAMED, _MOST_LINES = 30, 12, 6
+_MODE_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.SKY, style.RED, style.PURPLE, style.LIGHT_GREY)
 
 
 def fullest_first(results: Iterable["Result"]) -> np.ndarray:
     """The numbers of the lots that have a limit: by kind, and within it by occupancy over all the results."""
     listed = list(results)
     occupancy = np.concatenate([by_period(result, "occupancy") for result in listed])
-    kinds = [list(LOT_NAMES).index(kind) for kind in listed[0].scenario.column("lots", "kind")]
+    kinds = [
+        list(kind_names(listed[0].scenario)).index(kind) for kind in listed[0].scenario.column("lots", "kind")
+    ]
     order = np.lexsort((-np.nansum(occupancy, axis=0), kinds))
     return order[np.isfinite(occupancy).any(axis=0)[order]]
 
@@ -59,14 +67,17 @@ def occupancy_by_period(
         rasterized=True,
     )
     ax.patch.set(hatch="//////", edgecolor=style.LIGHT_GREY)
-    names, kinds = (scenario.column("lots", column)[order] for column in ("lot", "kind"))
+    names, kinds = lot_labels(scenario).to_numpy()[order], scenario.column("lots", "kind")[order]
     firsts = np.flatnonzero(np.append(True, kinds[1:] != kinds[:-1]))
     ax.hlines(firsts[1:], edges[0], edges[-1], color=style.ORANGE, linewidth=0.9)
     if len(order) <= _MOST_LOTS_NAMED:
         ax.set_yticks(np.arange(len(order)) + 0.5, [literal(name, 20) for name in names])
     else:
         counts = np.diff([*firsts, len(order)])
-        words = [f"{LOT_NAMES[kinds[at]]}s ({count})" for at, count in zip(firsts, counts, strict=True)]
+        words = [
+            f"{literal(kind_names(scenario)[kinds[at]])}s ({count})"
+            for at, count in zip(firsts, counts, strict=True)
+        ]
         ax.set_yticks(firsts + counts / 2, words)
     ax.set_ylim(len(order), 0)
     ax.tick_params(axis="y", length=0)
@@ -85,27 +96,66 @@ def kind_by_period(results: Mapping[str, "Result"], kind: str, ax: Axes) -> None
 
 
 @styled()
-def price_by_period(results: "Result | Mapping[str, Result]", ax: Axes | None = None) -> Axes:
-    """The price of a permit, or the shadow price of a shared space, in each period.
+def price_by_period(
+    results: "Result | Mapping[str, Result]", ax: Axes | None = None, *, queues: bool = False
+) -> Axes:
+    """The price of each limit in each period: of a permit, a shared space or a rule of your own.
 
     Args:
         results: One equilibrium, or several by their labels.
         ax: Where to draw. By default a new figure.
+        queues: Draw the queues, in minutes, in place of the prices in money.
     """
     ax, named = style.axes_or_new(ax), results if isinstance(results, Mapping) else {"": results}
-    prices = {label: prices_by_period(result) for label, result in named.items()}
-    if all(price is None for price in prices.values()):
-        return style.explain(ax, "There is no market in each period.")
+    tables = {label: prices_by_period(result, queues) for label, result in named.items()}
+    names = [name for table in tables.values() for name in table]
+    if not names:
+        return style.explain(ax, f"There is no {'queue' if queues else 'market'} in each period.")
     scenario = next(iter(named.values())).scenario
     edges = _periods_axis(ax, scenario)
-    for number, (label, result) in enumerate(named.items()):
-        if (price := prices[label]) is not None:
-            what = "Permit" if result.policy == "permits" else "Shared space, shadow price"
-            _steps(ax, price.to_numpy(), edges, what, number)
+    lines = {
+        f"{name}: {label or policy_name(named[label].policy)}" if names.count(name) > 1 else str(name): prices
+        for label, table in tables.items()
+        for name, prices in table.items()
+    }
+    highest = sorted(lines, key=lambda name: -lines[name].max())[:_MOST_LINES]
+    for number, name in enumerate(name for name in lines if name in highest):
+        _steps(ax, lines[name].to_numpy(), edges, literal(name, 44), number)
     top = max(ax.get_ylim()[1], 0.01)
-    ax.set(ylabel=style.in_money("Price", scenario), ylim=(-0.02 * top, 1.35 * top))
+    label = "Queue (minutes)" if queues else style.in_money("Price", scenario)
+    ax.set(ylabel=label, ylim=(-0.02 * top, (1.1 + 0.13 * len(highest)) * top))  # room for the legend
     style.tidy_y_axis(ax)
-    ax.legend(loc="upper left")
+    cut = f"The {len(highest)} highest of {len(lines)}" if len(highest) < len(lines) else None
+    ax.legend(loc="upper left", title=cut, borderaxespad=0.2)
+    return ax
+
+
+@styled()
+def arrivals_by_mode(result: "Result", ax: Axes | None = None, *, key: bool = True) -> Axes:
+    """People who arrive in each period, per hour and by mode, and a line for when they wish to arrive.
+
+    Args:
+        result: The equilibrium to draw.
+        ax: Where to draw. By default a new figure.
+        key: Whether to add the legend.
+    """
+    ax, scenario = style.axes_or_new(ax), result.scenario
+    edges, hours, arrivals = _periods_axis(ax, scenario), scenario.day.hours, arrivals_by_period(result)
+    offered = {mode for group in scenario.settings.groups.values() for mode in group.modes}
+    modes = [mode for mode in scenario.settings.travel_modes if mode in offered]
+    below = np.zeros(len(hours))
+    for number, (mode, people) in enumerate(arrivals.reindex(columns=modes, fill_value=0.0).items()):
+        above, colour = below + people.to_numpy() / hours, _MODE_COLOURS[number % len(_MODE_COLOURS)]
+        ax.stairs(above, edges, baseline=below, fill=True, color=colour, label=literal(mode_name(str(mode))))
+        below = above
+    wished = wished_arrivals(result).to_numpy() / hours
+    ax.stairs(wished, edges, baseline=None, color="black", linestyle="--", linewidth=1, label="As wished")
+    # Where all wish for one short period, its peak would flatten the rest.
+    top = min(max(wished.max(), below.max()), 2.5 * below.max()) or 1.0
+    ax.set(ylabel="People who arrive, per hour", ylim=(0, 1.05 * top))
+    style.tidy_y_axis(ax)
+    if key:
+        ax.legend()
     return ax
 
 
@@ -119,7 +169,7 @@ def _periods_axis(ax: Axes, scenario: Scenario) -> np.ndarray:
     every = -(-len(names) // _MOST_PERIODS_NAMED)
     slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(((edges[:-1] + edges[1:]) / 2)[::every], [literal(n, 14) for n in names[::every]], **slant)
-    ax.set_xticks(edges, minor=True)
+    ax.set_xticks(edges[::every], minor=True)
     ax.tick_params(axis="x", which="major", length=0)
     ax.set_xlim(edges[0], edges[-1])
     return edges

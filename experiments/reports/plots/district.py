@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from parkpermit.experiments.measures import LOT_NAMES
 from parkpermit.experiments.reports import palette
 from parkpermit.experiments.reports.geography import geography_of
+from parkpermit.experiments.reports.names import kind_names, lot_labels
 from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.reports.plots.labels import Labels
 from parkpermit.experiments.reports.plots.sheet import Sheet
@@ -35,6 +35,9 @@ def district_map(scenario: Scenario, ax: Axes | None = None, *, whole: bool = Fa
     if not sheet.zoomed:
         walks: dict[str, Any] = {"colors": "#D0D0D0", "linewidths": 0.5 * sheet.fineness, "zorder": 0}
         sheet.links(np.flatnonzero(modes == "walk"), "Walk", **walks)
+        for number, mode in enumerate(sorted(set(modes.dropna()) - {"road", "walk", "transit"}), 2):
+            look = {"colors": style.series(number)["color"], "linewidths": 0.6 * sheet.fineness, "zorder": 0}
+            sheet.links(np.flatnonzero(modes == mode), literal(mode.capitalize()), linestyles=":", **look)
     sheet.links(
         np.flatnonzero(modes == "road"), "Road", colors="#888888", linewidths=max(sheet.fineness, 0.25)
     )
@@ -53,8 +56,10 @@ def district_map(scenario: Scenario, ax: Axes | None = None, *, whole: bool = Fa
         (others, "Other destination", "*", "white"),
         (demand["origin"], "Origin", "^", "black"),
     ]
-    for kind, marker in palette.LOT_MARKERS.items():
-        kinds.append((lots.loc[lots["kind"] == kind, "lot"], LOT_NAMES[kind], marker, _KIND_COLOURS[kind]))
+    markers = palette.lot_markers(scenario)
+    for kind, words in kind_names(scenario).items():
+        colour = _KIND_COLOURS.get(kind, style.PURPLE)
+        kinds.append((lots.loc[lots["kind"] == kind, "lot"], literal(words), markers[kind], colour))
     kinds = [(names[sheet.shows(positions.at(names))].drop_duplicates(), *look) for names, *look in kinds]
     named = pd.concat([names for names, *_ in kinds]).drop_duplicates()
     size = 30 * min(1.0, _MOST_LABELS / max(len(named), 1)) ** 0.7
@@ -64,9 +69,10 @@ def district_map(scenario: Scenario, ax: Axes | None = None, *, whole: bool = Fa
             own = 78 * min(1.0, _MOST_LABELS / len(names)) ** 0.7 if star else size
             sheet.marks(positions.at(names), label, marker, own, colour, zorder=3.5 if star else 3)
     sheet.legend()
+    of_lots = lot_labels(scenario)
     labels = Labels(sheet.ax, positions.at(named), sheet.legends)
     if len(named) > _MOST_LABELS:
         named = sheet.geography.destinations[:_MOST_DESTINATIONS_NAMED]
     for name, point in zip(named, positions.at(named), strict=True):
-        labels.add(literal(name, 24), point)
+        labels.add(literal(of_lots.get(name, name), 24), point)
     return sheet.ax

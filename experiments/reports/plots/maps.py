@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-from parkpermit.experiments.measures import LOT_NAMES
 from parkpermit.experiments.reports import palette
 from parkpermit.experiments.reports.geography import geography_of
+from parkpermit.experiments.reports.names import kind_names, lot_labels
 from parkpermit.experiments.reports.periods import chosen_period, in_period
 from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.reports.plots.labels import Labels
@@ -51,11 +51,13 @@ def network_map(
     _roads(sheet, roads, (flows / hours[:, None]).max(initial=0) * hours[number])
     if geography.positions.schematic and len(roads):  # only its walks say where a destination belongs
         links = result.scenario.links
-        walks = (links["mode"] == "walk") & links["from"].isin(lots["lot"])
-        sheet.links(np.flatnonzero(walks), "Walk", colors="#DDDDDD", linewidths=0.5, linestyles=":", zorder=0)
+        walks = (links["mode"] != "road") & links["from"].isin(lots["lot"])
+        sheet.links(
+            np.flatnonzero(walks), "From a lot", colors="#DDDDDD", linewidths=0.5, linestyles=":", zorder=0
+        )
     else:
         sheet.transit(sheet.fineness)
-    _lots(sheet, lots, result.scenario.day.spaces[number])
+    draw_lots(sheet, lots, result.scenario.day.spaces[number], "occupancy", palette.LOTS)
     places = geography.positions.at(geography.destinations)
     if len(places):
         size = 70 * min(1.0, 8 / len(places)) ** 0.5
@@ -72,8 +74,10 @@ def network_map(
         sheet.legend()
         if len(lots) <= _MOST_LOTS_NAMED:
             named = lots.loc[lots["kind"] != "overflow", "lot"]
-            for name, point in zip(named, geography.positions.at(named), strict=True):
-                labels.add(literal(name, 16), point)
+            for name, point in zip(
+                lot_labels(result.scenario)[named], geography.positions.at(named), strict=True
+            ):
+                labels.add(literal(name, 20), point)
     return sheet.ax
 
 
@@ -90,25 +94,30 @@ def _roads(sheet: Sheet, roads: pd.DataFrame, most_flow: float) -> None:
     sheet.links(limited.index.to_numpy(), keep_right=True, colors=colours, linewidths=widths, zorder=2)
 
 
-def _lots(sheet: Sheet, lots: pd.DataFrame, spaces: np.ndarray) -> None:
+def draw_lots(
+    sheet: Sheet, lots: pd.DataFrame, spaces: np.ndarray, column: str, scale: palette.Scale
+) -> None:
+    """Coloured by that column, and hatched where it has no value."""
+    names = kind_names(sheet.geography.scenario)
     points, own = sheet.geography.positions.at(lots["lot"]), sheet.geography.scenario.lots["spaces"]
     own = own.where(~(np.isfinite(spaces) & (spaces > 0)), spaces)
     usual = 26 * sheet.roominess**sheet.zoomed * min(1.0, 30 / max(sheet.shows(points).sum(), 1)) ** 0.45
     sizes = usual * ((own / own[own > 0].median()).fillna(1.0).to_numpy() ** 0.6).clip(0.35, 6)
     lots = lots.assign(size=sizes).sort_values("size", ascending=False)  # the small on top of the large
-    for kind, marker in palette.LOT_MARKERS.items():
+    for kind, marker in palette.lot_markers(sheet.geography.scenario).items():
         some = lots[lots["kind"] == kind]
-        if len(blank := some[some["occupancy"].isna()]):
+        if len(blank := some[some[column].isna()]):
             sheet.marks(points[blank.index], "", marker, blank["size"], **_NO_OCCUPANCY)
         if len(some):
-            filled = some.dropna(subset="occupancy")
-            colours = colours_of(palette.LOTS).to_rgba(filled["occupancy"].to_numpy())
+            filled = some.dropna(subset=column)
+            colours = colours_of(scale).to_rgba(filled[column].to_numpy())
             sheet.marks(
                 points[filled.index], "", marker, filled["size"] * (0.7 if marker == "D" else 1), colours
             )
-            sheet.marks(np.empty((0, 2)), LOT_NAMES[kind], marker, 22, "white")
-    if lots.loc[lots["kind"] != "overflow", "occupancy"].isna().any():
-        sheet.marks(np.empty((0, 2)), "Closed, or no limit", "o", 22, **_NO_OCCUPANCY)
+            sheet.marks(np.empty((0, 2)), literal(names[kind]), marker, 22, "white")
+    if lots.loc[lots["kind"] != "overflow", column].isna().any():
+        blank_means = "Closed, or no limit" if scale is palette.LOTS else "Closed"
+        sheet.marks(np.empty((0, 2)), blank_means, "o", 22, **_NO_OCCUPANCY)
 
 
 def _overflow(sheet: Sheet, labels: Labels, lots: pd.DataFrame) -> None:
@@ -153,7 +162,9 @@ def _middle(line: np.ndarray) -> np.ndarray:
 
 
 def colours_of(scale: palette.Scale) -> ScalarMappable:
-    return ScalarMappable(Normalize(0, scale.top), LinearSegmentedColormap.from_list("", scale.colours))
+    return ScalarMappable(
+        Normalize(scale.bottom, scale.top), LinearSegmentedColormap.from_list("", scale.colours)
+    )
 
 
 def colour_bar(cax: Axes, scale: palette.Scale, orientation: str) -> None:

@@ -38,7 +38,7 @@ class Sheet:
         self.ax.set(xlim=(self.low[0], self.high[0]), ylim=(self.low[1], self.high[1]), aspect="equal")
         self.ax.set(xticks=[], yticks=[])
         self.ax.spines[:].set(visible=self.zoomed, color=style.LIGHT_GREY)
-        self.in_view = self._links_in_view()
+        self.in_view = self.shows_lines(geography.lines)
         inches = self.ax.bbox.width / self.ax.figure.dpi
         self.roominess = float(np.clip(inches / style.COLUMN, 1.0, 1.8))
         # Lines grow finer as they grow more.
@@ -64,8 +64,9 @@ class Sheet:
     def shows(self, points: Floats) -> Flags:
         return ((points >= self.low) & (points <= self.high)).all(axis=-1)
 
-    def _links_in_view(self) -> Flags:
-        lines = self.geography.lines
+    def shows_lines(self, lines: list[Floats]) -> Flags:
+        if not lines:
+            return np.zeros(0, bool)
         points, starts = np.concatenate(lines), np.cumsum([0, *map(len, lines[:-1])])
         low, high = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
         return ((high >= self.low) & (low <= self.high)).all(axis=1)
@@ -94,12 +95,11 @@ class Sheet:
     def links(self, links: np.ndarray, label: str = "", *, keep_right: bool = False, **look: Any) -> None:
         """Draws the links of those numbers. `keep_right` moves each aside, so that both directions show."""
         lines = [self.geography.lines[link] for link in links]
-        if keep_right:
-            aside = (
-                0.0045 * self.fineness / self.roominess ** (2 * self.zoomed) * (self.high - self.low).max()
-            )
-            lines = [line + aside * _to_the_right(line) for line in lines]
-        self.lines(lines, label, capstyle="round", **look)
+        self.lines(self.kept_right(lines) if keep_right else lines, label, capstyle="round", **look)
+
+    def kept_right(self, lines: list[Floats]) -> list[Floats]:
+        aside = 0.0045 * self.fineness / self.roominess ** (2 * self.zoomed) * (self.high - self.low).max()
+        return [line + aside * _to_the_right(line) for line in lines]
 
     def lines(self, lines: list[Floats], label: str, colors: Any, linewidths: Any, **look: Any) -> None:
         """Lines that look alike become one path with gaps, which is many times quicker to write."""

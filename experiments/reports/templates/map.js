@@ -8,6 +8,9 @@ const SHAPES = {
   o: "M-1 0a1 1 0 1 0 2 0a1 1 0 1 0-2 0",
   D: "M0-1.25 1.25 0 0 1.25-1.25 0z",
   X: "M0-.5l.6-.6.5.5-.6.6.6.6-.5.5-.6-.6-.6.6-.5-.5.6-.6-.6-.6.5-.5z",
+  P: "M-.4-1.1h.8v.7h.7v.8h-.7v.7h-.8v-.7h-.7v-.8h.7z",
+  h: "M0-1.1.95-.55v1.1L0 1.1-.95.55v-1.1z",
+  v: "M-1.1-.8h2.2L0 1.1z",
 };
 const STAR = "M0-1.2.3-.4 1.15-.37.48.17.7.97 0 .5-.7.97-.48.17-1.15-.37-.3-.4z", TRIANGLE = "M0-.6.55.4h-1.1z";
 const view = { x: 0, y: 0, scale: 1 }; // the centre, and pixels for each unit
@@ -26,8 +29,8 @@ function add(parent, tag, text = "") {
   return parent.appendChild(made);
 }
 
-function colour({ top, colours }, value) {
-  const place = Math.min(Math.max(value / top, 0), 1) * (colours.length - 1);
+function colour({ bottom, top, colours }, value) {
+  const place = Math.min(Math.max((value - bottom) / (top - bottom), 0), 1) * (colours.length - 1);
   const at = Math.min(Math.floor(place), colours.length - 2), share = place - at;
   const part = (hex, start) => parseInt(hex.slice(start, start + 2), 16);
   return `rgb(${[1, 3, 5].map((i) => Math.round((1 - share) * part(colours[at], i) + share * part(colours[at + 1], i)))})`;
@@ -208,7 +211,9 @@ function roadNear(x, y) {
 function switched() {
   const { links, lots } = shown();
   worstFirst = [...links.vc.keys()].sort((a, b) => (links.vc[b] ?? -1) - (links.vc[a] ?? -1));
-  marks.forEach((mark, lot) => mark.setAttribute("fill", lots.occupancy[lot] === null ? "url(#closed)" : colour(data.scales.lots, lots.occupancy[lot])));
+  const paint = get("paint").value;
+  marks.forEach((mark, lot) => mark.setAttribute("fill", lots[paint][lot] === null ? "url(#closed)" : colour(data.scales[paint], lots[paint][lot])));
+  for (const { value } of get("paint").options) get(`scale-${value}`).hidden = value !== paint;
   choose(chosen?.table, chosen?.row);
 }
 
@@ -271,7 +276,7 @@ get("out").onclick = () => zoom(0.5);
 get("area").onclick = () => fit(data.area);
 get("whole").onclick = () => fit(data.whole);
 get("close").onclick = () => choose(null);
-get("result").onchange = get("period").onchange = switched;
+get("result").onchange = get("period").onchange = get("paint").onchange = switched;
 
 // Finding by name. A street is found at its most congested link.
 
