@@ -11,11 +11,12 @@ from parkpermit.surrogate.allocations.limits import space_of
 from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.methods.sampling import initial_points
 from parkpermit.surrogate.objectives import objective_of
+from parkpermit.surrogate.settings import SearchSettings
 
 
 class BlackBox:
     def __init__(self, scenario: Scenario, objective: str, budget: int) -> None:
-        evaluator = AllocationEvaluator(scenario, objective_of(objective))
+        evaluator = AllocationEvaluator(scenario, objective_of(objective), SearchSettings(budget))
         self.given, self.space = evaluator.model.given, space_of(evaluator.model, [])
         self.cache = EvaluationCache(evaluator, budget)
 

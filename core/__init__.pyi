@@ -33,6 +33,7 @@ from .surrogate import DesignResult as DesignResult
 from .surrogate import SearchResult as SearchResult
 from .surrogate import frontier as frontier
 from .surrogate import optimize as optimize
+from .surrogate import price_for_occupancy as price_for_occupancy
 from .surrogate import register_method as register_method
 from .surrogate import register_objective as register_objective
 

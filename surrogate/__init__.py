@@ -8,6 +8,7 @@ from parkpermit.surrogate.designs.result import DesignResult
 from parkpermit.surrogate.methods.ask_and_tell import Method
 from parkpermit.surrogate.methods.registry import register_method
 from parkpermit.surrogate.objectives import register_objective
+from parkpermit.surrogate.pricing import price_for_occupancy
 from parkpermit.surrogate.result import SearchResult
 from parkpermit.surrogate.search import optimize
 
@@ -21,6 +22,7 @@ __all__ = [
     "frontier",
     "optimize",
     "parse_limit",
+    "price_for_occupancy",
     "register_method",
     "register_objective",
 ]

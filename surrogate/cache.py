@@ -21,7 +21,7 @@ from parkpermit.surrogate.requirements import UNMET, Requirement
 
 _SECONDS_BETWEEN_SAVES = 1.0
 _BATCH_FOR_OWN_START = 10  # a batch this large starts from the best point, which costs one more solve
-USUAL, INITIAL, SEARCH = "rule", "initial", "search"  # the stages of history.csv
+USUAL, INITIAL, SEARCH, PROBE = "rule", "initial", "search", "probe"  # the stages of history.csv
 AnyEvaluator = TypeVar("AnyEvaluator", bound=Evaluator)
 
 
@@ -39,10 +39,10 @@ class EvaluationCache(Generic[AnyEvaluator]):
         self.requirements = requirements
         self.evaluator, self.budget, self.history = evaluator, budget, list[Evaluation]()
         self.reused = 0  # how many of them came from the checkpoint
-        self.stages: list[str] = []  # for each of them: `USUAL`, `INITIAL` or `SEARCH`
+        self.stages: list[str] = []  # one for each of them
         self._executor, self._checkpoint, self._saved = executor or Executor(), checkpoint, time.monotonic()
         stored = checkpoint.evaluations if checkpoint else ()
-        self._known = {key_of(each.point): each for each in stored if evaluator.is_complete(each)}
+        self._known = {each.key: each for each in stored if evaluator.is_complete(each)}
         self._asked: dict[bytes, Points | None] = {}  # each with the point that its solve starts from
         self._advance: Callable[[], None] = lambda: None
 
@@ -51,8 +51,13 @@ class EvaluationCache(Generic[AnyEvaluator]):
         return self.budget - len(self.history)
 
     @property
+    def answers(self) -> list[Evaluation]:
+        """The history without its probes."""
+        return [each for each in self.history if not each.is_probe]
+
+    @property
     def best(self) -> Evaluation:
-        return min(self.history, key=self.loss)
+        return min(self.answers, key=self.loss)
 
     def loss(self, evaluation: Evaluation) -> float:
         """Lower is better. Points that miss a requirement follow the rest; those with no value are last."""
@@ -96,6 +101,19 @@ class EvaluationCache(Generic[AnyEvaluator]):
         self.stages += [stage] * len(evaluations)
         return evaluations
 
+    def probe(self, key: bytes, solve: Callable[[], Evaluation]) -> Evaluation:
+        """The probe with that key, solved if it is not known. The caller sees to the budget."""
+        if key not in self._asked:
+            if key in self._known:
+                self.reused += 1
+            else:
+                self._keep(solve())
+            self._asked[key] = None
+            self.history.append(self._known[key])
+            self.stages.append(PROBE)
+            self._advance()
+        return self._known[key]
+
     def result_of(self, evaluation: Evaluation) -> Result:
         """A point of the history, solved again just as it was."""
         return self.evaluator.near(self._asked[key_of(evaluation.point)]).result(evaluation.point)
@@ -117,7 +135,7 @@ class EvaluationCache(Generic[AnyEvaluator]):
                     self._checkpoint.save()
 
     def _keep(self, evaluation: Evaluation) -> None:
-        self._known[key_of(evaluation.point)] = evaluation
+        self._known[evaluation.key] = evaluation
         if self._checkpoint:
             self._checkpoint.add(evaluation)
             if time.monotonic() - self._saved >= _SECONDS_BETWEEN_SAVES:

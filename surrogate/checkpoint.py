@@ -7,7 +7,6 @@ start and finding its evaluations here, and no method has any state to save.
 import hashlib
 import json
 import math
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from types import CodeType
@@ -18,7 +17,7 @@ import numpy as np
 from parkpermit import storage
 from parkpermit.errors import InputError
 from parkpermit.execution.plugins import code_marks
-from parkpermit.solvers.result import MODEL_REVISION
+from parkpermit.solvers.result import revision_for
 from parkpermit.surrogate.evaluation import OK, Evaluation, Evaluator
 
 CHECKPOINT_FORMAT = 1
@@ -82,16 +81,27 @@ class Checkpoint:
         return []
 
 
+def is_of_a_black_box(path: str | PathLike[str] | None) -> bool:
+    """Whether the file holds several designs and no probe. What is wrong with it shows later."""
+    try:
+        entries = json.loads(Path(path).read_text("utf-8"))["evaluations"] if path else []
+        return len(entries) > 1 and all("design" in entry for entry in entries)
+    except (OSError, ValueError, TypeError, KeyError):
+        return False
+
+
 def _key_of(evaluator: Evaluator, functions: list[Any]) -> str:
     """Everything that an evaluation depends on. The other options only choose among points."""
     settings = evaluator.settings
     parts = (
-        MODEL_REVISION,
+        revision_for(evaluator.scenario.settings.policy.kind, evaluator.baseline_policy),
         evaluator.scenario.fingerprint,
         evaluator.identity,
         [(getattr(f, "__qualname__", ""), _code_of(getattr(f, "__code__", None))) for f in functions],
         (evaluator.formulation, settings.name, settings.tolerance, settings.time_limit),
         sorted(settings.options.items()),
+        *([evaluator.against.fingerprint] if evaluator.against else []),
+        *([settings.gap] if settings.gap != type(settings).gap else []),
     )
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
@@ -104,6 +114,7 @@ def _code_of(item: object) -> object:
 
 def _still_true(evaluations: list[Evaluation], evaluator: Evaluator) -> bool:
     """A user's function can change through data that its code does not show, so three points are redone."""
+    evaluations = [each for each in evaluations if not each.is_probe]
     scored = sorted((each for each in evaluations if each.status == OK), key=lambda each: each.value)
     sample = [scored[index] for index in sorted({0, len(scored) // 2, len(scored) - 1})] if scored else []
     noise = _ROUNDING * max((abs(each.value) for each in sample), default=0.0)
@@ -112,21 +123,29 @@ def _still_true(evaluations: list[Evaluation], evaluator: Evaluator) -> bool:
 
 
 def _encode(evaluation: Evaluation) -> str:
-    stored_as = {"point": "permits" if evaluation.point.dtype.kind == "i" else "design"}
-    given = {stored_as.get(name, name): x for name, x in vars(evaluation).items() if x is not None}
-    return json.dumps(storage.plain(given), allow_nan=False)
+    given = {name: value for name, value in vars(evaluation).items() if value is not None}
+    kind = "probe" if evaluation.is_probe else "permits" if evaluation.point.dtype.kind == "i" else "design"
+    return json.dumps(storage.plain({kind: given.pop("point"), **given}), allow_nan=False)
 
 
 def _decode(entry: dict[str, Any]) -> Evaluation:
-    point = np.array(entry["design"], float) if "design" in entry else np.array(entry["permits"], np.int64)
-    values: dict[str, Any] = {"point": point}
-    for field in fields(Evaluation)[1:]:
-        if field.type is str:
-            values[field.name] = str(entry[field.name])
-        elif field.type is float:
-            values[field.name] = math.nan if entry[field.name] is None else float(entry[field.name])
-        elif isinstance(quantities := entry.get(field.name), dict):
-            values[field.name] = {name: math.nan if x is None else float(x) for name, x in quantities.items()}
-        elif field.name in entry:
-            values[field.name] = np.array(entry[field.name], float)
-    return Evaluation(**values)
+    """JSON holds a NaN as null."""
+
+    def number(stored: float | None) -> float:
+        return math.nan if stored is None else float(stored)
+
+    point = entry["permits"] if "permits" in entry else entry["probe" if "probe" in entry else "design"]
+    arrays = ("cost", "equity_feedback", "welfare_feedback")
+    values: dict[str, Any] = {name: np.array(entry[name], float) for name in arrays if name in entry}
+    values |= {name: number(entry[name]) for name in ("value", "equity", "welfare", "permit_price")}
+    if "quantities" in entry:
+        values["quantities"] = {name: number(stored) for name, stored in entry["quantities"].items()}
+    if "probe" in entry:
+        values["smoothing"] = float(entry["smoothing"])
+        values["readings"] = {name: np.array(stored, float) for name, stored in entry["readings"].items()}
+    return Evaluation(
+        np.array(point, np.int64 if "permits" in entry else float),
+        str(entry["status"]),
+        str(entry["reason"]),
+        **values,
+    )

@@ -31,6 +31,7 @@ class Findings:
     exhausted: bool = False  # every point was tried
     bound: float | None = None  # no point has a lower value
     notices: Sequence[str] = ()
+    local: bool = False  # the answer is the end of a descent, and is set beside the optimum
 
 
 class Search(ABC, Generic[AnyEvaluator, AnyDomain]):
@@ -100,7 +101,7 @@ class Search(ABC, Generic[AnyEvaluator, AnyDomain]):
 
     @property
     def is_constant(self) -> bool:
-        values = [each.value for each in self.cache.history if each.status == OK]
+        values = [each.value for each in self.cache.history if each.status == OK and not each.smoothing]
         return len(values) > 1 and bool(np.ptp(values) <= _ROUNDING * max(map(abs, values)))
 
     def _tally(self, exhausted: bool) -> Iterator[str]:
@@ -111,7 +112,7 @@ class Search(ABC, Generic[AnyEvaluator, AnyDomain]):
         if exhausted and len(history) > 1:
             yield f"There are only {len(history)} {noun}s, and all were tried."
         for status, what in ((FAILED, "failed"), (UNDEFINED, f"have no value for '{name}'")):
-            if some := [each for each in history if each.status == status]:
+            if some := [each for each in history if each.status == status and not each.smoothing]:
                 share = f"{len(some)} of the {len(history)} evaluations"
                 yield f"{share} {what}, and rank last. The first: {some[0].reason}"
         if self.is_constant:

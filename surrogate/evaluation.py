@@ -6,16 +6,18 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from parkpermit.errors import NoEquilibriumError, ParkPermitError, SolverError
 from parkpermit.models.arrays import Floats
 from parkpermit.models.equity import UndefinedMeasure, measure_named
 from parkpermit.models.formulations import REDUCED
-from parkpermit.models.parking.times import CostFunctions
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, SolverSettings
 from parkpermit.solvers.settings import paired
-from parkpermit.surrogate.domain import Points
+from parkpermit.surrogate.domain import Points, key_of
 from parkpermit.surrogate.objectives import Objective, ObjectiveFunction
+from parkpermit.surrogate.settings import SearchSettings
 
 OK, UNDEFINED, FAILED = "ok", "undefined", "failed"
 SCALARS = ("value", "status", "reason", "equity", "welfare", "permit_price")
@@ -37,6 +39,25 @@ class Evaluation:
     cost: Floats | None = None  # [row, holder]
     equity_feedback: Floats | None = None  # the effect of one more holder, beyond that at frozen costs
     welfare_feedback: Floats | None = None
+    # For a *probe*, which is a warm solve that shows a method the way, and is never the answer:
+    smoothing: float = 0.0  # in currency: 1 over the scale that stood in for the infinite ones
+    readings: Mapping[str, Floats] | None = None  # a number for each key, such as a slope
+
+    @property
+    def is_probe(self) -> bool:
+        return self.readings is not None
+
+    @property
+    def key(self) -> bytes:
+        return (
+            key_of(self.point)
+            if self.readings is None
+            else probe_key(self.point, self.smoothing, self.readings)
+        )
+
+
+def probe_key(point: Points, smoothing: float, names: Iterable[str]) -> bytes:
+    return key_of(np.append(point, smoothing)) + repr(sorted(names)).encode()
 
 
 class Evaluator(ABC):
@@ -45,17 +66,21 @@ class Evaluator(ABC):
     noun: str  # what a point is, for messages
     failures: tuple[type[ParkPermitError], ...] = (NoEquilibriumError, SolverError)
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        objective: Objective,
-        formulation: str | None = None,
-        solver: str | SolverSettings | None = None,
-        functions: CostFunctions | None = None,
-    ) -> None:
-        self.scenario, self.objective, self.functions = scenario, objective, functions
-        self.formulation, self.settings = paired(formulation, solver, REDUCED)
+    def __init__(self, scenario: Scenario, objective: Objective, search: SearchSettings) -> None:
+        self.scenario, self.objective = scenario, objective
+        self.functions, self.against = search.functions, search.against
+        self.formulation, self.settings = paired(search.formulation, search.solver, REDUCED)
         self.measure = measure_named(scenario.settings.equity.measure)
+
+    @property
+    def newton(self) -> SolverSettings:
+        """The settings for solves that are always of the formulation `reduced`."""
+        own = self.settings
+        return own if self.formulation == REDUCED else SolverSettings(tolerance=own.tolerance, gap=own.gap)
+
+    @property
+    def baseline_policy(self) -> str:
+        return self.against.settings.policy.kind if self.against else self.scenario.settings.policy.baseline
 
     @property
     @abstractmethod
@@ -90,7 +115,7 @@ class Evaluator(ABC):
         return self.scored(point, result)
 
     def scored(self, point: Points, result: Result) -> Evaluation:
-        value, status, reason = _score(self.objective.function, result)
+        value, status, reason = score(self.objective.function, result)
         headlines = numbers_of(result, ("equity", "welfare", "permit_price"))
         return Evaluation(point, status, reason, value, **headlines, **self._details(result))
 
@@ -100,7 +125,7 @@ def numbers_of(result: Result, names: Iterable[str]) -> dict[str, Any]:
     return {name: math.nan if (value := result.quantity(name)) is None else value for name in names}
 
 
-def _score(function: ObjectiveFunction, result: Result) -> tuple[float, str, str]:
+def score(function: ObjectiveFunction, result: Result) -> tuple[float, str, str]:
     try:
         value = function(result)
         value = math.nan if value is None else float(value)

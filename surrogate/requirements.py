@@ -19,12 +19,14 @@ class Requirement:
     relation: str
     threshold: float
 
+    @property
+    def slope(self) -> float:
+        """Of the excess in the quantity."""
+        return (1 if self.relation.startswith("<") else -1) / (abs(self.threshold) or 1.0)
+
     def excess(self, quantities: Mapping[str, float]) -> float:
         """By what share of its threshold it is missed: at most 0 where it is met, and NaN with no value."""
-        sign = 1 if self.relation.startswith("<") else -1
-        excess = (
-            sign * (quantities.get(self.quantity, math.nan) - self.threshold) / (abs(self.threshold) or 1.0)
-        )
+        excess = self.slope * (quantities.get(self.quantity, math.nan) - self.threshold)
         return excess if excess or self.relation.endswith("=") else math.ulp(1.0)
 
     def __str__(self) -> str:

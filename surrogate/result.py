@@ -146,10 +146,14 @@ def history_table(
     cache: EvaluationCache[Any], points: pd.DataFrame, quantities: Sequence[str] = ()
 ) -> pd.DataFrame:
     history, sign = table_of(cache.history, quantities), cache.evaluator.objective.sign
-    allowed = np.where(list(map(cache.meets, cache.history)), history["value"], np.nan)
+    counts = [cache.meets(each) and not each.is_probe for each in cache.history]
+    allowed = np.where(counts, history["value"], np.nan)
     history.insert(0, "evaluation", np.arange(1, len(history) + 1))
     history.insert(2, "best", sign * np.fmin.accumulate(sign * allowed))
-    return pd.concat([history, points, pd.Series(cache.stages, name="stage")], axis=1)
+    course: dict[str, Any] = {"stage": cache.stages}
+    if any(smoothing := [each.smoothing for each in cache.history]):
+        course["smoothing"] = smoothing
+    return pd.concat([history, points, pd.DataFrame(course)], axis=1)
 
 
 def baselines_table(rules: Mapping[str, Evaluation], quantities: Sequence[str] = ()) -> pd.DataFrame:

@@ -11,6 +11,9 @@ from parkpermit.solvers import Result, SolverSettings
 from parkpermit.solvers.arguments import require_scenario
 from parkpermit.surrogate.allocations.limits import Limits, listed
 from parkpermit.surrogate.allocations.search import AllocationSearch
+from parkpermit.surrogate.checkpoint import is_of_a_black_box
+from parkpermit.surrogate.designs.box import Box
+from parkpermit.surrogate.designs.ranges import box_of
 from parkpermit.surrogate.designs.search import DesignSearch
 from parkpermit.surrogate.methods.ask_and_tell import MethodFactory
 from parkpermit.surrogate.methods.registry import method_of
@@ -19,12 +22,14 @@ from parkpermit.surrogate.requirements import parse_requirements
 from parkpermit.surrogate.result import SearchResult
 from parkpermit.surrogate.settings import SearchSettings
 
+_MOST_KEYS_FOR_KRIGING = 6
+
 
 def optimize(
     scenario: Scenario,
     objective: str | Callable[[Result], float | None] = "equity",
-    method: str | MethodFactory = "kriging",
-    budget: int = 600,
+    method: str | MethodFactory | None = None,
+    budget: int | None = None,
     seed: int = 0,
     *,
     jobs: int = 1,
@@ -40,6 +45,8 @@ def optimize(
     require: Iterable[str] | str | None = None,
     allocate: str | None = None,
     scheduler: str | None = None,
+    starts: int | None = None,
+    against: Scenario | None = None,
 ) -> SearchResult:
     """The best allocation of the scenario's permits that is found, or with `vary` the best design.
 
@@ -49,8 +56,9 @@ def optimize(
             `revenue`, `gini`, `social_cost` or `total_cost`; `min:` or `max:` before any number of the
             summary; a registered name; or a function of a result, which is minimised.
         method: `kriging`, `rbf`, `ga`, `perturbation`, a registered name, or a factory as for
-            `register_method`. For allocations also `exchange` and `mpec`.
-        budget: The most allocations or designs to solve.
+            `register_method`. For allocations also `exchange` and `mpec`, and for designs `gradient`. By
+            default `gradient` for more than six keys that are all real, and else `kriging`.
+        budget: The most allocations or designs to solve; by default 600, or 2,000 for `gradient`.
         seed: Of the search's random numbers.
         jobs: How many processes solve a batch; -1 for one on each core. The result does not depend on it.
         limits: The least and most permits of groups or rows, as texts for `parse_limit` or as a mapping of
@@ -68,6 +76,8 @@ def optimize(
         allocate: `equity` or a measure of welfare, for which `exchange` optimises the allocation at each
             design. By default the scenario's own allocation is scaled to the design's permits.
         scheduler: The address of a Dask scheduler, whose workers then solve the batches.
+        starts: From how many designs `gradient` descends; by default 6, or 1 for over 30 keys.
+        against: The scenario from which gains are measured. The search leaves it as it is.
 
     Raises:
         InputError: An argument is wrong, or the objective has no value anywhere.
@@ -77,17 +87,36 @@ def optimize(
     require_scenario(scenario)
     goal, ranges = objective_of(objective, scenario), listed(limits)
     requirements = parse_requirements(require, scenario)
-    settings = SearchSettings(
-        budget, seed, jobs, checkpoint, progress, verify, extras, formulation, solver, functions, scheduler
-    )
+    box, notices = (None, []) if vary is None else box_of(scenario, vary)
+    if method is None:
+        method = "gradient" if box and _suits_gradient(box, allocate, starts, checkpoint) else "kriging"
     name, strategy = method_of(method)
-    if vary is not None:
+    if starts is not None and not (strategy.takes_starts and box):
+        raise InputError(
+            f"Method '{name}' takes no starts here; leave them out, or use --vary and --method gradient."
+        )
+    settings = SearchSettings(
+        budget=strategy.budget if budget is None else budget,
+        seed=seed,
+        jobs=jobs,
+        checkpoint=checkpoint,
+        progress=progress,
+        verify=verify,
+        extras=extras,
+        formulation=formulation,
+        solver=solver,
+        functions=functions,
+        scheduler=scheduler,
+        starts=starts,
+        against=against,
+    )
+    if box:
         if not strategy.designs:
             raise InputError(
                 f"Method '{name}' searches allocations only. Use 'kriging' for a design, and add "
                 "--allocate equity to optimise the allocation at each one."
             )
-        designs = DesignSearch(scenario, goal, vary, requirements, allocate, ranges, settings)
+        designs = DesignSearch(scenario, goal, box, requirements, allocate, ranges, settings, notices)
         return designs.run(name, strategy.designs)
     if requirements or allocate is not None or not strategy.allocations:
         option = "require" if requirements else "allocate" if allocate is not None else f"Method '{name}'"
@@ -97,3 +126,11 @@ def optimize(
         )
     allocations = AllocationSearch(scenario, goal, ranges, settings, (goal,) if strategy.feedback else ())
     return allocations.run(name, strategy.allocations)
+
+
+def _suits_gradient(
+    box: Box, allocate: str | None, starts: int | None, checkpoint: str | PathLike[str] | None
+) -> bool:
+    """A search that Kriging has begun goes on with it."""
+    wanted = box.size > _MOST_KEYS_FOR_KRIGING or starts is not None
+    return wanted and bool(box.smooth.all()) and not allocate and not is_of_a_black_box(checkpoint)

@@ -1,14 +1,14 @@
 """How a search runs, whatever it searches for."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
-from typing import Any
 
 from parkpermit.errors import InputError
 from parkpermit.models.parking.times import CostFunctions
+from parkpermit.scenarios import Scenario
 from parkpermit.solvers import SolverSettings
+from parkpermit.solvers.arguments import require_scenario
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,15 @@ class SearchSettings:
     solver: str | SolverSettings | None = None
     functions: CostFunctions | None = None
     scheduler: str | None = None
+    starts: int | None = None
+    against: Scenario | None = None
 
     def __post_init__(self) -> None:
         require_whole(budget=(self.budget, 1), seed=(self.seed, 0))
-
-    @property
-    def solving(self) -> Mapping[str, Any]:
-        """The arguments of `solve`."""
-        return {"formulation": self.formulation, "solver": self.solver, "functions": self.functions}
+        if self.against is not None:
+            require_scenario(self.against, "against")
+        if self.starts is not None:
+            require_whole(starts=(self.starts, 1))
 
 
 def require_whole(**numbers: tuple[object, int]) -> None:

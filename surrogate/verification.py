@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from parkpermit.errors import SolverError
+from parkpermit.errors import InputError, SolverError
 from parkpermit.models.formulations import REDUCED
 from parkpermit.models.parking.times import CostFunctions
 from parkpermit.notices import unannounced
@@ -24,12 +24,12 @@ def verify_result(result: Result, functions: CostFunctions | None) -> dict[str, 
     other = "convex" if result.formulation == REDUCED else REDUCED
     if other != REDUCED and result.equilibrium.problem.live_arcs.sum() > _MOST_FLOWS:
         return {"status": "skipped", "reason": _TOO_LARGE}
-    settings = SolverSettings(tolerance=result.solver_settings.tolerance)
+    settings = SolverSettings(tolerance=result.solver_settings.tolerance, gap=result.solver_settings.gap)
     for start in (None, result):
         try:
             with unannounced():
                 second = solve(result.scenario, other, settings, start=start, functions=functions)
-        except SolverError as error:
+        except (SolverError, InputError) as error:
             reason = str(error)
         else:
             return _compared(result, second) | {"start": "cold" if start is None else "warm"}
@@ -37,13 +37,15 @@ def verify_result(result: Result, functions: CostFunctions | None) -> dict[str, 
 
 
 def _compared(first: Result, second: Result) -> dict[str, Any]:
-    costs = first.classes["cost"].to_numpy()
+    # At an infinite scale people may split over equal choices in any way, so only logsums must agree.
+    sharp = first.equilibrium.problem.chain.is_sharp
+    costs, others = (each.classes["logsum" if sharp else "cost"].to_numpy() for each in (first, second))
     flow = float(np.abs(first.links["flow"] - second.links["flow"]).max())
-    cost = float(np.abs(costs - second.classes["cost"].to_numpy()).max(initial=0))
+    cost = float(np.abs(costs - others).max(initial=0))
     price = abs((first.permit_price or 0.0) - (second.permit_price or 0.0))
     tolerance = max(first.solver_settings.tolerance, SolverSettings().tolerance)
     money = _MONEY_TOLERANCE * tolerance * float(np.abs(costs).sum()) / max(len(costs), 1)
-    if flow > _FLOW_TOLERANCE * tolerance or max(cost, price) > money:
+    if (flow > _FLOW_TOLERANCE * tolerance and not sharp) or max(cost, price) > money:
         raise SolverError(
             f"Formulations '{first.formulation}' and '{second.formulation}' disagree on the best point: "
             f"by {flow:.3g} people on a link, {cost:.3g} in a class's cost and {price:.3g} in the price. "

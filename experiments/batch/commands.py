@@ -149,6 +149,7 @@ class _Optimize(Command):
     vary: _Texts | None = None
     require: _Texts | None = None
     allocate: str | None = None
+    starts: Annotated[int, Field(ge=1)] | None = None
 
     def check(self) -> None:
         from parkpermit.surrogate.allocations import limits

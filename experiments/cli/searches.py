@@ -1,4 +1,4 @@
-"""The commands `optimize` and `frontier`."""
+"""The commands `optimize`, `price` and `frontier`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,9 +12,17 @@ if TYPE_CHECKING:
     from parkpermit.solvers import SolverSettings
 
 Method = Annotated[
-    str | None, Option(metavar="NAME", help="kriging (the default), rbf, ga, perturbation, exchange or mpec.")
+    str | None,
+    Option(
+        metavar="NAME",
+        help="kriging, gradient, exchange, mpec, rbf, ga or perturbation. By default kriging, or "
+        "gradient for more than six real keys.",
+    ),
 ]
-Budget = Annotated[int | None, Option(metavar="N", help="The most solves in a search; 600 by default.")]
+Budget = Annotated[
+    int | None,
+    Option(metavar="N", help="The most solves in a search; 600 by default, and 2,000 for gradient."),
+]
 Seed = Annotated[int | None, Option(metavar="N", help="Of the search's random numbers; 0 by default.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Processes that share a search; -1 for every core.")]
 Limits = Annotated[
@@ -33,7 +41,7 @@ Verify = Annotated[
 
 
 def register(app: typer.Typer) -> None:
-    for command in (optimize, frontier):
+    for command in (optimize, price, frontier):
         app.command()(command)
 
 
@@ -77,13 +85,15 @@ def optimize(
         str | None,
         Option(metavar="NAME", help="Optimise the allocation at each design too: equity or welfare."),
     ] = None,
+    starts: Annotated[
+        int | None, Option(metavar="N", help="From how many designs gradient or mpec descends.")
+    ] = None,
     search: dict[str, Any],
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Keep finished solves here, and resume from them.")
     ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Of a Dask scheduler, in place of --jobs.")
-    ] = None,
+    scheduler: common.Scheduler = None,
+    against: common.Against = None,
     policy: common.Policy = None,
     sets: common.Sets = None,
     formulation: common.Formulation = None,
@@ -98,15 +108,56 @@ def optimize(
     from parkpermit import surrogate
 
     search |= _given(
-        checkpoint=checkpoint, vary=vary or None, require=require, allocate=allocate, scheduler=scheduler
+        checkpoint=checkpoint,
+        vary=vary or None,
+        require=require,
+        allocate=allocate,
+        scheduler=scheduler,
+        starts=starts,
     )
     with common.working(out, report):
         loaded = common.load_scenario(scenario, sets, plugins, policy, varied=vary)
         common.require_period(loaded, period)
+        search |= _given(against=common.load_against(against))
         best = surrogate.optimize(
             loaded, objective, formulation=formulation, solver=settings, progress=True, **search
         )
     common.present(best, out, as_json, report, period)
+
+
+@common.options(settings=common.solver_settings)
+def price(
+    *,
+    scenario: common.ScenarioName,
+    occupancy: Annotated[float, Option(metavar="SHARE", help="The share of spaces to fill.")] = 0.85,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=LOW:HIGH", help="The fees to set; by default each public lot's in each period."),
+    ] = None,
+    budget: Annotated[int | None, Option(metavar="N", help="The most solves; 300 by default.")] = None,
+    verify: Verify = None,
+    against: common.Against = None,
+    policy: common.Policy = None,
+    sets: common.Sets = None,
+    formulation: common.Formulation = None,
+    settings: "SolverSettings",
+    plugins: common.Plugins = None,
+    out: common.Out = None,
+    report: common.Report = None,
+    period: common.Period = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Set the fees that hold lots at a target occupancy."""
+    from parkpermit import surrogate
+
+    with common.working(out, report):
+        loaded = common.load_scenario(scenario, sets, plugins, policy, varied=vary)
+        common.require_period(loaded, period)
+        how = _given(vary=vary or None, budget=budget, verify=verify, against=common.load_against(against))
+        priced = surrogate.price_for_occupancy(
+            loaded, occupancy, formulation=formulation, solver=settings, progress=True, **how
+        )
+    common.present(priced, out, as_json, report, period)
 
 
 @common.options(settings=common.solver_settings)

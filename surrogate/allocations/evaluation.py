@@ -9,15 +9,15 @@ import numpy as np
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.models.equity import UndefinedMeasure
 from parkpermit.models.formulations import REDUCED
-from parkpermit.models.parking.times import CostFunctions
 from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario
-from parkpermit.solvers import Result, SolverSettings, solve
+from parkpermit.solvers import Result, solve
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.surrogate.allocations import structure
 from parkpermit.surrogate.evaluation import Evaluator
 from parkpermit.surrogate.methods.exchange.frozen import FrozenEquity
 from parkpermit.surrogate.objectives import EQUITY, Objective
+from parkpermit.surrogate.settings import SearchSettings
 
 
 class AllocationEvaluator(Evaluator):
@@ -29,14 +29,13 @@ class AllocationEvaluator(Evaluator):
         self,
         scenario: Scenario,
         objective: Objective,
-        formulation: str | None = None,
-        solver: str | SolverSettings | None = None,
-        functions: CostFunctions | None = None,
+        search: SearchSettings,
         feedback_on: tuple[Objective, ...] = (),
     ) -> None:
-        super().__init__(scenario, objective, formulation, solver, functions)
+        super().__init__(scenario, objective, search)
         self.feedback_on, self.reduced = feedback_on, self.formulation == REDUCED
-        self.model = AllocationModel(scenario, functions, self.settings if self.reduced else None)
+        self.model = AllocationModel(scenario, self.functions, self.newton, self.against)
+        self.independent = structure.is_independent(self.model)
         self.scenario, self._solving = self.model.scenario, self.model
 
     @property
@@ -62,7 +61,8 @@ class AllocationEvaluator(Evaluator):
         column[self.model.rows] = point
         scenario = self.scenario.with_permits(column)
         with unannounced():
-            return solve(scenario, self.formulation, self.settings, start=start, functions=self.functions)
+            result = solve(scenario, self.formulation, self.settings, start=start, functions=self.functions)
+        return structure.with_given_baseline(self.model, result)
 
     def _details(self, result: Result) -> dict[str, Any]:
         if not self.feedback_on:
@@ -73,7 +73,7 @@ class AllocationEvaluator(Evaluator):
         for objective in self.feedback_on:
             name = "equity_feedback" if objective == EQUITY else "welfare_feedback"
             details[name] = np.zeros(len(cost))
-            if model.total and not structure.is_independent(model):
+            if model.total and not (self.independent and objective == EQUITY):
                 with suppress(UndefinedMeasure):
                     details[name] = np.nan_to_num(self._feedback(objective, result, cost))
         return details

@@ -6,6 +6,7 @@ from functools import partial
 
 from parkpermit.errors import InputError
 from parkpermit.models.equity import allocation_notices
+from parkpermit.models.parking.policies import policy_of
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
 from parkpermit.surrogate.allocations.evaluation import AllocationEvaluator
@@ -13,7 +14,7 @@ from parkpermit.surrogate.allocations.limits import Key, Range, row_names, space
 from parkpermit.surrogate.allocations.refusals import require_a_value, require_benefits
 from parkpermit.surrogate.allocations.rotation import rotation_beside
 from parkpermit.surrogate.allocations.space import Space
-from parkpermit.surrogate.allocations.structure import input_notices, is_independent
+from parkpermit.surrogate.allocations.structure import has_constant_welfare, input_notices
 from parkpermit.surrogate.allocations.usual import usual_allocations
 from parkpermit.surrogate.driver import Findings, Search
 from parkpermit.surrogate.evaluation import Evaluation
@@ -39,12 +40,12 @@ class AllocationSearch(Search[AllocationEvaluator, Space]):
             raise InputError(
                 f"Method 'exchange' optimises equity or welfare only; use 'kriging' for '{objective.name}'."
             )
-        evaluator = AllocationEvaluator(scenario, objective, **settings.solving, feedback_on=feedback_on)
+        evaluator = AllocationEvaluator(scenario, objective, settings, feedback_on)
         self.model, self.limits, self.start = evaluator.model, limits, evaluator.model.given
         space = space_of(self.model, limits)
         for each in (objective, *feedback_on):
             require_benefits(evaluator, each)
-        super().__init__(evaluator, space, settings, list(self._opening_notices(scenario, space)))
+        super().__init__(evaluator, space, settings, list(self._opening_notices(scenario, space, settings)))
 
     @property
     def has_one_point(self) -> bool:
@@ -54,14 +55,19 @@ class AllocationSearch(Search[AllocationEvaluator, Space]):
     def require_an_answer(self) -> None:
         require_a_value(self.cache)
 
-    def _opening_notices(self, scenario: Scenario, space: Space) -> Iterator[str]:
+    def _opening_notices(self, scenario: Scenario, space: Space, settings: SearchSettings) -> Iterator[str]:
         yield from input_notices(self.model)
         policy = scenario.settings.policy
         if policy.kind != self.model.scenario.settings.policy.kind:
             yield f"The search is under the policy 'permits', not the scenario's own '{policy.kind}'."
         if not space.holds(self.model.given):
             yield "The scenario's own allocation breaks the limits, so it was moved within them."
-        if policy.auctioned and policy.permits is None:
+        yield from kept_allocation_notices(self.model.scenario, settings)
+        if (
+            policy.auctioned
+            and policy.permits is None
+            and self.model.scenario.settings.policy.kind == "permits"
+        ):
             yield (
                 "The new permits column leaves out those that are auctioned; to use it, set policy.permits = "
                 f"{scenario.issued_permits}."
@@ -101,7 +107,7 @@ class AllocationSearch(Search[AllocationEvaluator, Space]):
     def _closing_notices(self, usual: Mapping[str, Evaluation]) -> Iterator[str]:
         if self.has_one_point:
             yield f"There is only one allocation of {self.model.total} permits: nothing to choose."
-        if self.objective in WELFARE_MEASURES and is_independent(self.model):
+        if self.objective in WELFARE_MEASURES and has_constant_welfare(self.model):
             yield (
                 "Welfare is constant: holding a permit changes nobody's choice here, so the equilibrium does "
                 "not depend on the allocation, and every allocation is as good as any other."
@@ -115,3 +121,14 @@ class AllocationSearch(Search[AllocationEvaluator, Space]):
                     f"{self.cache.best.value:.7g}. Give it a larger budget"
                     + (", or use exchange." if could_exchange else ".")
                 )
+
+
+def kept_allocation_notices(scenario: Scenario, settings: SearchSettings) -> list[str]:
+    """One notice if the baseline has holders, who then stay as they are given."""
+    baseline = scenario.settings.policy.baseline
+    if settings.against or not policy_of(scenario, baseline).has_holders:
+        return []
+    return [
+        f"Gains are measured from the policy '{baseline}' with the permits as given. A plain solve of the "
+        "new scenario would put its permits into the baseline too; to get these gains again, use --against."
+    ]

@@ -1,6 +1,7 @@
 """All that the searches over allocations read of a solve's insides. Arrays are over the internal rows."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,11 @@ def starting_from(model: AllocationModel, result: Result) -> AllocationModel:
     twin = copy.copy(model)
     twin.reference = result.equilibrium
     return twin
+
+
+def with_given_baseline(model: AllocationModel, result: Result) -> Result:
+    """So that an allocation cannot gain by making the baseline worse."""
+    return replace(result, equilibrium=replace(result.equilibrium, baseline=model.reference.baseline))
 
 
 def input_notices(model: AllocationModel) -> tuple[str, ...]:
@@ -59,10 +65,31 @@ def frozen_cost(model: AllocationModel, result: Result) -> Floats:
     return accounts.cost[model.rows]
 
 
+def has_a_steady_basis(model: AllocationModel) -> bool:
+    """Whether a class's gain is counted from the same cost whatever the allocation.
+
+    It is not where the baseline has holders: a row that keeps them all is compared class by class.
+    """
+    before, basis = model.reference.baseline(), model.scenario.settings.equity.basis
+    return basis not in ("benefit", "surplus") or isinstance(before, str) or not before.users[:, 1].any()
+
+
+def has_constant_welfare(model: AllocationModel) -> bool:
+    """Whether a permit changes nobody's choice, and is worth the same to all who may hold it."""
+    if not is_independent(model):
+        return False
+    accounts, rows = model.reference.accounts, model.rows[model.room > 0]
+    noise = 1e-9 * np.nanmax(np.abs(accounts.cost))
+    worths = (np.diff(values[rows], axis=1) for values in (accounts.cost, accounts.logsum))
+    return all(np.allclose(worth, worth[:1], rtol=0, atol=noise) for worth in worths)
+
+
 def frozen_values(model: AllocationModel, cost: Floats) -> Floats:
     """[row, holder]: what the equity measure compares, at these costs."""
     accounts, basis = model.reference.accounts, model.scenario.settings.equity.basis
-    return cost if basis == "cost" else (getattr(accounts, basis) + accounts.cost)[model.rows] - cost
+    if basis == "cost":
+        return cost
+    return (getattr(accounts, basis) + accounts.cost)[model.rows] - cost - _above_row_mean(model)
 
 
 def frozen_people(model: AllocationModel, cost: Floats, point: Ints, sharing: str | None = None) -> People:
@@ -70,8 +97,18 @@ def frozen_people(model: AllocationModel, cost: Floats, point: Ints, sharing: st
     accounts = model.reference.accounts
     users, all_costs = np.zeros(accounts.cost.shape), accounts.cost.copy()
     users[model.rows] = np.column_stack([model.users - point, point])
-    all_costs[model.rows] = cost
+    all_costs[model.rows] = cost + _above_row_mean(model)
     return accounts.people(sharing=sharing, users=users, cost=all_costs)
+
+
+def _above_row_mean(model: AllocationModel) -> Floats:
+    """[row, holder]: what the given allocation's gains are counted from, less what any other's are."""
+    accounts, basis = model.reference.accounts, model.scenario.settings.equity.basis
+    if basis not in ("benefit", "surplus") or isinstance(before := accounts.baseline, str):
+        return np.zeros((len(model.rows), 2))
+    values = before.cost if basis == "benefit" else before.logsum
+    by_class, by_row = (before.against(users, values) for users in (accounts.users, before.users + 1))
+    return np.nan_to_num(by_class - by_row)[model.rows]
 
 
 def welfare_slope(model: AllocationModel, result: Result, name: str) -> Floats:

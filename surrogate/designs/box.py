@@ -19,6 +19,7 @@ class Box:
     lower: Floats
     upper: Floats
     whole: Flags
+    smooth: Flags  # whether the model follows a small change, which a factor on whole cells does not
 
     @property
     def size(self) -> int:
@@ -44,9 +45,11 @@ class Box:
     def from_unit(self, points: Floats) -> Floats:
         return self.lower + points * self.width
 
-    def repair(self, points: ArrayLike) -> Floats:
+    def repair(self, points: ArrayLike, finer: int = 1) -> Floats:
+        """The nearest designs, in steps that are so many times `finer` than usual."""
         points = np.atleast_2d(np.asarray(points, dtype=float))
-        rounded = np.clip(np.round(points * self.per_unit) / self.per_unit, self.lower, self.upper)
+        per_unit = self.per_unit * np.where(self.whole, 1, finer)
+        rounded = np.clip(np.round(points * per_unit) / per_unit, self.lower, self.upper)
         return np.where(points <= self.lower, self.lower, np.where(points >= self.upper, self.upper, rounded))
 
     def perturb(self, point: Floats, count: int, rng: np.random.Generator) -> Floats:

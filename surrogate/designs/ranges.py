@@ -4,6 +4,7 @@ import numpy as np
 
 from parkpermit.errors import InputError
 from parkpermit.models.arrays import Floats
+from parkpermit.models.parking.policies import policy_of
 from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario, keys
 from parkpermit.scenarios.ranges import Ranges, read_ranges
@@ -21,8 +22,14 @@ def box_of(scenario: Scenario, given: Ranges) -> tuple[Box, list[str]]:
     log.raise_errors()
     if not ranges:
         raise InputError("There is no key to vary; give at least one, as in policy.permits=100:300.")
-    lower, upper, whole = map(np.array, zip(*((r.low, r.high, r.key.whole) for r in ranges), strict=True))
-    return Box(tuple(each.key.name for each in ranges), lower, upper, whole), log.notices
+    box = Box(
+        keys=tuple(each.key.name for each in ranges),
+        lower=np.array([each.low for each in ranges]),
+        upper=np.array([each.high for each in ranges]),
+        whole=np.array([each.key.whole for each in ranges]),
+        smooth=np.array([each.key.smooth for each in ranges]),
+    )
+    return box, log.notices
 
 
 def policy_for(scenario: Scenario, box: Box, allocates: bool) -> tuple[str, list[str]]:
@@ -30,7 +37,9 @@ def policy_for(scenario: Scenario, box: Box, allocates: bool) -> tuple[str, list
     own = scenario.settings.policy.kind
     readers = {key: reader for key in box.keys if (reader := keys.policy_that_reads(key, scenario))}
     kinds = set(readers.values())
-    kind = "permits" if allocates else kinds.pop() if len(kinds) == 1 else own
+    kind = kinds.pop() if len(kinds) == 1 else own
+    if allocates and not policy_of(scenario, kind).has_holders:
+        kind = "permits"
     unread = [
         f"{key} has no effect under the policy '{kind}'; search under '{reader}' by itself."
         for key, reader in readers.items()
@@ -41,6 +50,11 @@ def policy_for(scenario: Scenario, box: Box, allocates: bool) -> tuple[str, list
     return kind, [f"The search is under the policy '{kind}', not the scenario's own '{own}'."] * (kind != own)
 
 
+def is_of_the_allocation(key: str) -> bool:
+    of_column = key.startswith("demand.") and key.removesuffix(".factor").endswith(".permits")
+    return of_column or key == "policy.permits"
+
+
 def designed(scenario: Scenario, box: Box, point: Floats, kind: str) -> Scenario:
     """Raises `InputError` where the values do not go together, as with a floor above its ceiling."""
     with unannounced():
@@ -49,6 +63,8 @@ def designed(scenario: Scenario, box: Box, point: Floats, kind: str) -> Scenario
 
 def require_possible_ends(scenario: Scenario, box: Box, kind: str) -> None:
     """Refuses an end that the scenario cannot take with the other keys low, high or in between."""
+    if not any(_why_none_holds(scenario, box, ends[None], kind) for ends in (box.lower, box.upper)):
+        return
     others = box.from_unit(np.vstack([np.full((3, box.size), [[0.5], [0], [1]]), *_one_apart(box.size)]))
     problems = []
     for index, key in enumerate(box.keys):

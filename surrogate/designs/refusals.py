@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError
+from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError, some_of
 from parkpermit.surrogate.cache import EvaluationCache
 from parkpermit.surrogate.designs.evaluation import DesignEvaluator
 from parkpermit.surrogate.evaluation import OK, Evaluation
@@ -12,8 +12,8 @@ Cache = EvaluationCache[DesignEvaluator]
 
 def require_a_design(cache: Cache) -> None:
     """A design that misses a requirement is never handed out as the best."""
-    history, evaluator, best = cache.history, cache.evaluator, cache.best
-    solved, tried = [each for each in history if each.quantities], f"{len(history)} designs tried"
+    history, evaluator, best = cache.answers, cache.evaluator, cache.best
+    solved, tried = [each for each in history if each.quantities], f"{len(cache.history)} designs tried"
     if not solved:
         try:
             evaluator.result(best.point)
@@ -41,4 +41,4 @@ def require_a_design(cache: Cache) -> None:
 
 
 def _words(cache: Cache, evaluation: Evaluation) -> str:
-    return ", ".join(f"{key}={x:.12g}" for key, x in cache.evaluator.box.named(evaluation.point).items())
+    return some_of(f"{key}={x:.12g}" for key, x in cache.evaluator.box.named(evaluation.point).items())

@@ -18,12 +18,15 @@ class DesignResult(SearchResult):
         own_design: The scenario's own value of each key; None if it is not set, or if its cells differ.
         requirements: One line each: the `requirement`, its `quantity`, and that one's `value` at the design.
         allocate: The objective for which the allocation was optimised at each design, if any.
+        efficiency: The design's gain in social welfare over the scenario as given, as a share of the
+            optimum's. The local methods work it out; where they cannot, a notice says why.
     """
 
     ranges: Mapping[str, tuple[float, float]]
     own_design: Mapping[str, float | None]
     requirements: pd.DataFrame
     allocate: str | None
+    efficiency: float | None = None
 
     def findings(self) -> dict[str, Any]:
         """Those of any search, and the design."""
@@ -34,6 +37,7 @@ class DesignResult(SearchResult):
                 zip(self.requirements["requirement"], self.requirements["value"], strict=True)
             ),
             "allocate": self.allocate,
+            "efficiency": self.efficiency,
         }
 
     def parts(self) -> dict[str, Any]:

@@ -6,17 +6,25 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from parkpermit.errors import InputError
+from parkpermit.errors import InputError, some_of
+from parkpermit.models.arrays import Floats
 from parkpermit.models.equity import allocation_notices
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.keys import changes_the_baseline
-from parkpermit.scenarios.ranges import Ranges
 from parkpermit.solvers import Result
+from parkpermit.solvers.baseline import matching_rows
 from parkpermit.solvers.quantities import QUANTITIES, READINGS
 from parkpermit.surrogate.allocations.limits import Key, Range, require_matches, row_names
+from parkpermit.surrogate.allocations.search import kept_allocation_notices
 from parkpermit.surrogate.designs.box import Box
 from parkpermit.surrogate.designs.evaluation import DesignEvaluator
-from parkpermit.surrogate.designs.ranges import box_of, own_values, policy_for, require_possible_ends
+from parkpermit.surrogate.designs.optimum import share_of_optimum
+from parkpermit.surrogate.designs.ranges import (
+    is_of_the_allocation,
+    own_values,
+    policy_for,
+    require_possible_ends,
+)
 from parkpermit.surrogate.designs.refusals import require_a_design
 from parkpermit.surrogate.designs.result import DesignResult
 from parkpermit.surrogate.driver import Findings, Search
@@ -26,6 +34,7 @@ from parkpermit.surrogate.requirements import Requirement
 from parkpermit.surrogate.result import SearchResult, baselines_table, history_table
 from parkpermit.surrogate.settings import SearchSettings
 
+_MOST_NAMED = 3
 _ALWAYS_SHOWN = (*READINGS, "revenue", "gini")
 
 
@@ -34,26 +43,47 @@ class DesignSearch(Search[DesignEvaluator, Box]):
         self,
         scenario: Scenario,
         objective: Objective,
-        ranges: Ranges,
+        box: Box,
         requirements: Sequence[Requirement],
         allocate: str | None,
         limits: Sequence[tuple[Key, Range]],
         settings: SearchSettings,
+        notices: Sequence[str] = (),
     ) -> None:
-        box, of_keys = box_of(scenario, ranges)
         inner = _inner_objective(scenario, allocate, limits)
         kind, of_policy = policy_for(scenario, box, inner is not None)
         require_possible_ends(scenario, box, kind)
-        if kind == "none" and objective.quantity in _gains():
+        if settings.against:
+            matching_rows(scenario, settings.against)
+            if people := [key for key in box.keys if key.removesuffix(".factor").endswith(".users")]:
+                raise InputError(
+                    f"{some_of(people)} would give a design other people than the scenario that it is "
+                    "measured against; leave out that key, or --against."
+                )
+        moves_permits = inner is not None or any(map(is_of_the_allocation, box.keys))
+        of_baseline = kept_allocation_notices(scenario, settings) if moves_permits else []
+        is_own_baseline = kind == scenario.settings.policy.baseline and not (settings.against or of_baseline)
+        if is_own_baseline and objective.quantity in _gains():
             raise InputError(
-                f"'{objective.name}' is a gain over no sharing, and so 0 under the scenario's policy 'none'. "
-                "Use the objective 'social_cost', or set policy.kind."
+                f"'{objective.name}' is a gain over the baseline, and so 0 under the scenario's policy "
+                f"'{kind}'. Use the objective 'social_cost', measure --against the scenario as given, or "
+                "set policy.kind."
             )
         self._allocate, self._own = allocate, own_values(scenario, box)
         self.start = self._own if ((box.lower <= self._own) & (self._own <= box.upper)).all() else None
         required = [each.quantity for each in requirements]
         evaluator = DesignEvaluator(scenario, objective, required, box, kind, inner, limits, settings)
-        super().__init__(evaluator, box, settings, [*of_policy, *of_keys], requirements)
+        super().__init__(evaluator, box, settings, [*of_policy, *of_baseline, *notices], requirements)
+
+    @property
+    def nearest_to_own(self) -> Floats:
+        """The scenario's own design, within the ranges; their middle for a key that is not set."""
+        box = self.domain
+        return np.where(
+            np.isnan(self._own),
+            box.repair(box.lower + box.width / 2)[0],
+            np.clip(self._own, box.lower, box.upper),
+        )
 
     def require_an_answer(self) -> None:
         require_a_design(self.cache)
@@ -66,6 +96,10 @@ class DesignSearch(Search[DesignEvaluator, Box]):
         given = evaluator.scored(self._own, reference) if reference else None
         if not self.is_constant:
             notices += self._closing_notices(given)
+        efficiency = None
+        if findings.local and reference:
+            efficiency, said = share_of_optimum(reference, result, evaluator)
+            notices += said
         if self._allocate:
             notices += allocation_notices(result.scenario)
 
@@ -93,13 +127,19 @@ class DesignSearch(Search[DesignEvaluator, Box]):
                 columns=["requirement", "quantity", "value"],
             ),
             allocate=self._allocate,
+            efficiency=efficiency,
         )
 
     def _closing_notices(self, given: Evaluation | None) -> Iterator[str]:
         best, box = self.cache.best, self.domain
-        for key, value, low, high in zip(box.keys, best.point, box.lower, box.upper, strict=True):
-            if value == high or value == low != 0:
-                end = "upper" if value == high else "lower"
+        keys = np.array(box.keys)
+        ends = {"upper": best.point == box.upper, "lower": (best.point == box.lower) & (box.lower != 0)}
+        for end, there in ends.items():
+            if there.sum() > _MOST_NAMED:
+                names = some_of(keys[there], _MOST_NAMED)
+                yield f"{names} are at the {end} ends of their ranges; wider ranges may do better."
+                continue
+            for key, value in zip(keys[there], best.point[there], strict=True):
                 yield f"{key} is at the {end} end of its range, {value:.12g}; a wider range may do better."
         if given and self.beats_the_best(given):
             yield (
@@ -107,13 +147,16 @@ class DesignSearch(Search[DesignEvaluator, Box]):
                 f"{best.value:.7g}. Widen the ranges, or raise the budget."
             )
         named = {self.objective.quantity, *self.evaluator.required}
-        moving = [key for key in box.keys if changes_the_baseline(key, self.evaluator.scenario)]
-        if moving and (gains := [name for name in _gains() if name in named]):
-            yield (
-                f"{gains[0]} is a gain over no sharing with the same {', '.join(moving)}, so a design can "
-                "also score by making no sharing worse. The objective 'social_cost' compares designs with "
-                "each other."
-            )
+        others = [key for key in box.keys if not is_of_the_allocation(key)]
+        gains = [name for name in _gains() if name in named]
+        if gains and not self.settings.against:
+            moving = [key for key in others if changes_the_baseline(key, self.evaluator.scenario)]
+            if moving:
+                yield (
+                    f"{gains[0]} is a gain over the baseline with the same {some_of(moving, 3)}, so a design "
+                    "can also score by making the baseline worse. The objective 'social_cost' compares "
+                    "designs with each other."
+                )
 
 
 def _gains() -> list[str]:

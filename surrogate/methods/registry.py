@@ -12,6 +12,7 @@ from parkpermit.surrogate.driver import Findings
 from parkpermit.surrogate.methods.ask_and_tell import IN_BATCHES, MethodFactory, Pace, ask_and_tell
 from parkpermit.surrogate.methods.exchange.search import exchange
 from parkpermit.surrogate.methods.genetic import Genetic
+from parkpermit.surrogate.methods.gradient import search as gradient
 from parkpermit.surrogate.methods.improvement import ExpectedImprovement
 from parkpermit.surrogate.methods.metamodels import Metamodel, Perturbation
 from parkpermit.surrogate.methods.surfaces import Kriging, RadialBasis
@@ -26,6 +27,8 @@ class Strategy:
     allocations: Callable[[AllocationSearch], Findings] | None = None
     designs: Callable[[DesignSearch], Findings] | None = None
     feedback: bool = False  # whether it needs each allocation's derivatives
+    budget: int = 600
+    takes_starts: bool = False
 
 
 def _black_box(factory: MethodFactory, generations: bool = False) -> Strategy:
@@ -55,6 +58,7 @@ METHODS = {
     "ga": _black_box(Genetic, generations=True),
     "perturbation": _black_box(Perturbation),
     "exchange": Strategy(allocations=exchange, feedback=True),
+    "gradient": Strategy(designs=gradient.search_by_gradient, budget=gradient.BUDGET, takes_starts=True),
     "mpec": Strategy(allocations=_mpec_over_allocations),
 }
 _RESERVED = ("kriging", "rbf", "ga", "exchange")  # later methods give way to a user's of the same name

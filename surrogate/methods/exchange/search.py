@@ -11,7 +11,7 @@ import numpy as np
 
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.surrogate.allocations.search import AllocationSearch
-from parkpermit.surrogate.allocations.structure import is_independent
+from parkpermit.surrogate.allocations.structure import has_a_steady_basis, has_constant_welfare
 from parkpermit.surrogate.allocations.usual import usual_allocations
 from parkpermit.surrogate.cache import USUAL
 from parkpermit.surrogate.domain import key_of
@@ -58,14 +58,16 @@ class Exchange:
         """Returns a value that no allocation is below, where one is proven."""
         cache = self._cache
         cache.evaluate(usual_allocations(self._model, self._space).values(), USUAL)
-        independent = is_independent(self._model)
-        if not self._solved or not self._model.total or (independent and not self._for_equity):
+        if not self._solved or not self._model.total:
             return None
+        if not self._for_equity and has_constant_welfare(self._model):
+            return None
+        exact = self._for_equity and cache.evaluator.independent and has_a_steady_basis(self._model)
         while cache.left:
             before = self._loss(self._best)
             optima = self._optima()
             cache.evaluate(optima[:1])
-            if independent:  # then the forecast is exact
+            if exact:  # the forecast is
                 return self._bound
             self._refine()
             self._try_runners_up(optima)

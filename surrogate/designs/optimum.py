@@ -1,0 +1,46 @@
+"""How a design compares with the optimum, which prices every delay and limit at its cost."""
+
+from parkpermit.errors import ParkPermitError
+from parkpermit.models.parking.policies import bounded_by_optimum
+from parkpermit.notices import unannounced
+from parkpermit.solvers import Result, solve
+from parkpermit.surrogate.designs.evaluation import DesignEvaluator
+
+_OF_PEOPLE = (
+    "demand.",
+    "groups.",
+    "choice.",
+    "nests.",
+)  # with other people or tastes, logsums do not compare
+_NOISE = 1e-7  # of the total cost
+
+
+def share_of_optimum(
+    given: Result, best: Result, evaluator: DesignEvaluator
+) -> tuple[float | None, list[str]]:
+    """The fall in social cost from the scenario as given, over that under the optimum; and what to say."""
+    if any(key.startswith(_OF_PEOPLE) for key in evaluator.box.keys):
+        return None, [
+            "The design is not set beside the optimum, as its keys change the people or their tastes."
+        ]
+    try:
+        with unannounced():
+            scenario = best.scenario.with_settings({"policy.kind": "optimum"})
+            optimum = solve(scenario, "reduced", evaluator.newton, functions=evaluator.functions)
+    except ParkPermitError as error:
+        return None, [f"The design is not set beside the optimum, which could not be solved. {error}"]
+    before, after, least = (each.quantity("social_cost") for each in (given, best, optimum))
+    if before is None or after is None or least is None:
+        return None, ["The design is not set beside the optimum, as its social cost is not known."]
+    gain, most = before - after, before - least
+    if most <= _NOISE * abs(given.total_cost or 0.0):
+        return None, [
+            "The optimum gains no social welfare over the scenario as given, so it is no yardstick."
+        ]
+    said = (
+        f"Over the scenario as given, this design gains {gain:z,.6g} in social welfare, which is "
+        f"{gain / most:z.1%} of the optimum's {most:,.6g}."
+    )
+    if why_not := bounded_by_optimum(best.scenario):
+        said += f" The optimum is no bound here: {why_not}."
+    return gain / most, [said]

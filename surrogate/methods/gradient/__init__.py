@@ -1,0 +1,1 @@
+"""The search that follows derivatives, for many real keys."""

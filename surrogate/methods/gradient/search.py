@@ -1,0 +1,200 @@
+"""Descents from several starts, each through ever sharper logits where a scale is infinite.
+
+At an infinite scale an unused route has no slope, and a descent stops at the first kink. A gentle logit
+feels every route, so each start first descends there, and then follows that optimum as the scale grows.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import cycle
+
+import numpy as np
+
+from parkpermit.errors import InputError, some_of
+from parkpermit.models.arrays import Flags, Floats
+from parkpermit.surrogate.cache import INITIAL
+from parkpermit.surrogate.designs.probes import Prober
+from parkpermit.surrogate.designs.search import DesignSearch
+from parkpermit.surrogate.driver import Findings
+from parkpermit.surrogate.evaluation import OK, Evaluation
+from parkpermit.surrogate.methods.descent import Descent, OutOfSolves, Sample
+from parkpermit.surrogate.methods.gradient.slopes import LOSS, WEIGHTS, Slopes
+from parkpermit.surrogate.methods.sampling import symmetric_latin_hypercube
+
+BUDGET = 2000
+FEW_KEYS = 30  # up to so many, it takes several starts and descends until nothing is left
+_STARTS = 6
+# Smoothing, as a share of a trip's cost. Starts differ in it, since each level merges other optima.
+_FIRST_SMOOTHING, _LEAST_SMOOTHING, _SHARPENING = (0.1, 0.3, 0.03), 5e-8, 10
+_FIRST_REACH = 0.1  # of the ranges
+_NOISE = 1e-10  # of the objective
+_MARGIN = 1e-6  # it aims this far inside a requirement, so that a fresh solve finds it met too
+_FOR_THE_ANSWER = 2  # solves that are kept back from the budget
+
+
+def search_by_gradient(search: DesignSearch) -> Findings:
+    require_real_keys(search, "gradient")
+    return _GradientSearch(search).run()
+
+
+def require_real_keys(search: DesignSearch, method: str) -> None:
+    box = search.domain
+    if whole := [key for key, smooth in zip(box.keys, box.smooth, strict=True) if not smooth]:
+        raise InputError(
+            f"Method '{method}' needs keys that take real numbers, and {some_of(whole)} can only move in "
+            "whole steps. Fix such keys with --set, or use --method kriging."
+        )
+    if search.evaluator.allocate:
+        raise InputError(
+            f"Method '{method}' cannot follow an allocation that is optimised at each design. Leave out "
+            "--allocate, or use --method kriging."
+        )
+
+
+class _GradientSearch:
+    def __init__(self, search: DesignSearch) -> None:
+        self._search, self._cache, self._box = search, search.cache, search.domain
+        self._prober = Prober(search)
+        self._slopes = Slopes(search, self._prober)
+        self._few = self._box.size <= FEW_KEYS
+        # A threshold of 0 may be the least that there is, as for a price.
+        self._margins = np.array([_MARGIN if each.threshold else 0.0 for each in self._cache.requirements])
+        self._own = self._box.to_unit(search.nearest_to_own)
+        self._cut_short = False
+
+    def run(self) -> Findings:
+        settings = self._search.settings
+        self._cache.evaluate([self._search.nearest_to_own], INITIAL)
+        wanted = settings.starts or (_STARTS if self._few else 1)
+        others = symmetric_latin_hypercube(
+            wanted - 1, self._box.size, np.random.default_rng([settings.seed, 0])
+        )
+        ends = []
+        for start, first_smoothing in zip([self._own, *others], cycle(_FIRST_SMOOTHING)):
+            if self._cache.left <= _FOR_THE_ANSWER:
+                self._cut_short = True
+                break
+            if end := self._follow(start, first_smoothing):
+                ends.append(self._answer(end))
+        if not ends and not self._cut_short:
+            self._require_slopes()
+        return Findings(notices=list(self._notices(ends)), local=True)
+
+    def _follow(self, point: Floats, first_smoothing: float) -> Sample | None:
+        """The end of one start's descents; None if it has no value at any smoothing."""
+        ends: list[Sample] = []
+        reach, levels = _FIRST_REACH, self._levels(first_smoothing)
+        for level in levels:
+            spare = self._cache.left - _FOR_THE_ANSWER
+            solves = spare if level == levels[-1] else spare // 2  # so that every level gets some
+            sampler = partial(self._sample, level * self._prober.typical_cost, self._cache.left - solves)
+            try:
+                first = sampler(point, not ends)
+                if (
+                    first and len(ends) > 2
+                ):  # near its limit, the optimum moves in proportion to the smoothing
+                    ahead = sampler(np.clip(point + (point - ends[-2].point) / _SHARPENING, 0, 1), False)
+                    first = ahead if ahead and ahead.rank < first.rank else first
+            except OutOfSolves:
+                break
+            if first is None:
+                if ends:
+                    break  # too sharp to solve
+                continue  # so gentle that routes loop without end
+            noise = _NOISE * (abs(first.loss) or np.abs(first.slope).sum())
+            descent = Descent(sampler, first, self._margins, noise, 1e-7 if self._few else 1e-4)
+            ends.append(descent.run(reach, again=not ends))
+            moved, point = float(np.abs(ends[-1].point - point).max()), ends[-1].point
+            reach = min(_FIRST_REACH, max(moved, level) / _SHARPENING)
+        return ends[-1] if ends else None
+
+    def _levels(self, first: float) -> list[float]:
+        if not self._prober.infinite_scales:
+            return [0.0]
+        count = int(np.log(first / _LEAST_SMOOTHING) / np.log(_SHARPENING)) + 1
+        return [first / _SHARPENING**step for step in range(count)]
+
+    def _sample(self, smoothing: float, kept_back: int, unit: Floats, weigh: bool) -> Sample | None:
+        if self._cache.left <= kept_back:
+            self._cut_short = True
+            raise OutOfSolves
+        box, requirements = self._box, self._cache.requirements
+        point = np.clip(box.from_unit(unit), box.lower, box.upper)
+        probe = self._prober(point, self._slopes.readers(point, smoothing, weigh), smoothing)
+        if probe.status != OK or not probe.readings:
+            return None
+        responses = self._cache.responses(probe)
+        slopes = [
+            probe.readings[LOSS],
+            *(each.slope * probe.readings[each.quantity] for each in requirements),
+        ]
+        in_cube = np.array(slopes) * box.width
+        if not (np.isfinite(responses).all() and np.isfinite(in_cube).all()):
+            return None
+        weights = probe.readings[WEIGHTS] * box.width if weigh else None
+        return Sample(unit, responses[0], in_cube[0], responses[1:], in_cube[1:], weights)
+
+    def _answer(self, end: Sample) -> Evaluation:
+        """The end, rounded and solved afresh in the scenario itself. It keeps more digits if they matter."""
+        cache, box = self._cache, self._box
+        point = box.from_unit(np.where(self._idle, self._own, end.point))
+        answers = []
+        for finer in (1, 10_000):
+            rounded = box.repair(point, finer)[0]
+            cache.evaluate([rounded])
+            answers.append(cache.aside(rounded))
+            if cache.loss(answers[0]) <= end.loss + 100 * _NOISE * abs(end.loss):
+                break
+        return min(answers, key=cache.loss)
+
+    @property
+    def _idle(self) -> Flags:
+        """The keys on which nothing has depended, at any design so far."""
+        probes = [each.readings for each in self._cache.history if each.readings and each.status == OK]
+        moves = np.zeros(self._box.size, bool)
+        for name in (LOSS, *self._search.evaluator.required):
+            steepest = np.abs([each[name] for each in probes]).max(axis=0) * self._box.width
+            moves |= steepest > 1e-12 * steepest.max()
+        return ~moves
+
+    def _require_slopes(self) -> None:
+        """Where designs can be solved and probes cannot, the method is to blame, and not the scenario."""
+        if self._cache.meets(self._cache.best):
+            last = self._cache.history[-1]
+            raise InputError(
+                f"Method 'gradient' found slopes at none of its starts. {last.reason} Use --method kriging."
+            )
+
+    def _notices(self, ends: list[Evaluation]) -> Iterator[str]:
+        cache, settings = self._cache, self._search.settings
+        if self._cut_short:
+            yield (
+                f"The budget of {cache.budget} solves cut the search short, so a nearby design may be "
+                "better. Raise --budget; with a checkpoint, the search then goes on."
+            )
+        if not ends:
+            return
+        least = cache.loss(cache.best)
+        agreeing = sum(cache.loss(each) <= least + 1e-6 * abs(least) for each in ends)
+        starts = (
+            f"{agreeing} of {len(ends)} starts reached it" if len(ends) > 1 else "it comes from one start"
+        )
+        what = "The answer is local" if self._cut_short else "This design is a local optimum"
+        yield f"{what}, checked by a fresh solve; {starts}. More --starts may find a better one."
+        if scales := self._prober.infinite_scales:
+            sharpest = 1 / min(
+                each.smoothing for each in cache.history if each.smoothing and each.status == OK
+            )
+            yield (
+                f"There are no derivatives at an infinite scale ({some_of(scales)}). Those of a logit stood "
+                f"in for them, at scales that grew to {sharpest:.2g} per unit of currency. The answer itself "
+                "was solved at the infinite scale."
+            )
+        if idle := [key for key, idle in zip(self._box.keys, self._idle, strict=True) if idle]:
+            yield (
+                f"At every design tried, nothing that is sought or required depended on {some_of(idle)}, "
+                "which therefore stayed as given, or as near as the range allows."
+            )
+        yield from self._slopes.notices
+        if settings.jobs != 1 or settings.scheduler:
+            yield "Method 'gradient' starts each solve from the one before, so it used no workers."
