@@ -1,6 +1,7 @@
 """Notices: things worth knowing that are no error. They go to the `parkpermit` logger."""
 
 import logging
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -10,6 +11,11 @@ logger = logging.getLogger("parkpermit")
 def announce(notices: Iterable[str]) -> None:
     for notice in notices:
         logger.warning("%s", notice)
+
+
+def gist(notice: str) -> str:
+    """The same for notices that differ only in their numbers."""
+    return re.sub(r"\d[\d,.]*", "", notice)
 
 
 @contextmanager

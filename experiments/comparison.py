@@ -10,7 +10,14 @@ import pandas as pd
 
 from parkpermit.execution.executor import Executor
 from parkpermit.experiments import verdicts
-from parkpermit.experiments.measures import efficiency, formatted, label_of, measures_of, rows_to_show
+from parkpermit.experiments.measures import (
+    beyond_the_optimum,
+    efficiency,
+    formatted,
+    label_of,
+    measures_of,
+    rows_to_show,
+)
 from parkpermit.experiments.solving import (
     OPTIMUM,
     Chain,
@@ -30,9 +37,14 @@ from parkpermit.solvers import Result, SolverSettings
 from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.quantities import QUANTITIES, READINGS
 
+PUBLISHED_ELASTICITIES = (-1.0, -0.05)
 _ABOVE_THE_OPTIMUM = (
-    "Social welfare{} is higher under '{}' than at the optimum. The optimum is a local one, and adds its "
-    "tolls to the scenario's own fees and fares, so it is a yardstick and not an upper bound."
+    "Social welfare is higher under '{}' than at the optimum that was found, which is only a local one. "
+    "Efficiency is then no share of the best that can be done."
+)
+_UNLIKE_PEOPLE = (
+    "The fee elasticity is {:.2g} under '{}', outside the published range of -0.05 to -1: {}. Check the "
+    "logit scales, which in currency do not carry over to another (choice.scales_per), or calibrate them."
 )
 
 
@@ -102,18 +114,45 @@ class Comparison(BaseResult):
         return {policy: result for policy, result in self.results.items() if policy != OPTIMUM}
 
     @property
+    def reference(self) -> str:
+        """The policy whose fee elasticity is judged: if there is one, that with plain fees."""
+        return next(name for name in ("none", "assigned", *self._rivals, OPTIMUM) if name in self.results)
+
+    @property
+    def fee_elasticity(self) -> float | None:
+        """That of the `reference` policy. `table` has each policy's."""
+        return self.results[self.reference].fee_elasticity
+
+    @cached_property
     def notices(self) -> tuple[str, ...]:
         """What there is to say of the comparison itself. Each result has its own notices too."""
+        return (*self._on_efficiency(), *self._on_elasticity())
+
+    def _on_efficiency(self) -> list[str]:
         optimum = self.results.get(OPTIMUM)
         if optimum is None or optimum.social_welfare is None:
-            return ()
-        gains = {policy: verdicts.welfare_verdict(one, optimum) for policy, one in self._rivals.items()}
-        for reading in ("gain", "gain_free_rationing"):
-            if above := [policy for policy, v in gains.items() if (getattr(v, reading) or 0) > v.noise]:
-                return (_ABOVE_THE_OPTIMUM.format(" with free rationing" * (reading != "gain"), above[0]),)
+            return []
+        unbounded = beyond_the_optimum({policy: one.scenario for policy, one in self._rivals.items()})
+        notices = list(unbounded.values())
+        for policy, result in self._rivals.items():
+            verdict = verdicts.welfare_verdict(result, optimum)
+            if policy not in unbounded and (verdict.gain or 0) > verdict.noise:
+                notices.append(_ABOVE_THE_OPTIMUM.format(policy))
         if self.efficiency[OPTIMUM] is None:
-            return ("Efficiency is undefined, for even the optimum gains nothing over no sharing.",)
-        return ()
+            notices.append("Efficiency is undefined, for even the optimum gains nothing over the baseline.")
+        return notices
+
+    def _on_elasticity(self) -> list[str]:
+        (steepest, flattest), elasticity = PUBLISHED_ELASTICITIES, self.fee_elasticity
+        if elasticity is None:
+            why = QUANTITIES["fee_elasticity"].why_none(self.results[self.reference])
+            return [f"There is no fee elasticity to set beside the published ones, as {why}."]
+        if steepest <= elasticity <= flattest:
+            return []
+        sense = "drivers answer fees more sharply than people have been seen to"
+        if elasticity > flattest:
+            sense = "fees hardly move cars here, as when the lots are full or drivers have no other choice"
+        return [_UNLIKE_PEOPLE.format(elasticity, self.reference, sense)]
 
     def formatted(self) -> pd.DataFrame:
         """The table as text for people: rounded, and with labels for its index."""
@@ -127,7 +166,8 @@ class Comparison(BaseResult):
     def findings(self) -> dict[str, Any]:
         """The table, each policy's own summary, and the verdicts."""
         policies = {
-            policy: self.results[policy].summary() | {"efficiency": share}
+            policy: self.results[policy].summary()
+            | {"efficiency": share, "fee_elasticity": self.results[policy].fee_elasticity}
             for policy, share in self.efficiency.items()
         }
         policies |= {policy: failure_summary(error) for policy, error in self.failures.items()}
@@ -136,6 +176,7 @@ class Comparison(BaseResult):
             "table": self.table.to_dict(),
             "policies": {policy: policies[policy] for policy in self.table.columns},
             "verdict": self.verdict,
+            "fee_elasticity": self.fee_elasticity,
             "verdicts": self.verdicts.to_dict("records"),
         }
 
@@ -155,8 +196,12 @@ class Comparison(BaseResult):
         return self.formatted()
 
     def remarks(self) -> list[str]:
-        """The verdict, and why a policy has no result."""
-        return [self.conclusion, *(f"{policy}: {error}" for policy, error in self.failures.items())]
+        """The verdict, the notices, and why a policy has no result."""
+        return [
+            self.conclusion,
+            *self.notices,
+            *(f"{policy}: {error}" for policy, error in self.failures.items()),
+        ]
 
 
 def compare(

@@ -1,11 +1,13 @@
 """The table of quantities as a comparison shows it: the rows of the paper's Table 3, and all the others."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from parkpermit.experiments.verdicts import welfare_noise
+from parkpermit.models import bounded_by_optimum
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers.quantities import QUANTITIES, RELEASED_ROWS
 
@@ -25,6 +27,16 @@ def efficiency(result: "Result", optimum: "Result | None") -> float | None:
         return None
     gains = optimum.social_welfare > 2 * welfare_noise(optimum)
     return result.social_welfare / optimum.social_welfare if gains else None
+
+
+def beyond_the_optimum(scenarios: Mapping[str, Scenario]) -> dict[str, str]:
+    """A notice for each of these policies whose welfare the optimum does not bound."""
+    reasons = {policy: bounded_by_optimum(one) for policy, one in scenarios.items() if policy != "optimum"}
+    return {
+        policy: f"The optimum is no bound on '{policy}', whose efficiency may pass 1: {why}."
+        for policy, why in reasons.items()
+        if why
+    }
 
 
 def rows_to_show(table: pd.DataFrame, scenario: Scenario) -> list[str]:

@@ -10,6 +10,7 @@ import pandas as pd
 from parkpermit.models.equity import People, UndefinedMeasure
 from parkpermit.models.parking.charges import SOURCES
 from parkpermit.models.parking.diagnosis.plausibility import Cruising, absurdities, cruising_of
+from parkpermit.notices import announce, gist
 from parkpermit.results import BaseResult, reports
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.settings import MODES
@@ -88,11 +89,20 @@ class Result(BaseResult):
         """The model's size, the iterations, and the solver's own status."""
         return self.equilibrium.solution.statistics
 
-    @property
+    @cached_property
     def notices(self) -> tuple[str, ...]:
-        """What is worth knowing about this answer. The scenario has its own."""
-        baseline = self.equilibrium.baseline()
-        return (*self.own_notices, *[UNDEFINED.format(baseline)] * isinstance(baseline, str))
+        """What is worth knowing about this answer, and about its baseline. The scenario has its own."""
+        if self.baseline is None:
+            return (*self.own_notices, UNDEFINED.format(self.equilibrium.baseline()))
+        where = f"'{self.against.settings.name}'" if self.against else f"the policy '{self.baseline.policy}'"
+        said = set(map(gist, (*self.own_notices, _BOTH_SIGNS)))
+        passed_on = [
+            f"In the baseline, {where}, from which gains are measured: {notice}"
+            for notice in self.baseline.own_notices
+            if gist(notice) not in said
+        ]
+        announce(passed_on)
+        return (*self.own_notices, *passed_on)
 
     @cached_property
     def own_notices(self) -> tuple[str, ...]:

@@ -25,6 +25,7 @@ from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.schema import SETTINGS_FILE
 from parkpermit.scenarios.settings import dotted_keys
 from parkpermit.solvers.arguments import require_scenario
+from parkpermit.solvers.baseline import matching_rows
 from parkpermit.solvers.result import revision_for
 
 BATCH_FORMAT = 1
@@ -280,6 +281,8 @@ def _name_runs(plan: Plan, where: Place) -> tuple[str, ...]:
                 scenario = make_district(plan.district, choices) if plan.district else plan.scenario
                 changed = scenario.with_settings(settings)
                 command.check_on(changed)
+                if plan.against:
+                    matching_rows(changed, plan.against)
                 code = digest(revision_for(*command._policies_solved(changed)), plan.command, plugins)
                 inputs[seen] = _Input(code, changed.fingerprint, changed.settings.as_dict())
             given, options = inputs[seen], command.model_dump(exclude_defaults=True)

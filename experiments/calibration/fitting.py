@@ -1,7 +1,6 @@
 """The fit: SciPy's trust-region least squares over the free keys."""
 
 from contextlib import nullcontext
-from dataclasses import replace
 from functools import partial
 from os import PathLike
 
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from parkpermit.errors import NoEquilibriumError, SolverError
+from parkpermit.experiments.calibration.curves import with_functions
 from parkpermit.experiments.calibration.findings import conclude
 from parkpermit.experiments.calibration.free_keys import read_free_keys
 from parkpermit.experiments.calibration.inference import Information
@@ -85,7 +85,7 @@ def calibrate(
         _minimise(misfit, budget)
         found = conclude(misfit, at_start, budget, heard)
     announce(notice for notice in found.notices if notice not in (*heard, *scenario.notices))
-    return found if functions is None else replace(found, functions=functions)
+    return found if functions is None else with_functions(found, functions)
 
 
 def _minimise(misfit: Misfit, budget: int) -> None:

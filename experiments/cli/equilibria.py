@@ -1,5 +1,7 @@
 """The commands `check`, `solve` and `compare`."""
 
+import json
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -23,6 +25,7 @@ def register(app: typer.Typer) -> None:
 def check(
     scenario: common.ScenarioName,
     policy: common.Policy = None,
+    rules: Annotated[bool, typer.Option("--rules", help="Print the policy's rules too, as TOML.")] = False,
     sets: common.Sets = None,
     plugins: common.Plugins = None,
     as_json: common.AsJson = False,
@@ -64,6 +67,8 @@ def check(
         "notices": [*loaded.notices, *notices],
         "input_hash": loaded.fingerprint,
     }
+    if rules:
+        summary["rules"] = _rules_of(loaded)
     (say_json if as_json else _show_check)(summary)
     if isinstance(own, Exception):
         raise own
@@ -77,6 +82,36 @@ def _show_check(summary: Mapping[str, Any]) -> None:
     say_pairs(
         {kind: found.get("reason", "has an equilibrium") for kind, found in summary["policies"].items()}
     )
+    if "rules" in summary:
+        _show_rules(summary["policy"], summary["rules"])
+
+
+def _rules_of(scenario: "Scenario") -> dict[str, dict[str, Any]]:
+    from parkpermit.models import policy_rules
+
+    return {name: rule.as_dict() for name, rule in policy_rules(scenario).items()}
+
+
+def _show_rules(policy: str, rules: Mapping[str, Mapping[str, Any]]) -> None:
+    """Never folded, so that they can be copied into a file."""
+    print(f"\n# The rules of the policy '{policy}'." if rules else f"\n# The policy '{policy}' has no rules.")
+    if policy == "optimum":
+        print("# Under it nobody pays a fare, a fee or a cost that is revenue; delays and limits bear tolls.")
+    for name, rule in rules.items():
+        print(f"\n[rules.{_toml_key(name)}]")
+        for key, value in rule.items():
+            print(f"{key} = {_toml_value(value)}")
+
+
+def _toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml_value(name)
+
+
+def _toml_value(value: Any) -> str:
+    """Conditions go on one line, which the library that writes TOML does not offer."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_toml_key(key)} = {_toml_value(one)}" for key, one in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _loaded(name: str, settings: dict[str, object], files: list[Path]) -> "Scenario":

@@ -1,6 +1,5 @@
 """An uncertainty analysis from start to end: its checks, the draws that are left to do, and their table."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
@@ -19,6 +18,7 @@ from parkpermit.execution.runs import Run
 from parkpermit.execution.store import Store, digest
 from parkpermit.experiments.batch.plan import MOST_RUNS
 from parkpermit.experiments.calibration.result import Calibration
+from parkpermit.experiments.measures import beyond_the_optimum
 from parkpermit.experiments.solving import (
     OPTIMUM,
     Solving,
@@ -37,7 +37,7 @@ from parkpermit.failures import CONVERGED, one_error
 from parkpermit.models import CostFunctions
 from parkpermit.models.formulations import REDUCED
 from parkpermit.models.parking.compiling import require_known_measure
-from parkpermit.notices import announce, unannounced
+from parkpermit.notices import announce, gist, unannounced
 from parkpermit.progress import counting, stage
 from parkpermit.scenarios import Scenario, keys
 from parkpermit.scenarios.guards import require_usable
@@ -45,6 +45,7 @@ from parkpermit.scenarios.ranges import Ranges, read_ranges
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.solvers import SolverSettings
 from parkpermit.solvers.arguments import require_scenario
+from parkpermit.solvers.baseline import matching_rows
 from parkpermit.solvers.result import revision_for
 from parkpermit.solvers.settings import paired
 
@@ -141,6 +142,7 @@ def _shared_keys(
     """What is unknown of the town is unknown before and after. What differs between the two is the change."""
     if against is None:
         return ()
+    matching_rows(scenario, against)
     shared = []
     for key in drawn:
         with suppress(InputError):
@@ -179,16 +181,17 @@ def _policies(
     order = list(dict.fromkeys(["none", own.baseline, "assigned", *usual_policies(scenario), OPTIMUM]))
     with unannounced(), suppress(InputError):  # a drawn key may be the setting that a policy lacks
         scenario = scenario.with_settings(centre)
-    usable = []
+    usable = {}
     for policy in sorted(named or {*usual_policies(scenario), own.kind}, key=order.index):
         try:
             with unannounced():
-                under_policy(scenario, policy)
-            usable.append(policy)
+                usable[policy] = under_policy(scenario, policy)
         except InputError as error:
             if named:
                 raise
             log.notices.append(f"The policy '{policy}' is left out. {' '.join(error.problems)}")
+    if OPTIMUM in usable:
+        log.notices += beyond_the_optimum(usable).values()
     return tuple(usable)
 
 
@@ -245,7 +248,7 @@ def _notices(records: Sequence[Any]) -> list[str]:
     """The commonest notices of the draws' solves. Those that differ only in their numbers are one."""
     kinds = defaultdict(list)
     for record in records:
-        for kind, notice in {re.sub(r"\d[\d,.]*", "", one): one for one in record["notices"]}.items():
+        for kind, notice in {gist(one): one for one in record["notices"]}.items():
             kinds[kind].append(notice)
     said = []
     for alike in sorted(kinds.values(), key=len, reverse=True)[:_MOST_NOTICES]:

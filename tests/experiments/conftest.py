@@ -1,7 +1,10 @@
+import json
+
 import pytest
 
 from parkpermit import registries
 from parkpermit.execution import plugins
+from parkpermit.experiments.cli import main
 
 
 @pytest.fixture(autouse=True)
@@ -18,3 +21,15 @@ def no_registration_outlives_its_test():
     yield
     forget_all()
     registries.restore(before)
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Gives the exit code, the summary and standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        code, (printed, errors) = main([*map(str, words), "--json"]), capsys.readouterr()
+        return code, json.loads(printed or "null"), errors
+
+    return run

@@ -1,6 +1,5 @@
 """What every command and analysis shares: files of settings, lists of policies, resuming, and refusals."""
 
-import json
 import signal
 import sys
 
@@ -10,7 +9,6 @@ import pytest
 import parkpermit as pp
 from parkpermit import storage
 from parkpermit.experiments import solving
-from parkpermit.experiments.cli import main
 from parkpermit.experiments.study.command import parse_options
 from tests.cases import case, expected
 from tests.experiments.running import CORNER, started
@@ -18,18 +16,6 @@ from tests.experiments.running import CORNER, started
 
 def names_in(folder):
     return sorted(path.name for path in folder.iterdir())
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Gives the exit code, the summary and standard error."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words):
-        code, (printed, errors) = main([*map(str, words), "--json"]), capsys.readouterr()
-        return code, json.loads(printed or "null"), errors
-
-    return run
 
 
 @pytest.mark.parametrize(
