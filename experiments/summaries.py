@@ -11,10 +11,12 @@ _ADDED_IN_0_2 = (*SUMMARY_0_2, "mode_flows.outside", "rule_evaluations", "design
 
 
 def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """A summary as one row of a table: its single values, and the people in each mode."""
+    """A summary as one row of a table: its single values, its people by mode and its revenue by source."""
     row = {key: value for key, value in summary.items() if not isinstance(value, Mapping | list | tuple)}
     row.pop("format", None)
-    return row | {f"mode_flows.{mode}": flow for mode, flow in summary.get("mode_flows", {}).items()}
+    for family in ("mode_flows", "revenue_from"):
+        row |= {f"{family}.{name}": value for name, value in summary.get(family, {}).items()}
+    return row
 
 
 def all_alike(rows: np.ndarray) -> bool:
@@ -33,6 +35,7 @@ def released_first(columns: Iterable[str]) -> list[str]:
     def age(column: str) -> tuple[bool, bool]:
         is_a_later_quantity = column in QUANTITIES and column not in (*SUMMARY_0_1, *SUMMARY_0_2)
         under_a_policy = column.partition(".")[2]
-        return is_a_later_quantity or is_a_later_row(under_a_policy), column.startswith(_ADDED_IN_0_2)
+        is_later = is_a_later_quantity or is_a_later_row(under_a_policy) or column.startswith("revenue_from.")
+        return is_later, column.startswith(_ADDED_IN_0_2)
 
     return sorted(columns, key=age)

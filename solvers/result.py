@@ -169,7 +169,7 @@ class Result(BaseResult):
 
     @cached_property
     def fee_elasticity(self) -> float | None:
-        """Of the cars that arrive at lots that charge, in all lots' fees together; None if nobody pays one."""
+        """Of the cars that arrive at lots that charge, in all their fees together."""
         return self.quantity("fee_elasticity")
 
     @cached_property

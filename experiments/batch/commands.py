@@ -201,8 +201,8 @@ def register_command(name: str, command: type[Command]) -> None:
 
 
 def is_setting(key: str) -> bool:
-    """Whether the key changes the scenario: a setting, or cells of a table."""
-    return key.partition(".")[0] in Settings.model_fields or is_cell_key(key)
+    """Whether the key changes the scenario: a setting, or cells of a table. `policies` alone is an option."""
+    return key != "policies" and (key.partition(".")[0] in Settings.model_fields or is_cell_key(key))
 
 
 def settings_in(choices: Mapping[str, Any]) -> dict[str, Any]:

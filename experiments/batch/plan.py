@@ -115,13 +115,17 @@ def read_plan(
     )
     with _at(place("scenario"), problems):
         scenario = make_district(district, first) if district else _scenario(given, home, settings_in(first))
-    as_first = scenario
-    with suppress(InputError), unannounced():  # a key may belong to a rule that other keys make
-        as_first = scenario and scenario.with_settings(settings_in(first))
+    whole = None
+    with suppress(InputError), unannounced():
+        whole = scenario and scenario.with_settings(settings_in(first))
     for key, values in ({key: [value] for key, value in fixed.items()} | grid).items():
-        for value in values if key != _WITH else ():
+        # A key may belong to a rule that other keys make. If they do not, the first run's check says why.
+        needs_others = (
+            whole is None and is_setting(key) and (laid or laid_by_grid or key.startswith("rules."))
+        )
+        for value in () if key == _WITH or needs_others else values:
             with _at(where(key), problems):
-                _check_alone(key, value, command, as_first, district)
+                _check_alone(key, value, command, whole or scenario, district)
                 if command == "optimize" and "vary" not in first:
                     _require_permits(settings_in({key: value}))
     _raise_distinct(problems)

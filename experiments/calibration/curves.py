@@ -7,12 +7,14 @@ from parkpermit.models import CostFunctions, register_curve
 from parkpermit.notices import announce, unannounced
 from parkpermit.registries import code_digest
 
+SECTION_OF = {"road_minutes": "roads", "search_minutes": "search"}
+
 
 def with_functions(fit: Calibration, functions: CostFunctions) -> Calibration:
     """Each is registered as a curve, which the fitted scenario names: without it, that does not solve."""
     scenario, notices = fit.scenario, []
     for time, own_name in functions.replaced().items():
-        section = "roads" if time == "road_minutes" else "search"
+        section = SECTION_OF[time]
         minutes, slope = getattr(functions, time), getattr(functions, time.replace("minutes", "slope"))
         word = own_name.rpartition(".")[2]
         # With the mark of its code, no other function of the same name can take its place unasked.

@@ -1,9 +1,10 @@
 """The steps of a sweep that an earlier run finished."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
+from parkpermit.experiments.solving import Solving
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
 from parkpermit.solvers.quantities import summarised
@@ -16,8 +17,9 @@ def _kept(name: str, convert: Callable[[Any], Any] = lambda value: value) -> Any
 class KeptResult(Result):
     """It answers from its stored summary, and is solved again when anything else is asked of it."""
 
-    def __init__(self, scenario: Scenario, summary: dict[str, Any], solve: Callable[[], Result]) -> None:
-        vars(self).update(_scenario=scenario, _summary=summary, _solved=cache(solve))
+    def __init__(self, scenario: Scenario, summary: dict[str, Any], solving: Solving) -> None:
+        solved = cache(partial(solving, scenario))
+        vars(self).update(_scenario=scenario, _against=solving.against, _summary=summary, _solved=solved)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -25,6 +27,8 @@ class KeptResult(Result):
         return getattr(self._solved(), name)
 
     scenario = property(lambda self: self._scenario)
+    against = property(lambda self: self._against)
+    revenue_from = _kept("revenue_from")
     policy, formulation, solver = _kept("policy"), _kept("formulation"), _kept("solver")
     residual, seconds, changed = _kept("residual"), _kept("seconds"), _kept("changed_model")
     total_cost, revenue, permit_price = _kept("total_cost"), _kept("revenue"), _kept("permit_price")

@@ -155,7 +155,7 @@ def _kept(
     pending, kept = store.left_to_do(list(names.values()), "steps"), dict[int, Step]()
     for number, name in names.items():
         if name not in pending and (record := store.record(name)):
-            kept[number] = KeptResult(scenarios[number], record["row"], partial(solving, scenarios[number]))
+            kept[number] = KeptResult(scenarios[number], record["row"], solving)
     said = (notice for step in kept.values() if isinstance(step, Result) for notice in step.notices)
     announce(dict.fromkeys(said))
     return kept

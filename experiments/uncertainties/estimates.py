@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.errors import InputError, some_of
+from parkpermit.experiments.calibration.curves import SECTION_OF
 from parkpermit.experiments.calibration.result import (
     COVARIANCE,
     ESTIMATES,
@@ -41,7 +42,7 @@ class Estimates:
     values: Floats
     covariance: Floats
     applied: dict[str, float]
-    cost_functions: dict[str, str] = field(default_factory=dict)  # the user's own, by name
+    summary: Mapping[str, Any] = field(default_factory=dict)  # the calibration's
 
 
 def read_estimates(
@@ -66,9 +67,7 @@ def read_estimates(
             ranges.append(_range(keys.describe(scenario, row["key"]), row, variance, log))
     if len(ranges) == len(names) > 0 and not _is_covariance(matrix):
         raise InputError(f"{COVARIANCE}: it is not symmetric and positive definite; {_AGAIN}")
-    return Estimates(
-        ranges, table["value"].to_numpy(float), matrix, applied, summary.get("cost_functions", {})
-    )
+    return Estimates(ranges, table["value"].to_numpy(float), matrix, applied, summary)
 
 
 def functions_for(
@@ -77,13 +76,14 @@ def functions_for(
     """Estimates hold only for the times with which they were fitted."""
     if functions is None and isinstance(given, Calibration):
         return given.functions
-    curves = {"road_minutes": scenario.settings.roads.curve, "search_minutes": scenario.settings.search.curve}
     at_hand = functions.replaced() if functions else {}
-    for time, name in estimates.cost_functions.items():
-        if time not in at_hand and not curves[time]:
+    for time, name in estimates.summary.get("cost_functions", {}).items():
+        section = SECTION_OF[time]
+        curve = estimates.summary["settings"][section]["curve"]
+        if time not in at_hand and getattr(scenario.settings, section).curve != curve:
             raise InputError(
-                f"The estimates were fitted with your own {time}, '{name}'. Give it as functions=, or use "
-                "the fitted scenario with a plugin that registers the curve which it names."
+                f"The estimates were fitted with your own {time}, '{name}'. Give it as functions=, or "
+                f"register it as the curve '{curve}' and use the fitted scenario."
             )
     return functions
 

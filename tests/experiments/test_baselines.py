@@ -34,6 +34,17 @@ def test_own_policies_are_compared_and_drawn_against_the_scenarios_baseline(run)
     assert run("compare", CAMPUS, "--with", TWO_MARKETS, "--policy", "sites", "--solver", "newton")[0] == 0
 
 
+def test_a_batch_takes_rules_and_policies_from_a_file_and_repeats_without_it(tmp_path):
+    options = {"solver": "newton", "policies": ["assigned", "sites"], "choice.route_scale": float("inf")}
+    batch = {"scenario": CAMPUS, "command": "compare", "with": TWO_MARKETS, "options": options}
+    table = pp.run_batch(batch | {"grid": {"rules.south.limit": [35]}}, tmp_path / "out")
+    alone = pp.load(CAMPUS, {"rules.south.limit": 35, "choice.route_scale": "inf"}, [TWO_MARKETS])
+    assert table["sites.social_cost"][0] == pytest.approx(social_cost(alone), abs=0.01)
+    folder = tmp_path / "out" / table["folder"][0]
+    assert json.loads((folder / "summary.json").read_text())["settings"]["choice"]["route_scale"] == "inf"
+    assert pp.run_batch(folder / "run.toml", tmp_path / "again")["folder"][0] == table["folder"][0]
+
+
 def test_every_analysis_measures_from_the_other_scenario(run, tmp_path):
     corner = case("corner")
     wanted = social_cost(corner) - social_cost(corner.with_settings({"lots.deck.fee": 2}))
