@@ -1,5 +1,6 @@
 """Labels and tables that the reports of several kinds of result share."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -46,12 +47,18 @@ def is_own_baseline(result: "Result") -> bool:
     return same_policy and not result.changed and not result.against
 
 
-def welfare_note(result: "Result") -> str:
+def welfare_note(baseline: str) -> str:
     return (
         "Welfare is the paper's measure: expected money and time. Social welfare is the change in surplus "
         "and revenue, with rationing as waste; with free rationing, shadow prices waste nothing. All changes "
-        f"are against “{baseline_name(result)}”."
+        f"are against “{baseline}”."
     )
+
+
+def on_elasticity(elasticity: float | None, where: str) -> str:
+    if elasticity is None:
+        return f"There is no fee elasticity {where}."
+    return f"The fee elasticity {where} is {elasticity:z.2f}."
 
 
 def holders_are_barred(scenario: Scenario, policies: Iterable[str]) -> bool:
@@ -74,7 +81,9 @@ def equity_label(scenario: Scenario, varied: str = "") -> str:
 
 def headings(scenario: Scenario, varied: str = "") -> dict[str, str]:
     """Each quantity in words, short enough to head a column."""
-    words = {name: quantity.heading(scenario).replace(" of all", "") for name, quantity in QUANTITIES.items()}
+    words = {
+        name: re.sub(",? of all", "", quantity.heading(scenario)) for name, quantity in QUANTITIES.items()
+    }
     words |= {
         f"mode_flows.{mode}": f"People by the mode {mode}"
         for mode in (*scenario.settings.travel_modes, "outside")

@@ -30,7 +30,7 @@ _BOOKED = "if those are handed out at no cost"
 
 @dataclass(frozen=True)
 class FirstScreen:
-    TOTALS = ("All revenue", "People who gain")  # the rows with a rule above them
+    TOTALS = ("All revenue", "People who gain", "People who lose")  # the rows in bold
 
     verdict: tuple[str, str]  # the finding, and what it rests on
     tables: dict[str, TitledTable]
@@ -163,7 +163,7 @@ def _money(columns: Results, judged: Results, title: str, days: float) -> Titled
         ]
     parts = [_largest(sources, _MOST_SOURCES, "Other sources"), _frame(rows, columns)]
     exact = days * pd.concat(parts)[list(columns)]
-    largest = exact.abs().max(axis=None)
+    largest = _largest_size(exact)
     unit, multiple = next(((size, word) for size, word in _MULTIPLES if largest >= 100 * size), (1, ""))
     shown = (exact / unit).map(lambda amount: formatted(amount, _decimals(largest / unit, digits=4)))
     if multiple:
@@ -197,7 +197,7 @@ def _people(judged: Results) -> TitledTable:
         gains = gains[gains.index.isin(listed, level="group")]
         note += f" These are the {len(listed)} of {len(rows_so_far)} groups that it touches most."
     counts = pd.DataFrame({name: _better_and_worse_off(result) for name, result in judged.items()})
-    decimals, people = _decimals(gains.abs().max(axis=None), digits=4), fullest["users"][gains.index]
+    decimals, people = _decimals(_largest_size(gains), digits=4), fullest["users"][gains.index]
     shown = pd.concat([gains.map(lambda gain: _signed(gain, decimals)), _by_row(counts, 0)])
     shown.insert(0, "People", [*(formatted(count, 0) for count in people), "", ""], allow_duplicates=True)
     shown.index = pd.Index(
@@ -243,6 +243,10 @@ def _largest(rows: pd.DataFrame, most: int, others: str) -> pd.DataFrame:
         return rows
     kept = size.rank(method="first", ascending=False) < most
     return pd.concat([rows[kept], rows[~kept].sum().to_frame(others).T])
+
+
+def _largest_size(table: pd.DataFrame) -> float:
+    return float(table.abs().fillna(0.0).to_numpy().max(initial=0.0))
 
 
 def _decimals(largest: float, digits: int = 3) -> int:

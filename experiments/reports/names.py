@@ -9,6 +9,7 @@ import pandas as pd
 from parkpermit.scenarios import Scenario
 
 if TYPE_CHECKING:
+    from parkpermit.experiments.sweeps import Sweep
     from parkpermit.solvers import Result
 
 _POLICIES = {
@@ -28,6 +29,7 @@ _MODES = {
 }
 _LIMITS = {"permits": "Permit", "shared_spaces": "Shared space, shadow price"}
 _PLACE = re.compile(r"\b(demand|lots|links)\S* (?:line|row) \d+")
+_PLACE_AS_AN_ASIDE = re.compile(rf" \({_PLACE.pattern}\)")
 
 
 def policy_name(policy: str) -> str:
@@ -49,15 +51,13 @@ def kind_names(scenario: Scenario) -> dict[str, str]:
     return {kind: name for kind, name in _KINDS.items() if kind in present} | own
 
 
-def baseline_name(result: "Result") -> str:
-    """What the result's gains are measured from."""
-    ours, baseline = result.scenario, result.baseline
-    if baseline is None:
-        return policy_name(ours.settings.policy.baseline)
-    if not result.against:
-        return policy_name(baseline.policy)
-    name = baseline.scenario.settings.name
-    return "Before" if name == ours.settings.name else name
+def baseline_name(found: "Result | Sweep") -> str:
+    """What its gains are measured from."""
+    settings = found.scenario.settings
+    if found.against is None:
+        return policy_name(settings.policy.baseline)
+    name = found.against.settings.name
+    return "Before" if name == settings.name else name
 
 
 def family_of(key: str) -> str:
@@ -93,7 +93,7 @@ def in_plain_words(notices: list[str], scenario: Scenario) -> list[str]:
     labels = {f"'{lot}'": f"'{label}'" for lot, label in lot_labels(scenario).items() if lot != label}
 
     def reworded(notice: str) -> str:
-        notice = _PLACE.sub(lambda match: words.get(match[0], match[0]), notice)
+        notice = _PLACE.sub(lambda match: words.get(match[0], match[0]), _PLACE_AS_AN_ASIDE.sub("", notice))
         for lot, label in labels.items():
             notice = notice.replace(lot, label)
         return notice[:1].upper() + notice[1:] if notice.startswith("the ") else notice

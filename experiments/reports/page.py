@@ -82,7 +82,7 @@ def figures_of(found: object, period: str | None = None) -> dict[str, Figure]:
 def report_of(found: object, period: str | None = None) -> Report:
     view = view_of(found, period)
     sections = [
-        Section("Results", view.text(), tables=view.tables()),
+        Section("Results", f"{view.text()} {view.grounds()}".strip(), tables=view.tables()),
         Section("Figures", figures=figures_of(found, period)),
         Section("Details", tables=view.details(), folded=True),
     ]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from parkpermit.experiments.reports.contents import with_currency
 from parkpermit.experiments.verdicts import welfare_noise
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers.quantities import HEADLINES, QUANTITIES
@@ -40,3 +41,15 @@ def quantities_by_step(sweep: "Sweep", names: Iterable[str]) -> pd.DataFrame:
     results = [sweep.results.get(f"{sweep.key}={value}") for value in sweep.values]
     columns = {name: [result and result.quantity(name) for result in results] for name in names}
     return pd.DataFrame(columns, dtype=float)
+
+
+def prices_by_step(sweep: "Sweep") -> pd.DataFrame:
+    """A row for each step, and a column for the price of each of the user's markets, summed over the day."""
+    rules = sweep.scenario.settings.rules
+    markets = [name for name, rule in rules.items() if rule.price == "paid"]
+    prices = {}
+    for step, value in enumerate(sweep.values):
+        if markets and (result := sweep.results.get(f"{sweep.key}={value}")):
+            prices[step] = result.markets[result.markets["rule"].isin(markets)].groupby("rule")["price"].sum()
+    table = pd.DataFrame(prices, dtype=float).T.reindex(range(len(sweep.values)))
+    return table.rename(columns=lambda rule: with_currency(f"Price of {rule}", sweep.scenario))

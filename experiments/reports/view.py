@@ -51,6 +51,10 @@ class View(Generic[Kind]):
         """The finding in a sentence or two."""
         return ""
 
+    def grounds(self) -> str:
+        """What the finding rests on, for a page with no first screen."""
+        return ""
+
     def tables(self) -> dict[str, TitledTable]:
         """What a reader wants first, by the name of its file."""
         raise NotImplementedError

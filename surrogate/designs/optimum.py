@@ -1,8 +1,11 @@
-"""How a design compares with the optimum, which prices every delay and limit at its cost."""
+"""How a design compares with the scenario as given, and with the optimum."""
+
+from contextlib import suppress
 
 from parkpermit.errors import ParkPermitError
 from parkpermit.models.parking.policies import bounded_by_optimum
 from parkpermit.notices import unannounced
+from parkpermit.scenarios.keys import changes_the_baseline
 from parkpermit.solvers import Result, solve
 from parkpermit.surrogate.designs.evaluation import DesignEvaluator
 
@@ -13,6 +16,19 @@ _OF_PEOPLE = (
     "nests.",
 )  # with other people or tastes, logsums do not compare
 _NOISE = 1e-7  # of the total cost
+
+
+def over_given(given: Result, best: Result, evaluator: DesignEvaluator) -> Result | None:
+    """The best design with its gains measured from the scenario as given, where its own baseline moved."""
+    keys, scenario = evaluator.box.keys, best.scenario
+    moved = any(changes_the_baseline(key, scenario) for key in keys)
+    if not moved or best.against is not None or any(key.startswith(_OF_PEOPLE) for key in keys):
+        return None
+    with unannounced(), suppress(ParkPermitError):
+        return solve(
+            scenario, "reduced", evaluator.newton, start=best, functions=evaluator.functions, against=given
+        )
+    return None
 
 
 def share_of_optimum(

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from parkpermit.solvers import Result
 from parkpermit.surrogate.result import SearchResult
 
 
@@ -20,6 +21,8 @@ class DesignResult(SearchResult):
         allocate: The objective for which the allocation was optimised at each design, if any.
         efficiency: The design's gain in social welfare over the scenario as given, as a share of the
             optimum's. The local methods work it out; where they cannot, a notice says why.
+        over_given: `result` with its gains measured from the scenario as given, where the design also
+            moves the baseline. The report's first screen shows it.
     """
 
     ranges: Mapping[str, tuple[float, float]]
@@ -27,6 +30,7 @@ class DesignResult(SearchResult):
     requirements: pd.DataFrame
     allocate: str | None
     efficiency: float | None = None
+    over_given: Result | None = None
 
     def findings(self) -> dict[str, Any]:
         """Those of any search, and the design."""

@@ -18,7 +18,7 @@ from parkpermit.surrogate.allocations.limits import Key, Range, require_matches,
 from parkpermit.surrogate.allocations.search import kept_allocation_notices
 from parkpermit.surrogate.designs.box import Box
 from parkpermit.surrogate.designs.evaluation import DesignEvaluator
-from parkpermit.surrogate.designs.optimum import share_of_optimum
+from parkpermit.surrogate.designs.optimum import over_given, share_of_optimum
 from parkpermit.surrogate.designs.ranges import (
     is_of_the_allocation,
     own_values,
@@ -128,6 +128,7 @@ class DesignSearch(Search[DesignEvaluator, Box]):
             ),
             allocate=self._allocate,
             efficiency=efficiency,
+            over_given=over_given(reference, result, evaluator) if reference else None,
         )
 
     def _closing_notices(self, given: Evaluation | None) -> Iterator[str]:

@@ -123,6 +123,9 @@ def test_notices_name_groups_places_and_labels():
         "'Staff yard' and 'deck' are full.",
         "links.csv line 99",
     ]
+    assert in_plain_words(["No route for 'carless' (demand.csv line 2)."], labelled) == [
+        "No route for 'carless'."
+    ]
     result = pp.solve(labelled, "reduced")
     assert "Staff yard" in [text.get_text() for text in result.plot_network().texts]
     assert view_of(result).details()["lots"].frame["lot"].tolist()[:2] == ["Staff yard", "kerb"]
@@ -186,6 +189,15 @@ def test_a_sweep_over_different_baselines_is_drawn_in_levels():
     there = pp.sweep(edited(corner, "lots", "lot == 'deck'", fee=20), "policy.permits", [80, 100])
     assert "Social welfare" in labels(here)
     assert "elfare" not in labels({"here": here, "there": there})
+
+
+def test_a_design_that_moves_the_baseline_is_set_against_the_scenario_as_given():
+    given = case("corner", policy__kind="none")
+    best = pp.optimize(given, "social_cost", vary={"lots.kerb.fee": (0, 20)}, budget=6, verify=False)
+    money = screen_of(best).tables["money_a_day"].exact
+    saved = pp.solve(given, "reduced").quantity("social_cost") - best.value
+    assert list(money) == ["Before", "Best design"] and saved > 1
+    assert money.loc["Net gain, competing", "Best design"] == pytest.approx(saved, abs=0.01)
 
 
 def test_a_design_of_hundreds_of_keys_stays_readable():

@@ -11,7 +11,12 @@ from parkpermit.experiments.reports.contents import headings
 from parkpermit.experiments.reports.figures.captioned import CaptionedFigure, lettered, new_figure
 from parkpermit.experiments.reports.plots import style
 from parkpermit.experiments.reports.plots.style import COLUMN, PAGE, in_money, literal, styled
-from parkpermit.experiments.reports.steps import comparable_quantities, quantities_by_step, share_a_baseline
+from parkpermit.experiments.reports.steps import (
+    comparable_quantities,
+    prices_by_step,
+    quantities_by_step,
+    share_a_baseline,
+)
 from parkpermit.scenarios.permits import internal_rows
 
 if TYPE_CHECKING:
@@ -34,7 +39,9 @@ def sweep_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure:
     titles = headings(first.scenario, first.key)
     comparable = share_a_baseline(named.values())
     names = comparable_quantities(first.scenario, comparable)
-    tables = {label: quantities_by_step(one, names) for label, one in named.items()}
+    tables = {label: quantities_by_step(one, names).join(prices_by_step(one)) for label, one in named.items()}
+    names = list(dict.fromkeys(str(name) for table in tables.values() for name in table))
+    tables = {label: table.reindex(columns=names) for label, table in tables.items()}
     shown = [name for name in names if any(table[name].notna().any() for table in tables.values())]
     caption = f"Results at each value of {first.key}."
     if not comparable:
@@ -60,7 +67,7 @@ def sweep_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure:
             ax.plot(
                 places[order], values, label=literal(label), fillstyle="none" if number else "full", **look
             )
-        ax.set_ylabel(style.folded(titles[name], 26))
+        ax.set_ylabel(style.folded(titles.get(name, name), 26))
         style.tidy_y_axis(ax)
     if len(named) > 1:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=len(named))

@@ -35,6 +35,10 @@ class CalibrationView(View[Calibration]):
             f"{found.degrees_of_freedom:,}, the degrees of freedom."
         ) + " The fit is unfinished." * (not found.converged)
 
+    def grounds(self) -> str:
+        policy, result = next(iter(self.found.results.items()))
+        return contents.on_elasticity(result.fee_elasticity, f"of the fitted model under '{policy}'")
+
     def tables(self) -> dict[str, TitledTable]:
         worst = self.found.worst_misses()
         return {

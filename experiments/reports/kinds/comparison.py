@@ -30,7 +30,10 @@ class ComparisonView(View[Comparison]):
 
     def tables(self) -> dict[str, TitledTable]:
         compared, day = self.found, has_day(self.found.scenario)
-        notes = [contents.welfare_note(self._first), *contents.notes_on(compared.table, compared.scenario)]
+        notes = [
+            contents.welfare_note(baseline_name(self._first)),
+            *contents.notes_on(compared.table, compared.scenario),
+        ]
         notes += ["A dash: no value, as where there are no such lots, people or market."]
         note = " ".join([*notes, contents.why_undefined(compared.results)])
         table = compared.formatted().rename(columns=policy_name)
@@ -109,7 +112,10 @@ class ComparisonView(View[Comparison]):
                 limit_name("permits"): "Permit price",
                 limit_name("shared_spaces"): "Shadow price, on top of the booking fee",
             }
-            names = [words.get(limit, f"{limit}, under {policy}") for policy, limit in prices.columns]
+            names = [
+                words.get(limit, f"{limit}, under {policy}")
+                for policy, limit in prices.columns.to_flat_index().to_numpy()
+            ]
             show(prices.set_axis(names, axis="columns").round(2), "The price in each period's market")
         if len(self.found.verdicts):
             say()

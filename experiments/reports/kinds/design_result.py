@@ -49,8 +49,10 @@ class DesignResultView(View[DesignResult]):
 
     def _own_tables(self) -> dict[str, TitledTable]:
         best = self.found
-        row = best.history[best.history["feasible"] & (best.history["value"] == best.value)].iloc[0]
-        both = pd.concat([row.to_frame().T.assign(rule="Best found"), best.baselines]).set_index("rule")
+        row = {name: best.result.quantity(name) for name in best.baselines if name in headings(best.scenario)}
+        both = pd.DataFrame(
+            [row | {"rule": "Best found", "value": best.value}, *best.baselines.to_dict("records")]
+        ).set_index("rule")
         repeated = [best.objective, *["gini"] * (equity_label(best.scenario) == "Gini of cost")]
         repeated += ["equity"] * (best.objective == "gini" and len(repeated) > 1)
         names = [name for name in best.baselines if name not in ("rule", "status", "reason", *repeated)]
@@ -101,7 +103,12 @@ class DesignResultView(View[DesignResult]):
             figures.designs_figure(best, label) if self._has_few_keys else figures.keys_figure(self._design())
         )
         drawn: dict[str, Figure] = {"designs": keys, "history": history}
-        return drawn | ResultView(best.result, self.period).figures()
+        drawn |= ResultView(best.result, self.period).figures()
+        if best.over_given:
+            drawn["differences"] = figures.difference_maps_figure(self.judged())
+        if "fees" not in drawn and any(key.endswith((".fee", ".hourly_fee")) for key in best.design):
+            drawn["fees"] = figures.fees_figure(best.result, self.period)
+        return drawn
 
     def details(self) -> dict[str, TitledTable]:
         best = self.found
@@ -122,7 +129,7 @@ class DesignResultView(View[DesignResult]):
         return with_allocation_notices(super().notices(), [self.found.result])
 
     def judged(self) -> Mapping[str, Result]:
-        return self.mapped()
+        return {"Best design": self.found.over_given or self.found.result}
 
     def mapped(self) -> Mapping[str, Result]:
         return {"Best design": self.found.result}

@@ -46,7 +46,9 @@ class ResultView(View[Result]):
         cells = {label_of(key, result): formatted(exact[key], QUANTITIES[key].decimals) for key in shown}
         frame = pd.Series(cells, name="Value").rename_axis("Measure").to_frame()
         notes = contents.notes_on(exact.to_frame(), result.scenario)
-        note = " ".join([contents.welfare_note(result), *notes, contents.why_undefined({"": result})])
+        note = " ".join(
+            [contents.welfare_note(baseline_name(result)), *notes, contents.why_undefined({"": result})]
+        )
         tables = {"measures": TitledTable(policy_name(result.policy), frame, note, exact=exact.to_frame())}
         if day:
             tables["day"] = contents.day_table(result)
@@ -101,7 +103,7 @@ class ResultView(View[Result]):
     def judged(self) -> Mapping[str, Result]:
         result = self.found
         name = policy_name(result.policy)
-        if result.against and result.baseline is not None and baseline_name(result) == "Before":
+        if result.against and baseline_name(result) == "Before":
             name = "After"
         elif result.against:
             name = str(result.scenario.settings.name)

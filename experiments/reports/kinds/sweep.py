@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from parkpermit.experiments.reports import contents
-from parkpermit.experiments.reports.steps import quantities_by_step
+from parkpermit.experiments.reports.names import baseline_name
+from parkpermit.experiments.reports.steps import prices_by_step, quantities_by_step
 from parkpermit.experiments.reports.tabular import TitledTable, show
 from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View, register_view
@@ -26,6 +27,10 @@ class SweepView(View[Sweep]):
     def text(self) -> str:
         return self.found.conclusion
 
+    def grounds(self) -> str:
+        step, result = next(iter(self.found.results.items()))
+        return contents.on_elasticity(result.fee_elasticity, f"at {step}")
+
     def tables(self) -> dict[str, TitledTable]:
         swept = self.found
         names = contents.headings(swept.scenario, swept.key) | {"status": "Status"}
@@ -33,10 +38,11 @@ class SweepView(View[Sweep]):
             item for result in swept.results.values() for item in result.undefined.items() if item[0] in names
         )
         note = " ".join(f"Where {name} is undefined, {why.rstrip('.')}." for name, why in list(reasons)[:5])
-        first = next(iter(swept.results.values()))
-        baseline = contents.welfare_note(first)
+        baseline = contents.welfare_note(baseline_name(swept))
         if not swept.has_one_baseline:
-            baseline = f"{baseline.removesuffix('.')} at the same step, so compare the steps by their levels."
+            baseline = (
+                "Each step's gains are over a baseline of its own, so compare the steps by their levels."
+            )
         tables = {
             "sweep": TitledTable("Each step", self._steps().rename(columns=names), f"{baseline} {note}")
         }
@@ -50,7 +56,7 @@ class SweepView(View[Sweep]):
         further = ["search_minutes"] if swept.has_one_baseline else ["search_minutes", "social_cost"]
         table = swept.headlines()
         added = quantities_by_step(swept, [name for name in further if name not in table])
-        return table.join(added.dropna(axis="columns", how="all"))
+        return table.join(added.dropna(axis="columns", how="all")).join(prices_by_step(swept))
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports import figures

@@ -40,6 +40,16 @@ class UncertaintyView(View[Uncertainty]):
                 )
         return " ".join(said)
 
+    def grounds(self) -> str:
+        bands = self.found.bands.query("measure == 'fee_elasticity' and draws > 0")
+        if bands.empty:
+            return contents.on_elasticity(None, "in any draw")
+        band = bands.iloc[0]
+        return (
+            f"The fee elasticity under '{band['policy']}' is {band['p50']:z.2f} at the median, and from "
+            f"{band['p05']:z.2f} to {band['p95']:z.2f} in nine draws of ten."
+        )
+
     def tables(self) -> dict[str, TitledTable]:
         found = self.found
         note = "Nine draws in ten lie between 5% and 95%. Welfare is measured against the baseline."

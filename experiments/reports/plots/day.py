@@ -1,14 +1,14 @@
 """The day: occupancy and prices over the periods."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from parkpermit.experiments.reports import palette
-from parkpermit.experiments.reports.names import kind_names, lot_labels, mode_name, policy_name
+from parkpermit.experiments.reports.names import kind_names, lot_labels, mode_name
 from parkpermit.experiments.reports.periods import (
     arrivals_by_period,
     occupancy_of_kinds,
@@ -26,6 +26,12 @@ if TYPE_CHECKING:
 
 _MOST_LOTS_NAMED, _MOST_PERIODS_NAMED, _MOST_LINES = 30, 12, 6
 _MODE_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.SKY, style.RED, style.PURPLE, style.LIGHT_GREY)
+
+
+class _Line(NamedTuple):
+    label: str
+    values: np.ndarray
+    look: dict[str, Any]
 
 
 def fullest_first(results: Iterable["Result"]) -> np.ndarray:
@@ -90,7 +96,7 @@ def kind_by_period(results: Mapping[str, "Result"], kind: str, ax: Axes) -> None
     edges = _periods_axis(ax, next(iter(results.values())).scenario)
     for number, (label, result) in enumerate(results.items()):
         if kind in (table := occupancy_of_kinds(result)):
-            _steps(ax, table[kind].to_numpy(), edges, literal(label), number)
+            _steps(ax, _Line(literal(label), table[kind].to_numpy(), style.series(number)), edges)
     ax.set(ylabel="Occupancy", ylim=(-0.02, 1.04))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
 
@@ -113,17 +119,21 @@ def price_by_period(
         return style.explain(ax, f"There is no {'queue' if queues else 'market'} in each period.")
     scenario = next(iter(named.values())).scenario
     edges = _periods_axis(ax, scenario)
-    lines = {
-        f"{name}: {label or policy_name(named[label].policy)}" if names.count(name) > 1 else str(name): prices
-        for label, table in tables.items()
-        for name, prices in table.items()
-    }
-    highest = sorted(lines, key=lambda name: -lines[name].max())[:_MOST_LINES]
-    for number, name in enumerate(name for name in lines if name in highest):
-        _steps(ax, lines[name].to_numpy(), edges, literal(name, 44), number)
+    lines = []
+    for number, (label, table) in enumerate(tables.items()):
+        for rank, (limit, prices) in enumerate(table.items()):
+            # Beside other results, a line has its result's colour.
+            look = style.series(number + rank) | (
+                {"color": style.series(number)["color"]} if len(named) > 1 else {}
+            )
+            name = f"{limit}: {label}" if names.count(limit) > 1 else str(limit)
+            lines.append(_Line(literal(name, 44), prices.to_numpy(), look))
+    highest = sorted(lines, key=lambda line: -np.nanmax(line.values))[:_MOST_LINES]
+    for line in highest:
+        _steps(ax, line, edges)
     top = max(ax.get_ylim()[1], 0.01)
     label = "Queue (minutes)" if queues else style.in_money("Price", scenario)
-    ax.set(ylabel=label, ylim=(-0.02 * top, (1.1 + 0.13 * len(highest)) * top))  # room for the legend
+    ax.set(ylabel=label, ylim=(-0.02 * top, top / (0.95 - 0.11 * len(highest))))  # room for the legend
     style.tidy_y_axis(ax)
     cut = f"The {len(highest)} highest of {len(lines)}" if len(highest) < len(lines) else None
     ax.legend(loc="upper left", title=cut, borderaxespad=0.2)
@@ -159,8 +169,8 @@ def arrivals_by_mode(result: "Result", ax: Axes | None = None, *, key: bool = Tr
     return ax
 
 
-def _steps(ax: Axes, values: np.ndarray, edges: np.ndarray, label: str, number: int) -> None:
-    ax.plot(np.repeat(edges, 2)[1:-1], np.repeat(values, 2), label=label, **style.series(number))
+def _steps(ax: Axes, line: _Line, edges: np.ndarray) -> None:
+    ax.plot(np.repeat(edges, 2)[1:-1], np.repeat(line.values, 2), label=line.label, **line.look)
 
 
 def _periods_axis(ax: Axes, scenario: Scenario) -> np.ndarray:
