@@ -13,6 +13,7 @@ from parkpermit.scenarios.validation import link_nodes
 Settings = dict[str, Any]
 _POLICIES = {"none": 0.1, "booking": 0.1, "permits": 0.25, "assigned": 0.1, "optimum": 0.15, "scheme": 0.3}
 _WITH_HOLDERS = {"permits", "assigned", "scheme"}
+_BUILT_IN_LIMITS = {"permits": "permits", "booking": "shared_spaces"}
 _PLACES = ("office", "flats", "shops")
 _SCALES = ("mode_scale", "lot_scale", "route_scale", "cruise_scale")
 
@@ -219,6 +220,9 @@ class _Draft:
             if rule.get("limit", "most") != "most" and self.chance(0.3):
                 taker = {"takes_from": f"{sort}{number}", "rate": self.pick("units", self.between(0.2, 1))}
                 rules[f"taker{number}"] = self.whom(policies, holders) | taker
+        if self.kind in _BUILT_IN_LIMITS and self.chance(0.15):
+            taker = {"takes_from": _BUILT_IN_LIMITS[self.kind], "rate": self.between(0.1, 1)}
+            rules["taker"] = self.whom([self.kind], self.kind in _WITH_HOLDERS) | taker
 
     def whom(self, policies: list[str], holders: bool) -> Settings:
         on = self.pick("trip", "lot", "lot", "link", "link")

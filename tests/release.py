@@ -93,7 +93,6 @@ SECOND = Release(
         "solves": _batch("block", "solve", _REDUCED, '"lots.deck.fee" = [1, 2, 3]'),
         "comparisons": _batch("corner", "compare", _REDUCED, '"policy.permits" = [80, 90]'),
         "searches": _batch("corner", "optimize", _EXCHANGE, '"policy.permits" = [80, 90]'),
-        "optimum": _batch("corner", "solve", _REDUCED, 'policy = ["permits", "optimum"]'),
     },
     searches={
         **_ALLOCATIONS,
@@ -238,6 +237,28 @@ def results():
     return {type(result).__name__: result for result in found}
 
 
+def optimum_runs(folder):
+    """A revenue under `optimum` from each analysis that resumes, with its work kept in the folder."""
+    import parkpermit as pp
+
+    folder.mkdir(exist_ok=True)
+    corner, found = pp.load("corner", {"policy.kind": "optimum"}), {}
+    for command, option, column in (
+        ("solve", 'policy = "optimum"', "revenue"),
+        ("compare", "optimum = true", "optimum.revenue"),
+    ):
+        Path("optimum.toml").write_text(
+            _batch("corner", command, f"{_REDUCED}\n{option}", '"lots.far.fee" = [9]')
+        )
+        found[command] = pp.run_batch("optimum.toml", folder / command)[column][0]
+    how = {"draws": 2, "policies": ["none", "optimum"], "checkpoint": folder / "draws"}
+    draws = pp.uncertainty(corner, {"lots.far.fee": (8, 9)}, **how).draws
+    found["draws"] = draws.query("policy == 'optimum'")["revenue"].sum()
+    how = {"budget": 2, "verify": False, "checkpoint": folder / "design.json"}
+    found["design"] = pp.optimize(corner, "revenue", vary="lots.far.fee=8:9", **how).history["value"].sum()
+    return found
+
+
 def components(scenario, formulation):
     from parkpermit.models import build
     from parkpermit.scenarios import load
@@ -253,6 +274,7 @@ def _since_the_second(source):
     named = set(re.findall(r"(?:`|model\.)(\w+)", manual))
     return {
         "random_day": random_day(3).fingerprint,
+        "optimum": optimum_runs(Path("optimum")),
         "attributes": {
             kind: [name for name in dir(result) if name[0] != "_"] for kind, result in results().items()
         },

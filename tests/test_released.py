@@ -203,7 +203,7 @@ def test_a_checkpoint_is_resumed(stored, old, name):
     assert found.value == pytest.approx(before["value"], rel=1e-6)
 
 
-@for_each(lambda old: [name for name in old.batches if name != "optimum"])
+@for_each(lambda old: old.batches)
 def test_a_batch_does_only_the_run_that_it_lacks(stored, old, name):
     out = stored / "batches" / name
     lost, *finished = (out / folder for folder in pd.read_csv(out / "runs.csv")["folder"])
@@ -217,6 +217,14 @@ def test_a_batch_does_only_the_run_that_it_lacks(stored, old, name):
     gains = [column for column in repeated if column.rpartition(".")[2] == "welfare"]
     stored_run = pd.read_csv(out / "runs.csv").loc[1, gains]
     assert gains and repeated.loc[0, gains].tolist() == pytest.approx(stored_run.tolist(), nan_ok=True)
+
+
+def test_stored_runs_of_the_optimum_are_done_again(stored):
+    """Release 0.2 charged fares and fees under it."""
+    resumed, fresh = (release.optimum_runs(Path(folder)) for folder in ("optimum", "fresh"))
+    assert resumed == pytest.approx(fresh)
+    for analysis, revenue in RELEASED["0.2"]["optimum"].items():
+        assert abs(resumed[analysis] - revenue) > 1, analysis
 
 
 @for_each(lambda old: sorted(page.stem for page in (old.folder / "manual").iterdir()))
