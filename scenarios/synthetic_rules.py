@@ -239,7 +239,7 @@ class _Draft:
             cost = self.pick("charge", self.between(-0.3 if on == "link" else -2, 4))
             return effect | {"cost": cost, "account": self.pick("revenue", "revenue", "loss", "taste")}
         size: Any = round(self.crowd * self.between(0.08, 0.7)) + 1
-        if on != "trip" and self.chance(0.35):
+        if self.chance(0.35):
             size = "most"
         if sort == "delay":
             delay = self.pick("loss", self.between(0.5, 5))

@@ -14,7 +14,7 @@ GAINS = ("welfare", "surplus", "social_welfare", "social_welfare_free_rationing"
 
 
 def stated_unknowns(model, result):
-    """The second solver's unknowns, as far as the result's tables give them. A price that they lack is 0."""
+    """The second solver's unknowns, as far as the result's tables give them. Other prices are at floor."""
     town, stated = model.town, {}
     for number, link in enumerate(result.links.fillna(0).to_dict("records")):
         road = "road", link["period"], number % len(town.links)
@@ -25,19 +25,17 @@ def stated_unknowns(model, result):
         passed = max(scanning, 0) / town.search.get("scan_minutes", 0.1)
         stated["search", *at] = passed if town.direct else lot["visits"]
         stated |= {("spaces", *at): lot["shadow_price"], ("toll", "search", *at): lot.get("toll")}
-    prices = {key: 0.0 for key, resource in model.resources.items() if isinstance(resource, Limit)}
+    prices = {key: resource.floor for key, resource in model.resources.items() if isinstance(resource, Limit)}
     return prices | stated | {key: row["price"] for key, row in limit_rows(model, result).items()}
 
 
 def limit_rows(model, result):
     """The rows of the result's limits, by the second solver's names for them."""
     links = {(link["from"], link["to"]): number for number, link in enumerate(model.town.links)}
-    name = "permits" if result.policy == "permits" else "shared_spaces"
-    table = result.limits if hasattr(result, "limits") else result.markets.assign(rule=name)
     rows = {}
-    for row in table.fillna({"price": 0}).fillna("").to_dict("records"):
+    for row in result.limits.fillna({"price": 0}).to_dict("records"):
         period = None if model.rules[row["rule"]].get("span") == "day" else row["period"]
-        rows[row["rule"], period, row.get("lot") or links.get((row.get("from"), row.get("to")))] = row
+        rows[row["rule"], period, row["lot"] or links.get((row["from"], row["to"]), row["row"])] = row
     return rows
 
 
@@ -91,12 +89,14 @@ def assert_confirmed(scenario, folder, formulation="reduced"):
         same(f"class {key}", {name: classes[key][name] for name in expected | people}, expected | people)
     for name in (*TOTALS, *(GAINS if baseline else ())):
         same(name, getattr(result, name), getattr(theirs, name), 0.05)
-    if hasattr(result, "limits"):
-        same_by_key("revenue_from", result.revenue_from, theirs.revenue_from, 0.05)
-        same("vehicles", result.vehicles, theirs.vehicles)
-        if len(result.arrivals):
-            arrivals = result.arrivals.set_index(["row", "holder", "mode", "period"])["people"]
-            same_by_key("arrivals", arrivals.to_dict(), theirs.arrivals)
+    same_by_key("revenue_from", result.revenue_from, theirs.revenue_from, 0.05)
+    same("vehicles", result.vehicles, theirs.vehicles)
+    town = answer.model.town
+    chosen = {
+        key: people for key, people in theirs.arrivals.items() if len(town.window(town.demand[key[0]])) > 1
+    }
+    arrivals = result.arrivals.set_index(["row", "holder", "mode", "period"])["people"]
+    same_by_key("arrivals", arrivals.to_dict(), chosen)
     return result
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from parkpermit.models.equilibrium.loading import Loading
-from parkpermit.scenarios import NoEquilibriumError, random_day, random_district
+from parkpermit.scenarios import NoEquilibriumError, random_day, random_district, random_rules
 from parkpermit.solvers import solve
 from tests import confirming, second_opinion
 from tests.cases import DATA, case, edited, small, unless_quick
@@ -55,7 +55,7 @@ def test_the_second_opinion_imports_nothing_of_ours():
     assert not {module.split(".")[0] for module in modules} & {"parkpermit", "tests"}
 
 
-@pytest.mark.parametrize(("name", "number"), [*(("corner", n) for n in (1, 4, 5, 6, 7)), ("block", 5)])
+@pytest.mark.parametrize(("name", "number"), [*(("corner", n) for n in (1, 3, 4, 5, 6, 7)), ("block", 5)])
 def test_the_second_opinion_finds_the_stored_answers(name, number):
     run = json.loads((DATA / name / "expected-extensions.json").read_text())[number]
     answer, found = assert_accounts(DATA / name, run["set"], run)
@@ -108,10 +108,10 @@ def test_the_proof_that_people_circle_for_ever(tmp_path, scale, reason):
 
 
 @pytest.mark.parametrize(
-    ("draw", "seeds"), [(random_day, range(24)), (circling_day, range(6)), (district, range(3))]
+    ("draw", "seeds"),
+    [(random_rules, range(24)), (random_day, range(12)), (circling_day, range(6)), (district, range(3))],
 )
 def test_random_scenarios_are_confirmed_or_rightly_refused(tmp_path, draw, seeds):
-    seeds = [seed for seed in seeds if draw(seed).settings.policy.kind != "optimum"]
     refused = [seed for seed in seeds if not confirm(draw(seed), tmp_path / str(seed))]
     assert len(refused) <= len(seeds) / 3
 

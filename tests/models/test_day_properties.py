@@ -203,39 +203,28 @@ def level_of_welfare(result):
     return result.revenue - result.classes["users"] @ result.classes["logsum"]
 
 
-def own_charges(scenario, result):
-    """What the scenario's own fares and fees would raise from the result's flows."""
-    today, lots = scenario.day, result.lots
-    fares = result.links["flow"] @ np.tile(scenario.links["fare"], len(today.names))
-    fees = lots["parked"] @ np.tile(scenario.lots["fee"], len(today.names))
-    return fares + fees + lots["present"] @ (today.hourly_fee * today.hours[:, None]).ravel()
-
-
-@pytest.mark.parametrize(
-    ("seed", "periods", "free"), [(41, 1, True), (43, 2, True), (42, 1, False), (44, 3, False)]
-)
-def test_no_small_change_of_a_toll_raises_welfare_at_the_optimum(seed, periods, free):
-    """The optimum takes the scenario's own fares and fees for real costs, so their revenue is no gain."""
+@pytest.mark.parametrize(("seed", "periods"), [(41, 1), (43, 2), (42, 1), (44, 3)])
+def test_no_small_change_of_a_toll_raises_welfare_at_the_optimum(seed, periods):
+    """Its tolls take the place of the scenario's own fares and fees."""
     # Tolls are tried as fares, which would change the efficient links, and cannot differ between periods.
     drawn = day(seed, periods, choice__routes="all", demand__all__route_scale=4, policy__kind="optimum")
     drawn = drawn.with_settings({"links.all.capacity": None} if periods > 1 else {})
-    if free:
-        drawn = drawn.with_settings({"links.all.fare": 0, "lots.all.fee": 0, "lots.all.hourly_fee": 0})
-        drawn = drawn.replace(lot_periods=drawn.lot_periods.assign(hourly_fee=0))
+    free = drawn.with_settings({"links.all.fare": 0, "lots.all.fee": 0, "lots.all.hourly_fee": 0})
+    free = free.replace(lot_periods=free.lot_periods.assign(hourly_fee=0))
     best, links = solved(drawn), drawn.links
     lot_tolls = best.lots[["toll", "shadow_price"]].fillna(0).sum(axis=1).to_numpy()
     tolls = np.concatenate([best.links["toll"].fillna(0)[: len(links)], lot_tolls])
 
     def welfare(tolls):
-        fares = drawn.replace(links=links.assign(fare=links["fare"] + tolls[: len(links)]))
+        fares = free.replace(links=links.assign(fare=tolls[: len(links)]))
         tolled = solved(
             with_period_fees(fares, tolls[len(links) :].reshape(periods, -1)).with_settings(OPEN_TO_ALL)
         )
-        return level_of_welfare(tolled) - own_charges(drawn, tolled)
+        return level_of_welfare(tolled)
 
     most = welfare(tolls)
     baseline = level_of_welfare(solved(drawn.with_settings({"policy.kind": "none"})))
-    assert most + own_charges(drawn, best) - baseline == pytest.approx(best.social_welfare, abs=0.01)
+    assert most - baseline == pytest.approx(best.social_welfare, abs=0.01)
     assert welfare(0.8 * tolls) < most - 1e-3
     for highest in np.argsort(-tolls)[:3]:
         step = 0.01 * tolls[highest] * (np.arange(len(tolls)) == highest)

@@ -39,7 +39,11 @@ class Model:
             holders = town.holders[number]
             for holder, users in ((True, holders), (False, float(row["users"]) - holders)):
                 facts = {key: row[key] for key in ("group", "origin", "destination")}
-                facts |= {"holder": holder, "internal": town.groups[row["group"]]["internal"]}
+                facts |= {
+                    "row number": number,
+                    "holder": holder,
+                    "internal": town.groups[row["group"]]["internal"],
+                }
                 gets = {name: given(rule, row | facts) for name, rule in self.rules.items()}
                 if users > 0:
                     self.classes[number, holder] = SimpleNamespace(

@@ -1,7 +1,7 @@
 """What each mode and period costs a class, and which resources it loads.
 
 A resource is a delay, a limit or, under the optimum, a delay's toll. It is named by its rule, its period and
-its link or lot, and has one unknown. A leg is a link, or else the trip itself; parking is on the onward link.
+its link, lot or row, and has one unknown. A leg is a link, or else the trip itself; parking is on the onward link.
 """
 
 from collections import defaultdict
@@ -71,7 +71,7 @@ class Option:
         away = number(row, "outside_cost", group.get("outside_cost")) if mode == "outside" else 0
         self.fixed["loss"][TRIP] += shift_cost + away
         self.fixed["taste"][TRIP] += group.get("mode_penalty", {}).get(mode, 0)
-        self.obey("trip", TRIP, None, row, facts, 1)
+        self.obey("trip", TRIP, facts["row number"], row, facts, 1)
 
         uses, onward = town.modes[mode], defaultdict(list)
         for leg, link in enumerate(town.links):
