@@ -32,8 +32,6 @@ class Model:
     def __init__(self, folder, *changes):
         self.town = town = Town(folder, *changes)
         self.rules, self.resources, self.routes = in_force(town), {}, cache(partial(Routes, town))
-        own_rules = town.settings.get("rules", {})
-        self.queues = {name for name, rule in own_rules.items() if rule.get("price") == "queue"}
         self.classes = {}
         for number, row in enumerate(town.demand):
             holders = town.holders[number]
@@ -64,9 +62,11 @@ class Model:
         most = rule["limit"] if place is None else own_limit
         if most == "given":
             most = sum(one.users * one.gets[name] for one in self.classes.values())
-        if name in self.queues:
+        if rule["price"] == "queue":
             most *= self.town.hours[period]
         key = name, None if rule.get("span") == "day" else period, place
+        if self.town.kind == "optimum":
+            return key, Limit(most, "paid", name if rule["price"] == "paid" else "tolls")
         return key, Limit(most, rule["price"], name, rule.get("floor", 0), rule.get("ceiling"))
 
     def options(self, one):

@@ -183,7 +183,7 @@ class Option:
                 self.load(key, Delay(curve), leg, rate, amounts["delay"])
             else:
                 owner = rule.get("takes_from", name)
-                per_hour = owner in self.model.queues
+                per_hour = rules[owner]["price"] == "queue"
                 own = place if isinstance(rule.get("limit"), str) and "limit" in amounts else None
                 for period in self.stay if on == "lot" and not per_hour else [self.period]:
                     key, limit = self.model.limit(owner, period, own, amounts.get("limit"))

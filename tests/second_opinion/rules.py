@@ -50,7 +50,7 @@ def in_force(town):
         transfer = "cost" in rule and rule.get("account", "revenue") == "revenue"
         return not transfer and "ceiling" not in own.get(rule.get("takes_from"), rule)
 
-    return {name: rule | {"price": "paid", "floor": 0} for name, rule in rules.items() if stays(rule)}
+    return {name: rule for name, rule in rules.items() if stays(rule)}
 
 
 def equal(cell, wanted):
