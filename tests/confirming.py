@@ -9,6 +9,7 @@ from tests import second_opinion
 from tests.second_opinion import Model, accounts, why_no_equilibrium
 from tests.second_opinion.options import Limit
 
+BEYOND_REASON = 2000  # about a hundred times the cost of a trip
 TOTALS = ("total_cost", "revenue", "rationing")
 GAINS = ("welfare", "surplus", "social_welfare", "social_welfare_free_rationing")
 
@@ -62,7 +63,9 @@ def assert_confirmed(scenario, folder, formulation="reduced"):
     if result.surplus is not None:
         baseline = response(folder, solve(before, formulation))
     else:
-        assert why_no_equilibrium(Model(folder, {"policy.kind": before.settings.policy.kind})), "no gains"
+        assert has_no_equilibrium(before, folder / "baseline"), (
+            "no gains, but the baseline has an equilibrium"
+        )
     theirs = accounts(answer, baseline)
 
     def same(name, ours, expected, tolerance=2e-3):
@@ -100,11 +103,35 @@ def assert_confirmed(scenario, folder, formulation="reduced"):
     return result
 
 
+def has_no_equilibrium(scenario, folder):
+    """By the second solver's proofs, or else because early arrivals take spaces that others must have.
+
+    No feasibility program shows that, for those who come first do not bear the later search. So everybody is
+    given a way out at a cost beyond all reason, and the second solver must confirm that some still take it.
+    """
+    scenario.save(folder)
+    if why_no_equilibrium(Model(folder)):
+        return True
+    if len(scenario.day.names) == 1:
+        return False
+    stuck = {name: group for name, group in scenario.settings.groups.items() if "outside" not in group.modes}
+    way_out = {f"groups.{name}.modes": [*group.modes, "outside"] for name, group in stuck.items()}
+    way_out |= {f"groups.{name}.outside_cost": BEYOND_REASON for name in stuck}
+    way_out |= {
+        f"demand.{name}.outside_cost": BEYOND_REASON for name in stuck.keys() & set(scenario.demand["group"])
+    }
+    way_out["policy.baseline"] = scenario.settings.policy.kind
+    classes = assert_confirmed(scenario.with_settings(way_out), folder / "way out").classes
+    return classes["outside"][classes["group"].isin(stuck)].sum() > 0.01
+
+
 def confirm(scenario, folder, formulation="reduced"):
     """Gives the confirmed result, or None where the second solver proves that the refusal is right."""
     try:
         with np.errstate(all="ignore"):
             return assert_confirmed(scenario, folder, formulation)
     except (NoEquilibriumError, InputError) as error:
-        assert why_no_equilibrium(Model(folder)), f"refused, but there is an equilibrium: {error}"
+        assert has_no_equilibrium(scenario, folder / "refused"), (
+            f"refused, but there is an equilibrium: {error}"
+        )
         return None

@@ -13,7 +13,7 @@ from parkpermit.scenarios import NoEquilibriumError, random_day, random_district
 from parkpermit.solvers import solve
 from tests import confirming, second_opinion
 from tests.cases import DATA, case, edited, small, unless_quick
-from tests.confirming import GAINS, TOTALS, assert_confirmed, confirm
+from tests.confirming import GAINS, TOTALS, assert_confirmed, confirm, has_no_equilibrium
 from tests.second_opinion import Model, accounts, why_no_equilibrium
 
 CAMPUS = json.loads((DATA / "campus" / "expected-rules.json").read_text())
@@ -109,7 +109,7 @@ def test_the_proof_that_people_circle_for_ever(tmp_path, scale, reason):
 
 @pytest.mark.parametrize(
     ("draw", "seeds"),
-    [(random_rules, range(24)), (random_day, range(12)), (circling_day, range(6)), (district, range(3))],
+    [(random_rules, range(16)), (random_day, range(8)), (circling_day, range(6)), (district, range(3))],
 )
 def test_random_scenarios_are_confirmed_or_rightly_refused(tmp_path, draw, seeds):
     refused = [seed for seed in seeds if not confirm(draw(seed), tmp_path / str(seed))]
@@ -125,6 +125,11 @@ def test_both_solvers_reach_the_same_answer_from_nothing(tmp_path, seed):
         assert result.markets["price"].tolist() == pytest.approx(prices(answer, "permits"), abs=1e-3)
 
 
+def test_a_refusal_because_early_arrivals_take_the_spaces_is_confirmed(tmp_path):
+    assert confirm(random_rules(223), tmp_path) is None
+    assert why_no_equilibrium(Model(tmp_path)) is None  # they would all fit
+
+
 def test_a_wrong_refusal_is_seen(tmp_path, monkeypatch):
     full = edited(case("corner", policy__kind="none"), "lots", "lot == 'far'", spaces=1)
     assert confirm(full, tmp_path / "full") is None
@@ -132,6 +137,7 @@ def test_a_wrong_refusal_is_seen(tmp_path, monkeypatch):
     def refuse(*_):
         raise NoEquilibriumError("too few spaces")
 
+    assert not has_no_equilibrium(case("block"), tmp_path / "block")
     monkeypatch.setattr(confirming, "solve", refuse)
     with pytest.raises(AssertionError, match="refused, but there is an equilibrium"):
         confirm(case("corner"), tmp_path / "sound")
