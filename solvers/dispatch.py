@@ -101,8 +101,6 @@ def _solve_scenario(
         matching_rows(scenario, against.scenario if isinstance(against, Result) else against)
     with stage("Finding the routes"):
         problem = _compiled(scenario, functions or CostFunctions(), earlier)
-    if formulation is None and settings.name is None and not settings.options:
-        formulation = REDUCED  # TEMPORARY, until the Pyomo formulations read the new core
     our_choice = (
         formulation is None and settings.name is None and not (settings.options or settings.time_limit)
     )

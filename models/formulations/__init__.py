@@ -84,7 +84,7 @@ def follow_parameters(model: Model) -> None:
 
     original, old = original_of(model), model.layout.problem
     if scenario := changed_scenario(model):
-        problem = compile_problem(scenario, old.delays.functions, original.allocation == "variable", old)
+        problem = compile_problem(scenario, old.functions, original.allocation == "variable", old)
         restate(model, recorded(problem, original.formulation, original.allocation))
 
 

@@ -8,10 +8,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from parkpermit.errors import InputError
-from parkpermit.models.formulations.flows import entering
+from parkpermit.models.formulations.components import by_arc, has, set_of
+from parkpermit.models.formulations.costs import fixed_cost
 from parkpermit.models.formulations.kinds import Key, Model
-from parkpermit.models.formulations.sets import set_of
+from parkpermit.models.formulations.limits import given_in, is_all_given, price_of, total_given
+from parkpermit.models.formulations.parameters import class_size
 from parkpermit.models.formulations.values import start_at_free_flow
+from parkpermit.models.parking.compiling import reads_the_allocation
+from parkpermit.models.parking.policies import PERMITS
 from parkpermit.models.parking.problem import Problem
 
 _SPRINKLED = 1e-3  # of a row's people
@@ -19,9 +23,17 @@ _SPRINKLED = 1e-3  # of a row's people
 
 def with_every_class(problem: Problem) -> Problem:
     """Close to its allocation, with somebody in each class: a model leaves out choices that nobody has."""
-    if not problem.policy.tradable or problem.policy.limit is None:
+    if not (problem.policy.has_holders and problem.scenario.issued_permits):
         raise InputError(
             'There is no allocation to choose: set policy.kind = "permits", and issue some permits.'
+        )
+    if problem.chain.is_sharp:
+        raise InputError(
+            "The allocation cannot be a decision at an infinite scale. Give large finite scales."
+        )
+    if reads_the_allocation(problem.scenario):
+        raise InputError(
+            "The allocation cannot be a decision where a rule names the column 'permits'. Let it name holder."
         )
     people, exists = problem.users.sum(axis=1), problem.chain.class_state >= 0
     holders = problem.users[:, 1]
@@ -40,12 +52,16 @@ def add_allocation(model: Model) -> None:
         set_of(rows, 1),
         bounds=lambda m, row: (0 if (row, "non_holder") in m.classes else m.users[row], m.users[row]),
     )
+    held = layout.problem.scenario.total_permits
+    if has(model, "permits"):
+        held = model.permits - layout.problem.scenario.settings.policy.auctioned
     model.permit_total = pyo.Constraint(
-        expr=sum(model.holders.values()) == model.permits - layout.problem.scenario.settings.policy.auctioned
-        if rows
-        else pyo.Constraint.Skip
+        expr=sum(model.holders.values()) == held if rows else pyo.Constraint.Skip
     )
-    model.class_size = pyo.Expression(model.classes, rule=lambda m, *who: entering(m, {}, who))
+    model.class_size = pyo.Expression(model.classes, rule=lambda m, *who: class_size(m, who))
+    for family in layout.rule_limits.values():
+        if is_all_given(model, family):
+            model.component(family.names.size).set_value(total_given(model, family))
     for who in model.classes:
         model.flow_conservation[who] = model.point_flow[who] == model.class_size[who]
     add_class_costs(model)
@@ -55,21 +71,20 @@ def add_allocation(model: Model) -> None:
 def add_class_costs(model: Model) -> None:
     """expected_cost[point] = the sum over its arcs of  share * (outlay + expected_cost[the next point]).
 
-    An outlay is a cost without the prior and the shadow prices, which nobody pays. A holder's class_cost (53)
-    and class_logsum are less the price of a permit in each market.
+    An outlay is a cost without the prior, the tastes and the shadow prices, which nobody pays. class_cost (53)
+    and class_logsum are less the class's `endowment`, the worth of what it is given in the markets.
     """
-    layout, prior = model.layout, model.layout.problem.chain.prior
-    costs = {"mode": model.mode_cost, "lot": model.lot_cost, "route": model.route_cost}
-    unpaid: dict[Key, list[Any]] = defaultdict(list)
-    for lot, limit in layout.lot_limits.items():
-        for arc, amount in limit.takes.items():
-            unpaid[arc].append(amount * model.lot_price[lot])
+    layout, problem = model.layout, model.layout.problem
+    cost, taste, first = by_arc(model, "cost"), fixed_cost(model, "taste"), problem.resources.prices.start
+    unpaid = {key: [float(problem.chain.prior[arc.number]), taste[key]] for key, arc in layout.arcs.items()}
+    for limit in layout.limits:
+        for arc, amount in limit.takes.items() if problem.limits.shadow[limit.number - first] else ():
+            unpaid[arc].append(amount * price_of(model, limit))
     model.expected_cost = pyo.Var(model.points)
 
     def onward(key: Key) -> Any:
-        arc = layout.arcs[key]
-        cost = costs[arc.choice][key] - float(prior[arc.number]) - sum(unpaid[key])
-        return cost - model.logsum[arc.head] + model.expected_cost[arc.head] if arc.head else cost
+        outlay, head = cost[key] - sum(unpaid[key]), layout.arcs[key].head
+        return outlay - model.logsum[head] + model.expected_cost[head] if head else outlay
 
     model.cost_ahead = pyo.Constraint(
         model.points,
@@ -78,12 +93,24 @@ def add_class_costs(model: Model) -> None:
             == sum(m.chance[arc] * onward(arc) for arc in layout.points[point].arcs_out)
         ),
     )
-    idle = int(layout.problem.limits.held.sum()) - len(layout.markets)  # markets that nobody can use
-    sale = sum(model.permit_price[t] for t in layout.markets) + idle * model.price_floor
-    model.permit_value = pyo.Expression(expr=sale)
+    _add_endowments(model)
     for name, value in (("class_cost", model.expected_cost), ("class_logsum", model.logsum)):
-        net = {who: value[who] - (model.permit_value if who[1] == "holder" else 0) for who in model.classes}
+        net = {who: value[who] - model.endowment[who] for who in model.classes}
         model.add_component(name, pyo.Expression(model.classes, initialize=net))
     model.total_cost = pyo.Expression(
         expr=sum(model.class_size[c] * model.class_cost[c] for c in model.classes)
     )
+
+
+def _add_endowments(model: Model) -> None:
+    """endowment[class] = the sum over markets of  given * price.  A market that nobody can use is at its floor."""
+    problem = model.layout.problem
+    first, prices = problem.resources.prices.start, problem.limits.floor.tolist()
+    for limit in model.layout.limits:
+        prices[limit.number - first] = price_of(model, limit)
+    worth: dict[Key, list[Any]] = defaultdict(list)
+    for row in np.flatnonzero(problem.limits.paid):
+        for who, amount in given_in(model, row).items():
+            worth[who].append(amount * prices[row])
+    model.endowment = pyo.Expression(model.classes, rule=lambda _, *who: sum(worth[who]))
+    model.permit_value = pyo.Expression(expr=sum(prices[row] for row in problem.limit_places.rule(PERMITS)))

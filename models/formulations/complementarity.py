@@ -9,18 +9,19 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
+from parkpermit.models.formulations.components import add_family, arc_flows, by_arc, entry, has, joined
 from parkpermit.models.formulations.conditions import add_costs, add_prices, add_times
-from parkpermit.models.formulations.flows import (
-    add_operator,
-    arc_flows,
-    entering,
-    flow_model,
-    has_set_price,
+from parkpermit.models.formulations.flows import entering, flow_model
+from parkpermit.models.formulations.kinds import Key, Model
+from parkpermit.models.formulations.layout import LimitFamily
+from parkpermit.models.formulations.limits import (
+    add_sales,
+    ceiling_of,
+    floor_of,
     net_demand,
+    price_of,
+    size_of,
 )
-from parkpermit.models.formulations.kinds import Model
-from parkpermit.models.formulations.parameters import in_period
-from parkpermit.models.formulations.sets import joined, per_market
 from parkpermit.models.formulations.values import start_at_free_flow
 from parkpermit.models.parking.problem import Problem
 
@@ -31,12 +32,13 @@ def formulate(problem: Problem) -> Model:
     add_prices(model)
     add_costs(model)
     add_point_flows(model)
-    add_mode_choice(model)
-    add_lot_choice(model)
-    add_route_choice(model)
+    for choice in model.layout.choices:
+        add_logit(model, choice)
     add_logsums(model)
-    add_lot_prices(model)
-    add_markets(model)
+    if problem.chain.is_sharp:
+        add_cheapest_choices(model)
+    for family in model.layout.limit_families:
+        add_clearing(model, family)
     start_at_free_flow(model)
     return model
 
@@ -45,42 +47,27 @@ def add_point_flows(model: Model) -> None:
     """point_flow X = the people who start at a point, or come to it (A5)."""
     flow = arc_flows(model)
     for variable in flow.values():
-        variable.domain = pyo.Reals  # the logit keeps flows positive, and a bound would only hinder
+        variable.domain = pyo.Reals  # the conditions keep flows positive, and a bound would only hinder
     model.point_flow = pyo.Var(model.points)
     model.flow_conservation = pyo.Constraint(
         model.points, rule=lambda m, *point: m.point_flow[point] == entering(m, flow, point)
     )
 
 
-def add_mode_choice(model: Model) -> None:
-    """A class splits over its modes:  mode_flow = X * exp(-mode_scale * (mode_cost - V))."""
-    model.mode_share = _logit(model, model.mode_cost)
-    model.mode_choice = pyo.Constraint(
-        model.mode_choices,
-        rule=lambda m, row, status, mode: (
-            m.mode_flow[row, status, mode] == m.point_flow[row, status] * m.mode_share[row, status, mode]
-        ),
-    )
+def add_logit(model: Model, choice: str) -> None:
+    """People split over their modes, lots or links:  flow = X * exp(-scale * (cost - V))."""
+    layout, flow, cost = model.layout, model.component(f"{choice}_flow"), model.component(f"{choice}_cost")
+    tails = {arc: layout.arcs[arc].tail for arc in layout.arcs_of(choice)}
+    tails = {arc: point for arc, point in tails.items() if not layout.points[point].is_sharp}
 
+    def logit(arc: Key) -> Any:
+        return pyo.exp(-layout.points[tails[arc]].scale * (cost[arc] - model.logsum[tails[arc]]))
 
-def add_lot_choice(model: Model) -> None:
-    """Those who pick a lot before they set out:  lot_flow = X * exp(-lot_scale * (lot_cost - V))."""
-    model.lot_share = _logit(model, model.lot_cost)
-    model.lot_choice = pyo.Constraint(
-        model.lot_choices,
-        rule=lambda m, row, mode, *lot: (
-            m.lot_flow[row, mode, *lot] == m.point_flow[row, mode] * m.lot_share[row, mode, *lot]
-        ),
-    )
+    def chosen(arc: Key) -> Any:
+        return flow[arc] == model.point_flow[tails[arc]] * share[arc]
 
-
-def add_route_choice(model: Model) -> None:
-    """At a node i, a commodity k takes the link to j:  route_flow = X * exp(-scale * (route_cost - V))."""
-    model.route_share = _logit(model, model.route_cost)
-    model.route_choice = pyo.Constraint(
-        model.route_choices,
-        rule=lambda m, k, i, *j: m.route_flow[k, i, *j] == m.point_flow[k, i] * m.route_share[k, i, *j],
-    )
+    share = add_family(model, f"{choice}_share", pyo.Expression, tails, logit)
+    add_family(model, f"{choice}_choice", pyo.Constraint, tails, chosen)
 
 
 def add_logsums(model: Model) -> None:
@@ -88,57 +75,58 @@ def add_logsums(model: Model) -> None:
 
     That is stated as a logarithm, which is nearly linear in V and holds however few people pass.
     """
-    points = model.layout.points
-    model.chance = joined(pyo.Expression, model.route_share, model.lot_share, model.mode_share)
-    model.logit_choice = joined(pyo.Constraint, model.route_choice, model.lot_choice, model.mode_choice)
-    model.chances_sum_to_one = pyo.Constraint(
-        model.points,
-        rule=lambda m, *point: pyo.log(sum(m.chance[arc] for arc in points[point].arcs_out)) == 0,
-    )
+    points = {key: point for key, point in model.layout.points.items() if not point.is_sharp}
+    model.chance = joined(pyo.Expression, by_arc(model, "share"))
+    model.logit_choice = joined(pyo.Constraint, by_arc(model, "choice"))
+
+    def sum_to_one(key: Key) -> Any:
+        return pyo.log(sum(model.chance[arc] for arc in points[key].arcs_out)) == 0
+
+    add_family(model, "chances_sum_to_one", pyo.Constraint, points, sum_to_one)
 
 
-def add_lot_prices(model: Model) -> None:
-    """present <= spaces  _|_  lot_price >= 0   (27, 28)."""
-    model.lot_limit = Complementarity(
-        model.limited_lots,
-        rule=lambda m, *lot: complements(
-            m.present[lot] <= in_period(m, "spaces", *lot), m.lot_price[lot] >= 0
-        ),
-    )
+def add_cheapest_choices(model: Model) -> None:
+    """At an infinite scale V is the least cost (Wardrop):  cost - V >= 0  _|_  flow >= 0,  and all go on."""
+    flow, cost = arc_flows(model), by_arc(model, "cost")
+    points = {key: point for key, point in model.layout.points.items() if point.is_sharp}
+    tails = {arc: key for key, point in points.items() for arc in point.arcs_out}
+
+    def is_cheapest_or_unused(arc: Key) -> Any:
+        return complements(cost[arc] - model.logsum[tails[arc]] >= 0, flow[arc] >= 0)
+
+    def all_go_on(key: Key) -> Any:
+        return sum(flow[arc] for arc in points[key].arcs_out) == model.point_flow[key]
+
+    add_family(model, "cheapest_choice", Complementarity, tails, is_cheapest_or_unused)
+    add_family(model, "all_go_on", pyo.Constraint, points, all_go_on)
 
 
-def add_markets(model: Model) -> None:
-    """In each market (A27, A28), and likewise for the shared spaces under booking:
+def add_clearing(model: Model, family: LimitFamily) -> None:
+    """For the lots' spaces (27, 28), the permits (A27, A28), and each other limit:
 
-    permits_used - operator_sales <= permits  _|_  permit_price >= price_floor
-    permit_price <= price_ceiling             _|_  operator_sales >= 0
+    used - operator's sales <= size   _|_  price >= floor
+    price <= ceiling                  _|_  operator's sales >= 0
 
     Where floor and ceiling are equal, both are equations.
     """
-    layout = model.layout
-    if not layout.markets:
-        return
-    add_operator(model)
-    price, size = model.component(layout.market.price), model.component(layout.market.size)
-    if has_set_price(model):
-        model.permit_market = per_market(model, pyo.Constraint, lambda t: net_demand(model, t) == size)
-        model.price_cap = per_market(model, pyo.Constraint, lambda t: price[t] == model.price_ceiling)
-        return
-    floor = model.price_floor if layout.problem.policy.floor else 0
-    cleared = per_market(
-        model, Complementarity, lambda t: complements(net_demand(model, t) <= size, price[t] >= floor)
-    )
-    model.add_component(layout.market.limit, cleared)
-    if model.component("operator_sales") is not None:
-        model.price_cap = per_market(
-            model,
-            Complementarity,
-            lambda t: complements(price[t] <= model.price_ceiling, model.operator_sales[t] >= 0),
-        )
+    add_sales(model, family)
+    names, limits = family.names, family.limits
+    floor, ceiling = floor_of(model, family) if family.floor else 0, ceiling_of(model, family)
 
+    def clears(place: Key) -> Any:
+        limit = limits[place]
+        demand, size = net_demand(model, limit), size_of(model, limit)
+        if family.has_set_price:
+            return demand == size
+        return complements(demand <= size, price_of(model, limit) >= floor)
 
-def _logit(model: Model, cost: Any) -> Any:
-    def share(m: Model, *arc: Any) -> Any:
-        return pyo.exp(-m.layout.points[arc[:2]].scale * (cost[arc] - m.logsum[arc[:2]]))
+    def is_capped(place: Key) -> Any:
+        price = price_of(model, limits[place])
+        if family.has_set_price:
+            return price == ceiling
+        return complements(price <= ceiling, entry(model, names.sales, place) >= 0)
 
-    return pyo.Expression(cost.index_set(), rule=share)
+    kind = pyo.Constraint if family.has_set_price else Complementarity
+    add_family(model, names.limit, kind, limits, clears)
+    if has(model, names.sales):
+        add_family(model, names.cap, kind, limits, is_capped)

@@ -1,28 +1,26 @@
 """`convex`: an entropy program of Beckmann's and Fisk's kind. The multipliers of its limits are the prices.
 
     minimise    congestion + fixed costs + entropy + corrections
-    subject to  flow_conservation, link_total, lot_limit, permit_market (or booking_market)
+    subject to  flow_conservation, link_total, lot_limit, and the limits of the policy's rules
 
 The paper has no such program. For the optimum, `congestion` is the cost of all delay instead of its integral,
 and the program need not be convex.
 """
 
-from typing import Any
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import is_constant
 
-from parkpermit.models.formulations.flows import (
-    add_exposures,
-    add_flow_conservation,
-    add_limits,
-    arc_flows,
-    flow_model,
-    load_of,
-    split,
-)
+from parkpermit.models.formulations.components import arc_flows, has
+from parkpermit.models.formulations.costs import fixed_cost
+from parkpermit.models.formulations.curves import Fitted
+from parkpermit.models.formulations.delays import add_exposures, fit_error, integral_of, load_of, minutes_of
+from parkpermit.models.formulations.flows import add_flow_conservation, add_limits, flow_model, split
 from parkpermit.models.formulations.kinds import Key, Model
-from parkpermit.models.formulations.parameters import fixed_cost
+from parkpermit.models.formulations.layout import Limit
+from parkpermit.models.formulations.limits import ceiling_of, floor_of
 from parkpermit.models.formulations.values import start_at_free_flow
 from parkpermit.models.parking.problem import Problem
 
@@ -40,10 +38,12 @@ def formulate(problem: Problem) -> Model:
     add_limits(model)
     model.congestion = pyo.Expression(expr=congestion(model))
     model.fixed_costs = pyo.Expression(expr=fixed_costs(model))
-    model.mode_entropy = pyo.Expression(expr=entropy(model, model.classes))
-    model.lot_entropy = pyo.Expression(expr=entropy(model, model.nests))
-    model.route_entropy = pyo.Expression(expr=entropy(model, model.route_nodes))
-    model.entropy = pyo.Expression(expr=model.mode_entropy + model.lot_entropy + model.route_entropy)
+    for layer in model.layout.choices:  # mode_entropy, lot_entropy, route_entropy and so on
+        points = model.layout.points_of(layer)
+        model.add_component(f"{layer}_entropy", pyo.Expression(expr=entropy(model, points)))
+    model.entropy = pyo.Expression(
+        expr=sum(model.component(f"{one}_entropy") for one in model.layout.choices)
+    )
     model.corrections = pyo.Expression(expr=corrections(model))
     model.potential = pyo.Objective(
         expr=model.congestion + model.fixed_costs + model.entropy + model.corrections
@@ -54,7 +54,7 @@ def formulate(problem: Problem) -> Model:
 
 
 def congestion(model: Model) -> Any:
-    """The sum over roads (21) and searches (24) of  B * the integral of t(y) dy, from 0 to the load.
+    """The sum over roads (21), searches (24) and rules' delays of  B * the integral of t(y) dy, from 0 to the load.
 
     B is the highest value of a minute among those who suffer the delay. For the optimum it is the sum of
     exposure * t(load), and the first call adds the variable `exposure`.
@@ -62,11 +62,11 @@ def congestion(model: Model) -> Any:
     Args:
         model: A model that has its flows and `add_limits`.
     """
-    if not model.layout.problem.policy.tolled:
-        return sum(_highest(model, delay) * _integral(model, delay) for delay in model.delays)
+    if not model.layout.problem.tolled:
+        return sum(_highest(model, delay) * integral_of(model, delay) for delay in model.delays)
     if model.component("exposure") is None:
         add_exposures(model)
-    return sum(model.exposure[delay] * _minutes(model, delay) for delay in model.delays)
+    return sum(model.exposure[delay] * minutes_of(model, delay) for delay in model.delays)
 
 
 def fixed_costs(model: Model) -> Any:
@@ -79,10 +79,11 @@ def fixed_costs(model: Model) -> Any:
     """
     cost = fixed_cost(model)
     total = sum(cost[arc] * flow for arc, flow in arc_flows(model).items())
-    if model.component("operator_sales") is not None:
-        total += model.price_ceiling * sum(model.operator_sales.values())
-    if model.component("operator_purchases") is not None:
-        total -= model.price_floor * sum(model.operator_purchases.values())
+    for family in model.layout.limit_families:
+        if has(model, family.names.sales):
+            total += ceiling_of(model, family) * sum(model.component(family.names.sales).values())
+        if has(model, family.names.purchases):
+            total -= floor_of(model, family) * sum(model.component(family.names.purchases).values())
     return total
 
 
@@ -90,6 +91,7 @@ def entropy(model: Model, points: Any = None) -> Any:
     """The sum over points of  (sum of x ln x - X ln X) / scale,  X being the total of the point's flows x.
 
     Its derivative in x is ln(x / X) / scale, the term of (33) and (51) that makes each split a logit.
+    A point whose scale is infinite has none.
 
     Args:
         model: A model that began as `flow_model`.
@@ -98,7 +100,7 @@ def entropy(model: Model, points: Any = None) -> Any:
     flow, terms = arc_flows(model), []
     for key in model.points if points is None else points:
         point = model.layout.points[key]
-        if len(point.arcs_out) > 1:
+        if len(point.arcs_out) > 1 and not point.is_sharp:
             parts, total = split(flow, point.arcs_out)
             terms.append((sum(x * pyo.log(x) for x in parts) - total * pyo.log(total)) / point.scale)
     return sum(terms)
@@ -113,60 +115,69 @@ def corrections(model: Model) -> Any:
     lower value of time, and to the cars that stay on in a lot without searching. The optimum needs only the
     first, as  exposure * (curve_error + slope_error * load).
 
+    A queue's dual likewise charges all at the highest value of time, and last_queue gives the excess back.
+
     Args:
         model: A model that has its flows and its `congestion`.
     """
     layout = model.layout
-    fitted = [key for key, delay in layout.delays.items() if delay.curve and not delay.curve.exact]
-    if layout.problem.policy.tolled:
-        return sum(
-            model.exposure[key] * (model.curve_error[key] + model.slope_error[key] * load_of(model, key))
-            for key in fitted
-        )
+    fitted = [
+        key
+        for key, delay in layout.delays.items()
+        if isinstance(delay.curve, Fitted) and not delay.curve.exact
+    ]
+    if layout.problem.tolled:
+        return sum(model.exposure[key] * fit_error(model, key) for key in fitted)
     flow = arc_flows(model)
-    mended = sum(_highest(model, key) * model.curve_error[key] * load_of(model, key) for key in fitted)
+    mended = sum(_highest(model, key) * fit_error(model, key) * load_of(model, key) for key in fitted)
+    excesses = [(model.last_minutes[key], _overcharged(model, flow, key)) for key in model.delays]
+    excesses += [
+        (model.last_queue[queue.names.limit, *queue.place], _overcharged_in_queue(flow, queue))
+        for queue in layout.queues
+    ]
     # Pyomo nests a sum of terms that have no variable one level a term, which a town's roads would overflow.
-    over = {key: _overcharged(model, flow, key) for key in model.delays}
-    return mended - sum(model.last_minutes[key] * one for key, one in over.items() if not is_constant(one))
+    return mended - sum(minutes * excess for minutes, excess in excesses if not is_constant(excess))
 
 
-def _integral(model: Model, delay: Key) -> Any:
-    """Under direct cruising:  search_minutes * x + scan * (-x - N ln(1 - x / N)),  with x = N - vacant."""
-    if curve := model.layout.delays[delay].curve:
-        return curve.integral(load_of(model, delay))
-    least, scan = model.layout.search_times(delay)
-    spaces, vacant = model.spaces[delay[1]], model.vacant[delay[1:]]
-    return (least - scan) * (spaces - vacant) - scan * spaces * pyo.log(vacant / spaces)
+class _Loss(NamedTuple):
+    """So many minutes, at a group's value of time."""
+
+    group: str
+    minutes: float
+
+    def worth(self, model: Model) -> Any:
+        return model.value_of_time[self.group] * (self.minutes / 60)
 
 
-def _minutes(model: Model, delay: Key) -> Any:
-    """Under direct cruising:  search_minutes + scan * x / (N - x)."""
-    if curve := model.layout.delays[delay].curve:
-        return curve.minutes(load_of(model, delay))
-    least, scan = model.layout.search_times(delay)
-    return least - scan + scan * model.spaces[delay[1]] / model.vacant[delay[1:]]
+def _dearest(model: Model, key: Key) -> _Loss:
+    """The greatest loss by a minute of the delay, for each unit that the loser adds to its load."""
+    delay, arcs = model.layout.delays[key], model.layout.arcs
+    losses = dict.fromkeys(
+        _Loss(arcs[arc].group, weight / delay.adds.get(arc, 1.0)) for arc, weight in delay.suffers.items()
+    )
+    return max(losses, key=lambda loss: model.value_of_time[loss.group].value * loss.minutes)
 
 
-def _dearest(model: Model, delay: Key) -> tuple[str, float]:
-    """The group that loses most by a minute of the delay, and that minute's weight."""
-    layout = model.layout
-    sufferers = {(layout.arcs[arc].group, weight): 0 for arc, weight in layout.delays[delay].suffers.items()}
-    return max(sufferers, key=lambda one: model.value_of_time[one[0]].value * one[1])
-
-
-def _highest(model: Model, delay: Key) -> Any:
-    group, weight = _dearest(model, delay)
-    return model.value_of_time[group] * (weight / 60)
+def _highest(model: Model, key: Key) -> Any:
+    return _dearest(model, key).worth(model)
 
 
 def _overcharged(model: Model, flow: dict[Key, Any], key: Key) -> Any:
-    delay, value, (dearest, weight) = model.layout.delays[key], model.value_of_time, _dearest(model, key)
-    alike: dict[tuple[float, str, float], list[Any]] = {}
-    for arc, adds in delay.adds.items():
-        own = model.layout.arcs[arc].group, delay.suffers.get(arc, 0.0)
-        if own != (dearest, weight * adds):
-            alike.setdefault((weight * adds, *own), []).append(flow[arc])
+    """The sum of x * (what the integral charges - what is suffered), for a minute of the delay."""
+    delay, dearest = model.layout.delays[key], _dearest(model, key)
+    alike = defaultdict(list)
+    for arc in delay.adds | delay.suffers:
+        charged = _Loss(dearest.group, dearest.minutes * delay.adds.get(arc, 0.0))
+        suffered = _Loss(model.layout.arcs[arc].group, delay.suffers.get(arc, 0.0))
+        if charged != suffered:
+            alike[charged, suffered].append(flow[arc])
     return sum(
-        (value[dearest] * charged - value[group] * suffered) / 60 * sum(people)
-        for (charged, group, suffered), people in alike.items()
+        (charged.worth(model) - suffered.worth(model)) * sum(people)
+        for (charged, suffered), people in alike.items()
     )
+
+
+def _overcharged_in_queue(flow: dict[Key, Any], queue: Limit) -> Any:
+    highest = queue.dual_per_price
+    excess = {arc: highest * queue.takes.get(arc, 0.0) - borne for arc, borne in queue.bears.items()}
+    return sum(amount * flow[arc] for arc, amount in excess.items() if amount)

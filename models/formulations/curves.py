@@ -1,108 +1,143 @@
 """Time functions in a form that an algebraic model can state and integrate.
 
-A BPR function with a whole power is kept exactly. Any other (the Poisson search time, a fractional power,
-a user's own function) is fitted by a sum of rising terms with non-negative weights, so its integral is
-convex. The fit's error at the equilibrium is then corrected: see `values.correct_at`.
+A curve with a closed form is kept exactly. Any other (the Poisson search time, a fractional power, a user's
+own function) is fitted: by a hyperbola if it has a pole, and else by a sum of rising terms with non-negative
+weights. So every integral is convex. The fit's error at the equilibrium is then corrected: see `values`.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pyomo.environ as pyo
 
 from parkpermit.models.arrays import Floats
-from parkpermit.models.parking.problem import Problem
-from parkpermit.models.parking.times import bpr_minutes
+from parkpermit.models.equilibrium.curves import Curve
+from parkpermit.models.equilibrium.delays import Delays
+
+Form: TypeAlias = Any  # an `Exact`, a `Pole` or a `Fitted`
 
 # Loads are in units of a road's capacity or a lot's spaces.
 _SAMPLES = np.concatenate(
     [[0], np.geomspace(1e-4, 0.04, 8), np.arange(2, 61) / 40, np.geomspace(1.6, 12, 24)]
 )
 _POWERS = (1, 2, 3, 4, 5, 6, 8)
-_STEPS = (  # the centre and width of each sigmoid
-    *((0.0, width) for width in (0.001, 0.004, 0.016, 0.06, 0.25, 1.0, 4.0)),
-    *((k / 5, 0.4) for k in range(1, 16)),
-    *((k / 10, 0.15) for k in range(1, 16)),
-    *((k / 20, 0.06) for k in range(10, 25)),
+
+
+class Step(NamedTuple):
+    """A sigmoid, z / sqrt(1 + z^2) with z = (use - centre) / width. Unlike the logistic, it cannot overflow."""
+
+    centre: float
+    width: float
+
+    def height(self, use: Any) -> Any:
+        return (use - self.centre) / self.width / self._root(use)
+
+    def slope(self, use: Any) -> Any:
+        return 1 / (self.width * self._root(use) ** 3)
+
+    def area(self, use: Any) -> Any:
+        return self.width * self._root(use)
+
+    def _root(self, use: Any) -> Any:
+        return (1 + ((use - self.centre) / self.width) ** 2) ** 0.5
+
+
+_STEPS = (
+    *(Step(0.0, width) for width in (0.001, 0.004, 0.016, 0.06, 0.25, 1.0, 4.0)),
+    *(Step(k / 5, 0.4) for k in range(1, 16)),
+    *(Step(k / 10, 0.15) for k in range(1, 16)),
+    *(Step(k / 20, 0.06) for k in range(10, 25)),
 )
 
 
 @dataclass(frozen=True)
-class Curve:
-    """t(x) = constant + sum of a u^k + sum of b z / sqrt(1 + z^2), u = x / size and z = (u - centre) / width.
+class Exact:
+    """A load is a number or a Pyomo expression, here and in `Fitted`."""
 
-    Unlike the logistic, this sigmoid cannot overflow. A load is a number or a Pyomo expression.
-    """
+    curve: Curve
+    exact: bool = True
+
+    def minutes(self, load: Any) -> Any:
+        return self.curve.minutes(load)
+
+    def slope(self, load: Any) -> Any:
+        return self.curve.slope(load)
+
+    def integral(self, load: Any) -> Any:
+        return self.curve.integral(load, log=pyo.log)
+
+
+@dataclass(frozen=True)
+class Pole:
+    """t(x) = least + rise * x / (pole - x)."""
+
+    size: float
+    pole: float
+    least: float
+    rise: float
+    exact: bool
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """t(x) = constant + a weighted sum of powers and steps of the use, x / size."""
 
     size: float
     constant: float
-    powers: tuple[tuple[float, int], ...]  # a, k
-    steps: tuple[tuple[float, float, float], ...] = ()  # b, centre, width
+    powers: dict[int, float]  # the weight of each
+    steps: dict[Step, float]
     exact: bool = False
 
     def minutes(self, load: Any) -> Any:
         use = load / self.size
-        rises = [weight * use**power for weight, power in self.powers]
-        rises += [weight * _sigmoid((use - centre) / width) for weight, centre, width in self.steps]
+        rises = [weight * use**power for power, weight in self.powers.items()]
+        rises += [weight * step.height(use) for step, weight in self.steps.items()]
         return self.constant + sum(rises)
 
     def slope(self, load: Any) -> Any:
         use = load / self.size
-        slopes = [weight * power * use ** (power - 1) for weight, power in self.powers]
-        slopes += [
-            weight / width * (1 + ((use - centre) / width) ** 2) ** -1.5
-            for weight, centre, width in self.steps
-        ]
+        slopes = [weight * power * use ** (power - 1) for power, weight in self.powers.items()]
+        slopes += [weight * step.slope(use) for step, weight in self.steps.items()]
         return sum(slopes) / self.size
 
     def integral(self, load: Any) -> Any:
         """An antiderivative of `minutes`."""
         use = load / self.size
-        areas = [weight / (power + 1) * use ** (power + 1) for weight, power in self.powers]
-        areas += [
-            weight * width * (1 + ((use - centre) / width) ** 2) ** 0.5
-            for weight, centre, width in self.steps
-        ]
+        areas = [weight / (power + 1) * use ** (power + 1) for power, weight in self.powers.items()]
+        areas += [weight * step.area(use) for step, weight in self.steps.items()]
         return self.constant * load + self.size * sum(areas)
 
 
-def curves_of(problem: Problem, wanted: list[int]) -> list[Curve]:
-    """The curves of these delays."""
-    delays, roads = problem.delays, problem.delays.roads
-    is_bpr = delays.functions.road_minutes is bpr_minutes
-    exact = {i for i in wanted if is_bpr and i < len(delays.roads.power) and roads.power[i] % 1 == 0}
-    if len(exact) < len(wanted):
-        with np.errstate(all="ignore"):
-            samples = np.array([delays.minutes(share * delays.size) for share in _SAMPLES])
-    return [
-        _bpr(*(float(column[i]) for column in roads))
-        if i in exact
-        else _fit(float(delays.size[i]), samples[:, i], bounded=np.isfinite(delays.ceiling[i]))
-        for i in wanted
-    ]
+def forms_of(delays: Delays, wanted: list[int]) -> list[Form]:
+    """Of these delays."""
+    with np.errstate(all="ignore"):
+        samples = np.array([delays.minutes(share * delays.size) for share in _SAMPLES])
+        half_way = delays.minutes(np.where(np.isfinite(delays.pole), delays.pole, 0.0))
+    closed = np.concatenate([np.zeros(0, bool), *(curve.closed_form for curve in delays.curves)]).tolist()
+
+    def form_of(delay: int) -> Form:
+        size, pole, least = float(delays.size[delay]), float(delays.pole[delay]), float(samples[0, delay])
+        if np.isfinite(pole):
+            return Pole(size, pole, least, float(half_way[delay]) - least, exact=closed[delay])
+        if (samples[:, delay] == least).all():
+            return Fitted(size, least, {}, {}, exact=closed[delay])
+        if closed[delay]:
+            return Exact(delays.curve(delay))
+        return _fit(size, samples[:, delay], bounded=np.isfinite(delays.ceiling[delay]))
+
+    return [form_of(delay) for delay in wanted]
 
 
-def _sigmoid(z: Any) -> Any:
-    return z / (1 + z**2) ** 0.5
-
-
-def _bpr(minutes: float, capacity: float, alpha: float, power: float) -> Curve:
-    if power == 0 or minutes * alpha == 0:
-        return Curve(capacity, minutes * (1 + alpha), (), exact=True)
-    return Curve(capacity, minutes, ((minutes * alpha, int(power)),), exact=True)
-
-
-def _fit(size: float, minutes: Floats, bounded: bool) -> Curve:
+def _fit(size: float, minutes: Floats, bounded: bool) -> Fitted:
     """Fits slopes as well as times, since the slope's error sets how fast corrections settle."""
     from scipy.optimize import nnls
 
     use, minutes = _SAMPLES[np.isfinite(minutes)], minutes[np.isfinite(minutes)]
     if np.ptp(minutes) == 0:
-        return Curve(size, float(minutes[0]), ())
+        return Fitted(size, float(minutes[0]), {}, {})
     powers = () if bounded else _POWERS
-    terms = np.column_stack(
-        [use**power for power in powers] + [_sigmoid((use - centre) / width) for centre, width in _STEPS]
-    )
+    terms = np.column_stack([use**power for power in powers] + [step.height(use) for step in _STEPS])
     table = np.column_stack([terms - terms[0], minutes - minutes[0]])
     # Errors count in proportion to the rise so far, or to the rise at capacity if that is more.
     rise = np.maximum(table[:, -1], np.interp(1.0, use, table[:, -1]) or 0.01 * np.ptp(minutes))[:, None]
@@ -111,9 +146,9 @@ def _fit(size: float, minutes: Floats, bounded: bool) -> Curve:
     norms = np.linalg.norm(rows[:, :-1], axis=0)
     weights = nnls(rows[:, :-1] / norms, rows[:, -1], maxiter=5000)[0] / norms
     of_powers, of_steps = weights[: len(powers)].tolist(), weights[len(powers) :].tolist()
-    return Curve(
+    return Fitted(
         size,
-        float(minutes[0] - terms[0] @ weights),
-        tuple((weight, power) for weight, power in zip(of_powers, powers, strict=True) if weight),
-        tuple((weight, *step) for weight, step in zip(of_steps, _STEPS, strict=True) if weight),
+        constant=float(minutes[0] - terms[0] @ weights),
+        powers={power: weight for power, weight in zip(powers, of_powers, strict=True) if weight},
+        steps={step: weight for step, weight in zip(_STEPS, of_steps, strict=True) if weight},
     )

@@ -6,15 +6,20 @@ Numbers in brackets are equations of Yu, Gao, Song and Du (2025). The sets are d
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
+from parkpermit.models.arrays import Ints
+from parkpermit.models.formulations.components import arc_flows, set_of, weighted
+from parkpermit.models.formulations.costs import add_rules_to_read
+from parkpermit.models.formulations.delays import add_corrections, add_rooms, add_rule_delays
 from parkpermit.models.formulations.kinds import Key, Kind, Model
 from parkpermit.models.formulations.layout import ModelIndex
-from parkpermit.models.formulations.parameters import add_parameters, in_period
-from parkpermit.models.formulations.sets import add_sets, per_market, set_of
+from parkpermit.models.formulations.limits import add_limit, add_use
+from parkpermit.models.formulations.parameters import add_parameters, class_size
+from parkpermit.models.formulations.sets import add_sets
 from parkpermit.models.parking.problem import Problem
 
 __all__ = ["add_flow_conservation", "add_limits", "arc_flows", "flow_model"]
@@ -27,11 +32,12 @@ def flow_model(problem: Problem) -> Model:
     """A model of the sets, the `Param`s and the flows, with no objective.
 
         mode_flow[row, class, mode]        q: the people of a class who take a mode
-        lot_flow[row, mode, lot]           the row's people who book a lot, or cruise straight to it
+        nest_flow, period_flow             likewise, where there are nests of modes or a choice of period
+        lot_flow[row, mode, lot]           the row's people who pick a lot before they set out
         route_flow[commodity, from, to]    x: those on a link, of one mode, target, value of time and scale
-        link_flow[from, to, [t]]           everyone on a link
+        link_flow[from, to, [t]]           the vehicles on a road, and the people on any other link
         visits, parked, present[lot, [t]]  the cars that enter a lot, that park there, and that stand there
-        permits_used[[t]]                  or guests_present: what counts against the policy's limit
+        permits_used[[t]]                  or guests_present, or rule_NAME_used: what counts against a limit
 
     Args:
         problem: The compiled scenario, as a formulation's builder is given it.
@@ -41,54 +47,34 @@ def flow_model(problem: Problem) -> Model:
     model.layout = ModelIndex(problem)
     add_sets(model)
     add_parameters(model)
-    model.mode_flow = pyo.Var(model.mode_choices, within=pyo.NonNegativeReals)
-    model.lot_flow = pyo.Var(model.lot_choices, within=pyo.NonNegativeReals)
-    model.route_flow = pyo.Var(model.route_choices, within=pyo.NonNegativeReals)
+    for choice in model.layout.choices:
+        arcs = model.component(f"{choice}_choices")
+        model.add_component(f"{choice}_flow", pyo.Var(arcs, within=pyo.NonNegativeReals))
     _add_link_flows(model)
     _add_lot_use(model)
-    _add_market_use(model)
-    # For each delay, at the loads of the last solve: its exact minutes, and how far its curve fell short.
-    model.last_minutes = pyo.Param(model.delays, mutable=True, initialize=0.0)
-    model.curve_error = pyo.Param(model.delays, mutable=True, initialize=0.0)
-    if problem.policy.tolled:
-        model.slope_error = pyo.Param(model.delays, mutable=True, initialize=0.0)
+    for family in model.layout.rule_limits.values():
+        add_use(model, family)
+    add_rule_delays(model)
+    add_rules_to_read(model)
+    add_corrections(model)
     return model
 
 
-def arc_flows(model: Model) -> dict[Key, Any]:
-    """The variable of every arc, by the arc's key.
-
-    Args:
-        model: A model that began as `flow_model`.
-    """
-    return {**dict(model.route_flow.items()), **dict(model.lot_flow.items()), **dict(model.mode_flow.items())}
-
-
-def weighted(flow: Mapping[Key, Any], coefficients: Mapping[Key, float]) -> Any:
-    """A row of one of the three matrices, times the flows."""
-    return sum(amount * flow[arc] for arc, amount in coefficients.items())
-
-
-def load_of(model: Model, delay: Key) -> Any:
-    """What a road's or a search's time depends on."""
-    if delay[0] == "road":
-        return model.link_flow[delay[1:]]
-    return (model.present if model.layout.problem.network.direct else model.visits)[delay[1:]]
-
-
-def entering(model: Model, flow: Mapping[Key, Any], point: Key) -> Any:
+def entering(model: Model, flow: Mapping[Key, Any], key: Key) -> Any:
     """The people who come to a point. A class's start there; the others come by an earlier choice."""
-    if model.layout.points[point].choice != "mode":
-        return sum(flow[arc] for arc in model.layout.points[point].arcs_in)
-    row, status = point
-    holders = model.holders[row] if model.layout.problem.policy.tradable and row in model.holders else 0
-    return holders if status == "holder" else model.users[row] - holders
+    point = model.layout.points[key]
+    return class_size(model, key) if point.choice == "mode" else sum(flow[arc] for arc in point.arcs_in)
 
 
-def split(flow: dict[Key, Any], arcs: list[Key]) -> tuple[list[Any], Any]:
+class Split(NamedTuple):
     """The flows that leave a point and their total, as they stand under logarithms."""
-    parts = [flow[arc] + TRACE for arc in arcs]
-    return parts, sum(flow[arc] for arc in arcs) + TRACE * len(arcs)
+
+    parts: list[Any]
+    total: Any
+
+
+def split(flow: dict[Key, Any], arcs: list[Key]) -> Split:
+    return Split([flow[arc] + TRACE for arc in arcs], sum(flow[arc] for arc in arcs) + TRACE * len(arcs))
 
 
 def add_flow_conservation(model: Model) -> None:
@@ -104,97 +90,35 @@ def add_flow_conservation(model: Model) -> None:
     flow, points = arc_flows(model), model.layout.points
 
     def conserved(m: Model, who: str, where: str) -> Any:
-        leaving, coming = (
-            sum(flow[arc] for arc in points[who, where].arcs_out),
-            entering(m, flow, (who, where)),
-        )
+        leaving = sum(flow[arc] for arc in points[who, where].arcs_out)
+        coming = entering(m, flow, (who, where))
         return leaving == coming if points[who, where].choice == "mode" else leaving - coming == 0
 
     model.flow_conservation = pyo.Constraint(model.points, rule=conserved)
 
 
 def add_limits(model: Model) -> None:
-    """The lots' spaces, the policy's markets, and under direct cruising the spaces that stay vacant.
+    """The lots' spaces, the limits of the policy's rules, and the room that is left below each pole.
 
     Args:
         model: A model that began as `flow_model`.
     """
-    add_lot_limits(model)
-    add_market_limits(model)
-    if model.layout.problem.network.direct:
-        add_vacancies(model)
-
-
-def add_lot_limits(model: Model) -> None:
-    """present[lot, [t]] <= spaces (27, 28)."""
-    model.lot_limit = pyo.Constraint(
-        model.limited_lots, rule=lambda m, *lot: m.present[lot] <= in_period(m, "spaces", *lot)
-    )
-
-
-def add_market_limits(model: Model) -> None:
-    """permits_used - operator_sales + operator_purchases <= permits (A27), and likewise for guests."""
-    layout = model.layout
-    if not layout.markets:
-        return
-    add_operator(model)
-    if 0 < layout.problem.policy.floor < layout.problem.policy.ceiling:
-        model.operator_purchases = per_market(model, pyo.Var, within=pyo.NonNegativeReals)
-    size = model.component(layout.market.size)
-
-    def cleared(t: str | None) -> Any:
-        return net_demand(model, t) == size if has_set_price(model) else net_demand(model, t) <= size
-
-    model.add_component(layout.market.limit, per_market(model, pyo.Constraint, cleared))
-
-
-def add_operator(model: Model) -> None:
-    """The operator sells any number of permits at the ceiling. Where that is the floor too, it also buys."""
-    if np.isfinite(model.layout.problem.policy.ceiling):
-        domain = pyo.Reals if has_set_price(model) else pyo.NonNegativeReals
-        model.operator_sales = per_market(model, pyo.Var, within=domain)
-
-
-def has_set_price(model: Model) -> bool:
-    return bool(model.layout.problem.policy.floor == model.layout.problem.policy.ceiling)
-
-
-def traded(model: Model, name: str, t: str | None) -> Any:
-    """`operator_sales` or `operator_purchases` in a market; 0 where the rules allow none."""
-    return 0 if model.component(name) is None else model.component(name)[t]
-
-
-def net_demand(model: Model, t: str | None) -> Any:
-    use = model.component(model.layout.market.use)[t]
-    return use - traded(model, "operator_sales", t) + traded(model, "operator_purchases", t)
-
-
-def add_vacancies(model: Model) -> None:
-    """present + vacant = spaces, in each public lot. The bound on `vacant` keeps a solver off the pole."""
-    model.vacant = pyo.Var(model.searched_lots, within=pyo.NonNegativeReals)
-    model.vacancy = pyo.Constraint(
-        model.searched_lots, rule=lambda m, lot, *t: m.present[lot, *t] + m.vacant[lot, *t] == m.spaces[lot]
-    )
-
-
-def add_exposures(model: Model) -> None:
-    """exposure[delay] = the sum of x * the value of a minute, over those who suffer the delay."""
-    flow, layout = arc_flows(model), model.layout
-    model.exposure = pyo.Var(model.delays)
-    model.exposure_total = pyo.Constraint(model.delays)
-    for key, delay in layout.delays.items():
-        by_group = defaultdict(list)
-        for arc, weight in delay.suffers.items():
-            by_group[layout.arcs[arc].group].append(weight * flow[arc])
-        felt = sum(model.value_of_time[group] / 60 * sum(people) for group, people in by_group.items())
-        model.exposure_total[key] = model.exposure[key] == felt
+    for family in model.layout.limit_families:
+        add_limit(model, family)
+    add_rooms(model)
 
 
 def _add_link_flows(model: Model) -> None:
-    """link_flow = the sum of x over the arcs on that link (18). It is fixed at 0 if there are none."""
+    """link_flow = the sum of x over the arcs on that link (18), a person on a road being 1 / occupancy.
+
+    It is fixed at 0 if there are none.
+    """
     on_link, links = defaultdict(list), getattr(model, "link_periods", model.links)
+    share = model.layout.problem.link_share.tolist()
     for key, flow in arc_flows(model).items():
-        on_link[model.layout.arcs[key].link].append(flow)
+        arc = model.layout.arcs[key]
+        if arc.link:
+            on_link[arc.link].append(share[arc.leg] * flow)
     model.link_flow = pyo.Var(links)
     model.link_total = pyo.Constraint(links)
     for link in links:
@@ -205,34 +129,41 @@ def _add_link_flows(model: Model) -> None:
 
 
 def _add_lot_use(model: Model) -> None:
-    """visits = the flow on the links into a lot;  parked = the flow on the walks out of it.
+    """visits = the flow on the links into a lot;  parked = the flow on the onward links, less passengers.
 
     present = those who parked in this period, and those who stay on from earlier ones.
     """
     layout, flow = model.layout, arc_flows(model)
     links, lots = layout.problem.network.links, getattr(model, "lot_periods", model.lots)
-    for name, lot_of_link in (("visits", links.visited_lot), ("parked", links.parked_lot)):
-        totals: dict[Key, Any] = dict.fromkeys(layout.lots, 0.0)
-        for link in np.flatnonzero(lot_of_link >= 0):
-            for t in layout.names.periods:
-                totals[layout.names.lots[lot_of_link[link]], *t] += model.link_flow[
-                    *layout.names.links[link], *t
-                ]
-        model.add_component(name, pyo.Expression(lots, rule=lambda _, *lot, totals=totals: totals[lot]))
+    visits, parked = _on_links_of(model, links.visited_lot), _on_links_of(model, links.parked_lot)
+    _count_cars(model, visits, layout.problem.visited_lot)
+    _count_cars(model, parked, layout.problem.legs.lot)
+    model.visits = pyo.Expression(lots, rule=lambda _, *lot: visits[lot])
+    model.parked = pyo.Expression(lots, rule=lambda _, *lot: parked[lot])
     if len(layout.names.periods) == 1:
         model.present = pyo.Expression(lots, rule=lambda m, lot: m.parked[lot])
         return
-    stays = {lot: limit.takes for lot, limit in layout.lot_limits.items()}
-    stays |= {lot: delay.adds for lot, delay in layout.delays_of("search").items()}
+    stays = {lot: limit.takes for lot, limit in layout.spaces.limits.items()}
+    stays |= {lot: layout.delays[key].adds for lot, key in layout.delays_of(layout.searches).items()}
     model.present = pyo.Expression(set_of(stays, 2), rule=lambda _, lot, t: weighted(flow, stays[lot, t]))
 
 
-def _add_market_use(model: Model) -> None:
-    """permits_used = the sum of x * the permits that each arc takes. Under booking, each guest takes one."""
-    layout, flow = model.layout, arc_flows(model)
-    if layout.markets:
-        use = per_market(model, pyo.Var)
-        model.add_component(layout.market.use, use)
-        model.market_total = per_market(
-            model, pyo.Constraint, lambda t: use[t] == weighted(flow, layout.markets[t].takes)
-        )
+def _on_links_of(model: Model, lot_of_link: Ints) -> dict[Key, Any]:
+    """For each lot and period, the flow on its links."""
+    names = model.layout.names
+    totals: dict[Key, Any] = dict.fromkeys(model.layout.lots, 0.0)
+    for link in np.flatnonzero(lot_of_link >= 0):
+        for t in names.periods:
+            totals[names.lots[lot_of_link[link]], *t] += model.link_flow[*names.links[link], *t]
+    return totals
+
+
+def _count_cars(model: Model, totals: dict[Key, Any], lot_of_leg: Ints) -> None:
+    """Takes the passengers out of flows that count people."""
+    layout, problem, flow = model.layout, model.layout.problem, arc_flows(model)
+    cars = 1 / problem.network.modes.occupancy[problem.legs.mode]
+    passengers = np.where(lot_of_leg >= 0, problem.link_share - cars, 0.0).tolist()
+    for key, arc in layout.arcs.items():
+        if passengers[arc.leg]:
+            when = layout.names.periods[problem.legs.period[arc.leg]]
+            totals[layout.names.lots[lot_of_leg[arc.leg]], *when] -= passengers[arc.leg] * flow[key]

@@ -10,19 +10,18 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from parkpermit.models.formulations.components import arc_flows, by_arc, entry, has
 from parkpermit.models.formulations.conditions import add_costs, add_prices, add_times
-from parkpermit.models.formulations.flows import (
-    add_flow_conservation,
-    add_lot_limits,
-    add_market_limits,
-    arc_flows,
-    flow_model,
-    has_set_price,
-    net_demand,
-    split,
-)
+from parkpermit.models.formulations.flows import add_flow_conservation, flow_model, split
 from parkpermit.models.formulations.kinds import Kind, Model
-from parkpermit.models.formulations.parameters import in_period
+from parkpermit.models.formulations.limits import (
+    add_limit,
+    ceiling_of,
+    floor_of,
+    net_demand,
+    price_of,
+    size_of,
+)
 from parkpermit.models.formulations.values import start_at_free_flow
 from parkpermit.models.parking.problem import Problem
 
@@ -30,8 +29,8 @@ from parkpermit.models.parking.problem import Problem
 def formulate(problem: Problem) -> Model:
     model = flow_model(problem)
     add_flow_conservation(model)
-    add_lot_limits(model)
-    add_market_limits(model)
+    for family in model.layout.limit_families:
+        add_limit(model, family)
     add_times(model)
     add_prices(model)
     add_costs(model)
@@ -45,24 +44,23 @@ def formulate(problem: Problem) -> Model:
 def add_dual_feasibility(model: Model) -> None:
     """For each mode, lot and link (A4):  reduced_cost = its cost + ln(x / X) / scale - V >= 0.
 
-    A permit's price lies between floor and ceiling.
+    At an infinite scale the logarithm drops out. A price lies between floor and ceiling.
     """
     flow, layout = arc_flows(model), model.layout
-    costs = {"mode": model.mode_cost, "lot": model.lot_cost, "route": model.route_cost}
+    cost = by_arc(model, "cost")
     model.reduced_cost = pyo.Var(model.arcs, within=pyo.NonNegativeReals)
     model.dual_feasibility = pyo.Constraint(model.arcs)
     for key, point in layout.points.items():
         parts, total = split(flow, point.arcs_out)
         log_total = pyo.log(total)
         for arc, x in zip(point.arcs_out, parts, strict=True):
-            log_share = pyo.log(x) - log_total if len(parts) > 1 else 0.0
-            model.dual_feasibility[arc] = (
-                model.reduced_cost[arc]
-                == costs[point.choice][arc] + log_share / point.scale - model.logsum[key]
-            )
-    for t in layout.markets if layout.problem.policy.tradable else ():
-        ceiling = model.price_ceiling if np.isfinite(layout.problem.policy.ceiling) else None
-        model.permit_price[t].bounds = model.price_floor, ceiling
+            is_logit = len(parts) > 1 and not point.is_sharp
+            log_share = (pyo.log(x) - log_total) / point.scale if is_logit else 0.0
+            model.dual_feasibility[arc] = model.reduced_cost[arc] == cost[arc] + log_share - model.logsum[key]
+    for family in layout.rule_limits.values():
+        ceiling = ceiling_of(model, family) if np.isfinite(family.ceiling) else None
+        for limit in family.limits.values():
+            price_of(model, limit).bounds = floor_of(model, family), ceiling
 
 
 def duality_gap(model: Model) -> Any:
@@ -75,13 +73,12 @@ def duality_gap(model: Model) -> Any:
     """
     layout = model.layout
     terms = [flow * model.reduced_cost[arc] for arc, flow in arc_flows(model).items()]
-    for lot in layout.lot_limits:
-        terms.append(model.lot_price[lot] * (in_period(model, "spaces", *lot) - model.present[lot]))
-    for t in () if has_set_price(model) else layout.markets:
-        price = model.component(layout.market.price)[t]
-        terms.append(price * (model.component(layout.market.size) - net_demand(model, t)))
-        if model.component("operator_sales") is not None:
-            terms.append(model.operator_sales[t] * (model.price_ceiling - price))
-        if model.component("operator_purchases") is not None:
-            terms.append(model.operator_purchases[t] * (price - model.price_floor))
+    for family in layout.limit_families:
+        for place, limit in () if family.has_set_price else family.limits.items():
+            price, room = price_of(model, limit), size_of(model, limit) - net_demand(model, limit)
+            terms.append(limit.unit * price * room)
+            if has(model, family.names.sales):
+                terms.append(entry(model, family.names.sales, place) * (ceiling_of(model, family) - price))
+            if has(model, family.names.purchases):
+                terms.append(entry(model, family.names.purchases, place) * (price - floor_of(model, family)))
     return sum(terms)

@@ -11,7 +11,7 @@ from pyomo.mpec import Complementarity
 from parkpermit.errors import InputError
 from parkpermit.models.formulations.kinds import Model
 
-_CORRECTIONS = ("last_minutes", "curve_error", "slope_error")  # every solve sets these itself
+_CORRECTIONS = ("last_minutes", "curve_error", "slope_error", "last_queue")  # every solve sets these itself
 _INERT = (pyo.Set, pyo.RangeSet, pyo.Block, pyo.Suffix)
 
 

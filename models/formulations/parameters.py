@@ -7,15 +7,17 @@ import numpy as np
 import pyomo.environ as pyo
 
 from parkpermit.errors import InputError, some_of
+from parkpermit.models.formulations.components import has, set_of
 from parkpermit.models.formulations.kinds import Key, Model
 from parkpermit.models.formulations.layout import ModelIndex
-from parkpermit.models.formulations.sets import set_of
+from parkpermit.models.parking.policies import BOOKING_FEE
 from parkpermit.scenarios import Scenario
 
 _OF_POLICY = {
     "permits": ("permits", "price_floor", "price_ceiling", "trade_cost"),
     "booking": ("shared_spaces", "booking_fee"),
 }
+_BUILT_IN_COSTS = {BOOKING_FEE: "booking_fee", "permits.trade_cost": "trade_cost"}
 
 
 class Cell(NamedTuple):
@@ -32,6 +34,7 @@ def add_parameters(model: Model) -> None:
 
     value_of_time[group], users[row], holders[row], fare[from, to], fee[lot], hourly_fee[lot], spaces[lot]
     period_spaces[lot, period], period_hourly_fee[lot, period]: where lot_periods.csv gives them
+    rule_NAME_cost, rule_NAME_limit: where they are numbers
     """
     whole = {"value_of_time": model.groups, "users": model.demand_rows, "fare": model.links}
     whole |= dict.fromkeys(("fee", "hourly_fee"), model.lots)
@@ -47,46 +50,16 @@ def in_period(model: Model, name: str, lot: str, *period: str) -> Any:
     return given[key] if given is not None and key in given else model.component(name)[lot]
 
 
-def fixed_cost(model: Model) -> dict[Key, Any]:
-    """For each arc, what no flow changes: time that is never congested, fares, fees and charges.
-
-    It has the prior too (a mode's penalty, a lot's size term, the random walk's), which nobody pays.
-    """
-    layout, problem = model.layout, model.layout.problem
-    chain, network = problem.chain, problem.network
-    on_links, in_lots = problem.resources.spread_out(
-        np.zeros(len(problem.delays)), network.links.minutes, network.lots.search_minutes
-    )
-    hours = np.append(network.weighted_minutes(on_links[0], in_lots[0]), 0.0) / 60
-    of_leg, costs = {}, {}
-    for key, arc in layout.arcs.items():
-        leg, prior = int(chain.leg[arc.number]), float(chain.prior[arc.number])
-        if leg not in of_leg:
-            time = float(hours[chain.legs.link[leg]])
-            of_leg[leg] = sum(_charges(model, leg), model.value_of_time[arc.group] * time if time else 0.0)
-        costs[key] = of_leg[leg] + prior
-    return costs
+def class_size(model: Model, who: Key) -> Any:
+    """The holders of a row, or the rest of its people."""
+    row, status = who
+    holders = model.holders[row] if has(model, "holders") and row in model.holders else 0
+    return holders if status == "holder" else model.users[row] - holders
 
 
-def _charges(model: Model, leg: int) -> Iterator[Any]:
-    problem, names = model.layout.problem, model.layout.names
-    network, legs, kind = problem.network, problem.chain.legs, problem.policy.kind
-    link = legs.link[leg]
-    if link < 0:
-        if legs.mode[leg] == OUTSIDE:
-            yield float(network.rows.outside_cost[legs.row[leg]])
-        if legs.mode[leg] == BOOKED and not legs.holder[leg] and kind == "permits":
-            yield model.trade_cost
-        return
-    yield model.fare[names.links[link]]
-    if (parked := network.links.parked_lot[link]) >= 0:
-        lot = names.lots[parked]
-        yield model.fee[lot]
-        hourly = problem.scenario.settings.format > 1
-        for t in range(legs.arrival[leg], legs.until[leg] + 1) if hourly else ():
-            yield float(network.hours[t]) * in_period(model, "hourly_fee", lot, network.periods[t])
-        if problem.resources.guest[leg] and kind == "booking":
-            yield model.booking_fee
+def cost_parameter(layout: ModelIndex, rule: str) -> str:
+    """The name of the `Param` of a rule's cost. It has one unless the cost is a column."""
+    return _BUILT_IN_COSTS.get(rule, f"{layout.stems[rule]}_cost")
 
 
 def changed_scenario(model: Model) -> Scenario | None:
@@ -135,12 +108,16 @@ def _cells(layout: ModelIndex) -> Iterator[tuple[str, dict[Any, Cell]]]:
     for name in _OF_POLICY.get(policy.kind, ()):
         value = unset.get(name, 0.0) if getattr(policy, name) is None else getattr(policy, name)
         yield name, {None: Cell(value, f"policy.{name}")}
+    for name, rule in scenario.settings.rules.items():
+        for key in ("cost", "limit") if name in layout.stems else ():
+            if isinstance(number := getattr(rule, key), int | float):
+                yield f"{layout.stems[name]}_{key}", {None: Cell(number, f"rules.{name}.{key}")}
     yield (
         "value_of_time",
         {g: Cell(groups[g].value_of_time, f"groups.{g}.value_of_time") for g in names.groups},
     )
     yield "users", column("demand", "users", names.rows)
-    if policy.kind == "permits":
+    if layout.problem.policy.has_holders:
         held = np.where(layout.problem.network.rows.internal, scenario.permits, np.nan)
         yield "holders", column("demand", "permits", names.rows, held)
     yield "fare", column("links", "fare", names.links)

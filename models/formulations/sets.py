@@ -1,20 +1,20 @@
 """The sets of a model, in the user's own names. [t] stands for a period, where the day has several."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
-
-import pyomo.environ as pyo
-
+from parkpermit.models.formulations.components import set_of
+from parkpermit.models.formulations.families import ROADS
 from parkpermit.models.formulations.kinds import Model
+from parkpermit.models.formulations.layout import POINT_SETS
 
 
 def add_sets(model: Model) -> None:
     """The input's own sets, and then where people choose and what they choose from:
 
     classes       (row, holder or non_holder)   mode_choices    (row, class, mode)
+    mode_nests    (row and class, nest)         nest_choices    (row, class, nest)
+    windows       (row and class, mode or nest) period_choices  (row, class, mode or nest, period)
     nests         (row, mode)                   lot_choices     (row, mode, lot)
     route_nodes   (commodity, node)             route_choices   (commodity, from, to)
-    points        all three                     arcs            all three
+    points        all of those                  arcs            all of those
     """
     layout, names = model.layout, model.layout.names
     t = len(names.periods[0])
@@ -27,42 +27,16 @@ def add_sets(model: Model) -> None:
         model.link_periods = set_of(layout.links, 3)
         model.lot_periods = set_of(layout.lots, 2)
 
-    model.classes = set_of(layout.points_of("mode"), 2)
-    model.nests = set_of(layout.points_of("lot"), 2)
-    model.route_nodes = set_of(layout.points_of("route"), 2)
+    for choice in layout.choices:
+        model.add_component(POINT_SETS[choice], set_of(layout.points_of(choice), 2))
+        model.add_component(f"{choice}_choices", set_of(layout.arcs_of(choice), 3))
     model.points = set_of(layout.points, 2)
-    model.mode_choices = set_of(layout.arcs_of("mode"), 3)
-    model.lot_choices = set_of(layout.arcs_of("lot"), 3)
-    model.route_choices = set_of(layout.arcs_of("route"), 3)
     model.arcs = set_of(layout.arcs, 3)
 
-    model.congested_roads = set_of(layout.delays_of("road"), 2 + t)  # (from, to, [t])
-    model.searched_lots = set_of(layout.delays_of("search"), 1 + t)  # (lot, [t])
-    model.delays = set_of(layout.delays, 3 + t)  # both, behind the word "road" or "search"
-    model.limited_lots = set_of(layout.lot_limits, 1 + t)  # (lot, [t])
-    if layout.markets and None not in layout.markets:
-        model.markets = set_of(layout.markets, 1)  # (t)
-
-
-def set_of(keys: Iterable[Any], usual: int) -> Any:
-    """Its dimension is that of its keys. They differ in length only where some had to be numbered."""
-    listed = list(keys)
-    lengths = {len(key) if isinstance(key, tuple) else 1 for key in listed} or {usual}
-    return pyo.Set(initialize=listed, dimen=lengths.pop() if len(lengths) == 1 else None)
-
-
-def per_market(
-    model: Model, component: type, rule: Callable[[Any], Any] | None = None, **options: Any
-) -> Any:
-    """A component with an entry for each market: by period, or with no index where there is one market."""
-    is_one = None in model.layout.markets
-    if rule is not None and is_one:
-        options["rule"] = lambda _: rule(None)
-    elif rule is not None:
-        options["rule"] = lambda _, period: rule(period)
-    return component(**options) if is_one else component(model.markets, **options)
-
-
-def joined(kind: type, *families: Any) -> Any:
-    """One name for the entries of several components, whose keys differ."""
-    return pyo.Reference({key: part for family in families for key, part in family.items()}, ctype=kind)
+    model.congested_roads = set_of(layout.delays_of(ROADS), 2 + t)  # (from, to, [t])
+    model.searched_lots = set_of(layout.delays_of(layout.searches), 1 + t)  # (lot, [t])
+    model.delays = set_of(layout.delays, 3 + t)  # those and the rules', behind "road", "search" or "rule"
+    model.limited_lots = set_of(layout.spaces.limits, 1 + t)  # (lot, [t])
+    for rule, family in layout.rule_limits.items():
+        if rule in layout.problem.policy.built_in and () not in family.limits:
+            model.markets = set_of(family.limits, 1)  # (t)

@@ -8,11 +8,17 @@ import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import normalize_index
 
 from parkpermit.models.arrays import Floats, totals
-from parkpermit.models.formulations.flows import TRACE, arc_flows, has_set_price
-from parkpermit.models.formulations.kinds import Kind, Model
+from parkpermit.models.equilibrium.ledger import Ledger
+from parkpermit.models.formulations.components import arc_flows, entry, has
+from parkpermit.models.formulations.curves import Pole
+from parkpermit.models.formulations.delays import pole_terms
+from parkpermit.models.formulations.flows import TRACE
+from parkpermit.models.formulations.kinds import Key, Kind, Model
+from parkpermit.models.formulations.layout import Limit
 from parkpermit.models.parking.solution import Solution
 
-_FULLEST = 1 - 1e-12  # of a lot under direct cruising, so that its effective load stays finite
+_FULLEST = 1 - 1e-12  # of a pole, so that the effective load stays finite
+_DUST = 1e-9  # of all the people: what an interior-point solver leaves on an arc that nobody takes
 
 
 def start_at_free_flow(model: Model) -> None:
@@ -20,55 +26,71 @@ def start_at_free_flow(model: Model) -> None:
     start_at(model, np.zeros(model.layout.problem.resources.count))
 
 
-def start_at(model: Model, unknowns: Floats, tolls: Floats | None = None) -> None:
-    """Sets every variable from people's choices at these loads and prices, and the optimum's tolls."""
+def start_at(
+    model: Model, unknowns: Floats, tolls: Floats | None = None, shares: Floats | None = None
+) -> None:
+    """Sets every variable from people's choices at these loads and prices, and the optimum's tolls.
+
+    `shares` say how people split where a scale is infinite.
+    """
     layout, problem = model.layout, model.layout.problem
     chain, resources, delays = problem.chain, problem.resources, problem.delays
     unknowns = problem.bounded(unknowns)
-    if tolls is None and problem.policy.tolled:  # as if all who add to a load suffered it alike
-        tolls = (
-            resources.worth * delays.load(unknowns[resources.loads]) * delays.slope(unknowns[resources.loads])
-        )
-    unknowns, loading = problem.with_finite_costs(unknowns, lambda at: problem.load(at, tolls))
-    flow, loads = loading.flows(problem.arrivals), unknowns[resources.loads]
+    if tolls is None and problem.tolled:  # as if all who add to a load suffered it alike
+        loads = unknowns[resources.loads]
+        tolls = resources.worth * delays.load(loads) * delays.slope(loads)
+    unknowns, loading = problem.with_finite_costs(unknowns, lambda at: problem.load(at, tolls, shares=shares))
+    flow = loading.flows(problem.arrivals)
     leg_flow = chain.by_leg(flow)
-    correct_at(model, loads)
+    correct_at(model, unknowns)
 
     def assign(name: str, parts: Mapping[Any, Any], values: Floats) -> None:
         _assign(model.component(name), {key: values[part.number] for key, part in parts.items()})
 
-    link_flow = problem.solution_at(unknowns, resources.link_flow(leg_flow)).link_flow
+    link_flow = problem.solution_at(unknowns, problem.link_flow(leg_flow)).link_flow
     _assign(arc_flows(model), {key: flow[arc.number] for key, arc in layout.arcs.items()})
     _assign(model.link_flow, dict(zip(layout.links, link_flow, strict=True)))
     assign("point_flow", layout.points, totals(chain.tail, flow, chain.states))
     assign("logsum", layout.points, loading.logsum)
-    if model.component("expected_cost") is not None:  # the allocation is a decision
-        outlay = resources.leg_cost(delays.minutes(loads), unknowns[resources.prices] * problem.limits.paid)
+    if has(model, "expected_cost"):  # the allocation is a decision
+        outlay = Ledger(problem, unknowns, tolls, loading, leg_flow).leg_outlay
         assign("expected_cost", layout.points, loading.expected(outlay))
         _assign(model.holders, {row: layout.points[row, "holder"].arrivals for row in model.holders})
     share = (flow + TRACE) / totals(chain.tail, flow + TRACE, chain.states)[chain.tail]
-    reduced_cost = np.log(share / np.maximum(loading.chance, 1e-300)) / chain.scale[chain.tail]
-    assign("reduced_cost", layout.arcs, np.maximum(reduced_cost, 0.0))
-
-    assign("minutes", layout.delays, delays.minutes(loads))
-    assign("vacant", layout.delays_of("search"), delays.size - delays.load(loads))
+    in_logit = np.log(share / np.maximum(loading.chance, 1e-300)) / chain.arc_scale
+    assign("reduced_cost", layout.arcs, np.maximum(np.where(chain.sharp_arcs, loading.regret, in_logit), 0.0))
     if tolls is not None:
         assign("exposure", layout.delays, resources.suffers @ leg_flow)
         assign("toll", layout.delays, tolls)
+    _start_delays(model, unknowns[resources.loads])
+    _start_limits(model, unknowns, resources.uses @ leg_flow)
 
-    use = resources.uses @ leg_flow
-    excess = use - np.append(delays.size, problem.limits.size)
-    assign("lot_price", layout.lot_limits, unknowns)
-    assign(layout.market.price, layout.markets, unknowns)
-    assign(layout.market.use, layout.markets, use)
-    assign("operator_sales", layout.markets, excess if has_set_price(model) else np.maximum(excess, 0.0))
-    assign("operator_purchases", layout.markets, np.maximum(-excess, 0.0))
+
+def _start_delays(model: Model, effective: Floats) -> None:
+    delays = model.layout.problem.delays
+    minutes, load = delays.minutes(effective), delays.load(effective)
+    for delay in model.layout.delays.values():
+        names, number = delay.names, delay.number
+        _put(model, names.minutes, delay.place, minutes[number])
+        _put(model, names.load, delay.place, load[number])
+        if isinstance(delay.curve, Pole):
+            _put(model, names.room, delay.place, delays.pole[number] - load[number])
+
+
+def _start_limits(model: Model, unknowns: Floats, use: Floats) -> None:
+    for family in model.layout.limit_families:
+        for place, limit in family.limits.items():
+            excess = use[limit.number] - limit.size
+            _put(model, limit.names.price, place, unknowns[limit.number] / limit.unit)
+            _put(model, limit.names.use, place, use[limit.number])
+            _put(model, limit.names.sales, place, excess if family.has_set_price else max(excess, 0.0))
+            _put(model, limit.names.purchases, place, max(-excess, 0.0))
 
 
 def start_from_convex(model: Model, convex: Model) -> None:
     """Sets every variable from a solved `convex` model of the same problem."""
     solved = solution_of(convex)
-    start_at(model, solved.unknowns, solved.tolls)
+    start_at(model, solved.unknowns, solved.tolls, solved.shares)
     if model.component("reduced_cost") is None:
         return
     # A flow as small as TRACE has a reduced cost that only the convex program's own duals account for.
@@ -81,93 +103,102 @@ def start_from_convex(model: Model, convex: Model) -> None:
     )
 
 
-def correct_at(model: Model, loads: Floats) -> None:
-    """Makes the model's costs exact at these effective loads, one for each of the problem's delays."""
-    delays, tolled = model.layout.problem.delays, model.layout.problem.policy.tolled
-    minutes, slopes = delays.minutes(loads).tolist(), delays.slope(loads).tolist() if tolled else []
-    for key, (number, curve, *_) in model.layout.delays.items():
-        model.last_minutes[key] = minutes[number]
-        if curve and not curve.exact:
-            load = float(loads[number])
-            error = minutes[number] - curve.minutes(load)
-            if tolled:  # a toll is a slope, so that must be exact too
-                model.slope_error[key] = tilt = slopes[number] - curve.slope(load)
-                error -= tilt * load
-            model.curve_error[key] = error
+def correct_at(model: Model, unknowns: Floats) -> None:
+    """Makes the model's costs exact at these effective loads and queues, which are the problem's unknowns."""
+    layout, problem = model.layout, model.layout.problem
+    delays, loads = problem.delays, unknowns[problem.resources.loads]
+    minutes = delays.minutes(loads).tolist()
+    slopes = delays.slope(loads) / delays.effective_per_load(loads)  # in the effective load
+    for key, delay in layout.delays.items():
+        curve, load, slope = delay.curve, float(loads[delay.number]), float(slopes[delay.number])
+        model.last_minutes[key] = exact = minutes[delay.number]
+        if curve.exact:
+            continue
+        if isinstance(
+            curve, Pole
+        ):  # the tangent; but that of an empty place may be flat, and hold nobody off
+            rise = max(slope * curve.pole, 1e-9 * curve.rise) if load else curve.rise
+            model.slope_error[key] = rise - curve.rise
+            model.curve_error[key] = exact - curve.least - rise * load / curve.pole
+        elif problem.tolled:  # a toll is a slope, so that must be exact too
+            model.slope_error[key] = tilt = slope - curve.slope(load)
+            model.curve_error[key] = exact - curve.minutes(load) - tilt * load
+        else:
+            model.curve_error[key] = exact - curve.minutes(load)
+    for queue in layout.queues:
+        model.last_queue[queue.names.limit, *queue.place] = (
+            max(float(unknowns[queue.number]), 0.0) / queue.unit
+        )
 
 
 def needs_corrections(model: Model) -> bool:
     """Whether the model's costs are exact only at the loads at which it was last corrected."""
     layout, problem = model.layout, model.layout.problem
-    has_potential = problem.resources.symmetric or problem.policy.tolled
-    mixed = model.formulation_kind is Kind.PROGRAM and not has_potential
-    return any(mixed or (delay.curve and not delay.curve.exact) for delay in layout.delays.values())
+    has_potential = problem.resources.symmetric or problem.tolled
+    if model.formulation_kind is Kind.PROGRAM and not has_potential and (layout.delays or layout.queues):
+        return True
+    return not all(delay.curve.exact for delay in layout.delays.values())
 
 
 def solution_of(model: Model) -> Solution:
     """The model's flows, and its prices: variables where it has them, and else the limits' duals."""
     layout, problem = model.layout, model.layout.problem
-    resources, delays = problem.resources, problem.delays
     link_flow = np.array([_number(model.link_flow[link].value) for link in layout.links])
-    on_roads = link_flow.reshape(len(problem.network.periods), -1)[:, delays.links].ravel()
-    unknowns = np.concatenate([on_roads, _effective_loads(model, link_flow), problem.limits.floor])
-    for variable, constraint, limits in (
-        ("lot_price", "lot_limit", layout.lot_limits),
-        (layout.market.price, layout.market.limit, layout.markets),
-    ):
-        for key, limit in limits.items():
-            unknowns[limit.number] = _price(model, variable, constraint, key)
-    if not problem.policy.tolled:
-        return Solution(link_flow, unknowns)
+    flow = flows_of(model)
+    leg_flow = problem.chain.by_leg(flow)
     with np.errstate(all="ignore"):
-        return Solution(link_flow, unknowns, resources.marginal_tolls(unknowns, _leg_flow(model)))
+        unknowns = np.append(_effective_loads(model, leg_flow), problem.limits.floor)
+        for limit in layout.limits:
+            unknowns[limit.number] = limit.unit * _price(model, limit)
+        tolls = problem.resources.marginal_tolls(unknowns, leg_flow) if problem.tolled else None
+    shares = np.where(flow > _DUST * problem.users.sum(), flow, 0.0) if problem.chain.is_sharp else None
+    return Solution(link_flow, unknowns, tolls, shares)
+
+
+def flows_of(model: Model) -> Floats:
+    """On each of the chain's arcs."""
+    flow, arcs = np.zeros(len(model.layout.problem.chain.tail)), model.layout.arcs
+    for key, variable in arc_flows(model).items():
+        flow[arcs[key].number] = _number(variable.value)
+    return flow
 
 
 def dual_of(model: Model, constraint: str, key: Any) -> float:
     """NaN if there is none. Asking Pyomo for a row that its user deleted would make that row again."""
     rows, duals = model.component(constraint), model.component("dual")
-    key = normalize_index(key)
+    key = normalize_index(key or None)
     return np.nan if rows is None or duals is None or key not in rows else _number(duals.get(rows[key]))
 
 
-def size_of(model: Model) -> dict[str, int]:
+def counts_of(model: Model) -> dict[str, int]:
     return {
         "variables": sum(not variable.fixed for variable in model.component_data_objects(pyo.Var)),
         "constraints": sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True)),
     }
 
 
-def _effective_loads(model: Model, link_flow: Floats) -> Floats:
-    """Read from a lot's search time or vacant spaces, which keep their digits near the pole."""
+def _effective_loads(model: Model, leg_flow: Floats) -> Floats:
+    """Near a pole they are read from the minutes or from the room that is left, which keep their digits."""
     problem = model.layout.problem
-    network, delays = problem.network, problem.delays
-    if not network.direct:
-        return totals(network.links.visited_lot + 1, link_flow, len(network.lots.node) + 1)[1:][delays.lots]
-    unknowns = delays.effective_at(
-        np.minimum(problem.resources.adds @ _leg_flow(model), _FULLEST * delays.size)
-    )
-    for lot, delay in model.layout.delays_of("search").items():
-        spaces, (least, scan) = delays.size[delay.number], model.layout.search_times(("search", *lot))
-        if model.component("search_minutes") is not None:
-            unknowns[delay.number] = spaces * (_number(model.search_minutes[lot].value) - least) / scan
-        elif model.component("vacant") is not None:
-            vacant = np.maximum(_number(model.vacant[lot].value), (1 - _FULLEST) * spaces)
-            unknowns[delay.number] = spaces * (spaces / vacant - 1)
-    return unknowns[delays.in_lots]
+    loads = problem.resources.adds @ leg_flow
+    effective = problem.delays.effective_at(np.minimum(loads, _FULLEST * problem.delays.pole))
+    for key, delay in model.layout.poles.items():
+        least, rise, pole = map(pyo.value, pole_terms(model, key))
+        if has(model, delay.names.minutes):
+            minutes = _number(entry(model, delay.names.minutes, delay.place).value)
+            effective[delay.number] = pole * (minutes - least) / rise
+        elif has(model, delay.names.room):
+            room = np.maximum(
+                _number(entry(model, delay.names.room, delay.place).value), (1 - _FULLEST) * pole
+            )
+            effective[delay.number] = pole * (pole / room - 1)
+    return effective
 
 
-def _leg_flow(model: Model) -> Floats:
-    chain, arcs = model.layout.problem.chain, model.layout.arcs
-    flow = np.zeros(len(chain.tail))
-    for key, variable in arc_flows(model).items():
-        flow[arcs[key].number] = _number(variable.value)
-    return chain.by_leg(flow)
-
-
-def _price(model: Model, variable: str, constraint: str, key: Any) -> float:
-    if model.component(variable) is not None:
-        return _number(model.component(variable)[key].value)
-    return -dual_of(model, constraint, key)
+def _price(model: Model, limit: Limit) -> float:
+    if has(model, limit.names.price):
+        return _number(entry(model, limit.names.price, limit.place).value)
+    return -dual_of(model, limit.names.limit, limit.place) / limit.dual_per_price
 
 
 def _number(value: float | None) -> float:
@@ -178,3 +209,9 @@ def _assign(variables: Any, values: Mapping[Any, Any]) -> None:
     for key, value in () if variables is None else values.items():
         if not variables[key].fixed:
             variables[key].set_value(float(value), skip_validation=True)
+
+
+def _put(model: Model, name: str, place: Key, value: float) -> None:
+    """If the model has such a variable."""
+    if has(model, name) and model.component(name).ctype is pyo.Var:
+        _assign(model.component(name), {place or None: value})

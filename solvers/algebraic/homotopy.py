@@ -105,8 +105,9 @@ class _Walk:
 
 
 def _empty(model: Model) -> None:
-    counts = ("link_flow", "point_flow", "exposure", "operator_sales", model.layout.market.use)
-    totals = [model.component(name) for name in counts]
+    counts = ["link_flow", "point_flow", "exposure"]
+    counts += [name for one in model.layout.rule_limits.values() for name in (one.names.use, one.names.sales)]
+    totals = [model.component(name) for name in counts if name]
     flows = [
         *arc_flows(model).values(),
         *(flow for part in totals if part is not None for flow in part.values()),

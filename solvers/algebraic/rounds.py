@@ -90,5 +90,8 @@ def settle(
 
 
 def loads_of(model: Model) -> Floats:
-    problem = model.layout.problem
-    return np.maximum(solution_of(model).unknowns[problem.resources.loads], 0.0)
+    """The unknowns that the corrections rest on: the loads, and the queues. The other prices are left at 0."""
+    unknowns = solution_of(model).unknowns
+    is_read = np.arange(len(unknowns)) < len(model.layout.problem.delays)
+    is_read[[queue.number for queue in model.layout.queues]] = True
+    return np.where(is_read, np.maximum(unknowns, 0.0), 0.0)

@@ -8,7 +8,7 @@ from parkpermit.errors import SolverError, some_of
 from parkpermit.models.arrays import Floats
 from parkpermit.models.formulations import MOST_FLOWS, Model, follow_parameters, formulate
 from parkpermit.models.formulations.original import original_of
-from parkpermit.models.formulations.values import size_of, start_at
+from parkpermit.models.formulations.values import counts_of, start_at
 from parkpermit.models.parking.problem import Problem
 from parkpermit.models.parking.solution import Solution
 from parkpermit.solvers.algebraic import written
@@ -68,7 +68,7 @@ def _solve(
         with smoothed(model) as solvable:
             start = try_starts(solvable, backend, effort, criterion, given)
             miss = criterion.own_miss(solvable) if effort.last.answered else None
-            size, tolerance = size_of(solvable), effort.settings.tolerance
+            size, tolerance = counts_of(solvable), effort.settings.tolerance
             failed = miss is None or miss.size > tolerance
             # Where the user wrote nothing, the check that follows can say more of what went wrong.
             if failed and (

@@ -81,7 +81,8 @@ def _starts(model: Model, backend: Backend, effort: Effort, given: bool) -> Iter
         return
     # The path needs a square system, and a solver that goes on from where it is put.
     on_its_own = model.component("complementarity_gap") is not None and backend.takes_ipopt_options
-    for start in [_given] * given + (ON_ITS_OWN if on_its_own else HELPED):
+    usual = SHARP if model.layout.problem.chain.is_sharp else ON_ITS_OWN if on_its_own else HELPED
+    for start in [_given, *usual] if given else usual:
         yield from start(model, backend, effort)
 
 
@@ -90,7 +91,7 @@ def _given(model: Model, backend: Backend, effort: Effort) -> Iterator[tuple[str
     yield "given", _FAR
     # An error in a logsum is multiplied by the scale under an exponential; loads and prices bear more.
     if np.isfinite(given.unknowns).all():
-        start_at(model, given.unknowns, given.tolls)
+        start_at(model, given.unknowns, given.tolls, given.shares)
         yield "given loads and prices", _FAR
 
 
@@ -121,3 +122,4 @@ def from_free_flow(model: Model, backend: Backend, effort: Effort) -> Iterator[t
 
 ON_ITS_OWN: list[Start] = [from_free_flow, from_convex]
 HELPED: list[Start] = [from_convex, from_free_flow]
+SHARP: list[Start] = [from_convex]

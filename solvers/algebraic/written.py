@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
+from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
 from pyomo.mpec import Complementarity
 
@@ -15,7 +16,7 @@ from parkpermit.models.arrays import Floats, totals
 from parkpermit.models.equilibrium.loading import Loading
 from parkpermit.models.equilibrium.prices import settle_prices
 from parkpermit.models.formulations import Kind, Model, formulate
-from parkpermit.models.formulations.flows import arc_flows
+from parkpermit.models.formulations.components import arc_flows, entry
 from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.values import dual_of, solution_of
 from parkpermit.models.parking.problem import Problem
@@ -141,8 +142,9 @@ def notices(found: Equilibrium, model: Model, changes: Changes, tolerance: float
             f"The whole numbers ({some_of(whole)}) are the solver's choice, and the check held them as they "
             "are. They are proven best only if the solver's own status, in the statistics, says so."
         )
-    problem, market = found.problem, model.layout.market
-    if {"lot_limit", "lot_price", market.limit, market.price}.isdisjoint(changes.names):
+    problem, families = found.problem, model.layout.limit_families
+    limits = {name for family in families for name in (family.names.limit, family.names.price)}
+    if limits.isdisjoint(changes.names) and not problem.chain.is_sharp:
         prices = found.unknowns[problem.resources.prices]
         usual = settle_prices(problem, prices, problem.resources.takes @ found.leg_flow, tolerance)
         if not np.allclose(usual, prices, rtol=1e-4, atol=tolerance):
@@ -150,7 +152,7 @@ def notices(found: Equilibrium, model: Model, changes: Changes, tolerance: float
             yield (
                 "Other prices would give the same flows, as when there are as many permits as spaces. "
                 "These are the solver's choice, and so are the costs and equity that count them."
-            ) + (named if model.layout.markets else "")
+            ) + (named if problem.limits.market.any() else "")
 
 
 def _freedom(model: Model) -> int:
@@ -174,15 +176,15 @@ def _rewritten(model: Model, changes: Changes) -> Iterator[_Rewritten]:
     `100 - used >= 0` and `used / 100 <= 1` are the same market as `used <= 100`, with other duals.
     """
     layout, flow = model.layout, arc_flows(model)
+    limits = {(limit.names.limit, normalize_index(limit.place or None)): limit for limit in layout.limits}
     for row in changes.of_type(pyo.Constraint) if model.formulation_kind is Kind.PROGRAM else ():
         name, key = row.parent_component().name, row.index()
         if name == "flow_conservation" and key in layout.points:
             part = layout.points[key]
             counted = sum(flow[arc] for arc in part.arcs_out)
-        elif name == layout.market.limit and key in layout.markets:
-            part, counted = layout.markets[key], model.component(layout.market.use)[key]
-        elif name == "lot_limit" and (lot := key if isinstance(key, tuple) else (key,)) in layout.lot_limits:
-            part, counted = layout.lot_limits[lot], model.present[key].expr
+        elif (name, key) in limits:
+            part = limits[name, key]
+            counted = entry(model, part.names.use, part.place)
         else:
             continue
         slopes = slopes_along(row, counted)
@@ -210,4 +212,4 @@ def _loading(problem: Problem, flow: Floats, logsum: Floats) -> Loading:
     flow = np.maximum(flow, _LEAST_FLOW)
     cost = -np.log(flow / totals(chain.tail, flow, chain.states)[chain.tail]) / chain.scale[chain.tail]
     at_classes = problem.at_states(problem.at_classes(logsum))  # no arc leads to a class to cancel it
-    return Loading(replace(chain, prior=cost + at_classes[chain.tail]), np.zeros(len(chain.legs.link)))
+    return Loading(replace(chain, prior=cost + at_classes[chain.tail]), np.zeros(chain.legs))
