@@ -15,7 +15,7 @@ from parkpermit.models.formulations import MOST_FLOWS, Model, build, follow_para
 from parkpermit.models.parking.times import CostFunctions
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers.check import check
-from parkpermit.solvers.newton.run import solve_reduced
+from parkpermit.solvers.newton.reduced import solve_reduced
 from parkpermit.solvers.settings import NEWTON, SolverSettings, paired
 
 __all__ = ["export"]
