@@ -105,7 +105,8 @@ def staged_folder(
                     with suppress(OSError), landing(staging):  # another run may just have made it
                         staging.rename(target)
                 if staging.exists():
-                    with _locked(target):
+                    # A scratch folder is this run's own, and is locked by it already.
+                    with nullcontext() if target.name.startswith(_PARTIAL) else _locked(target):
                         if guard:
                             guard(Path(out))
                         with landing(staging):
