@@ -1,173 +1,109 @@
-"""The inventory of parking: OpenStreetMap's car parks and kerbs, with their spaces counted or estimated."""
+"""The inventory of parking: OpenStreetMap's car parks and kerbs, as the rows of parking.csv."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+import shapely
 
-from parkpermit.scenarios.importers.geometry import on_plane, positions
-from parkpermit.scenarios.importers.osm import tagging
-from parkpermit.scenarios.importers.osm.files import CarPark, Extract, Way
+from parkpermit.scenarios.importers.geometry import on_plane
+from parkpermit.scenarios.importers.osm.conditions import Hours
+from parkpermit.scenarios.importers.osm.drawings import Plane, distinct_lots
+from parkpermit.scenarios.importers.osm.files import Extract, Way
 from parkpermit.scenarios.importers.osm.kerbs import kerb_lots
-from parkpermit.scenarios.importers.osm.tagging import Row, first, number
+from parkpermit.scenarios.importers.osm.sizing import sized_lots
+from parkpermit.scenarios.importers.osm.summary import Doubt, Summary
+from parkpermit.scenarios.importers.osm.terms import Lot
 from parkpermit.scenarios.reading.cells import clean_name
-from parkpermit.scenarios.reading.log import InputLog
 
 COLUMNS = ["lot", "kind", "spaces", "spaces_from", "osm_id", "lon", "lat", "fee", "search_minutes"]
-COLUMNS += ["access", "paid", "charge", "parking", "estimate", "osm_type"]
-# A bay is 2.5 by 5 metres. A car park has as much again in aisles, and a garage has ramps and columns too.
-_SQUARE_METRES = {"bays": 12.5, "surface": 25.0, "garage": 30.0}
-_USUAL_LEVELS = {"multi-storey": 4}
-_GUESSED_SPACES = {"bays": 5, "surface": 20, "garage": 200}
+COLUMNS += ["access", "paid", "charge", "parking", "estimate", "osm_type", "label", "maxstay", "park_ride"]
+COLUMNS += ["reserved_spaces", "disabled_spaces", "charging_spaces", "check"]
+_COUNTS = ["spaces", "estimate", "reserved_spaces", "disabled_spaces", "charging_spaces"]
 _SEARCH_MINUTES = {"booked": 1.0, "street": 1.0, "garage": 2.0}  # to park and leave the lot when it is empty
-_GARAGES = ("multi-storey", "underground", "rooftop")
-_BAYS = (
-    "lane",
-    "street_side",
-    "on_kerb",
-    "half_on_kerb",
-    "shoulder",
-    "layby",
-    "carports",
-    "garage_boxes",
-    "sheds",
-)
-_SAME_GARAGE_METRES = 300.0
+_STREET_WITHIN = 200.0  # metres from a lot that it names
 
 
-def parking_table(extract: Extract, fee: float | None, log: InputLog) -> pd.DataFrame:
+def parking_table(
+    extract: Extract, centre: np.ndarray, fee: float | None, hours: Hours, summary: Summary
+) -> pd.DataFrame:
     """`fee` is for the public lots that the map calls paid, without saying how much."""
-    usable = [lot for lot in extract.car_parks if tagging.access(tagging.car_access(lot.tags)) != "closed"]
-    rows = [*_without_doubles(usable), *kerb_lots(extract.ways)]
-    lots = pd.DataFrame(rows, columns=COLUMNS).astype({"fee": float, "spaces": float, "estimate": float})
-    lots[["spaces", "estimate"]] = lots[["spaces", "estimate"]].round().astype("Int64")
-    lots = lots[(lots["spaces"] > 0) | (lots["spaces_from"] == "tag")].reset_index(drop=True)
-    lots["search_minutes"] = lots["kind"].map(_SEARCH_MINUTES)
-    lots["lot"] = _names(lots)
-    unpriced = (lots["paid"] == "yes") & lots["fee"].isna() & (lots["kind"] != "booked")
-    if fee is None:
-        advice = "they are free until you fill in `fee`, or give --fee"
-        log.note_count(unpriced, f"the map calls {{n}} lot(s) paid without saying how much; {advice}")
-    else:
-        lots.loc[unpriced, "fee"] = fee
-    silent = (lots["paid"] == "") & (lots["kind"] != "booked")
-    log.note_count(
-        silent,
-        "the map says nothing of a fee at {n} public lot(s); they are free until you fill in `fee`",
+    plane = partial(on_plane, centre=centre)
+    drawings = distinct_lots(extract.parking, plane, summary)
+    found = [*sized_lots(drawings, hours), *kerb_lots(extract.ways, drawings, plane, hours, summary)]
+    lots = []
+    for lot in found:
+        all_reserved = lot.reserved and round(lot.spaces - sum(lot.reserved.values())) <= 0
+        if lot.terms.closed or (all_reserved and lot.spaces_from in ("tag", "bays")):
+            summary.note(Doubt.CLOSED, lot.spaces, f"{lot.osm_type} {lot.osm_id}")
+        elif round(lot.spaces) > 0 or lot.spaces_from == "tag":
+            lots.append(lot)
+    names = _numbered(
+        [f"{clean_name(lot.name) or _noun(lot, 'car park')} {lot.osm_id}" for lot in lots], "{}-{}"
     )
-    counts = ", ".join(f"{count:,} {source}" for source, count in lots["spaces_from"].value_counts().items())
-    log.notices.append(
-        f"found {len(lots):,} lots with {lots['spaces'].sum():,} spaces (by spaces_from: {counts}); "
-        "check the large ones in parking.csv"
-        if len(lots)
-        else "the map has no parking; list the lots in parking.csv"
-    )
-    return lots.round({"lon": 7, "lat": 7})
+    labels = _labels(lots, names, extract.ways, plane)
+    rows = [_row(lot, name, fee, summary) for lot, name in zip(lots, names, strict=True)]
+    table = pd.DataFrame(rows, columns=COLUMNS).assign(label=pd.Series(labels, dtype=str))
+    table = table.astype(dict.fromkeys(_COUNTS, "Int64") | {"fee": float, "maxstay": float})
+    return table.round({"lon": 7, "lat": 7})
 
 
-def _names(lots: pd.DataFrame) -> pd.Series:
-    """Each ends in the map's id, so that no lot has the name of a junction or of the place that it serves."""
-    names = (lots["lot"].map(clean_name).astype(str) + " " + lots["osm_id"].astype(str)).astype(str)
-    repeat = names.groupby(names).cumcount()
-    return names.where(repeat == 0, names + "-" + (repeat + 1).astype(str))
-
-
-def _car_park(lot: CarPark) -> Row:
-    tags = lot.tags
-    building = tags.get("building", "no") != "no"
-    levels = number(first(tags, "parking:levels", "levels"))
-    form = first(tags, "parking") or ("multi-storey" if tags.get("building") == "parking" else "")
-    if not form and tags.get("location") == "underground":
-        form = "underground"
-    if form == "underground":
-        levels = levels or number(first(tags, "building:levels:underground"))
-    elif form == "multi-storey" or (building and not form):
-        levels = levels or number(first(tags, "building:levels"))
-    layout = "garage" if form in _GARAGES or (levels or 1) > 1 else "bays" if form in _BAYS else "surface"
-    area = _area(lot)
-    estimate: float = _GUESSED_SPACES[layout]
-    if area:
-        estimate = max(area * (levels or _USUAL_LEVELS.get(form, 1)) / _SQUARE_METRES[layout], 1)
-    tagged = number(first(tags, "capacity:motorcar", "capacity:car", "capacity"))
-    outline = np.concatenate([way.lonlat[way.present] for way in lot.outer])
-    lon, lat = (outline.min(axis=0) + outline.max(axis=0)) / 2
-    kind = "garage" if layout == "garage" else "street"
-    return tagging.terms(tagging.car_access(tags), first(tags, "fee"), first(tags, "charge"), kind) | {
-        "lot": tags.get("name") or "car park",
-        "spaces": estimate if tagged is None else tagged,
-        "spaces_from": "tag" if tagged is not None else "area" if area else "guess",
-        "estimate": estimate,
-        "osm_type": lot.type,
-        "osm_id": lot.id,
-        "lon": lon,
-        "lat": lat,
-        "parking": form,
+def _row(lot: Lot, name: str, usual_fee: float | None, summary: Summary) -> dict[str, object]:
+    terms, reserved = lot.terms, sum(lot.reserved.values())
+    kind = "booked" if terms.booked else "garage" if lot.is_garage else "street"
+    spaces, fee, doubts = max(round(lot.spaces - reserved), 0), terms.fee, lot.doubts | terms.doubts
+    if not terms.booked and fee is None:
+        fee = usual_fee if terms.paid else None
+        if fee is None:
+            doubts.add(Doubt.NO_AMOUNT if terms.paid else Doubt.NO_FEE)
+    for doubt in doubts:
+        summary.note(doubt, spaces, name)
+    if reserved:
+        summary.note(Doubt.RESERVED, reserved, name)
+    return {
+        "lot": name,
+        "kind": kind,
+        "spaces": spaces,
+        "fee": fee,
+        "search_minutes": _SEARCH_MINUTES[kind],
+        "estimate": max(round(lot.estimate - reserved), 0),
+        "reserved_spaces": round(reserved),
+        "disabled_spaces": round(lot.reserved.get("disabled", 0)),
+        "charging_spaces": round(lot.reserved.get("charging", 0)),
+        "check": "; ".join(doubt.words for doubt in Doubt if doubt in doubts and doubt.words),
+        **{key: getattr(lot, key) for key in ("spaces_from", "osm_id", "osm_type", "lon", "lat", "parking")},
+        **{key: getattr(terms, key) for key in ("access", "paid", "charge", "maxstay", "park_ride")},
     }
 
 
-def _area(lot: CarPark) -> float:
-    """Square metres, or 0 where the outline is a point, open, or cut by the extract's edge."""
-    outer, inner = _rings(lot.outer), _rings(lot.inner)
-    if not lot.whole or not outer or inner is None:
-        return 0.0
-
-    def enclosed(ring: NDArray[np.float64]) -> float:
-        x, y = on_plane(ring, ring[0]).T
-        return abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
-
-    return max(sum(map(enclosed, outer)) - sum(map(enclosed, inner)), 0.0)
+def _noun(lot: Lot, for_garages: str) -> str:
+    return "kerb" if lot.parking == "kerb" else for_garages if lot.is_garage else "car park"
 
 
-def _rings(ways: list[Way]) -> list[NDArray[np.float64]] | None:
-    """The ways joined end to end, in whatever order and direction they come; None if some do not close."""
-    if not all(way.present.all() and len(way.nodes) > 1 for way in ways):
-        return None
-    lines, rings = [way.lonlat for way in ways], []
-    while lines:
-        ring = lines.pop()
-        while (ring[0] != ring[-1]).any():
-            onward = [(at, step) for at, line in enumerate(lines) for step in (1, -1)]
-            onward = [(at, step) for at, step in onward if (lines[at][::step][0] == ring[-1]).all()]
-            if not onward:
-                return None
-            ring = np.concatenate([ring, lines.pop(onward[0][0])[:: onward[0][1]]])
-        rings.append(ring)
-    return rings
+def _numbered(names: list[str], pattern: str) -> list[str]:
+    """With a number on each name that came before."""
+    repeats = pd.Series(names, dtype=object).groupby(names).cumcount() if names else []
+    return [
+        pattern.format(name, repeat + 1) if repeat else name
+        for name, repeat in zip(names, repeats, strict=True)
+    ]
 
 
-def _without_doubles(car_parks: list[CarPark]) -> list[Row]:
-    """Mappers often add a node inside an outline, or one with the garage's name at each of its entrances."""
-    from scipy.spatial import KDTree
-
-    if not car_parks:
-        return []
-    rows = [_car_park(lot) for lot in car_parks]
-    points = positions([row["lon"] for row in rows], [row["lat"] for row in rows], "degree")
-    tree, dropped = KDTree(points), set()
-    outlines = {way.id for lot in car_parks if lot.type == "relation" for way in lot.outer}
-    for at in reversed(range(len(rows))):
-        lot, row = car_parks[at], rows[at]
-        if lot.type == "way" and lot.id in outlines:
-            dropped.add(at)
-        if lot.type != "node":
-            continue
-        for other in sorted(set(tree.query_ball_point(points[at], _SAME_GARAGE_METRES)) - dropped - {at}):
-            twin, kept = car_parks[other], rows[other]
-            named = "name" in lot.tags and lot.tags["name"] == twin.tags.get("name")
-            alike = row["parking"] == kept["parking"] or not (row["parking"] and kept["parking"])
-            one_garage = named and "garage" in (row["kind"], kept["kind"]) and row["spaces_from"] != "tag"
-            if alike and (one_garage or _inside(lot.outer[0].lonlat[0], twin)):
-                rows[other] = _car_park(
-                    CarPark(twin.type, twin.id, {**lot.tags, **twin.tags}, twin.outer, twin.inner, twin.whole)
-                )
-                dropped.add(at)
-                break
-    return [row for at, row in enumerate(rows) if at not in dropped]
-
-
-def _inside(point: NDArray[np.float64], lot: CarPark) -> bool:
-    crossings = 0
-    for ring in (_rings(lot.outer) or []) + (_rings(lot.inner) or []):
-        x, y = (ring - point).T
-        spans = (y[:-1] > 0) != (y[1:] > 0)
-        crossings += int((spans & ((x[:-1] * y[1:] - x[1:] * y[:-1] > 0) == (y[1:] > y[:-1]))).sum())
-    return crossings % 2 == 1
+def _labels(lots: list[Lot], names: list[str], ways: list[Way], plane: Plane) -> list[str]:
+    """For people to read: the lot's name, or else its street's. Of lots that share one, the largest has no number."""
+    streets = [run for way in ways if "highway" in way.tags and "name" in way.tags for run in way.runs()]
+    nearest: dict[int, int] = {}
+    if streets and lots:
+        points = plane(np.concatenate([street.lonlat for street in streets]))
+        of_street = np.repeat(np.arange(len(streets)), [len(street.nodes) for street in streets])
+        tree = shapely.STRtree(shapely.linestrings(points, indices=of_street))
+        places = shapely.points(plane(np.array([(lot.lon, lot.lat) for lot in lots])))
+        nearest = dict(tree.query_nearest(places, _STREET_WITHIN, all_matches=False).T.tolist())
+    by_size, labels = sorted(range(len(lots)), key=lambda at: -lots[at].spaces), []
+    for at in by_size:
+        lot = lots[at]
+        street = lot.street or (streets[nearest[at]].tags["name"] if at in nearest else "")
+        by_street = f"{street} {_noun(lot, 'garage')}" if street else names[at]
+        labels.append(clean_name(lot.name) or clean_name(by_street))
+    label_of = dict(zip(by_size, _numbered(labels, "{} ({})"), strict=True))
+    return [label_of[at] for at in range(len(lots))]

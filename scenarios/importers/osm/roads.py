@@ -1,4 +1,4 @@
-"""From OpenStreetMap's ways to road links between junctions, and to the paths that `attach` measures on."""
+"""From OpenStreetMap's ways to road links between junctions."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,44 +6,92 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from parkpermit.scenarios.importers.geometry import METRES_A_MINUTE, linestring, simplified
-from parkpermit.scenarios.importers.osm import tagging
+from parkpermit.scenarios.importers.geometry import METRES_A_MINUTE, linestring, on_plane, simplified
+from parkpermit.scenarios.importers.osm import carriageways, passage
+from parkpermit.scenarios.importers.osm.conditions import UNREAD
 from parkpermit.scenarios.importers.osm.files import Extract, Way
-from parkpermit.scenarios.reading.log import InputLog
+from parkpermit.scenarios.importers.osm.passage import Access
+from parkpermit.scenarios.importers.osm.summary import Summary
+from parkpermit.scenarios.importers.osm.tagging import first, hours_in
 
 _DRAWN_WITHIN = 8.0  # metres between a road and its line on a map
+_FERRY_KMH = 10.0  # without a `duration`, and with the time to board
 _LINK_COLUMNS = ["from", "to", "minutes", "capacity", "name", "facility_type", "metres", "osm_id", "geometry"]
 
 
-def road_tables(extract: Extract, log: InputLog) -> tuple[pd.DataFrame, pd.DataFrame]:
+def road_tables(extract: Extract, summary: Summary) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Links and nodes. A junction is a node where roads meet, or where one of the map's ways ends."""
-    blocks = {node for node, tags in extract.barriers.items() if tagging.stops_cars(tags)}
-    ways = [way for way in extract.ways if tagging.car_directions(way.tags)]
-    roads = [run for way in ways for run in way.runs(np.array([n not in blocks for n in way.nodes.tolist()]))]
-    numbers, uses = np.unique(np.concatenate([[0], *(road.nodes for road in roads)]), return_counts=True)
-    shared = set(numbers[uses > 1].tolist())
+    blocks = {node for node, tags in extract.barriers.items() if passage.cars_through(tags) != Access.OPEN}
+    ways = [(way, directions) for way in extract.ways if (directions := passage.car_directions(way.tags))]
+    runs = [way.runs(np.array([node not in blocks for node in way.nodes.tolist()])) for way, _ in ways]
+    passed = np.concatenate([[0], *(run.nodes for stretches in runs for run in stretches)])
+    numbers, uses = np.unique(passed, return_counts=True)
+    shared, keep_left = set(numbers[uses > 1].tolist()), _keeps_left(extract.ways)
     junctions: dict[int, np.ndarray] = {}
-    rows, untagged = [], []
-    for road in roads:
-        tags, directions = road.tags, tagging.car_directions(road.tags)
-        usual = tagging.ROAD_CLASSES[tags["highway"]]
-        labels = (tags.get("name") or tags.get("ref", ""), tags["highway"])
-        for piece in _between_junctions(road, shared):
+    rows = []
+    for (way, directions), stretches in zip(ways, runs, strict=True):
+        pieces = [piece for run in stretches for piece in _between_junctions(run, shared)]
+        is_ferry = not passage.is_carriageway(way.tags)
+        labels = (
+            way.tags.get("name") or way.tags.get("ref", ""),
+            "ferry" if is_ferry else way.tags["highway"],
+        )
+        if is_ferry:
+            service = dict.fromkeys(directions, (_ferry_kmh(way, summary), np.nan))
+        else:
+            service = _speeds_and_capacities(way, directions, keep_left, len(pieces), summary)
+        for piece in pieces:
             metres, shape = piece.along()[-1], simplified(piece.lonlat, _DRAWN_WITHIN)
             junctions |= {piece.nodes[end]: piece.lonlat[end] for end in (0, -1)}
-            for direction in directions:
+            for direction, (kmh, capacity) in service.items():
                 step = 1 if direction == "forward" else -1
-                kmh = tagging.speed(tags, direction)
-                untagged.append(kmh is None)
-                minutes = metres / ((kmh or usual.kmh) * METRES_A_MINUTE["km/h"])
-                capacity = usual.lane_capacity * tagging.lanes(tags, direction, len(directions) == 2)
+                minutes = metres / (kmh * METRES_A_MINUTE["km/h"])
                 ends = map(str, piece.nodes[[0, -1]][::step])
                 line = linestring(shape[::step], 5) if len(shape) > 2 else ""
-                rows.append((*ends, round(minutes, 5), capacity, *labels, round(metres, 1), road.id, line))
-    log.note_count(untagged, "{n} link(s) have no maxspeed, and take the usual speed of their class of road")
+                rows.append((*ends, round(minutes, 5), capacity, *labels, round(metres, 1), way.id, line))
+    closing = {node for way, _ in ways for node in blocks.intersection(way.nodes.tolist())}
+    summary.count("{n} barrier(s) close a street to cars", len(closing))
     nodes = pd.DataFrame(list(junctions.values()), columns=["lon", "lat"])
     links = pd.DataFrame(rows, columns=_LINK_COLUMNS).astype({"osm_id": str}).assign(mode="road")
     return links, nodes.assign(node=list(map(str, junctions)), x=nodes["lon"], y=nodes["lat"], through=True)
+
+
+def _speeds_and_capacities(
+    way: Way, directions: list[str], keep_left: bool, pieces: int, summary: Summary
+) -> dict[str, tuple[float, float]]:
+    usual, service = carriageways.ROAD_CLASSES[way.tags["highway"]], {}
+    for direction in directions:
+        kmh = carriageways.speed(way.tags, direction)
+        lanes = carriageways.lanes(way.tags, direction, len(directions) == 2, keep_left)
+        service[direction] = kmh or usual.kmh, usual.lane_capacity * lanes
+        if kmh is None:
+            summary.count(
+                "{n} link(s) have no maxspeed, and take the usual speed of their class of road", pieces
+            )
+    if set(way.tags.get(UNREAD, "").split()) & {*passage.CAR_KEYS, "oneway", "maxspeed"}:
+        summary.count("{n} street(s) have a rule for certain dates or cases, which is passed over")
+    return service
+
+
+def _ferry_kmh(way: Way, summary: Summary) -> float:
+    """With the mean wait, which is half the interval."""
+    hours = hours_in(first(way.tags, "duration"))
+    if not hours or not way.present.all() or not way.along()[-1]:
+        summary.count(f"{{n}} car ferry(s) have no duration or leave the map, and go at {_FERRY_KMH:g} km/h")
+        return _FERRY_KMH
+    interval = hours_in(first(way.tags, "interval"))
+    if interval is None:
+        summary.count("{n} car ferry(s) have no interval, so nobody waits for them")
+    return way.along()[-1] / 1000 / (hours + (interval or 0) / 2)
+
+
+def _keeps_left(ways: list[Way]) -> bool:
+    """Where traffic keeps left, roundabouts run clockwise."""
+    leftward = 0.0
+    for run in (run for way in ways if way.tags.get("junction") == "roundabout" for run in way.runs()):
+        east, north = np.diff(on_plane(run.lonlat, run.lonlat[0]), axis=0).T
+        leftward += np.sign((east[:-1] * north[1:] - north[:-1] * east[1:]).sum())
+    return leftward < 0
 
 
 def _between_junctions(road: Way, shared: set[int]) -> Iterator[Way]:
@@ -53,13 +101,3 @@ def _between_junctions(road: Way, shared: set[int]) -> Iterator[Way]:
         # No link may end where it starts, so a loop gets a junction halfway round.
         stops = (start, (start + end) // 2, end) if road.nodes[start] == road.nodes[end] else (start, end)
         yield from (road.part(first, final + 1) for first, final in pairwise(stops))
-
-
-def path_table(extract: Extract) -> pd.DataFrame:
-    rows = []
-    for way in extract.ways:
-        if kind := tagging.path_kind(way.tags):
-            slip_road = way.tags.get("highway", "").endswith("_link")
-            frontage = kind != "barrier" and tagging.at_ground(way.tags) and not slip_road
-            rows += [(kind, frontage, way.id, linestring(run.lonlat, 7)) for run in way.runs()]
-    return pd.DataFrame(rows, columns=["kind", "frontage", "osm_id", "geometry"])

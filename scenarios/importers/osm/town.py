@@ -10,9 +10,11 @@ from parkpermit.errors import InputError, some_of
 from parkpermit.progress import stage
 from parkpermit.scenarios.guards import refuse_overwrite
 from parkpermit.scenarios.importers.geometry import main_body
+from parkpermit.scenarios.importers.osm.conditions import WORKING_HOURS, Hours
 from parkpermit.scenarios.importers.osm.files import read_extract
-from parkpermit.scenarios.importers.osm.parking import parking_table
-from parkpermit.scenarios.importers.osm.roads import path_table, road_tables
+from parkpermit.scenarios.importers.osm.lines import path_table
+from parkpermit.scenarios.importers.osm.roads import road_tables
+from parkpermit.scenarios.importers.osm.summary import Summary
 from parkpermit.scenarios.importers.traffic import check_amounts, traffic_scenario
 from parkpermit.scenarios.reading import sizes
 from parkpermit.scenarios.reading.log import InputLog, quoted
@@ -63,32 +65,41 @@ def import_osm(
     around: tuple[float, float] | str | None = None,
     radius: float | None = None,
     fee: float | None = None,
+    hours: str = WORKING_HOURS,
 ) -> Town:
     """Read the roads, parking and paths of an OpenStreetMap extract.
 
     Args:
-        file: An `.osm` or `.osm.pbf` file. Its ways may lack nodes, as at the edge of a clipped extract.
+        file: An `.osm` or `.osm.pbf` file, or Overpass's JSON. Its ways may lack nodes, as at a clipped edge.
         around: The longitude and latitude of the study area's centre, to keep only a part of the map.
         radius: How many metres round that centre to keep.
         fee: The fee of public lots that the map calls paid without saying how much. By default they are free.
+        hours: The days and times studied. A tag that varies takes the value that holds longest in them.
 
     Returns:
         The town, to save or to give to `attach`.
 
     Raises:
-        InputError: If the file is damaged or too large, or holds no road.
+        InputError: If the file is damaged, incomplete or too large, or holds no road.
     """
-    path, log = Path(file), InputLog()
-    around = _centre(around)
+    from parkpermit.scenarios.importers.osm.parking import parking_table  # loads Shapely
+
+    path, log, summary = Path(file), InputLog(), Summary()
+    around, studied = _centre(around), Hours.of(hours)
     if (around is None) != (radius is None):
         log.errors.append("--around and --radius go together; give both, or neither for the whole map")
     check_amounts({"radius": radius or 0}, "metres", log)
     check_amounts({"fee": fee or 0}, "an amount", log)
     log.raise_errors()
     with stage("Reading the map"):
-        extract = read_extract(path, around, radius)
+        extract = read_extract(path, around, radius, studied, summary)
     with stage("Finding the junctions"):
-        links, nodes = road_tables(extract, log)
+        links, nodes = road_tables(extract, summary)
+    if links.empty and extract.unplaced and not extract.ways:
+        raise InputError(
+            f"{path.name} has roads, but not the nodes that say where they lie; "
+            "if it is from Overpass, end the query with `out geom;`"
+        )
     if links.empty and around is not None:
         raise InputError(
             f"{path.name} has no road within {radius:,.0f} m of longitude {around[0]:g}, latitude "
@@ -99,18 +110,19 @@ def import_osm(
             f"{path.name} has no road that cars may use; check that it is whole, with its ways and nodes"
         )
     sizes.refuse_above(len(links), sizes.ROWS["links"], "road links", path.name)
-    if extract.clipped:
-        log.notices.append(
-            f"{extract.clipped:,} way(s) run off the extract, and end at their last node on it"
-        )
     names = pd.Index(nodes["node"])
-    log.note_count(
-        ~main_body(names.get_indexer(links["from"]), names.get_indexer(links["to"]), len(names)),
+    joined = main_body(names.get_indexer(links["from"]), names.get_indexer(links["to"]), len(names))
+    summary.count(
         "{n} junction(s) lie on fragments or one-way ends that cars cannot both reach and leave; "
         "`attach` joins nothing to them",
+        int((~joined).sum()),
     )
+    if around is None:
+        summary.count("{n} way(s) have none of their nodes in the file, and are left out", extract.unplaced)
     with stage("Finding the parking and the paths"):
-        parking, paths = parking_table(extract, fee, log), path_table(extract)
+        centre = nodes[["lon", "lat"]].to_numpy()[len(nodes) // 2]
+        parking, paths = parking_table(extract, centre, fee, studied, summary), path_table(extract, summary)
+    log.notices.append(summary.notice(parking))
     trips = pd.DataFrame({"origin": [], "destination": [], "users": []})
     network = traffic_scenario(path.name.split(".")[0] or "town", links, nodes, trips, log)
     return Town(network.with_settings({"credit": CREDIT}), parking, paths)
