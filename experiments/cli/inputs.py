@@ -116,7 +116,7 @@ def gmns(
 
 
 def osm(
-    file: Annotated[Path, Argument(metavar="FILE", help="An extract: .osm or .osm.pbf.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="An extract: .osm, .osm.pbf or Overpass's JSON.")],
     out: NewFolder,
     around: Annotated[
         str | None, Option(metavar="LON,LAT", help="Keep only the map within --radius of this point.")
@@ -125,6 +125,9 @@ def osm(
     fee: Annotated[
         float | None, Option(metavar="AMOUNT", help="For lots that the map calls paid, with no amount.")
     ] = None,
+    hours: Annotated[
+        str, Option(metavar="TIMES", help="When the study is, for fees and access that vary.")
+    ] = "Mo-Fr 08:00-18:00",
     sets: Sets = None,
     as_json: AsJson = False,
 ) -> None:
@@ -138,7 +141,7 @@ def osm(
 
     refuse_town(out)
     with status_lines("Importing"):
-        town = import_osm(file, around=around, radius=radius, fee=fee)
+        town = import_osm(file, around=around, radius=radius, fee=fee, hours=hours)
         network = town.network.with_settings(settings_from(sets))
         with stage("Saving"):
             replace(town, network=network).save(out)

@@ -6,7 +6,7 @@ import pytest
 
 from parkpermit.experiments.cli import main
 from parkpermit.scenarios import InputError, import_osm, load
-from parkpermit.scenarios.importers.osm import files as osm_files
+from parkpermit.scenarios.importers.osm import files, formats
 from tests.cases import public_data
 from tests.scenarios.maps import Map, box, lonlat
 
@@ -202,9 +202,9 @@ def test_refusals(town, tmp_path, options, message):
         import_osm(town.write(tmp_path), **options)
 
 
-@pytest.mark.parametrize("limit", ["MOST_XML_BYTES", "MOST_POINTS"])
-def test_limits_of_size(town, tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(osm_files, limit, 1)
+@pytest.mark.parametrize(("module", "limit"), [(formats, "MOST_XML_BYTES"), (files, "MOST_POINTS")])
+def test_limits_of_size(town, tmp_path, monkeypatch, module, limit):
+    monkeypatch.setattr(module, limit, 1)
     with pytest.raises(InputError, match="more than the limit"):
         import_osm(town.write(tmp_path))
 

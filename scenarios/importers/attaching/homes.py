@@ -58,6 +58,7 @@ def group_people(
     beyond = (off_road[counted] > options.road_limit) & ~view.encloses(homes)
 
     joined = roads.join(frame[~beyond].assign(origin=""), "origin").reindex(frame.index)
+    roads.note_crossings(frame[~beyond], joined[~beyond], log)
     junction, access = (
         pd.Index(roads.names).get_indexer(pd.Index(joined["from"])),
         joined["metres"].to_numpy(float),

@@ -142,7 +142,9 @@ def attach(
         near, remote = modes.split_park_and_ride(
             tables["lots"], places, roads, walk_limit, study, park_and_ride
         )
-        parking = join_lots(near, tables["destinations"], roads, walk_limit, road_limit, log)
+        parking = join_lots(
+            near, tables["destinations"], tables["links"].frame, roads, walk_limit, road_limit, log
+        )
         made = parking.links(join_origins(tables["origins"].frame, roads, log))
         if len(remote.frame):
             made = _stack(made, modes.join_park_and_ride(remote, roads, road_limit, log))

@@ -1,4 +1,4 @@
-"""The links that `attach` makes: drives to lots and origins, walks from lots, and journeys by transit."""
+"""The links that `attach` makes: drives to lots and origins, and walks from lots."""
 
 from dataclasses import dataclass, replace
 
@@ -46,7 +46,13 @@ class Parking:
 
 
 def join_lots(
-    lots: Table, places: Table, roads: RoadMap, walk_limit: float, road_limit: float, log: InputLog
+    lots: Table,
+    places: Table,
+    own_links: pd.DataFrame,
+    roads: RoadMap,
+    walk_limit: float,
+    road_limit: float,
+    log: InputLog,
 ) -> Parking:
     """A map's inventory covers a whole town, so its lots that nobody here could use are left out."""
     frame = lots.frame
@@ -55,7 +61,8 @@ def join_lots(
     roads.check_on_map(lots, "lot", np.where(mapped, np.inf, road_limit), log)
     log.raise_errors()
     walks = _walks(frame, places.frame, roads, walk_limit)
-    idle = ~frame["lot"].isin(walks["from"]).to_numpy()
+    own_walks = own_links[own_links["mode"] == "walk"]
+    idle = ~frame["lot"].isin([*walks["from"], *own_walks["from"]]).to_numpy()
     if (idle & mapped).any():
         log.notices.append(
             f"left out {(idle & mapped).sum():,} of the map's lots, beyond a walk from every destination"
@@ -74,7 +81,7 @@ def join_lots(
         log.notices.append(f"left out lots that no street on the map leads to: {names}")
     kept = ~(mapped & (idle | shut_in))
     walks = walks[walks["from"].isin(frame["lot"][kept])]
-    _check_served(frame, places, walks, roads, log)
+    _check_served(frame, places, [*walks["to"], *own_walks["to"]], roads, log)
     source = replace(lots.source, labels=lots.source.labels[kept])
     lots = Table(frame[kept].reset_index(drop=True), source)
     _note_doubts(lots, log)
@@ -83,6 +90,7 @@ def join_lots(
 
 def join_origins(origins: pd.DataFrame, roads: RoadMap, log: InputLog) -> pd.DataFrame:
     drives = roads.join(origins, "origin")
+    roads.note_crossings(origins, drives, log)
     far = drives[drives["metres"] > _LONG_DRIVE]
     if len(far):
         names = some_of(f"{name} ({metres:,.0f} m)" for name, metres in far[["to", "metres"]].to_numpy())
@@ -113,7 +121,7 @@ def _walks(lots: pd.DataFrame, places: pd.DataFrame, roads: RoadMap, limit: floa
 
 
 def _check_served(
-    lots: pd.DataFrame, places: Table, walks: pd.DataFrame, roads: RoadMap, log: InputLog
+    lots: pd.DataFrame, places: Table, served: list[str], roads: RoadMap, log: InputLog
 ) -> None:
     from scipy.spatial import KDTree
 
@@ -127,7 +135,7 @@ def _check_served(
             "raise --walk-limit, add a lot, or check the coordinates"
         )
 
-    unserved = ~places.frame["destination"].isin(walks["to"])
+    unserved = ~places.frame["destination"].isin(served)
     if unserved.all():
         log.flag(places.source, "destination", unserved, why)
     log.raise_errors()

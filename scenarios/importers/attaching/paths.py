@@ -2,23 +2,31 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from parkpermit.scenarios.importers.geometry import distances, on_plane, parse_linestring
+from parkpermit.scenarios.importers.geometry import DETOUR, distances, on_plane
 from parkpermit.scenarios.reading.columns import Column, Table
 from parkpermit.scenarios.reading.log import InputLog
 
+_KINDS = ("street", "footway", "drive", "barrier", "fence", "gate", "building")
 PATH_COLUMNS = (
-    Column("kind", "choice", required=True, choices=("street", "footway", "drive", "barrier")),
+    Column("kind", "choice", required=True, choices=_KINDS),
     Column("frontage", "flag", blank=True),
+    Column("bounds_block", "flag", blank=True),
+    Column("private", "flag", blank=False),
     Column("geometry", "name", required=True, aliases=("wkt",)),
 )
 _PIECE = 20.0  # metres: lines are cut this short, so that the pieces near a place are found by their middles
 _CANDIDATES = 48
 _DOORS_WITHIN = 20.0  # a place opens onto every path that is at most this much farther than the nearest
 _OFF_THE_MAP = 250.0  # metres from any path
+_ACROSS_A_BLOCK = 250.0  # metres: the longest walk off the paths
+_ROUND_A_GATE = 50.0  # metres: a shut gate stands in a fence, though the map may not draw that
+_AT_A_WALL = 3.0  # metres from a building, within which a place belongs to it
+_PRIVATE_GATE = 1e7  # metres that it counts for, so that any drive without one is shorter
 _TILE = 1000.0  # metres: walks that start in one tile are searched for on the paths round it
 _CELLS = 10_000_000  # of a table of distances held at once
 
@@ -43,20 +51,25 @@ class Paths:
         """`junctions` are the longitudes and latitudes of the roads' junctions that places may join."""
         from scipy.spatial import KDTree
 
-        lines = [parse_linestring(text) for text in table.frame["geometry"]]
-        why = "it is no line in degrees; write LINESTRING (LON LAT, LON LAT, ...)"
-        log.flag(table.source, "geometry", [not len(line) for line in lines], why)
-        if not lines:
+        frame, self.centre = table.frame, junctions[0]
+        lonlat, line = _points_of_lines(table, log)
+        of_building = frame["kind"].to_numpy()[line] == "building"
+        self._walls = lonlat[of_building], line[of_building]
+        lonlat, line = lonlat[~of_building], line[~of_building]
+        if not len(line):
             log.errors.append(f"{table.source.name} has no rows; remove it, or import the map again")
         log.raise_errors()
-        self.centre = junctions[0]
-        corners, corner = np.unique(np.concatenate(lines) @ [1, 1j], return_inverse=True)
-        line = np.repeat(np.arange(len(lines)), list(map(len, lines)))
+        corners, corner = np.unique(lonlat @ [1, 1j], return_inverse=True)
         step = np.flatnonzero((line[:-1] == line[1:]) & (corner[:-1] != corner[1:]))
         points = on_plane(np.column_stack([corners.real, corners.imag]), self.centre)
         self.points, self.ends, source = _cut(points, np.column_stack([corner[step], corner[step + 1]]))
-        self.kind = table.frame["kind"].to_numpy()[line[step][source]]
-        self.frontage = table.frame["frontage"].to_numpy(bool)[line[step][source]]
+        row = line[step][source]
+        self.kind = frame["kind"].to_numpy()[row]
+        self.frontage, self.private = (frame[name].to_numpy(bool)[row] for name in ("frontage", "private"))
+        self.barriers, self.fences = self.kind == "barrier", self.kind == "fence"
+        self._block_edges = frame["bounds_block"].to_numpy(bool)[row] & np.isin(
+            self.kind, ("street", "drive")
+        )
         gap, self.junction_points = KDTree(points).query(on_plane(junctions, self.centre))
         self.junction_points[gap > 1] = -1  # such as a motorway's
         if (gap > 1).all():
@@ -79,11 +92,56 @@ class Paths:
         line = distances(here, there)
         most = np.broadcast_to(3 * line + 1000 if most is None else most, line.shape)
         metres = self._on_foot.between(here, there, most) if len(line) else line
-        # Two places at one piece need not go round by its ends.
-        beside = np.flatnonzero(line < _PIECE)
-        beside = beside[~self.crosses(here[beside], there[beside])]
-        metres[beside] = line[beside]
+        # Two places at one piece need not go round by its ends, nor two in one block by the streets round it.
+        roundabout = (line <= np.minimum(most, _ACROSS_A_BLOCK)) & (metres > DETOUR * line)
+        close = np.flatnonzero(roundabout | (line < _PIECE))
+        close = close[~self._fenced_off(here[close], there[close])]
+        beside, apart = close[line[close] < _PIECE], close[line[close] >= _PIECE]
+        straight = np.append(beside, apart[self._in_the_open(here[apart], there[apart])])
+        metres[straight] = line[straight]
         return np.where(metres > most, np.inf, metres)
+
+    def _fenced_off(self, starts: Floats, ends: Floats) -> NDArray[np.bool_]:
+        import shapely
+
+        fenced = self.crosses(starts, ends, self.barriers | self.fences)
+        gates = shapely.STRtree(shapely.points(self.points[self.ends[self.kind == "gate", 0]]))
+        reach = np.minimum(distances(starts, ends) / 2, _ROUND_A_GATE)
+        fenced[gates.query(shapely.linestrings(np.stack([starts, ends], axis=1)), "dwithin", reach)[0]] = True
+        return fenced
+
+    def _in_the_open(self, starts: Floats, ends: Floats) -> NDArray[np.bool_]:
+        """Whether no street lies between, nor any building but those of the two places."""
+        import shapely
+
+        metre = (ends - starts) / distances(starts, ends)[:, None]  # a kerb's point lies on its street
+        clear = ~self.crosses(starts + metre, ends - metre, self._block_edges)
+        if clear.any():
+            pairs = np.stack([starts, ends], axis=1)
+            line, building = self._buildings.query(shapely.linestrings(pairs), "intersects")
+            own = shapely.dwithin(
+                self._buildings.geometries[building], shapely.multipoints(pairs[line]), _AT_A_WALL
+            )
+            clear[line[~own]] = False
+        return clear
+
+    @cached_property
+    def _buildings(self) -> Any:
+        """A tree of their outlines, each filled in where it is closed."""
+        import shapely
+
+        lonlat, line = self._walls
+        building = np.unique(line, return_inverse=True)[1]
+        walls = (
+            shapely.linestrings(on_plane(lonlat, self.centre), indices=building)
+            if len(line)
+            else np.empty(0, object)
+        )
+        closed = shapely.is_closed(walls) & (shapely.get_num_points(walls) > 3)
+        corners, of_ring = shapely.get_coordinates(walls[closed], return_index=True)
+        if closed.any():
+            walls[closed] = shapely.polygons(shapely.linearrings(corners, indices=of_ring))
+        return shapely.STRtree(walls)
 
     def entrances(self, places: ArrayLike, usable: NDArray[np.bool_]) -> tuple[Ints, Floats]:
         """For each place, the nearest usable junction by streets and drives, and its metres or infinity."""
@@ -97,7 +155,7 @@ class Paths:
         # A map may draw the last stretch to a lot as a track or a footway, but a footbridge is no entrance.
         for chosen in (drives, drives | ((self.kind == "footway") & self.frontage)):
             if len(left := np.flatnonzero(np.isinf(metres))) and len(junctions):
-                graph = _Graph(self, chosen)
+                graph = _Graph(self, chosen, _PRIVATE_GATE * self.private)
                 far, _, source = dijkstra(
                     graph.matrix,
                     indices=self.junction_points[junctions],
@@ -108,21 +166,21 @@ class Paths:
                 total = lengths + far[ends]
                 best = (np.arange(len(left)), total.argmin(axis=1))
                 found[left], metres[left] = junction_at[np.maximum(source[ends[best]], 0)], total[best]
-        return found, metres
+        return found, np.mod(metres, _PRIVATE_GATE, out=metres, where=np.isfinite(metres))
 
     def divided(self, starts: ArrayLike, ends: ArrayLike) -> NDArray[np.bool_]:
         """Whether a barrier lies between each start and its end, both in degrees."""
-        return self.crosses(self._on_plane(starts), self._on_plane(ends))
+        return self.crosses(self._on_plane(starts), self._on_plane(ends), self.barriers)
 
     def _on_plane(self, places: ArrayLike) -> Floats:
         return on_plane(np.reshape(places, (-1, 2)), self.centre)
 
-    def crosses(self, starts: Floats, ends: Floats) -> NDArray[np.bool_]:
-        """Whether each straight line on the plane meets a barrier."""
+    def crosses(self, starts: Floats, ends: Floats, pieces: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Whether each straight line on the plane meets one of these pieces."""
         from scipy.spatial import KDTree
 
         crossed = np.zeros(len(starts), dtype=bool)
-        barriers = self.points[self.ends[self.kind == "barrier"]]
+        barriers = self.points[self.ends[pieces]]
         if len(barriers) and len(starts):
             reach = (np.linalg.norm(ends - starts, axis=1) + _PIECE) / 2
             near = KDTree(barriers.mean(axis=1)).query_ball_point((starts + ends) / 2, reach)
@@ -137,7 +195,7 @@ class Paths:
 class _Graph:
     """Some of the pieces, without the fragments that lead to no junction."""
 
-    def __init__(self, paths: Paths, pieces: NDArray[np.bool_]) -> None:
+    def __init__(self, paths: Paths, pieces: NDArray[np.bool_], penalties: Floats | None = None) -> None:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
         from scipy.spatial import KDTree
@@ -146,7 +204,8 @@ class _Graph:
         chosen = chosen[np.unique(np.sort(paths.ends[chosen]), axis=0, return_index=True)[1]]
         ends, size = paths.ends[chosen], len(paths.points)
         lengths = np.linalg.norm(paths.points[ends[:, 1]] - paths.points[ends[:, 0]], axis=1)
-        one_way = csr_array((lengths, tuple(ends.T)), shape=(size, size))
+        weights = lengths if penalties is None else lengths + penalties[chosen]
+        one_way = csr_array((weights, tuple(ends.T)), shape=(size, size))
         self.paths, self.matrix = paths, (one_way + one_way.T).tocsr()
         component = connected_components(self.matrix, directed=False)[1]
         joined = np.isin(component[ends[:, 0]], component[paths.junction_points[paths.junction_points >= 0]])
@@ -165,10 +224,13 @@ class _Graph:
         gap = np.where(np.isfinite(length), np.linalg.norm(door - spot, axis=2), np.inf)
         off_map = gap.min(axis=1) > _OFF_THE_MAP
         tried = np.nonzero(np.broadcast_to(~off_map[:, None], gap.shape))
-        barred = np.zeros(gap.shape, dtype=bool)
-        barred[tried] = self.paths.crosses(places[tried[0]], door[tried])
+        barred, fenced = np.zeros((2, *gap.shape), dtype=bool)
+        barred[tried] = self.paths.crosses(places[tried[0]], door[tried], self.paths.barriers)
+        fenced[tried] = self.paths.crosses(places[tried[0]], door[tried], self.paths.fences)
         if cross_if_shut_in:  # a station's point may lie between its tracks
             barred &= ~barred.all(axis=1, keepdims=True)
+        # A fence that shuts a place in has an opening that the map lacks.
+        barred |= fenced & ~(barred | fenced).all(axis=1, keepdims=True)
         gap[barred | off_map[:, None]] = np.inf
         # Of a path's successive pieces only the nearest is a door, or walks would cut across to the others.
         foot = ((along > 0) & (along < length)) | (gap <= gap.min(axis=1, keepdims=True) + 1e-6)
@@ -220,6 +282,20 @@ class _Graph:
         graph = vstack([self.matrix[kept][:, kept], added], format="csr")
         graph.resize((size, size))
         return dijkstra(graph, indices=len(kept) + np.arange(places), limit=limit), column
+
+
+def _points_of_lines(table: Table, log: InputLog) -> tuple[Floats, Ints]:
+    """Every point in degrees, and the row that it is of."""
+    import shapely
+
+    lines = shapely.from_wkt(table.frame["geometry"].to_numpy(object), on_invalid="ignore")
+    lonlat, row = shapely.get_coordinates(lines, return_index=True)
+    wrong = (shapely.get_type_id(lines) != shapely.GeometryType.LINESTRING) | shapely.is_empty(lines)
+    wrong[row[~(np.abs(lonlat) <= (180, 90)).all(axis=1)]] = True
+    log.flag(
+        table.source, "geometry", wrong, "it is no line in degrees; write LINESTRING (LON LAT, LON LAT, ...)"
+    )
+    return lonlat, row
 
 
 def _least_for_each(points: Ints, metres: Floats) -> tuple[Ints, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from parkpermit.errors import InputError
+from parkpermit.errors import InputError, some_of
 from parkpermit.scenarios.importers import geometry
 from parkpermit.scenarios.importers.attaching.paths import Paths
 from parkpermit.scenarios.importers.geometry import METRES, METRES_A_MINUTE, main_body, median_ratio
@@ -45,7 +45,7 @@ class RoadMap:
         joinable &= nodes[["x", "y"]].notna().all(axis=1).to_numpy()
         if "facility_type" in roads:
             slow = ~roads["facility_type"].astype(str).str.contains(
-                "motorway|freeway|ramp", case=False, na=False
+                "motorway|freeway|ramp|ferry", case=False, na=False
             )
             on_street = joinable & np.isin(np.arange(len(names)), [tails[slow], heads[slow]])
             joinable = on_street if on_street.any() else joinable
@@ -119,6 +119,25 @@ class RoadMap:
                     far[barred] = np.inf
                 nearest[row], metres[row] = tried[far.argmin()], far.min()
         return pd.DataFrame({"from": self.names[junctions[nearest]], "to": places[column], "metres": metres})
+
+    def note_crossings(self, places: pd.DataFrame, joined: pd.DataFrame, log: InputLog) -> None:
+        """Of origins that `join` took straight over a barrier, for want of a road on their own side."""
+        if self.paths is None or places.empty:
+            return
+        junctions = pd.Index(self.names).get_indexer(pd.Index(joined["from"]))
+        straight = np.isclose(
+            joined["metres"], geometry.distances(self.locate(places), self.points[junctions])
+        )
+        over = self.paths.divided(
+            places[["x", "y"]].to_numpy()[straight], self.coordinates[junctions[straight]]
+        )
+        if over.any():
+            names = [name for name in joined["to"][straight][over] if name]
+            log.notices.append(
+                f"{over.sum():,} origin(s) are joined straight across water, a railway or a motorway, as no "
+                f"road or car ferry leads there{f' ({some_of(names)})' if names else ''}; "
+                "move them to where their cars join the roads, or use a larger map"
+            )
 
     def near(self, places: pd.DataFrame, radius: float) -> NDArray[np.bool_]:
         """For each node, whether it is a junction within `radius` of one of the places."""

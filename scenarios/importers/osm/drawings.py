@@ -193,7 +193,7 @@ def _site_drawing(site: Feature, members: list[Drawing], plane: Plane) -> Drawin
 
 
 def _without_doubles(drawings: list[Drawing]) -> list[Drawing]:
-    """Each drawing joins the nearest lot that it is part of, among those of an earlier role or a larger area."""
+    """Each drawing joins the nearest lot that it is part of, among those that rank before it."""
     ranked = sorted(drawings, key=lambda one: (one.role, -one.shape.area, -len(one.tags)))
     tree = shapely.STRtree([drawing.shape for drawing in ranked])
     lot_of: list[Drawing] = []

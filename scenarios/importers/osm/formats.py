@@ -19,7 +19,7 @@ _NO_MAPS = {
     rb"(?i)\A\s*(<\?xml[^>]*>\s*)?<(!doctype\s+)?html": "a web page, such as a server's message of an error; "
     "download the map again",
     rb'"type"\s*:\s*"Feature(Collection)?"': f"GeoJSON, which does not say where roads meet; {_GET_A_MAP}",
-    rb"\APK\x03\x04|\A7z\xbc\xaf|\A\xfd7zXZ": "an archive; unpack it, and give the .osm or .osm.pbf file in it",
+    rb"\APK\x03\x04|\A7z\xbc\xaf|\A\xfd7zXZ": "an archive; unpack it, and give the map in it",
     rb"\ASQLite format|\A\x00\x00\x27\x0a": f"a GeoPackage or a shapefile; {_GET_A_MAP}",
     rb"<(gpx|kml)\b": f"a GPX or KML file; {_GET_A_MAP}",
     rb"\A@(id|type|lat|lon)\b": "a table from Overpass; ask it for [out:xml] or [out:json]",

@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from parkpermit.scenarios.importers.geometry import on_plane
+from parkpermit.scenarios.importers.osm.carriageways import ROAD_CLASSES
 from parkpermit.scenarios.importers.osm.conditions import Hours
 from parkpermit.scenarios.importers.osm.drawings import Plane, distinct_lots
 from parkpermit.scenarios.importers.osm.files import Extract, Way
@@ -89,9 +90,13 @@ def _numbered(names: list[str], pattern: str) -> list[str]:
     ]
 
 
+def _is_street(way: Way) -> bool:
+    return way.tags.get("highway") in (*ROAD_CLASSES, "pedestrian")
+
+
 def _labels(lots: list[Lot], names: list[str], ways: list[Way], plane: Plane) -> list[str]:
-    """For people to read: the lot's name, or else its street's. Of lots that share one, the largest has no number."""
-    streets = [run for way in ways if "highway" in way.tags and "name" in way.tags for run in way.runs()]
+    """A lot's name, or else its street's. Of lots that share one, the largest has no number."""
+    streets = [run for way in ways if "name" in way.tags and _is_street(way) for run in way.runs()]
     nearest: dict[int, int] = {}
     if streets and lots:
         points = plane(np.concatenate([street.lonlat for street in streets]))

@@ -155,7 +155,7 @@ def walkers_through(barrier: Tags, way: Tags) -> bool:
 
 
 def obstacle(tags: Tags) -> str | None:
-    """What nobody crosses off the paths: a `barrier`, or a `fence`, which may have openings not on the map."""
+    """What nobody crosses off the paths: a `barrier`, or a `fence`, which may have unmapped openings."""
     if not at_ground(tags):
         return None
     motorway = tags.get("highway") in ("motorway", "motorway_link") and not walkers_along(tags)

@@ -28,7 +28,6 @@ class Doubt(Enum):
     TIMED = "terms vary", "{n} lot(s) have terms that vary, and take those that hold in most of --hours"
     UNREAD = "tag not understood", "{n} lot(s) have a capacity, maxstay or condition that was not understood"
     ACCESS = "access not understood", "{n} lot(s) have an unknown value of access, and are taken as booked"
-    MAXSTAY = "", "{n} lot(s) have a `maxstay`, which binds only through a rule with `hours_over`"
     RESERVED = "", "{n} lot(s) have reserved bays, which are taken off `spaces`"
     CLOSED = "", "left out {n} lot(s) that are disused, closed, or not for ordinary cars"
     TWICE = "", "left out {n} stretch(es) of kerb whose bays are also drawn as a lot"
@@ -57,7 +56,7 @@ class Summary:
         for doubt in sorted(spaces, key=spaces.__getitem__, reverse=True):
             lots = self.lots[doubt]
             size = f"{spaces[doubt]:,.0f} spaces: " if spaces[doubt] else ""
-            lines.append(f"  {size}{doubt.line.format(n=f'{len(lots):,}')} (as {max(lots)[1]})")
+            lines.append(f"  {size}{doubt.line.format(n=f'{len(lots):,}')} (such as {max(lots)[1]})")
         lines += [f"  {line.format(n=f'{count:,}')}" for line, count in self.others.most_common() if count]
         if len(lines) > 1:
             lines[0] += ". Guessed or passed over, the largest first:"

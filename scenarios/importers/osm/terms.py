@@ -65,7 +65,6 @@ def terms_of(tags: Tags, hours: Hours) -> Terms:
         Doubt.ACCESS: level is None,
         Doubt.TIMED: _about_terms(tags.get(VARIES, "")) or hours.share(first(tags, "fee")) is not None,
         Doubt.UNREAD: _about_terms(tags.get(UNREAD, "")) or unread_stay,
-        Doubt.MAXSTAY: maxstay is not None,
     }
     park_ride = first(tags, "park_ride") not in ("", "no") or first(tags, "parking") == "park_and_ride"
     return Terms(

@@ -178,7 +178,7 @@ def _in_strict_order(file: Any) -> bool:
 
 
 def _keep_latest(file: Any, latest: Any, summary: Summary) -> None:
-    """Of each object its highest version, and of that the fullest copy: `out skel` repeats it without tags."""
+    """Of each object its highest version, and of that the fullest copy: `out skel` repeats it bare."""
     import osmium
 
     with osmium.SimpleWriter(latest) as writer:
