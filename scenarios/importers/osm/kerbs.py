@@ -51,7 +51,7 @@ def kerb_lots(
 
 def _under(tags: Tags, prefix: str, side: str) -> dict[str, str]:
     """The tags of this side, without their prefix. The prefix's own value is under ""."""
-    found = {}
+    found: dict[str, str] = {}
     for start in (f"{prefix}:both", f"{prefix}:{side}"):
         found |= {
             key[len(start) + 1 :]: first(tags, key) for key in tags if f"{key}:".startswith(f"{start}:")

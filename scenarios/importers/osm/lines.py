@@ -107,7 +107,8 @@ def _cut_round(run: Way, stops: list[int], metres: float) -> Iterator[tuple[int 
         share = metres / max(abs(along[neighbour] - along[stop]), 2.5 * metres)
         return [run.lonlat[stop] + share * (run.lonlat[neighbour] - run.lonlat[stop])]
 
-    done, after = 0, []
+    done = 0
+    after: list[NDArray[np.float64]] = []
     for stop in stops:
         if before := towards(stop, stop - 1):
             yield None, np.array([*after, *run.lonlat[done:stop], *before])

@@ -1,5 +1,6 @@
 """The inventory of parking: OpenStreetMap's car parks and kerbs, as the rows of parking.csv."""
 
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -83,11 +84,12 @@ def _noun(lot: Lot, for_garages: str) -> str:
 
 def _numbered(names: list[str], pattern: str) -> list[str]:
     """With a number on each name that came before."""
-    repeats = pd.Series(names, dtype=object).groupby(names).cumcount() if names else []
-    return [
-        pattern.format(name, repeat + 1) if repeat else name
-        for name, repeat in zip(names, repeats, strict=True)
-    ]
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        numbered.append(pattern.format(name, seen[name]) if seen[name] > 1 else name)
+    return numbered
 
 
 def _is_street(way: Way) -> bool:
