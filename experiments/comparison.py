@@ -44,7 +44,7 @@ _ABOVE_THE_OPTIMUM = (
 )
 _UNLIKE_PEOPLE = (
     "The fee elasticity is {:.2g} under '{}', outside the published range of -0.05 to -1: {}. Check the "
-    "logit scales, which in currency do not carry over to another (choice.scales_per), or calibrate them."
+    "logit scales, or calibrate them. Scales per unit of money do not carry over to another currency."
 )
 
 
@@ -136,7 +136,7 @@ class Comparison(BaseResult):
         notices = list(unbounded.values())
         for policy, result in self._rivals.items():
             verdict = verdicts.welfare_verdict(result, optimum)
-            if policy not in unbounded and (verdict.gain or 0) > verdict.noise:
+            if policy not in unbounded and (verdict.gain_free_rationing or 0) > verdict.noise:
                 notices.append(_ABOVE_THE_OPTIMUM.format(policy))
         if self.efficiency[OPTIMUM] is None:
             notices.append("Efficiency is undefined, for even the optimum gains nothing over the baseline.")

@@ -355,10 +355,9 @@ def dotted_keys(data: Mapping[str, Any], prefix: str = "") -> dict[str, object]:
     """Nested settings as the dotted keys that `override` takes. A rule's conditions stay whole."""
     flat: dict[str, object] = {}
     for key, value in data.items():
-        conditions = prefix.startswith("rules.") and prefix.count(".") == 2 and key in CONDITION_KEYS
-        declares = (
-            prefix.removesuffix(".") in _DECLARED_BY_A_TABLE and isinstance(value, Mapping) and not value
-        )
+        *path, last = f"{prefix}{key}".split(".")  # a key in quotes may have dots of its own
+        conditions = path[:1] == ["rules"] and len(path) == 2 and last in CONDITION_KEYS
+        declares = ".".join(path) in _DECLARED_BY_A_TABLE and isinstance(value, Mapping) and not value
         if isinstance(value, Mapping) and not conditions and not declares:
             flat |= dotted_keys(value, f"{prefix}{key}.")
         else:

@@ -1,6 +1,7 @@
 """Welfare, verdicts, the optimum and the day in what users see, against a separate solver's answers."""
 
 import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -162,8 +163,9 @@ def test_the_command_writes_the_optimum_and_the_day(tmp_path, capsys, monkeypatc
     table = pd.read_csv(tmp_path / "comparison.csv", index_col="measure")
     assert list(table) == ["none", "booking", "permits", "label", "optimum"]
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary["policies"]["permits"]["efficiency"] == pytest.approx(3388.670773 / 3976.526276, abs=1e-5)
-    assert list(pd.read_csv(tmp_path / "permits/markets.csv")) == ["period", "price", "used", "limit"]
+    ours, best = (answer("block", "policy.kind", kind)["social_welfare"] for kind in ("permits", "optimum"))
+    assert summary["policies"]["permits"]["efficiency"] == pytest.approx(ours / best, abs=1e-5)
+    assert list(pd.read_csv(tmp_path / "permits/markets.csv"))[:4] == ["period", "price", "used", "limit"]
     assert "toll" in pd.read_csv(tmp_path / "optimum/links.csv")
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all(
@@ -171,13 +173,12 @@ def test_the_command_writes_the_optimum_and_the_day(tmp_path, capsys, monkeypatc
     )
 
 
-def test_a_policy_that_beats_the_optimum_gets_a_notice():
-    """The optimum keeps the fees and fares, which cost society nothing. Without them nothing beats it."""
-    capped = case("corner", policy__price_ceiling=3)
-    (notice,) = compare(capped, "reduced", optimum=True).notices
-    assert "with free rationing is higher under 'permits'" in notice
-    free = capped.with_settings({"lots.all.fee": 0, "links.all.fare": 0})
-    assert not compare(free, "reduced", optimum=True).notices
+def test_no_policy_beats_the_optimum_and_a_worse_optimum_gets_a_notice():
+    compared = compare(case("corner", policy__price_ceiling=3), "reduced", optimum=True)
+    assert compared.table.loc["social_welfare_free_rationing"].idxmax() == "optimum"
+    assert "optimum" not in " ".join(compared.notices)
+    local = replace(compared, results={**compared.results, "optimum": compared.results["none"]})
+    assert "higher under 'permits' than at the optimum that was found" in " ".join(local.notices)
 
 
 def test_no_sharing_is_solved_once(monkeypatch):
