@@ -10,8 +10,9 @@ from contextlib import ExitStack
 
 import pytest
 
+from parkpermit import register_quantity
 from parkpermit.execution import cluster
-from parkpermit.experiments import run_batch, uncertainty
+from parkpermit.experiments import run_batch, sweep, uncertainty
 from parkpermit.scenarios import InputError
 from tests.cases import case
 from tests.experiments.running import PARKPERMIT, process_of, results_in, started, steered_batch, until
@@ -57,7 +58,7 @@ def test_a_batch_outlives_a_worker_and_resumes_after_the_scheduler(tmp_path, das
     tables = [
         {p.relative_to(o): p.read_bytes() for p in o.glob("runs/*/*.csv")} for o in (out, tmp_path / "here")
     ]
-    assert len(tables[0]) == 24
+    assert len(tables[0]) == 6 * 5  # runs, and their tables
     assert tables[0] == tables[1]
 
     draws = [
@@ -65,6 +66,10 @@ def test_a_batch_outlives_a_worker_and_resumes_after_the_scheduler(tmp_path, das
         for where in (address, None)
     ]
     assert draws[0].equals(draws[1])
+    register_quantity("twice", lambda result: 2 * result.revenue)
+    swept = sweep(case("corner"), "policy.permits", [90, 100], scheduler=address, checkpoint=tmp_path / "s")
+    assert swept.table["twice"].tolist() == (2 * swept.table["revenue"]).tolist()
+    assert json.loads(next(tmp_path.glob("s/runs/*/run.json")).read_text())["row"]["twice"]
 
     batch.write_text(batch.read_text().replace("1:6:1", "1:7:1"))
     (control / "wait-7").touch()
