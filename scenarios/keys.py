@@ -119,6 +119,16 @@ def expand_each(scenario: Scenario, key: str) -> list[str]:
     return finder.key_for_each(cells) if cells.rows.each else [key]
 
 
+def places(scenario: Scenario, key: str) -> tuple[str, str, np.ndarray]:
+    """The table, column and rows of a key for cells. Those of `lot_periods` are given as rows of `lots`."""
+    finder = scenario._parts.cells
+    cells = finder.find(key)
+    if cells.table != "lot_periods":
+        return cells.table, cells.column.name, cells.rows.numbers
+    pairs = cells.rows.numbers if cells.rows.on_grid else finder.rows.grid_places[cells.rows.numbers]
+    return "lots", cells.column.name, pairs // len(finder.rows.periods)
+
+
 def policies_that_read(key: str, scenario: Scenario | None = None) -> tuple[str, ...] | None:
     """The policies under which the key has an effect; None if it has one under any.
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +11,14 @@ import pandas as pd
 from parkpermit.errors import InputError, suggest
 from parkpermit.models.equity import UndefinedMeasure, inequity
 from parkpermit.models.parking.network import mode_names
+from parkpermit.models.parking.policies import PERMITS, SHARED_SPACES
 from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.settings import MODES, OUTSIDE
 from parkpermit.solvers import travel
-from parkpermit.solvers.fee_response import fee_elasticity
+from parkpermit.solvers.derivatives import seeds
+from parkpermit.solvers.derivatives.fee_response import fee_elasticity
+from parkpermit.solvers.derivatives.seeds import Seeds
 
 MONEY = "currency"  # the unit that stands for the scenario's own currency
 Solved = Any  # a `Result`, which reads this table and so cannot be imported here
@@ -34,7 +37,7 @@ class Quantity:
         unit: `"currency"`, which is shown as the scenario's own, or any other word.
         decimals: How many to show.
         sense: `"max"` if more is better, `"min"` if less is, else None.
-        gradient: Its derivatives at an equilibrium, where they are known.
+        gradient: For the package's own use: its derivatives in a result's flows, costs and prices.
         gain: Whether it is measured from the baseline.
         summarised: Whether every summary has it. The others are in comparisons, and wherever they are named.
         absent: Why it does not apply, where `value` gives None.
@@ -49,7 +52,7 @@ class Quantity:
     decimals: int = 3
     _: KW_ONLY
     sense: Literal["max", "min"] | None = None
-    gradient: Callable[..., Any] | None = None
+    gradient: Callable[[Solved], Seeds] | None = None
     gain: bool = False
     summarised: bool = True
     absent: str = "this result has none"
@@ -115,12 +118,19 @@ def occupancy(
     result: Solved, kind: str, period: int | None = None, with_overflow: bool = False
 ) -> float | None:
     """Cars over spaces (71, 72) in a kind's open lots that have a limit: in a period, or over the day."""
-    day, kinds = result.scenario.day, result.scenario.column("lots", "kind")
+    weights = _occupancy_weights(result.scenario, kind, period, with_overflow)
+    return None if weights is None else float((weights * by_period(result, "present")).sum())
+
+
+def _occupancy_weights(
+    scenario: Scenario, kind: str, period: int | None = None, with_overflow: bool = False
+) -> np.ndarray | None:
+    day, kinds = scenario.day, scenario.column("lots", "kind")
     hours = day.hours if period is None else np.arange(len(day.hours)) == period
     limited = (kinds == kind) & np.isfinite(day.spaces) & (day.spaces > 0)
     counted = limited | (with_overflow & (kinds == "overflow"))
     spaces = hours @ np.where(limited, day.spaces, 0).sum(axis=1)
-    return float(hours @ (by_period(result, "present") * counted).sum(axis=1) / spaces) if spaces else None
+    return hours[:, None] * counted / spaces if spaces else None
 
 
 def _classes(result: Solved, whose: Callable[[Any], bool]) -> pd.DataFrame:
@@ -210,6 +220,43 @@ def _occupancy(kind: str, lots: str) -> Quantity:
     )
 
 
+def _seeded(seeder: Callable[..., Seeds], *given: Any) -> Callable[[Solved], Seeds]:
+    return lambda result: seeder(result.equilibrium, *given)
+
+
+def _rows(found: Any, whose: Callable[[Any], bool]) -> np.ndarray:
+    scenario = found.problem.scenario
+    groups = [name for name, group in scenario.settings.groups.items() if whose(group)]
+    return np.isin(scenario.column("demand", "group"), groups)
+
+
+def _mode_seeds(found: Any, whose: Callable[[Any], bool], mode: str, share: bool = False) -> Seeds:
+    return seeds.of_mode(found, mode, _rows(found, whose), share)
+
+
+def _welfare_seeds(found: Any, whose: Callable[[Any], bool]) -> Seeds:
+    return seeds.of_fall(found, lambda one: seeds.of_total(one, "cost", _rows(found, whose)))
+
+
+def _social_cost_seeds(found: Any, rationing: float = 0.0) -> Seeds:
+    return seeds.of_total(found, "logsum") + Seeds(revenue=-1.0, rationing=-rationing)
+
+
+def _present_seeds(found: Any, kind: str, with_overflow: bool = False) -> Seeds:
+    weights = _occupancy_weights(found.problem.scenario, kind, None, with_overflow)
+    assert weights is not None
+    return seeds.of_column(found.problem, "lots", "present", weights)
+
+
+def _overflow_seeds(result: Solved) -> Seeds:
+    overflow = 1.0 * (result.lots["kind"] == "overflow").to_numpy()
+    return seeds.of_column(result.equilibrium.problem, "lots", "parked", overflow)
+
+
+def _cruising_seeds(figure: str) -> Callable[[Solved], Seeds]:
+    return lambda result: seeds.of_cruising(result.equilibrium, figure, getattr(result.cruising, figure))
+
+
 _NOBODY_CRUISES: dict[str, Any] = {"absent": "nobody cruises", "after": "highest_vc"}
 _GAIN: dict[str, Any] = {"unit": MONEY, "decimals": 0, "sense": "max", "gain": True}
 
@@ -284,7 +331,49 @@ _FURTHER = (
             after="highest_vc", absent="nobody pays a lot's fee"),
 )
 # fmt: on
-QUANTITIES = {quantity.name: quantity for quantity in (*RELEASED_ROWS, *_FURTHER)}
+# A quantity that has no entry here is traced through what it reads, or takes a linear solve for each key.
+_GRADIENTS: dict[str, Callable[[Solved], Seeds]] = {
+    **{f"{kind}_occupancy": _seeded(_present_seeds, kind) for kind in ("street", "garage", "booked")},
+    "street_occupancy_with_overflow": _seeded(_present_seeds, "street", True),
+    "overflow_cars": _overflow_seeds,
+    "shared_spaces": _seeded(_mode_seeds, _external, "booked"),
+    "highest_vc": _seeded(seeds.of_highest_vc),
+    "internal_transit_share": _seeded(_mode_seeds, _internal, "transit", True),
+    "car_owner_transit_share": _seeded(_mode_seeds, _car_owners, "transit", True),
+    "car_owner_cruise_share": _seeded(_mode_seeds, _car_owners, "cruise", True),
+    "outside": _seeded(seeds.of_mode, OUTSIDE),
+    "total_cost": _seeded(seeds.of_total, "cost"),
+    "welfare": _seeded(_welfare_seeds, lambda group: True),
+    "welfare_external": _seeded(_welfare_seeds, _external),
+    "welfare_internal": _seeded(_welfare_seeds, _internal),
+    "revenue": lambda result: Seeds(revenue=1.0),
+    "revenue_change": _seeded(seeds.of_fall, lambda found: Seeds(revenue=-1.0)),
+    "rationing": lambda result: Seeds(rationing=1.0),
+    "surplus": _seeded(seeds.of_fall, lambda found: seeds.of_total(found, "logsum")),
+    "social_cost": _seeded(_social_cost_seeds),
+    "social_welfare": _seeded(seeds.of_fall, _social_cost_seeds),
+    "social_welfare_free_rationing": _seeded(seeds.of_fall, lambda found: _social_cost_seeds(found, 1.0)),
+    "equity": _seeded(seeds.of_inequity),
+    "gini": _seeded(seeds.of_inequity, "gini", "cost", "fixed"),
+    "gini_within": _seeded(seeds.of_inequity, "gini-within", "cost", "fixed"),
+    "gini_absolute": _seeded(seeds.of_inequity, "gini-absolute", "cost", "fixed"),
+    "gini_of_benefit": _seeded(seeds.of_inequity, "gini", "benefit", "fixed"),
+    "gini_within_of_benefit": _seeded(seeds.of_inequity, "gini-within", "benefit", "fixed"),
+    "price": _seeded(seeds.of_prices, PERMITS),
+    "permit_price": _seeded(seeds.of_prices, PERMITS),
+    "booking_shadow_price": _seeded(seeds.of_prices, SHARED_SPACES),
+    **{
+        f"cruise_{name}": _cruising_seeds(name) for name in ("road_minutes", "search_minutes", "lots_visited")
+    },
+    "vehicles": _seeded(seeds.of_vehicles),
+    "vehicle_km": _seeded(seeds.of_vehicle_km),
+    "search_minutes": _seeded(seeds.of_search_minutes),
+    "walk_minutes": _seeded(seeds.of_walk_minutes),
+}
+QUANTITIES = {
+    quantity.name: replace(quantity, gradient=_GRADIENTS.get(quantity.name))
+    for quantity in (*RELEASED_ROWS, *_FURTHER)
+}
 declare_registry(__name__, "QUANTITIES", always_read=True)
 _BUILT_IN = frozenset(QUANTITIES)
 
@@ -320,7 +409,8 @@ def quantity_named(name: str, place: str = "", scenario: Scenario | None = None)
         fault = f"'{name}' is not a quantity of the summary; {suggest(name, [*QUANTITIES, *known])}"
         raise InputError(f"{place}: {fault}" if place else fault)
     mode = known[name]
-    return Quantity(name, f"People by {mode}", lambda result: result.mode_flows.get(mode, 0.0), "people", 1)
+    people = Quantity(name, f"People by {mode}", lambda result: result.mode_flows.get(mode, 0.0), "people", 1)
+    return replace(people, gradient=_seeded(seeds.of_mode, mode))
 
 
 def register_quantity(

@@ -1,6 +1,6 @@
 """What `solve` returns: a checked equilibrium, with its accounts and tables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,9 +16,10 @@ from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.settings import MODES
 from parkpermit.solvers import frames
 from parkpermit.solvers.baseline import UNDEFINED, with_baseline
+from parkpermit.solvers.derivatives.allocation import Sensitivities, sensitivities
+from parkpermit.solvers.derivatives.gradient import elasticity, gradient
 from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.quantities import QUANTITIES, SUMMARY_0_1, quantity_named, summarised
-from parkpermit.solvers.sensitivity import Sensitivities, sensitivities
 from parkpermit.solvers.settings import SolverSettings
 
 if TYPE_CHECKING:
@@ -323,7 +324,30 @@ class Result(BaseResult):
 
     def sensitivities(self) -> Sensitivities:
         """Derivatives in the allocation and in the number of permits, under the policy `permits`."""
-        return sensitivities(self.equilibrium)
+        return sensitivities(self)
+
+    def gradient(self, quantity: "str | Callable[[Result], float]", keys: str | Iterable[str]) -> pd.Series:
+        """A quantity's derivative in each key, with loads, prices and the baseline following.
+
+        Args:
+            quantity: A name, such as `"social_welfare"`, or a function from a result to a number.
+            keys: Keys that take real numbers, such as `["lots.each.fee", "choice.mode_scale"]`. A factor
+                is 1 at this result.
+
+        Raises:
+            InputError: There is no derivative: at an infinite scale, of a changed model or a variant, in a
+                key that takes whole numbers, or of a quantity that has no value.
+        """
+        return gradient(self, quantity, keys)
+
+    def elasticity(self, quantity: "str | Callable[[Result], float]", key: str) -> float | None:
+        """The per cent by which a quantity grows for one per cent more of a key; None if the quantity is 0.
+
+        Args:
+            quantity: As for `gradient`.
+            key: One key, such as `"lots.all.fee.factor"`.
+        """
+        return elasticity(self, quantity, key)
 
     def findings(self) -> dict[str, Any]:
         """The quantities, and how they were solved for."""

@@ -1,7 +1,6 @@
 """From the best trial to a calibration: its tables, and what a reader must be warned of."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from parkpermit.models.arrays import Floats
 
 _UNLIKELY = 1e-3  # a chi-square so large that true errors would give it less often than this
 _HARD_TO_TELL_APART = 0.99
+_MOST_OF_A_KIND = 5  # notices
 _Z95 = 1.96
 _PLATEAU = (
     "The fit may be on a plateau, as where a share is flat at 0: start from elsewhere, with --set or a "
@@ -54,8 +54,9 @@ def conclude(misfit: Misfit, at_start: Floats, budget: int, heard: Sequence[str]
         *fitted.notices,
         *heard,
         *unfinished,
+        *misfit.notices,
         *_on_identification(names[information.inert].tolist(), confounded, covariance),
-        *_on_estimates(misfit, estimates),
+        *_the_first(list(_on_estimates(misfit, estimates))),
         *_on_fit(best.chi_square, freedom),
         *(notice for result in best.results.values() for notice in result.equilibrium.problem.notices),
     ]
@@ -110,13 +111,16 @@ def _on_identification(inert: list[str], sets: list[list[str]], covariance: pd.D
             f"The observations cannot tell apart {some_of(names, 20)}: other values fit as well, so their "
             "standard errors are blank. Fix one of them, or add counts that separate them."
         )
-    for one, other in combinations(covariance.index, 2):
-        pair = covariance.loc[[one, other], [one, other]].to_numpy()
-        if abs(correlation := pair[0, 1] / np.sqrt(pair[0, 0] * pair[1, 1])) > _HARD_TO_TELL_APART:
-            yield (
-                f"The estimates of {one} and {other} have a correlation of {correlation:.4f}: "
-                "the observations fix a mixture of the two far better than either."
-            )
+    errors = np.sqrt(np.diag(covariance))
+    correlation = np.triu(covariance.to_numpy() / np.outer(errors, errors), 1)
+    pairs = np.argwhere(np.abs(correlation) > _HARD_TO_TELL_APART)
+    for one, other in pairs[:_MOST_OF_A_KIND]:
+        yield (
+            f"The estimates of {covariance.index[one]} and {covariance.index[other]} have a correlation of "
+            f"{correlation[one, other]:.4f}: the observations fix a mixture of the two far better than either."
+        )
+    if more := len(pairs[_MOST_OF_A_KIND:]):
+        yield f"{more:,} more pairs of estimates are as closely correlated; see covariance.csv."
 
 
 def _on_estimates(misfit: Misfit, estimates: pd.DataFrame) -> Iterator[str]:
@@ -132,6 +136,12 @@ def _on_estimates(misfit: Misfit, estimates: pd.DataFrame) -> Iterator[str]:
                 f"{key.name} is hardly fixed: its standard error is {row['std_error']:.3g}, on an estimate "
                 f"of {row['value']:.3g}. An error so large is only a rough guide. {_PLATEAU}"
             )
+
+
+def _the_first(notices: list[str]) -> Iterator[str]:
+    yield from notices[:_MOST_OF_A_KIND]
+    if more := len(notices[_MOST_OF_A_KIND:]):
+        yield f"{more:,} more keys sit on a bound or are hardly fixed; see estimates.csv."
 
 
 def _on_fit(chi_square: float, freedom: int) -> Iterator[str]:

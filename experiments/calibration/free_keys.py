@@ -7,8 +7,9 @@ from parkpermit.errors import InputError
 from parkpermit.scenarios import Scenario, keys
 from parkpermit.scenarios.ranges import Range, Ranges, read_ranges
 from parkpermit.scenarios.reading.log import InputLog
+from parkpermit.solvers.derivatives.nudges import Nudge
 
-_STEP = 1e-6
+_NUDGE, _STEP = 1e-6, 0.01  # of a coordinate: for a derivative, and for a secant where there is none
 _SECANT = 0.03  # of a key whose cells are rounded: the least change that shows through the rounding
 
 
@@ -24,7 +25,7 @@ class FreeKey:
     low: float
     high: float
     unit: float
-    step: float  # of the coordinate, for a derivative
+    step: float  # of the coordinate, for a secant
 
     @property
     def name(self) -> str:
@@ -51,6 +52,9 @@ class FreeKey:
     def slope(self, coordinate: float) -> float:
         """Of the value in the coordinate."""
         return self.value(coordinate) if self.key.positive else self.unit
+
+    def nudge(self, coordinate: float) -> Nudge:
+        return Nudge(self.name, self.value(coordinate), _NUDGE * self.slope(coordinate))
 
 
 def read_free_keys(scenario: Scenario, given: Ranges, log: InputLog) -> list[FreeKey]:

@@ -1,6 +1,6 @@
 """How far the model is from the observations at any values of the free keys, and the slope of that."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,15 @@ from parkpermit.models.arrays import Floats
 from parkpermit.progress import stage
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result
-from parkpermit.solvers.nearby import first_order
+from parkpermit.solvers.derivatives.gradient import Slopes, why_no_derivatives
+from parkpermit.solvers.derivatives.nudges import Nudge
+from parkpermit.solvers.derivatives.seeds import Seeds
+
+_OBSERVATIONS_FOR_A_KEY = 10  # whose linear solves take as long as compiling and solving for one key
+_BY_SECANTS = (
+    "slopes and standard errors come from differences of whole solves, 1% to either side: two solves for "
+    "each key at each step."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +51,7 @@ class Misfit:
         self.scenario, self.free, self.observations, self._solve = scenario, free, observations, solve
         self.values, self.errors = (observations.frame[name].to_numpy() for name in ("value", "error"))
         self.history: list[dict[str, object]] = []
+        self.notices: dict[str, None] = {}
         self._jacobian: tuple[Trial, Floats] | None = None
         with stage("Solving at the starting values"):
             self.best = self._solved(np.ones(len(free)), {})
@@ -71,37 +80,72 @@ class Misfit:
         """Of the misses in the coordinates, from the equilibrium conditions linearised at the trial."""
         if self._jacobian is None or self._jacobian[0] is not trial:
             with self._stage():
-                here = self._nearby(trial, trial.coordinates)  # the same path, so that its rounding cancels
-                columns = [self._slope(trial, index, here) for index in range(len(self.free))]
-            self._jacobian = trial, np.column_stack(columns) / self.errors[:, None]
+                slopes = self._derivatives(trial)
+                for index in np.flatnonzero(np.isnan(slopes).any(axis=0)):
+                    slopes[:, index] = self._secant(trial, index)
+            self._jacobian = trial, slopes / self.errors[:, None]
         return self._jacobian[1]
 
     def size(self, trial: Trial) -> float:
         """The length of the modelled values in errors, beside which an effect is large or small."""
         return float(np.linalg.norm(trial.modelled / self.errors))
 
-    def _slope(self, trial: Trial, index: int, here: Floats) -> Floats:
-        """Forward, or backward at a bound. A key that is rounded takes a secant across both sides."""
+    def _derivatives(self, trial: Trial) -> Floats:
+        """NaN for the keys that have none."""
+        slopes = np.full((len(self.values), len(self.free)), np.nan)
+        smooth = [index for index, key in enumerate(self.free) if key.key.smooth]
+        reasons = [why_no_derivatives(result.equilibrium) for result in trial.results.values()]
+        if reason := max(reasons):
+            self.notices[f"There are no derivatives {reason}, so {_BY_SECANTS}"] = None
+        if reason or not smooth:
+            return slopes
+        nudges = [self.free[index].nudge(trial.coordinates[index]) for index in smooth]
+        per_coordinate = [self.free[index].slope(trial.coordinates[index]) for index in smooth]
+        try:
+            found = sum(self._under(policy, trial, nudges) for policy in trial.results)
+        except ParkPermitError as error:
+            self.notices[f"At some trials {_BY_SECANTS} {error}"] = None
+        else:
+            slopes[:, smooth] = found * np.array(per_coordinate)
+        return slopes
+
+    def _under(self, policy: str, trial: Trial, nudges: list[Nudge]) -> Floats:
+        """Of the observations under one policy, in the keys' own units."""
+        result, values = trial.results[policy], self.values_at(trial.coordinates)
+        rows = np.flatnonzero(self.observations.frame["policy"] == policy)
+
+        def changed(changes: dict[str, float]) -> Scenario:
+            return under_policy(self.scenario.with_settings(values | changes), policy)
+
+        def read(solved: Result) -> Floats:
+            return self.observations.under(policy, solved)[rows]
+
+        def seeds() -> Iterable[Seeds] | None:
+            is_quicker = len(rows) <= _OBSERVATIONS_FOR_A_KEY * len(nudges)
+            return self.observations.seeds(policy, result, rows) if is_quicker else None
+
+        slopes = np.zeros((len(self.values), len(nudges)))
+        slopes[rows] = Slopes(result.equilibrium, nudges, changed).jacobian(result, read, seeds)
+        return slopes
+
+    def _secant(self, trial: Trial, index: int) -> Floats:
+        """By whole solves on both sides, or on one at a bound."""
         key = self.free[index]
         centre = key.coordinate(key.value(trial.coordinates[index]))
-        points, reason = {centre: here}, ""
+        points, reason = {centre: trial.modelled}, ""
         for step in (key.step, -key.step):
             moved = trial.coordinates.copy()
             moved[index] = np.clip(centre + step, *key.bounds)
-            if abs(moved[index] - centre) < min(key.step, 1.0) / 4 or (key.key.smooth and len(points) > 1):
+            if abs(moved[index] - centre) < min(key.step, 1.0) / 4:
                 continue
             try:
-                points[moved[index]] = self._nearby(trial, moved)
+                points[moved[index]] = self._solved(moved, trial.results).modelled
             except ParkPermitError as error:
                 reason = str(error)
         low, high = min(points), max(points)
         if low == high:
             raise SolverError(f"{key.name} cannot be moved from {key.value(centre):g}; fix it. {reason}")
         return (points[high] - points[low]) / (high - low)
-
-    def _nearby(self, trial: Trial, coordinates: Floats) -> Floats:
-        scenarios = self._scenarios(coordinates).items()
-        return self._modelled({policy: first_order(trial.results[policy], s) for policy, s in scenarios})
 
     def _solved(self, coordinates: Floats, starts: dict[str, Result]) -> Trial:
         scenarios = self._scenarios(coordinates).items()

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from parkpermit.errors import InputError, some_of, suggest
 from parkpermit.experiments.calibration.observations import PLACES, Observations, Row, rows_of
-from parkpermit.experiments.solving import known_policies, under_policy
+from parkpermit.experiments.solving import OPTIMUM, known_policies, under_policy
 from parkpermit.models.parking.network import mode_names
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.day import respell
@@ -18,8 +18,6 @@ from parkpermit.scenarios.reading.columns import Column, Table, parse_table, rea
 from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.schema import LINK_MODES
-from parkpermit.scenarios.settings import MODES as TRAVEL_MODES
-from parkpermit.scenarios.settings import OUTSIDE
 from parkpermit.scenarios.validation import check_known
 
 # For each measure, the columns that it needs and those that it may have.
@@ -30,6 +28,7 @@ _MEASURES = {
     "search_minutes": (("lot",), ()),
     "share": (("mode",), ("group",)),
     "permit_price": ((), ()),
+    "fee_elasticity": ((), ()),
 }
 _COLUMNS = (
     Column("measure", "choice", required=True, choices=tuple(_MEASURES)),
@@ -37,7 +36,6 @@ _COLUMNS = (
     Column("error", "positive", required=True, mistaken=("sd", "std", "sigma", "deviation")),
     Column("period", "name", mistaken=("time", "hour")),
     *(Column(name, "name") for name in PLACES[:-1]),
-    Column("mode", "choice", choices=tuple(dict.fromkeys([*TRAVEL_MODES, OUTSIDE, *LINK_MODES]))),
 )
 _FRACTIONS = ("share", "occupancy")
 _ERRORS_OUTSIDE = 5  # noise may carry a value this many errors beyond what is possible
@@ -50,7 +48,9 @@ class _Unfit(Exception):
 def read_observations(given: str | PathLike[str] | pd.DataFrame, scenario: Scenario) -> Observations:
     """Raises one `InputError` with every problem in the table."""
     log = InputLog()
-    columns = (*_COLUMNS[:3], Column("policy", "choice", choices=known_policies(scenario)), *_COLUMNS[3:])
+    modes = dict.fromkeys([*mode_names(scenario.settings), *LINK_MODES, *scenario.column("links", "mode")])
+    policy = Column("policy", "choice", choices=known_policies(scenario))
+    columns = (*_COLUMNS[:3], policy, *_COLUMNS[3:], Column("mode", "choice", choices=tuple(modes)))
     cells = read_columns(given, columns, log) if isinstance(given, str | PathLike) else given  # type: ignore[arg-type]
     table = respell(_parsed(cells, columns, log), "period", scenario.day.names)
     if not len(table.frame):
@@ -100,8 +100,12 @@ def _matrix(places: dict[int, NDArray], shape: tuple[int, int]) -> sparse.csr_ar
 
 def _check_values(table: Table, log: InputLog) -> None:
     value, slack = table.array("value"), _ERRORS_OUTSIDE * table.array("error")
-    log.flag(table.source, "value", value < -slack, "it is negative; correct it, or remove the row")
     measure, error = table.array("measure"), table.array("error")
+    falls = measure == "fee_elasticity"
+    log.flag(
+        table.source, "value", ~falls & (value < -slack), "it is negative; correct it, or remove the row"
+    )
+    log.flag(table.source, "value", falls & (value > 0), "dearer fees bring fewer cars; give it a minus sign")
     is_fraction, remedy = (
         np.isin(measure, _FRACTIONS),
         "write a fraction, or per cent with its sign, as in 62%",
@@ -149,7 +153,9 @@ class _Finder:
     def size(self, measure: str) -> int:
         periods = len(self.periods)
         sizes = {"flow": periods * len(self.link_modes), "share": len(self.modes) * len(self.groups)}
-        return (sizes | {"permit_price": 1 + periods}).get(measure, periods * len(self.lots))
+        return (sizes | {"permit_price": 1 + periods, "fee_elasticity": 1}).get(
+            measure, periods * len(self.lots)
+        )
 
     def check_names(self, table: Table, log: InputLog) -> NDArray[np.bool_]:
         """Gives the rows whose names are all known."""
@@ -175,7 +181,12 @@ class _Finder:
             if row[column] and column not in needed + optional:
                 raise _Unfit(column, f"'{measure}' is not counted by {column}; leave it blank")
         periods = np.flatnonzero([row["period"] in ("", name) for name in self.periods])
-        finders = {"flow": self._links, "share": self._people, "permit_price": self._market}
+        finders = {
+            "flow": self._links,
+            "share": self._people,
+            "permit_price": self._market,
+            "fee_elasticity": self._fees,
+        }
         return finders.get(measure, self._lot)(row, periods)
 
     def _links(self, row: Row, periods: NDArray) -> NDArray:
@@ -212,6 +223,15 @@ class _Finder:
         if not self.scenario.column("demand", "users")[rows].sum():
             raise _Unfit("group", "none of these people arrive then, so they have no share; remove the row")
         return self.modes.index(row["mode"]) * len(self.groups) + rows
+
+    def _fees(self, row: Row, periods: NDArray) -> NDArray:
+        if len(periods) < len(self.periods):
+            raise _Unfit("period", "the fee elasticity is that of the whole day; leave it blank")
+        if row["policy"] == OPTIMUM:
+            raise _Unfit("policy", "nobody pays a fee under 'optimum'; name the policy that was observed")
+        if not (self.scenario.column("lots", "fee").any() or self.scenario.day.hourly_fee.any()):
+            raise _Unfit("measure", "no lot has a fee, so there is no elasticity; remove the row")
+        return np.zeros(1, int)
 
     def _market(self, row: Row, periods: NDArray) -> NDArray:
         if row["policy"] != "permits":

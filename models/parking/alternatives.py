@@ -32,9 +32,17 @@ class Alternatives(NamedTuple):
 
 
 def find_alternatives(
-    network: Network, policy: Policy, bans: Bans, people: Flags, like: Routes | None = None
+    network: Network,
+    policy: Policy,
+    bans: Bans,
+    people: Flags,
+    like: Routes | None = None,
+    judge: Network | None = None,
 ) -> Alternatives:
-    """`people` is [row, holder]. Circling, which may be endless, is offered only in rows where it has some."""
+    """`people` is [row, holder]. Circling, which may be endless, is offered only in rows where it has some.
+
+    The times and money of `judge`, by default the network itself, say which links are efficient.
+    """
     modes, rows = network.modes, network.rows
     trips = _every_trip(network, policy)
     allowed = bans.allow(trips)
@@ -51,7 +59,7 @@ def find_alternatives(
     first, setting_out = distinct(trips.row, trips.holder & holders_differ, trips.period, trips.mode)
     ways, way_setting_out = _every_way(network, trips.take(first))
     travels = np.flatnonzero(~modes.stays_away[ways.mode])
-    routing = _Routing(network, policy, bans, ways.take(travels))
+    routing = _Routing(network, policy, bans, ways.take(travels), judge or network)
     routes, route_scale, entry = find_routes(
         routing.graphs, routing.commodities, routing.scale, routing.origin, like
     )
@@ -134,7 +142,7 @@ def _every_way(network: Network, settings_out: Steps) -> tuple[Steps, Ints]:
 class _Routing:
     """The commodity of each way. People share routes wherever no rule tells them apart."""
 
-    def __init__(self, network: Network, policy: Policy, bans: Bans, ways: Steps) -> None:
+    def __init__(self, network: Network, policy: Policy, bans: Bans, ways: Steps, judge: Network) -> None:
         rows, circles = network.rows, network.modes.circles[ways.mode]
         self.origin = rows.origin[ways.row]
         self.scale = np.where(circles, rows.cruise_scale[ways.row], rows.route_scale[ways.row])
@@ -158,9 +166,9 @@ class _Routing:
             link = np.flatnonzero(network.modes.links[mode] | parks_on_route)
             steps = on_route(network, examples.take(np.full(len(link), number)), link)
             allowed[number, link] = bans.allow(steps)
-        self.graphs = graphs_of(network, examples.mode, allowed, sharp[graph_example])
+        self.graphs = graphs_of(judge, examples.mode, allowed, sharp[graph_example])
         target = np.where(ways.link >= 0, network.links.tail[ways.link], rows.destination[ways.row])
-        self.commodities = Commodities(graph, value_of_time, stream, target, sharp)
+        self.commodities = Commodities(graph, judge.rows.value_of_time[ways.row], stream, target, sharp)
 
 
 def on_route(network: Network, people: Steps, link: Ints) -> Steps:

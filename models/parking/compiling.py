@@ -30,11 +30,13 @@ def compile_problem(
     functions: CostFunctions | None = None,
     any_allocation: bool = False,
     like: Problem | None = None,
+    hold_routes: bool = False,
 ) -> Problem:
     """Raises `InputError` for a row with no way to go, and `NoEquilibriumError` where none can exist.
 
     With `any_allocation`, non-holders keep their circling even in rows where everybody holds a permit.
-    `like` is an earlier problem, whose routes are taken over if they are the same.
+    `like` is an earlier problem, whose routes are taken over if they are the same. With `hold_routes`, which is
+    for derivatives, its times and fares decide which links are efficient.
     """
     network = compile_network(scenario, like.network if like else None)
     if not len(network.rows.users):
@@ -42,9 +44,8 @@ def compile_problem(
     policy, functions = policy_of(scenario), functions or CostFunctions()
     users = _class_users(scenario, network, policy)
     bans = Bans(network, policy, _nothing_given(network, policy, users))
-    found = find_alternatives(
-        network, policy, bans, (users > 0) | any_allocation, like.chain.routes if like else None
-    )
+    routes, judge = like.chain.routes if like else None, like.network if like and hold_routes else None
+    found = find_alternatives(network, policy, bans, (users > 0) | any_allocation, routes, judge)
     choices = build_choices(network, found)
     compiled = compile_resources(network, policy, bans, choices.legs, users, functions)
     cut_off = notices.lots_cut_off(network, found)

@@ -39,6 +39,11 @@ class Response:
 
         A delay has its slope and a damping of 1. A price has a slope of 1, or of 0 to hold it still.
         """
+        return self.balancer(slope, damping, accuracy, transposed)(excess)
+
+    def balancer(self, slope: Floats, damping: Floats, accuracy: float, transposed: bool) -> Solver:
+        """`balance` for any number of excesses, with one factorisation."""
         size = damping + slope * self.diagonal
         unit = np.sqrt(slope / size)
-        return unit * self.solver(damping / size, unit, accuracy, transposed)(unit * excess)
+        solve = self.solver(damping / size, unit, accuracy, transposed)
+        return lambda excess: unit * solve(unit * excess)

@@ -11,7 +11,8 @@ from parkpermit.models.formulations import REDUCED
 from parkpermit.models.parking.compiling import reads_the_allocation
 from parkpermit.solvers import Result
 from parkpermit.solvers.allocation import AllocationModel
-from parkpermit.solvers.sensitivity import feedback, frozen_equity_gradient, gradient
+from parkpermit.solvers.derivatives.allocation import feedback, gradient
+from parkpermit.solvers.derivatives.seeds import frozen_inequity_gradient
 
 
 def given_result(model: AllocationModel) -> Result:
@@ -113,14 +114,14 @@ def _above_row_mean(model: AllocationModel) -> Floats:
 
 def welfare_slope(model: AllocationModel, result: Result, name: str) -> Floats:
     """What one more holder in each row adds to a measure of welfare."""
-    return gradient(result.equilibrium, name).holders[model.rows]
+    return gradient(result, name).holders[model.rows]
 
 
 def equity_feedback(model: AllocationModel, result: Result, by_cost: Floats | None) -> Floats:
     """What one more holder adds to inequity by moving costs. `by_cost` is its slope in them, if known."""
     equilibrium = result.equilibrium
     if by_cost is None:
-        weights = np.nan_to_num(frozen_equity_gradient(equilibrium.accounts)[1])
+        weights = np.nan_to_num(frozen_inequity_gradient(equilibrium.accounts)[1])
     else:
         weights = np.zeros(equilibrium.accounts.cost.shape)
         weights[model.rows] = by_cost

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from parkpermit.errors import InputError
+from parkpermit.models.equilibrium.loading import Loading
 from parkpermit.models.parking.compiling import compile_problem
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.check import check
-from parkpermit.solvers.nearby import first_order
+from parkpermit.solvers.derivatives.allocation import MEASURES
 from parkpermit.solvers.newton.reduced import solve_reduced
 from parkpermit.solvers.response import response_at
-from parkpermit.solvers.sensitivity import QUANTITIES
 from tests.cases import case
 
 STEP = 0.01
@@ -21,10 +21,9 @@ STEP = 0.01
 def quantities(result, holders, permits):
     """Price, welfare and equity with fractions of a permit added, which no scenario can express."""
     problem = result.equilibrium.problem
+    size = problem.limits.size + permits * (problem.limit_places.name == "permits")
     problem = replace(
-        problem,
-        users=problem.users + np.outer(holders, [-1, 1]),
-        limits=replace(problem.limits, size=problem.limits.size + permits * problem.limits.held),
+        problem, users=problem.users + np.outer(holders, [-1, 1]), limits=replace(problem.limits, size=size)
     )
     moved = check(problem, solve_reduced(problem, SolverSettings(tolerance=1e-6)), 1e-6, "newton")
     accounts = replace(moved, baseline=result.equilibrium.baseline).accounts
@@ -57,7 +56,7 @@ def test_sensitivities(name, settings, dense_entries, monkeypatch):
     result = solve(case(name, **settings), "reduced")
     found, permits = result.sensitivities(), result.scenario.permits
     for row in (0, 1):
-        exact = found.allocation.loc[row, list(QUANTITIES)].tolist()
+        exact = found.allocation.loc[row, list(MEASURES)].tolist()
         assert exact == pytest.approx(difference(result, np.eye(len(permits))[row], 0), rel=1e-3, abs=1e-8)
     assert found.market_size.tolist() == pytest.approx(difference(result, 0 * permits, 1), rel=1e-3)
     assert found.permits.tolist() == pytest.approx(difference(result, permits / permits.sum(), 1), rel=1e-3)
@@ -78,19 +77,23 @@ def test_sensitivities_need_a_permit_market():
 def test_the_jacobian_of_the_loading(name, kind, monkeypatch):
     problem = compile_problem(case(name, choice__cruise_prior="random_walk"))
     if kind == "parking":
-        monkeypatch.setattr("parkpermit.solvers.response._MOST_DENSE_PARKING", 0)
-        problem = problem.parking(problem.load(np.zeros(problem.resources.count)).logsum)
+        monkeypatch.setattr("parkpermit.solvers.response._MOST_DENSE_WITHOUT_ROUTES", 0)
+        problem = problem.upper(problem.load(np.zeros(problem.resources.count)))
     resources, delays, rng = problem.resources, problem.delays, np.random.default_rng(0)
     unknowns = np.append(
         delays.size * rng.uniform(0.5, 1, len(delays)), rng.uniform(0, 3, len(problem.limits))
     )
     change = 1e-6 * unknowns * rng.normal(size=len(unknowns))
-    loading, loads = problem.load(unknowns), unknowns[resources.loads]
+
+    def load(at):
+        return Loading(problem.chain, problem.leg_cost(at))
+
+    loading, loads = load(unknowns), unknowns[resources.loads]
     response = response_at(problem, loading, loading.flows(problem.arrivals), kind == "dense")
     per_effective = resources.worth * delays.slope(loads) / delays.effective_per_load(loads)
     rise = change * np.append(per_effective, np.ones(len(problem.limits)))
     less, more = (
-        resources.uses @ problem.chain.by_leg(problem.load(unknowns + sign * change).flows(problem.arrivals))
+        resources.uses @ problem.chain.by_leg(load(unknowns + sign * change).flows(problem.arrivals))
         for sign in (1, -1)
     )
     assert response.fall(rise) == pytest.approx((more - less) / 2, rel=1e-4, abs=1e-9)
@@ -99,32 +102,6 @@ def test_the_jacobian_of_the_loading(name, kind, monkeypatch):
         slope = rng.uniform(0.1, 1, len(unknowns))
         solved = response.balance(unknowns, slope, np.ones(len(unknowns)), transposed=transposed)
         assert solved / slope + response.fall(solved, transposed) == pytest.approx(unknowns, abs=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("key", "value", "settings"),
-    [
-        ("choice.lot_scale", 0.8, {}),
-        ("lots.kerb.fee", 1.0, {}),
-        ("groups.staff.value_of_time", 20.0, {}),
-        ("demand.visitor.users.factor", 1.0, {"policy__kind": "booking"}),
-        ("policy.price_floor", 1.5, {}),
-        ("search.scan_minutes", 0.1, {"policy__kind": "optimum"}),
-    ],
-)
-def test_a_first_order_step_gives_the_derivative_in_any_key(key, value, settings):
-    scenario = case("block", **settings)
-    result = solve(scenario.with_settings({key: value}), "reduced")
-
-    def slope(find, step):
-        low, high = (find(scenario.with_settings({key: value + sign * step})) for sign in (-1, 1))
-        return (high.lots["present"] - low.lots["present"]).to_numpy() / (2 * step)
-
-    exact = slope(lambda changed: solve(changed, "reduced"), 1e-4)
-    assert np.abs(exact).max() > 0.1
-    assert slope(lambda changed: first_order(result, changed), 1e-5) == pytest.approx(
-        exact, rel=1e-3, abs=2e-3
-    )
 
 
 @pytest.mark.parametrize("formulation", ["reduced", "convex"])

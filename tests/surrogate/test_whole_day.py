@@ -10,7 +10,7 @@ import pytest
 from parkpermit.errors import NoEquilibriumError
 from parkpermit.solvers import solve
 from parkpermit.solvers.allocation import AllocationModel
-from parkpermit.solvers.sensitivity import frozen_equity_gradient
+from parkpermit.solvers.derivatives.seeds import frozen_inequity_gradient
 from parkpermit.surrogate import frontier
 from parkpermit.surrogate.methods.exchange.frozen import FrozenEquity
 from tests.cases import case
@@ -82,7 +82,7 @@ def test_the_slope_of_a_gini_in_costs_is_that_of_differences(measure, basis, sha
     )
     accounts = model.reference.accounts
     slope = FrozenEquity(model, accounts.cost[model.rows]).by_cost(model.given)
-    assert slope == pytest.approx(frozen_equity_gradient(accounts)[1][model.rows], abs=1e-7)
+    assert slope == pytest.approx(frozen_inequity_gradient(accounts)[1][model.rows], abs=1e-7)
 
 
 def test_the_frontier_runs_between_the_best_of_each():

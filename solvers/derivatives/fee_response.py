@@ -12,8 +12,8 @@ from parkpermit.models.equity import UndefinedMeasure
 from parkpermit.models.formulations import REDUCED
 from parkpermit.models.parking.charges import FEES
 from parkpermit.solvers.baseline import equilibrium_of
+from parkpermit.solvers.derivatives.linear import linearised
 from parkpermit.solvers.equilibrium import Equilibrium
-from parkpermit.solvers.sensitivity import linearised
 from parkpermit.solvers.settings import NEWTON, SolverSettings
 
 _STEP = 0.01  # of the fees, where there is no derivative
@@ -35,10 +35,9 @@ def fee_elasticity(found: Equilibrium) -> float | None:
 
 def _derivative(found: Equilibrium, dearer: Floats) -> Floats:
     """Of the legs' flows along a change in their costs, with loads and prices following."""
-    resources, weight = found.problem.resources, found.loading.chain.arc_scale * found.arc_flow
-    excess = resources.uses @ found.loading.respond(weight, dearer)
-    rise = found.response.balance(excess, *linearised(found), 1e-8)
-    return found.loading.respond(weight, dearer + rise @ resources.faces)
+    resources, linear = found.problem.resources, linearised(found)
+    rise = linear.balance(resources.uses @ linear.respond(dearer))
+    return linear.respond(dearer + rise @ resources.faces)
 
 
 def _by_difference(found: Equilibrium, dearer: Floats) -> Floats:
