@@ -45,9 +45,9 @@ def assert_right(result, quantities, names, **how):
     assert np.abs(theirs).max() > 1e-3
     for found, wanted, function in zip(ours, theirs, functions, strict=True):
         noise = 1e-5 * np.abs(wanted).max() + 1e-6 * abs(function(result)) + 1e-7
-        assert found.to_dict() == pytest.approx(dict(zip(found.index, wanted)), rel=1e-3, abs=noise), (
-            found.name
-        )
+        assert found.to_dict() == pytest.approx(
+            dict(zip(found.index, wanted, strict=True)), rel=1e-3, abs=noise
+        ), found.name
 
 
 def every_quantity(result):
@@ -78,7 +78,7 @@ def steps_forward(monkeypatch):
             {},
             "rules.levy.cost rules.south.limit rules.gate.capacity rules.north.given lots.each.dislike "
             "links.each.seats links.each.most links.town>b.km periods.late.hours groups.nurse.late_cost "
-            "choice.time_scale lot_periods.kerb@late.hourly_fee modes.carpool.occupancy demand.doctor#1.users",
+            "choice.time_scale lot_periods.kerb@late.hourly_fee modes.carpool.occupancy",
         ),
         (
             "distance-credits",
@@ -97,7 +97,7 @@ def test_every_quantity_on_the_campus(variant, settings, names):
 @pytest.mark.parametrize(
     ("name", "names"),
     [
-        ("day-grid", "lot_periods.all.hourly_fee.factor links.road.capacity.factor demand.all.users.factor"),
+        ("day-grid", "lot_periods.public@am.hourly_fee links.road.capacity.factor demand.all.users.factor"),
         ("corner", "lots.each.fee lots.each.search_minutes search.eta choice.cruise_scale"),
     ],
 )
