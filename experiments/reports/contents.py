@@ -47,6 +47,12 @@ def is_own_baseline(result: "Result") -> bool:
     return same_policy and not result.changed and not result.against
 
 
+def gain_names(scenario: Scenario) -> list[str]:
+    """The quantities that are measured from the baseline."""
+    names = [name for name, quantity in QUANTITIES.items() if quantity.gain]
+    return [*names, "equity"] if scenario.settings.equity.basis in ("benefit", "surplus") else names
+
+
 def welfare_note(baseline: str) -> str:
     return (
         "Welfare is the paper's measure: expected money and time. Social welfare is the change in surplus "

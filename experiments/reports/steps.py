@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from parkpermit.experiments.reports.contents import with_currency
+from parkpermit.experiments.reports.contents import gain_names, with_currency
 from parkpermit.experiments.verdicts import welfare_noise
 from parkpermit.scenarios import Scenario
-from parkpermit.solvers.quantities import HEADLINES, QUANTITIES
+from parkpermit.solvers.quantities import HEADLINES
 
 if TYPE_CHECKING:
     from parkpermit.experiments.sweeps import Sweep
@@ -30,9 +30,7 @@ def share_a_baseline(sweeps: Iterable["Sweep"]) -> bool:
 def comparable_quantities(scenario: Scenario, one_baseline: bool) -> list[str]:
     if one_baseline:
         return [*HEADLINES, "search_minutes"]
-    gains = {name for name in HEADLINES if QUANTITIES[name].gain}
-    if scenario.settings.equity.basis in ("benefit", "surplus"):
-        gains.add("equity")
+    gains = gain_names(scenario)
     return [*LEVELS, "search_minutes", *(name for name in HEADLINES if name not in gains)]
 
 

@@ -198,6 +198,7 @@ def test_a_design_that_moves_the_baseline_is_set_against_the_scenario_as_given()
     saved = pp.solve(given, "reduced").quantity("social_cost") - best.value
     assert list(money) == ["Before", "Best design"] and saved > 1
     assert money.loc["Net gain, competing", "Best design"] == pytest.approx(saved, abs=0.01)
+    assert not view_of(best).tables()["outcomes"].frame.index.str.contains("elfare").any()
 
 
 def test_a_design_of_hundreds_of_keys_stays_readable():

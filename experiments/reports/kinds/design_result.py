@@ -8,6 +8,7 @@ import pandas as pd
 
 from parkpermit.experiments.reports.contents import (
     equity_label,
+    gain_names,
     first_rows,
     headings,
     how_solved,
@@ -19,6 +20,7 @@ from parkpermit.experiments.reports.names import family_of
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View, register_view
+from parkpermit.scenarios.keys import changes_the_baseline
 from parkpermit.solvers import Result
 from parkpermit.surrogate import DesignResult
 
@@ -32,6 +34,8 @@ _FEW_KEYS, _MOST_KEYS_LISTED = 9, 20
 class DesignResultView(View[DesignResult]):
     def subtitle(self) -> str:
         best = self.found
+        if best.method == "occupancy":
+            return f"Fees for a target occupancy, from {best.evaluations} solves"
         return f"The best design found for {best.objective}: {best.method}, {best.evaluations} designs"
 
     def text(self) -> str:
@@ -60,9 +64,18 @@ class DesignResultView(View[DesignResult]):
         outcomes = outcomes.rename(index=self._label, columns=str.capitalize).rename_axis(
             index="Measure", columns=None
         )
-        return self._design_tables() | {
-            "outcomes": TitledTable("What it achieves", _as_text(outcomes, ".6g"), exact=outcomes),
-        }
+        shown, note = outcomes, ""
+        if best.result.against is None and any(
+            changes_the_baseline(key, best.scenario) for key in best.design
+        ):
+            gains = [self._label(name) for name in gain_names(best.scenario) if name != best.objective]
+            shown = outcomes.drop(gains, errors="ignore")
+            note = (
+                "The design moves the baseline too, so gains over it do not compare two designs. Any that "
+                "is shown is what the policy gains at that design."
+            )
+        table = TitledTable("What it achieves", _as_text(shown, ".6g"), note, exact=outcomes)
+        return self._design_tables() | {"outcomes": table}
 
     def _design(self) -> pd.DataFrame:
         best = self.found
@@ -91,7 +104,7 @@ class DesignResultView(View[DesignResult]):
         }
 
     def _label(self, name: str) -> str:
-        return headings(self.found.scenario).get(name, name)
+        return headings(self.found.scenario).get(name, name.replace("_", " ").capitalize())
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports import figures
