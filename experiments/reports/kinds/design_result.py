@@ -8,8 +8,8 @@ import pandas as pd
 
 from parkpermit.experiments.reports.contents import (
     equity_label,
-    gain_names,
     first_rows,
+    gain_names,
     headings,
     how_solved,
     run_table,
