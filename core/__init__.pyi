@@ -17,6 +17,7 @@ from .models import build as build
 from .models import register_curve as register_curve
 from .models import register_formulation as register_formulation
 from .models import register_measure as register_measure
+from .models import register_variant as register_variant
 from .results import BaseResult as BaseResult
 from .scenarios import Scenario as Scenario
 from .scenarios import attach as attach

@@ -5,6 +5,7 @@ from parkpermit.models.formulations import build, register_formulation
 from parkpermit.models.parking.compiling import diagnose
 from parkpermit.models.parking.policies import bounded_by_optimum, policy_rules
 from parkpermit.models.parking.times import CostFunctions, register_curve
+from parkpermit.models.variants import register_variant
 
 __all__ = [
     "CostFunctions",
@@ -17,4 +18,5 @@ __all__ = [
     "register_curve",
     "register_formulation",
     "register_measure",
+    "register_variant",
 ]

@@ -15,7 +15,7 @@ from parkpermit.scenarios import Scenario
 from parkpermit.solvers.baseline import equilibrium_of, with_baseline
 from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.result import Result
-from parkpermit.solvers.settings import NEWTON, SolverSettings
+from parkpermit.solvers.settings import NEWTON, SolverSettings, paired_for
 
 
 class AllocationModel:
@@ -38,7 +38,8 @@ class AllocationModel:
         if not policy_of(scenario).has_holders:
             scenario = scenario.with_settings({"policy.kind": "permits"})
         self.scenario, self.total = scenario, scenario.total_permits
-        self.settings = replace(settings or SolverSettings(), name=NEWTON)
+        newton = replace(settings or SolverSettings(), name=NEWTON)
+        self.formulation, self.settings = paired_for(scenario, REDUCED, newton)
         self.problem = problem = compile_problem(scenario, functions, any_allocation=True)
         self.rows = np.flatnonzero(problem.network.rows.internal)
         self.users = problem.network.rows.users[self.rows]
@@ -46,7 +47,10 @@ class AllocationModel:
         self.room = np.floor(self.users).astype(int) * (problem.chain.class_state[self.rows, 1] >= 0)
         self.given = scenario.permits[self.rows]
         self.reference = with_baseline(
-            equilibrium_of(problem, REDUCED, self.settings), REDUCED, self.settings, against=against
+            equilibrium_of(problem, self.formulation, self.settings),
+            self.formulation,
+            self.settings,
+            against=against,
         )
         with unannounced():
             self.reference.baseline()  # once, before any copy goes to another process
@@ -59,10 +63,10 @@ class AllocationModel:
         problem = reallocated(self.problem, scenario) or compile_problem(
             scenario, self.problem.functions, any_allocation=True, like=self.problem
         )
-        found = equilibrium_of(problem, REDUCED, self.settings, self.reference)
+        found = equilibrium_of(problem, self.formulation, self.settings, self.reference)
         return replace(found, baseline=self.reference.baseline)
 
     def result(self, permits: Ints) -> Result:
         began = time.perf_counter()
         equilibrium = self.evaluate(permits)
-        return Result(equilibrium, REDUCED, self.settings, time.perf_counter() - began)
+        return Result(equilibrium, self.formulation, self.settings, time.perf_counter() - began)

@@ -20,21 +20,33 @@ from parkpermit.scenarios.schema import ALL_TABLES
 from parkpermit.solvers.check import check
 from parkpermit.solvers.equilibrium import Equilibrium, Reference
 from parkpermit.solvers.newton.reduced import solve_reduced
-from parkpermit.solvers.settings import NEWTON, SolverSettings
+from parkpermit.solvers.settings import NEWTON, SolverSettings, paired_for
 
 UNDEFINED = "Benefits and welfare are undefined: {}"
+_BY_HAND = (
+    "the model was changed by hand, so its baseline would be another model. Make the change with "
+    "register_variant, which repeats it in the baseline."
+)
 
 
 def equilibrium_of(
     problem: Problem, formulation: str, settings: SolverSettings, start: Equilibrium | None = None
 ) -> Equilibrium:
+    """By the formulation of the scenario's variants, if it has any and `reduced` was asked for."""
+    formulation, settings = paired_for(problem.scenario, formulation, settings)
     if formulation == REDUCED:
         solution = solve_reduced(problem, settings, start)
     else:
-        from parkpermit.solvers.algebraic.solving import solve_formulation
+        from parkpermit.solvers.algebraic.solving import Start, solve_formulation, solve_variant
 
-        unknowns = None if start is None else problem.unknowns_like(start.problem, start.unknowns)
-        solution = solve_formulation(problem, formulation, settings, unknowns)
+        near = None
+        if start is not None:
+            same_arcs = np.array_equal(start.problem.chain.head, problem.chain.head)
+            shares = start.solution.shares if same_arcs else None
+            near = Start(problem.unknowns_like(start.problem, start.unknowns), shares)
+        if problem.scenario.settings.variants:
+            return solve_variant(problem, formulation, settings, near)
+        solution = solve_formulation(problem, formulation, settings, near)
     return check(problem, solution, settings.tolerance, str(settings.name), settings.gap)
 
 
@@ -46,6 +58,8 @@ def with_baseline(
     against: Scenario | Equilibrium | None = None,
 ) -> Equilibrium:
     """An `earlier` equilibrium hands on its baseline, if that is still the same."""
+    if equilibrium.solution.by_hand:
+        return replace(equilibrium, baseline=Reference(_BY_HAND))
     baseline = _LazyBaseline(equilibrium, formulation, settings, against)
     if earlier and isinstance(earlier.baseline, _LazyBaseline) and not baseline.is_solved:
         if earlier.baseline.identity_matches(baseline):
@@ -89,7 +103,7 @@ class _Solving:
                 return equilibrium_of(
                     problem, formulation, settings, self._near if formulation == REDUCED else None
                 )
-            except (SolverError, NoEquilibriumError) as error:
+            except (SolverError, NoEquilibriumError, InputError) as error:
                 whose = (
                     "that it is measured against could not be solved"
                     if self._against
@@ -113,14 +127,17 @@ class _LazyBaseline(Reference):
         self._scenario, self._functions = scenario, own.problem.functions
         # Every formulation gives the same one, so the quickest is tried first.
         attempts = [(REDUCED, SolverSettings(NEWTON, tolerance=settings.tolerance, gap=settings.gap))]
-        if formulation != REDUCED:
+        if against is None and scenario.settings.variants:
+            attempts = [(formulation, settings)]
+        elif formulation != REDUCED:
             attempts.append((formulation, settings))
         self._solving, self._accounts = _Solving(own, self.against, attempts), list[Baseline]()
         policy = scenario.settings.policy
         is_its_own = self.against == scenario if self.against else policy.kind == policy.baseline
+        self._is_own = is_its_own and not (isinstance(against, Equilibrium) and against.solution.by_hand)
         if isinstance(against, Equilibrium):
             self._solving.found = against
-        elif is_its_own and not own.solution.changed:
+        elif is_its_own:
             self._solving.found = own
 
     @property
@@ -132,7 +149,7 @@ class _LazyBaseline(Reference):
         if isinstance(found, str):
             return found
         if not self._accounts:
-            accounts = found.accounts.as_baseline()
+            accounts = found.accounts.as_baseline()._replace(is_own=self._is_own)
             self._accounts.append(accounts if self._rows is None else accounts.of_rows(self._rows))
         return self._accounts[0]
 

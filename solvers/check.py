@@ -17,7 +17,7 @@ from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.flat_prices import settled_prices
 from parkpermit.solvers.settings import NEWTON
 
-__all__ = ["Equilibrium", "check", "measure", "residual_of"]
+__all__ = ["Equilibrium", "check", "measure"]
 
 
 def check(
@@ -42,12 +42,6 @@ def check(
         if moved is not None and passes(moved):
             return replace(moved, notices=notices)
     return found
-
-
-def residual_of(problem: Problem, solution: Solution) -> float:
-    """The most by which a flow differs from the one chosen at its costs, or a market from clearing."""
-    measured = measure(problem, solution)
-    return np.inf if measured is None else measured.residual
 
 
 def measure(problem: Problem, solution: Solution, near: Loading | None = None) -> Equilibrium | None:

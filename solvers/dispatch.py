@@ -15,7 +15,7 @@ from parkpermit.scenarios import Scenario
 from parkpermit.solvers.baseline import equilibrium_of, matching_rows, with_baseline
 from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.result import Result
-from parkpermit.solvers.settings import NEWTON, SolverSettings, paired
+from parkpermit.solvers.settings import NEWTON, SolverSettings, paired, paired_for
 
 MOST_ARCS_FOR_CONVEX_BY_DEFAULT = 8_000
 _LONG_WAIT = (
@@ -41,7 +41,8 @@ def solve(
         scenario: A scenario, or a model from `build`.
         formulation: `convex`, `complementarity`, `gap`, `reduced`, or one that you registered. By default the
             solver's own; and where no solver is named either, `convex` for a small scenario, and
-            `reduced` for a large one, at an infinite scale, or if `convex` fails.
+            `reduced` for a large one, at an infinite scale, or if `convex` fails. A scenario with variants is
+            solved by their formulation in place of `reduced`.
         solver: A solver's name, or `SolverSettings`.
         start: An earlier result on the same links and lots, to start from. Any setting or number may have
             changed since. Its routes are used again where they still hold.
@@ -101,19 +102,17 @@ def _solve_scenario(
         matching_rows(scenario, against.scenario if isinstance(against, Result) else against)
     with stage("Finding the routes"):
         problem = _compiled(scenario, functions or CostFunctions(), earlier)
-    our_choice = (
-        formulation is None and settings.name is None and not (settings.options or settings.time_limit)
-    )
-    formulation, settings = paired(
-        formulation, settings, REDUCED if is_large(problem) or problem.chain.is_sharp else "convex"
-    )
-    if formulation != REDUCED and is_large(problem) and fits(problem, formulation):
+    is_variant = bool(scenario.settings.variants)
+    we_choose = formulation is None and not (settings.name or settings.options or settings.time_limit)
+    usual = REDUCED if is_large(problem) or problem.chain.is_sharp else "convex"
+    formulation, settings = paired_for(scenario, formulation, settings, usual)
+    if formulation != REDUCED and is_large(problem) and fits(problem, formulation) and not is_variant:
         announce([_LONG_WAIT.format(formulation, int(problem.live_arcs.sum()))])
     with stage(f"Solving policy '{problem.policy.kind}' by '{formulation}'"):
         try:
             equilibrium = equilibrium_of(problem, formulation, settings, earlier)
         except SolverError as error:
-            if formulation == REDUCED or not our_choice:
+            if formulation == REDUCED or is_variant or not we_choose:
                 raise
             announce([f"Trying formulation '{REDUCED}', as '{formulation}' failed. {error}"])
             formulation, settings = REDUCED, replace(settings, name=NEWTON)

@@ -7,6 +7,7 @@ from typing import Any
 from parkpermit.models.arrays import Floats
 from parkpermit.models.equilibrium.loading import Loading
 from parkpermit.models.parking.accounts import Accounts, Baseline
+from parkpermit.models.parking.changed_accounts import ChangedAccounts
 from parkpermit.models.parking.problem import Problem
 from parkpermit.models.parking.solution import Solution
 from parkpermit.scenarios import Scenario
@@ -43,8 +44,8 @@ class Equilibrium:
 
     @cached_property
     def accounts(self) -> Accounts:
-        tolls = self.solution.tolls
-        return Accounts(self.problem, self.unknowns, tolls, self.loading, self.leg_flow, self.baseline)
+        usual = self.problem, self.unknowns, self.solution.tolls, self.loading, self.leg_flow, self.baseline
+        return ChangedAccounts(*usual, books=self.solution.books) if self.solution.books else Accounts(*usual)
 
     @cached_property
     def response(self) -> Response:

@@ -32,7 +32,8 @@ def lots_table(equilibrium: Equilibrium) -> pd.DataFrame:
     problem, solution, network = equilibrium.problem, equilibrium.solution, equilibrium.problem.network
     spaces, flow = network.lots.period_spaces, np.maximum(equilibrium.leg_flow, 0.0)
     present = problem.cars_in_lots(flow, problem.legs.lot, whole_stay=True)
-    price = problem.spread_out(equilibrium.unknowns, SPACES, np.where(network.lots.closed, np.nan, 0.0))
+    known = np.append(equilibrium.unknowns[problem.resources.loads], equilibrium.accounts.prices)
+    price = problem.spread_out(known, SPACES, np.where(network.lots.closed, np.nan, 0.0))
     columns = {
         "visits": problem.cars_in_lots(flow, problem.visited_lot),
         "parked": problem.cars_in_lots(flow, problem.legs.lot),

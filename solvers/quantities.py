@@ -172,7 +172,7 @@ def _inequity(measure: str, basis: str) -> Value:
 
 
 def _account(name: str) -> Value:
-    return lambda result: getattr(result.equilibrium.accounts, name)
+    return lambda result: result.equilibrium.accounts.known(getattr(result.equilibrium.accounts, name))
 
 
 def _cruising(name: str) -> Value:
@@ -181,12 +181,12 @@ def _cruising(name: str) -> Value:
 
 def _surplus(result: Solved) -> float:
     accounts = result.equilibrium.accounts
-    return accounts.total(accounts.surplus)
+    return accounts.known(accounts.total(accounts.surplus))
 
 
 def _social_cost(result: Solved) -> float:
     accounts = result.equilibrium.accounts
-    return accounts.total(accounts.logsum) - accounts.revenue
+    return accounts.known(accounts.total(accounts.logsum) - accounts.revenue)
 
 
 def _revenue_change(result: Solved) -> float:

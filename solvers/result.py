@@ -109,7 +109,7 @@ class Result(BaseResult):
     def own_notices(self) -> tuple[str, ...]:
         """Those of `notices` that do not need the baseline."""
         found = self.equilibrium
-        costs = found.accounts.people("cost", "fixed").values
+        costs = found.accounts.cost[(found.problem.users > 0) & found.problem.network.rows.internal[:, None]]
         return (
             *found.problem.notices,
             *found.solution.notices,
@@ -121,7 +121,7 @@ class Result(BaseResult):
     @property
     def permit_price(self) -> float | None:
         """The price of a permit, summed over the markets; None except under `permits`."""
-        return self.equilibrium.accounts.permit_price
+        return self.quantity("permit_price")
 
     @property
     def booking_shadow_price(self) -> float | None:
@@ -129,19 +129,20 @@ class Result(BaseResult):
         return self.quantity("booking_shadow_price")
 
     @property
-    def total_cost(self) -> float:
+    def total_cost(self) -> float | None:
         """Everybody's expected time and money, without shadow prices."""
-        return self.equilibrium.accounts.total_cost
+        return self.quantity("total_cost")
 
     @property
-    def revenue(self) -> float:
+    def revenue(self) -> float | None:
         """Fares, fees and tolls, and what the operator nets from permits."""
-        return self.equilibrium.accounts.revenue
+        return self.quantity("revenue")
 
     @property
-    def revenue_from(self) -> dict[str, float]:
+    def revenue_from(self) -> dict[str, float | None]:
         """`revenue` by its source: `fares`, `tolls`, `fees`, and each market and rule."""
-        return dict.fromkeys(SOURCES, 0.0) | self.equilibrium.accounts.revenue_from
+        sources = dict.fromkeys(SOURCES, 0.0) | self.equilibrium.accounts.revenue_from
+        return {source: None if pd.isna(amount) else amount for source, amount in sources.items()}
 
     @property
     def vehicles(self) -> float | None:
@@ -188,9 +189,9 @@ class Result(BaseResult):
         return self.equilibrium.baseline.against
 
     @property
-    def rationing(self) -> float:
+    def rationing(self) -> float | None:
         """Shadow prices times use: what people bear and nobody receives."""
-        return self.equilibrium.accounts.rationing
+        return self.quantity("rationing")
 
     @property
     def surplus(self) -> float | None:

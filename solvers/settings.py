@@ -7,6 +7,8 @@ from typing import Self
 
 from parkpermit.errors import InputError
 from parkpermit.models.formulations import REDUCED, require_known_formulation
+from parkpermit.models.variants import formulation_for, require_registered
+from parkpermit.scenarios import Scenario
 
 NEWTON = "newton"
 
@@ -68,3 +70,18 @@ def paired(
             "the other solvers the Pyomo formulations. Name only one of the two."
         )
     return formulation, replace(settings, name=name)
+
+
+def paired_for(
+    scenario: Scenario, formulation: str | None, solver: str | SolverSettings | None, default: str = REDUCED
+) -> tuple[str, SolverSettings]:
+    """As `paired`; but a scenario's variants edit a Pyomo model, which then takes the place of `reduced`."""
+    chosen, settings = paired(formulation, solver, default)
+    if not scenario.settings.variants:
+        return chosen, settings
+    require_registered(scenario)
+    if chosen != REDUCED:
+        return formulation_for(scenario, formulation), settings
+    if SolverSettings.of(solver).name == NEWTON:  # its options would mean nothing to another
+        settings = replace(settings, options={})
+    return paired(formulation_for(scenario), replace(settings, name=None))

@@ -14,7 +14,7 @@ from parkpermit.models.equity import UndefinedMeasure, measure_named
 from parkpermit.models.formulations import REDUCED
 from parkpermit.scenarios import Scenario
 from parkpermit.solvers import Result, SolverSettings
-from parkpermit.solvers.settings import paired
+from parkpermit.solvers.settings import paired_for
 from parkpermit.surrogate.domain import Points, key_of
 from parkpermit.surrogate.objectives import Objective, ObjectiveFunction
 from parkpermit.surrogate.settings import SearchSettings
@@ -69,7 +69,7 @@ class Evaluator(ABC):
     def __init__(self, scenario: Scenario, objective: Objective, search: SearchSettings) -> None:
         self.scenario, self.objective = scenario, objective
         self.functions, self.against = search.functions, search.against
-        self.formulation, self.settings = paired(search.formulation, search.solver, REDUCED)
+        self.formulation, self.settings = paired_for(scenario, search.formulation, search.solver)
         self.measure = measure_named(scenario.settings.equity.measure)
 
     @property

@@ -21,6 +21,8 @@ NOT_ASKED = {"status": "skipped", "reason": "it was not asked for"}
 
 def verify_result(result: Result, functions: CostFunctions | None) -> dict[str, Any]:
     """Raises `SolverError` if the two answers differ. `status` says if there is no second one, and why."""
+    if result.scenario.settings.variants:
+        return {"status": "skipped", "reason": "a variant has no second statement to be solved by."}
     other = "convex" if result.formulation == REDUCED else REDUCED
     if other != REDUCED and result.equilibrium.problem.live_arcs.sum() > _MOST_FLOWS:
         return {"status": "skipped", "reason": _TOO_LARGE}

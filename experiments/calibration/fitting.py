@@ -19,7 +19,6 @@ from parkpermit.experiments.calibration.reading import read_observations
 from parkpermit.experiments.calibration.result import Calibration
 from parkpermit.models import CostFunctions
 from parkpermit.models.arrays import Floats
-from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import announce, unannounced
 from parkpermit.progress import status_lines
 from parkpermit.scenarios import Scenario
@@ -27,7 +26,7 @@ from parkpermit.scenarios.ranges import Ranges
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.arguments import require_scenario
-from parkpermit.solvers.settings import paired
+from parkpermit.solvers.settings import paired_for
 
 _NEAR_A_BOUND = 1e-4  # of a coordinate: the method nears a bound, and never lands on it
 
@@ -66,7 +65,7 @@ def calibrate(
     if isinstance(budget, bool) or not isinstance(budget, int | np.integer) or budget < 1:
         log.errors.append(f"budget is {budget!r}; give a whole number from 1 up")
     with log.gathering():
-        formulation, solver = paired(formulation, solver, REDUCED)
+        formulation, solver = paired_for(scenario, formulation, solver)
     keys, first = read_free_keys(scenario, free, log), scenario
     with log.gathering(), unannounced():
         first = scenario.with_settings({key.name: key.start for key in keys})

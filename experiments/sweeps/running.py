@@ -16,7 +16,6 @@ from parkpermit.experiments.sweeps.result import Sweep
 from parkpermit.experiments.sweeps.values import parse_values
 from parkpermit.failures import one_error
 from parkpermit.models import CostFunctions
-from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import announce, unannounced
 from parkpermit.progress import counting
 from parkpermit.scenarios import InputError, ParkPermitError, Scenario, keys
@@ -26,7 +25,7 @@ from parkpermit.solvers import Result, SolverSettings
 from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.quantities import summarised
 from parkpermit.solvers.result import revision_for
-from parkpermit.solvers.settings import paired
+from parkpermit.solvers.settings import paired_for
 
 if TYPE_CHECKING:
     from parkpermit.surrogate import SearchResult
@@ -71,7 +70,7 @@ def sweep(
     listed = parse_values(values) if isinstance(values, str) else list(values)
     listed = [storage.plain(value, infinity="inf") for value in listed]
     _require_well_formed(scenario, key, listed)
-    solving = Solving(*paired(formulation, solver, REDUCED), functions, against)
+    solving = Solving(*paired_for(scenario, formulation, solver), functions, against)
     if objective is None and search:
         raise InputError(f"{', '.join(search)}: only a search uses this; give an objective too")
     if objective is not None and key == "policy.kind":

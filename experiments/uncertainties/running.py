@@ -35,7 +35,6 @@ from parkpermit.experiments.uncertainties.result import Uncertainty
 from parkpermit.experiments.uncertainties.sampling import NO_ESTIMATES, Distribution
 from parkpermit.failures import CONVERGED, one_error
 from parkpermit.models import CostFunctions
-from parkpermit.models.formulations import REDUCED
 from parkpermit.models.parking.compiling import require_known_measure
 from parkpermit.notices import announce, gist, unannounced
 from parkpermit.progress import counting, stage
@@ -47,7 +46,7 @@ from parkpermit.solvers import SolverSettings
 from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.baseline import matching_rows
 from parkpermit.solvers.result import revision_for
-from parkpermit.solvers.settings import paired
+from parkpermit.solvers.settings import paired_for
 
 _MOST_NOTICES = 5
 _IDLE = "No result moves with {}, so the bands say nothing of it. Do this scenario and these policies use it?"
@@ -99,7 +98,7 @@ def uncertainty(
         _check_counts(draws, seed, log)
         with log.gathering():
             require_known_measure(scenario)
-            formulation, solver = paired(formulation, solver, REDUCED)
+            formulation, solver = paired_for(scenario, formulation, solver)
         distribution = _distribution(scenario, vary, estimates, log)
         log.raise_errors()
         functions = functions_for(estimates, distribution.estimates, scenario, functions)

@@ -5,12 +5,13 @@ from importlib import import_module
 from typing import TypeAlias
 
 from parkpermit.embedded import register_embedded_ipopt
-from parkpermit.errors import InputError, suggest
+from parkpermit.errors import InputError, some_of, suggest
 from parkpermit.models.formulations.kinds import Kind as Kind
 from parkpermit.models.formulations.kinds import Model as Model
 from parkpermit.models.parking.compiling import compile_problem, require_known_measure
 from parkpermit.models.parking.problem import Problem
 from parkpermit.models.parking.times import CostFunctions
+from parkpermit.models.variants import formulation_for, named, replay
 from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario
 
@@ -39,7 +40,7 @@ def build(
     Args:
         scenario: The scenario, under its own policy.
         formulation: `convex`, `complementarity`, `gap`, or one that you registered. By default `convex`, and
-            `complementarity` where the allocation is a variable.
+            `complementarity` where the allocation is a variable. The scenario's variants have their own.
         functions: Your own road or search time.
         allocation: `"variable"` makes `model.holders[row]` a decision in `complementarity`, and adds
             `class_size`, `class_cost`, `class_logsum` and `total_cost`. Add an objective, and solve the model
@@ -61,18 +62,30 @@ def build(
     require_known_measure(scenario)
     default = "convex" if allocation == "given" else "complementarity"
     problem = compile_problem(scenario, functions, any_allocation=allocation == "variable")
+    if scenario.settings.variants and allocation == "given":
+        default = formulation_for(scenario)
     return recorded(problem, default if formulation is None else formulation, allocation)
 
 
 def recorded(problem: Problem, formulation: str, allocation: str) -> Model:
-    """The model, with the record by which its user's changes are found."""
+    """The model, with the record by which its user's changes are found, and then its variants' edits."""
     from parkpermit.models.formulations.allocation import add_allocation, with_every_class
     from parkpermit.models.formulations.original import Original
+    from parkpermit.models.formulations.parameters import changed_cells
 
     model = formulate(with_every_class(problem) if allocation == "variable" else problem, formulation)
     if allocation == "variable":
         add_allocation(model)
     model.original = Original.of(model, formulation, allocation)
+    if problem.scenario.settings.variants:
+        formulation_for(problem.scenario, formulation)
+        replay(model, problem.scenario)
+        if changed := changed_cells(model):
+            raise InputError(
+                f"The {named(problem.scenario)} changed {some_of(changed)}. That is a number of the scenario: "
+                "set it there."
+            )
+        model.replayed = Original.of(model, formulation, allocation)
     return model
 
 
@@ -84,6 +97,11 @@ def follow_parameters(model: Model) -> None:
 
     original, old = original_of(model), model.layout.problem
     if scenario := changed_scenario(model):
+        if scenario.settings.variants:
+            raise InputError(
+                f"The Params of a model with {named(scenario)} cannot be changed, as the edit may have read "
+                "them. Change the scenario, and build or solve that."
+            )
         problem = compile_problem(scenario, old.functions, original.allocation == "variable", old)
         restate(model, recorded(problem, original.formulation, original.allocation))
 

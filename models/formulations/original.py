@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import native_types
@@ -10,9 +10,15 @@ from pyomo.mpec import Complementarity
 
 from parkpermit.errors import InputError
 from parkpermit.models.formulations.kinds import Model
+from parkpermit.models.formulations.pyomo_private import sides_of
 
 _CORRECTIONS = ("last_minutes", "curve_error", "slope_error", "last_queue")  # every solve sets these itself
 _INERT = (pyo.Set, pyo.RangeSet, pyo.Block, pyo.Suffix)
+
+
+class Differences(NamedTuple):
+    added: list[Any]  # parts
+    altered: list[str]  # the names of those that were altered, deactivated or removed
 
 
 @dataclass(frozen=True)
@@ -37,15 +43,14 @@ class Original:
     def has_new_start(self, model: Model) -> bool:
         return _start(model) != self.start
 
-    def changes(self, model: Model) -> tuple[list[Any], list[str]]:
-        """The parts that were added, and the names of those that were altered, deactivated or removed."""
+    def changes(self, model: Model) -> Differences:
         added, unseen = [], dict(self.parts)
         for name, digest, part in _parts(model):
             if name not in unseen:
                 added.append(part)
             elif unseen[name] == digest:
                 del unseen[name]
-        return added, list(unseen)
+        return Differences(added, list(unseen))
 
     def unlike(self, model: Model) -> list[Any]:
         """The parts in force that were added or altered."""
@@ -56,6 +61,11 @@ def original_of(model: Model) -> Original:
     if not isinstance(getattr(model, "original", None), Original):
         raise InputError("This Pyomo model did not come from build(), so its answer cannot be checked.")
     return model.original
+
+
+def is_changed_by_hand(model: Model) -> bool:
+    """Whether it differs from what `build` gave, which has the edits of the scenario's variants."""
+    return any(getattr(model, "replayed", original_of(model)).changes(model))
 
 
 def name_of(component: str, key: Any) -> str:
@@ -86,7 +96,7 @@ def _content(kind: type, part: Any) -> Any:
     if kind is pyo.Param:
         return repr(pyo.value(part, exception=False))
     if kind is Complementarity:
-        return tuple(map(_shape, part._args))
+        return tuple(map(_shape, sides_of(part)))
     if kind in (pyo.Constraint, pyo.Expression, pyo.Objective):
         return _shape(part.expr), getattr(part, "sense", None)
     return None

@@ -62,14 +62,20 @@ def cost_parameter(layout: ModelIndex, rule: str) -> str:
     return _BUILT_IN_COSTS.get(rule, f"{layout.stems[rule]}_cost")
 
 
-def changed_scenario(model: Model) -> Scenario | None:
-    """The scenario that the model's `Param`s now state; None if they are as they were made."""
-    scenario, changed = model.layout.problem.scenario, {}
+def changed_cells(model: Model) -> dict[str, Cell]:
+    """With their new values, by the names of their `Param`s."""
+    changed = {}
     for name, cells in _cells(model.layout):
         given = model.component(name)
         for key, cell in cells.items() if getattr(given, "ctype", None) is pyo.Param else ():
             if (value := pyo.value(given[key])) != cell.value:
                 changed[given[key].name] = cell._replace(value=value)
+    return changed
+
+
+def changed_scenario(model: Model) -> Scenario | None:
+    """The scenario that the model's `Param`s now state; None if they are as they were made."""
+    scenario, changed = model.layout.problem.scenario, changed_cells(model)
     if not changed:
         return None
     try:

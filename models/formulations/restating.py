@@ -18,12 +18,13 @@ from pyomo.mpec import Complementarity
 from parkpermit.errors import InputError, some_of
 from parkpermit.models.formulations.kinds import Model
 from parkpermit.models.formulations.original import Original, name_of, original_of
+from parkpermit.models.formulations.pyomo_private import sides_of
 
 
 def restate(model: Model, fresh: Model) -> None:
     """Makes `model` state what `fresh` does, which is used up. If it raises, nothing has been changed."""
     before, made = original_of(model), original_of(fresh)
-    altered = set(before.changes(model)[1])
+    altered = set(before.changes(model).altered)
     altered -= {name for name in altered if _is_param(model, name)}
     ours = {part.local_name: part for part in model.component_objects(descend_into=False)}
     theirs = {part.local_name: part for part in fresh.component_objects(descend_into=False)}
@@ -96,7 +97,7 @@ def _copy(part: Any, onto: Any, twin: dict[int, Any]) -> None:
         onto.domain, onto.bounds, onto.fixed = part.domain, (ours(part.lower), ours(part.upper)), part.fixed
         onto.set_value(part.value, skip_validation=True)
     elif part.ctype is Complementarity:
-        onto.set_value(tuple(map(ours, part._args)))
+        onto.set_value(tuple(map(ours, sides_of(part))))
     else:
         onto.set_value(ours(part.expr))
 
@@ -105,7 +106,7 @@ def _require_no_loss(model: Model, dropped: set[str], altered: set[str]) -> None
     """The user's changes cannot be carried over to a component that has other keys now."""
     lost = {name.partition("[")[0] for name in altered} & dropped
     for part in original_of(model).unlike(model):
-        expressions = part._args if part.ctype is Complementarity else [getattr(part, "expr", 0)]
+        expressions = sides_of(part) if part.ctype is Complementarity else [getattr(part, "expr", 0)]
         lost |= {name for expression in expressions for name in _named(model, expression)} & dropped
     if lost:
         raise InputError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Baseline(NamedTuple):
     logsum: Floats
     revenue: float
     rationing: float
+    is_own: bool = False  # whether it is the very equilibrium that is measured from it
 
     def of_rows(self, row: Ints) -> "Baseline":
         return self._replace(users=self.users[row], cost=self.cost[row], logsum=self.logsum[row])
@@ -56,6 +57,16 @@ class Accounts(Ledger):
     ) -> None:
         super().__init__(problem, unknowns, tolls, loading, leg_flow)
         self.problem, self._baseline = problem, baseline
+
+    @property
+    def why_unknown(self) -> str:
+        """The reason for a NaN, which only a changed model gives."""
+        return "the baseline is a changed model, and its own accounts are not all known"
+
+    def known(self, value: float | None) -> float | None:
+        if value is not None and np.isnan(value):
+            raise UndefinedMeasure(self.why_unknown)
+        return value
 
     def built_in_market(self, name: str) -> Ints:
         """Its limits; none under another policy, or where it is closed."""
@@ -97,11 +108,15 @@ class Accounts(Ledger):
 
     @property
     def benefit(self) -> Floats:
-        return self._before.against(self.users, self._before.cost) - self.cost
+        return self._gain(self._before.against(self.users, self._before.cost) - self.cost)
 
     @property
     def surplus(self) -> Floats:
-        return self._before.against(self.users, self._before.logsum) - self.logsum
+        return self._gain(self._before.against(self.users, self._before.logsum) - self.logsum)
+
+    def _gain(self, difference: Any) -> Any:
+        """Nothing gains over itself, even where its levels are not known."""
+        return np.nan_to_num(difference) if self._before.is_own else difference
 
     @property
     def welfare(self) -> float:
@@ -109,11 +124,11 @@ class Accounts(Ledger):
 
     @property
     def social_welfare(self) -> float:
-        return self.total(self.surplus) + (self.revenue - self._before.revenue)
+        return self.total(self.surplus) + float(self._gain(self.revenue - self._before.revenue))
 
     @property
     def social_welfare_free_rationing(self) -> float:
-        return self.social_welfare + (self.rationing - self._before.rationing)
+        return self.social_welfare + float(self._gain(self.rationing - self._before.rationing))
 
     def people(
         self,
@@ -136,6 +151,7 @@ class Accounts(Ledger):
         cost = self.cost if cost is None else cost
         values = cost if basis == "cost" else getattr(self, basis) + (self.cost - cost)
         counted = users > 0
+        self.known(float(values[counted].sum()))
         noise = (
             ROUNDING * float(np.average(np.abs(cost[counted]), weights=users[counted]))
             if counted.any()

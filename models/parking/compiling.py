@@ -21,6 +21,7 @@ from parkpermit.models.parking.policies import OPTIMUM, Policy, policy_of
 from parkpermit.models.parking.problem import Problem
 from parkpermit.models.parking.resources import compile_resources, given_by
 from parkpermit.models.parking.times import CostFunctions
+from parkpermit.models.variants import require_registered
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.rules import ALL_THAT_IS_GIVEN
 
@@ -38,6 +39,7 @@ def compile_problem(
     `like` is an earlier problem, whose routes are taken over if they are the same. With `hold_routes`, which is
     for derivatives, its times and fares decide which links are efficient.
     """
+    require_registered(scenario)
     network = compile_network(scenario, like.network if like else None)
     if not len(network.rows.users):
         raise InputError("demand.csv has no rows. Add who travels: origin, destination, group and users.")

@@ -55,7 +55,9 @@ def bounded_by_optimum(scenario: Scenario) -> str | None:
         scenario: The scenario, under its own policy.
     """
     policy = policy_of(scenario)
-    reasons = []
+    reasons = [
+        f"the optimum puts no toll on what variant '{name}' adds" for name in scenario.settings.variants
+    ]
     for name, rule in scenario.settings.rules.items():
         is_transfer = rule.sort == "cost" and rule.account == "revenue"
         limit = scenario.settings.rules.get(rule.takes_from or name, rule)

@@ -15,6 +15,18 @@ class Choices(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Bookkeeping:
+    """How the accounts of a changed model differ from its scenario's."""
+
+    # Why "cost", "revenue", "rationing", "logsum" or some "prices" cannot be known.
+    unknown: Mapping[str, str] = field(default_factory=dict)
+    unknown_prices: tuple[int, ...] = ()  # among the limits
+    added: Floats | None = None  # for a person of each class, what the user's terms and constraints cost
+    account: str | None = None  # where that goes
+    is_the_scenarios: bool = False  # whether the answer is the scenario's equilibrium after all
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     link_flow: Floats  # for each link of the input, in each period in turn
     unknowns: Floats  # for each of the problem's resources: a delay's load, or a limit's price
@@ -28,6 +40,8 @@ class Solution:
     statistics: Mapping[str, object] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
     choices: Choices | None = None  # only of a model solved as written
+    books: Bookkeeping | None = None  # of every changed model, once it is checked
+    by_hand: bool = False  # whether it has changes that no variant made, and so that its baseline lacks
     # The user's own, by Pyomo's names.
     variables: Mapping[str, float] = field(default_factory=dict)
     duals: Mapping[str, float] = field(default_factory=dict)
@@ -35,4 +49,4 @@ class Solution:
     @property
     def changed(self) -> bool:
         """Whether this answers a model that its user changed, and so not the scenario alone."""
-        return self.link_toll is not None or self.choices is not None
+        return self.link_toll is not None or self.choices is not None or self.books is not None

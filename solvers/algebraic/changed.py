@@ -56,6 +56,15 @@ def added_constraints(model: Model) -> list[Any]:
     return constraints
 
 
+def can_be_checked(model: Model) -> bool:
+    """Whether its changes, if it has any, leave an exact model to check it against."""
+    try:
+        added_constraints(model)
+    except InputError:
+        return False
+    return True
+
+
 def tolled_solution(model: Model, added: list[Any]) -> Solution:
     """toll[link] = -(the sum over added constraints of dual * the constraint's slope in link_flow[link])."""
     number = {link: position for position, link in enumerate(model.layout.links)}

@@ -15,7 +15,8 @@ from parkpermit.solvers.algebraic.backends.smoothing import active
 from parkpermit.solvers.algebraic.changed import tolled_solution
 from parkpermit.solvers.algebraic.optimality import Miss
 from parkpermit.solvers.algebraic.rounds import Effort, loads_of
-from parkpermit.solvers.check import residual_of
+from parkpermit.solvers.check import measure
+from parkpermit.solvers.settings import SolverSettings
 
 _PENALTIES = [10.0**power for power in range(1, 7)]  # on complementarity, in units of the objective
 
@@ -37,6 +38,7 @@ class Criterion(Protocol):
 class Exact:
     """The answer is the scenario's equilibrium, under the tolls of any constraints that the user added."""
 
+    settings: SolverSettings
     added: Sequence[Any] = ()
 
     def objective_scales(self, model: Model, effort: Effort) -> Iterator[float]:
@@ -45,7 +47,11 @@ class Exact:
     def residual(self, model: Model) -> float:
         if model.formulation_kind is Kind.PROGRAM and model.component("dual") is not None and not model.dual:
             optimality.estimate_duals(model)
-        return residual_of(model.layout.problem, self.solution(model))
+        found = measure(model.layout.problem, self.solution(model))
+        if found is None:
+            return np.inf
+        gap_as_residual = (found.relative_gap or 0.0) / self.settings.gap * self.settings.tolerance
+        return max(found.residual, gap_as_residual)
 
     def own_miss(self, model: Model) -> Miss:
         return optimality.infeasibility(model)

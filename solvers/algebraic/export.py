@@ -59,7 +59,11 @@ def export(
     default = "complementarity" if keep_pairs else "convex"
     given: Any = scenario
     is_model = hasattr(given, "component_objects")
-    model = given.clone() if is_model else build(scenario, formulation or default, functions)
+    model = (
+        given.clone()
+        if is_model
+        else build(scenario, formulation or (default if keep_pairs else None), functions)
+    )
     formulation, settings = paired(getattr(getattr(model, "original", None), "formulation", default), solver)
     if not hasattr(model, "layout"):
         raise InputError("This Pyomo model did not come from build(). Write it with its own write().")
@@ -70,7 +74,8 @@ def export(
         require_pairs(model)
     if at_equilibrium or needs_corrections(model):
         chosen = SolverSettings.of(solver)
-        as_built = not is_model and formulation in MOST_FLOWS and not (chosen.name or chosen.options)
+        is_ours = formulation in MOST_FLOWS and not model.layout.problem.scenario.settings.variants
+        as_built = not is_model and is_ours and not (chosen.name or chosen.options)
         _bring_to_equilibrium(model, settings, as_built)
     writable = as_pairs(model) if keep_pairs else as_program(model)
     texts = _nl(writable, path) if is_nl else {path: _gams(writable)}
@@ -83,20 +88,15 @@ def export(
 def _bring_to_equilibrium(model: Model, settings: SolverSettings, as_built: bool) -> None:
     """No baseline is solved, and an unchanged model not by Pyomo: `reduced` has the same equilibrium."""
     from parkpermit.models.formulations.values import start_at
-    from parkpermit.solvers.algebraic.changed import added_constraints
+    from parkpermit.solvers.algebraic.changed import can_be_checked
     from parkpermit.solvers.algebraic.solving import solve_model
 
     if as_built:
         problem, newton = model.layout.problem, replace(settings, name=NEWTON)
-        found = check(problem, solve_reduced(problem, newton, None), newton.tolerance, NEWTON)
-        start_at(model, found.unknowns, found.solution.tolls)
+        found = check(problem, solve_reduced(problem, newton, None), newton.tolerance, NEWTON, newton.gap)
+        start_at(model, found.unknowns, found.solution.tolls, found.solution.shares)
         return
-    try:
-        added_constraints(model)
-        as_written = False
-    except InputError:
-        as_written = True
-    solve_model(model, settings, as_written)
+    solve_model(model, settings, as_written=not can_be_checked(model))
 
 
 def _nl(model: Model, path: Path) -> dict[Path, str]:
@@ -139,5 +139,30 @@ def _gams(model: Model) -> str:
         return name if taken[name.lower()] == 1 else f"{name}__{taken[name.lower()]}"
 
     text = io.StringIO()
-    WriterFactory("gams")(model, text, lambda _: True, {"labeler": label, "warmstart": True})
-    return text.getvalue()
+    _, symbols = WriterFactory("gams")(model, text, lambda _: True, {"labeler": label, "warmstart": True})
+    return text.getvalue() + _display_of_prices(model, symbols.byObject, text.getvalue())
+
+
+def _display_of_prices(model: Model, names: dict[int, str], text: str) -> str:
+    """A price is a variable's level, or else minus the marginal of its limit."""
+    from pyomo.core.base.indexed_component import normalize_index
+
+    from parkpermit.models.formulations.components import entry, has
+
+    declared, lines = set(re.findall(r"\w+", text)), []
+    for limit in model.layout.limits:
+        is_variable = has(model, limit.names.price)
+        component = limit.names.price if is_variable else limit.names.limit
+        if not has(model, component) or normalize_index(limit.place or None) not in model.component(
+            component
+        ):
+            continue
+        name = names.get(id(entry(model, component, limit.place)), "")
+        if is_variable and name in declared:
+            lines.append(f"DISPLAY {name}.l;")
+        elif row := next((row for row in (name, f"{name}_hi") if f"\n{row}.. " in text), None):
+            price = f"price_{len(lines) + 1}"
+            lines.append(
+                f"SCALAR {price} 'of {row}'; {price} = -{row}.m / {limit.dual_per_price!r}; DISPLAY {price};"
+            )
+    return "\n* The prices\n" + "\n".join(lines) + "\n" if lines else ""

@@ -19,7 +19,7 @@ from parkpermit.models.formulations import Model
 from parkpermit.models.formulations.flows import arc_flows
 from parkpermit.models.formulations.values import start_at_free_flow
 from parkpermit.progress import stage
-from parkpermit.solvers.algebraic.backends.backend import Backend, Outcome, Session
+from parkpermit.solvers.algebraic.backends.backend import Backend, Ending, Session
 from parkpermit.solvers.algebraic.backends.smoothing import active, pairs, start_slacks
 from parkpermit.solvers.algebraic.rounds import Effort
 
@@ -101,7 +101,7 @@ class _Walk:
         return [variable.value for variable in self.variables]
 
     def _hopeless(self) -> bool:
-        return self.effort.spent or self.effort.last.outcome is Outcome.OVERDETERMINED
+        return self.effort.spent or self.effort.last.ending is Ending.OVERDETERMINED
 
 
 def _empty(model: Model) -> None:

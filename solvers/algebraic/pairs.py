@@ -8,6 +8,7 @@ from pyomo.mpec import Complementarity
 from parkpermit.errors import InputError, some_of
 from parkpermit.models.formulations import Kind, Model
 from parkpermit.models.formulations.original import original_of
+from parkpermit.models.formulations.pyomo_private import paired_variable_id, sides_of
 from parkpermit.solvers.algebraic.backends.smoothing import active, smoothed, start_slacks, transform
 
 
@@ -39,7 +40,7 @@ def as_pairs(model: Model) -> Model:
     sides = ComponentSet(
         part
         for pair in conditions
-        for side in pair._args
+        for side in sides_of(pair)
         for part in getattr(side, "args", ())
         if _is_var(part)
     )
@@ -61,9 +62,9 @@ def as_pairs(model: Model) -> Model:
 
 def _require_square(model: Model) -> None:
     rows = active(model, pyo.Constraint)
-    paired = {row._vid for row in rows if hasattr(row, "_vid")}
+    paired = set(map(paired_variable_id, rows)) - {None}
     used = ComponentSet(one for row in rows for one in identify_variables(row.body, include_fixed=False))
-    loose = [row.name for row in rows if not (row.equality or hasattr(row, "_vid"))]
+    loose = [row.name for row in rows if not (row.equality or paired_variable_id(row))]
     loose += [one.name for one in used if id(one) not in paired and (one.has_lb() or one.has_ub())]
     if loose:
         raise InputError(

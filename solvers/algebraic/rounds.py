@@ -10,7 +10,7 @@ import numpy as np
 from parkpermit.models.arrays import Floats
 from parkpermit.models.formulations import Model
 from parkpermit.models.formulations.values import correct_at, solution_of
-from parkpermit.solvers.algebraic.backends.backend import Outcome, Run, Session
+from parkpermit.solvers.algebraic.backends.backend import Attempt, Ending, Session
 from parkpermit.solvers.mixing import Anderson
 from parkpermit.solvers.settings import SolverSettings
 
@@ -27,7 +27,7 @@ class Effort:
         self.began = time.monotonic()
         self.iterations: int | None = None
         self.runs = 0
-        self.last = Run("not run", None, Outcome.NO_ANSWER)
+        self.last = Attempt("not run", None, Ending.NO_ANSWER)
 
     @property
     def seconds_left(self) -> float | None:
@@ -38,10 +38,10 @@ class Effort:
     def spent(self) -> bool:
         return self.seconds_left is not None and self.seconds_left <= 0
 
-    def run(self, session: Session, options: Mapping[str, object]) -> Run:
+    def run(self, session: Session, options: Mapping[str, object]) -> Attempt:
         seconds = self.seconds_left
         if seconds is not None and seconds <= 0:
-            self.last = Run("time limit", None, Outcome.NO_ANSWER)
+            self.last = Attempt("time limit", None, Ending.NO_ANSWER)
             return self.last
         with redirect_stdout(sys.stderr):
             self.last = run = session.run({**options, **self.settings.options}, seconds, self.settings.log)

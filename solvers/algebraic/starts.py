@@ -13,7 +13,7 @@ from parkpermit.models.formulations.values import (
     start_at_free_flow,
     start_from_convex,
 )
-from parkpermit.solvers.algebraic.backends.backend import Backend, Outcome
+from parkpermit.solvers.algebraic.backends.backend import Backend, Ending
 from parkpermit.solvers.algebraic.backends.discovery import find_backend
 from parkpermit.solvers.algebraic.backends.smoothing import start_slacks
 from parkpermit.solvers.algebraic.criteria import Criterion, Exact
@@ -67,7 +67,7 @@ def try_starts(
                 if criterion.own_miss(model).size <= effort.settings.tolerance:
                     return statistics
                 break
-        if effort.spent or effort.last.outcome is Outcome.OVERDETERMINED:
+        if effort.spent or effort.last.ending is Ending.OVERDETERMINED:
             break
     return statistics
 
@@ -102,7 +102,7 @@ def from_convex(model: Model, backend: Backend, effort: Effort) -> Iterator[tupl
     if not backend.takes_ipopt_options:
         backend, spent_on = find_backend("ipopt"), Effort(replace(effort.settings, options={}))
     try:
-        try_starts(convex, backend, spent_on, Exact(), given=False)
+        try_starts(convex, backend, spent_on, Exact(effort.settings), given=False)
     except SolverError:
         if spent_on is effort:
             raise

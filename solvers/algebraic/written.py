@@ -17,15 +17,20 @@ from parkpermit.models.equilibrium.loading import Loading
 from parkpermit.models.equilibrium.prices import settle_prices
 from parkpermit.models.formulations import Kind, Model, formulate
 from parkpermit.models.formulations.components import arc_flows, entry
+from parkpermit.models.formulations.kinds import Key
+from parkpermit.models.formulations.limits import price_of
 from parkpermit.models.formulations.original import original_of
-from parkpermit.models.formulations.values import dual_of, solution_of
+from parkpermit.models.formulations.pyomo_private import sides_of
+from parkpermit.models.formulations.values import dual_of, flows_of, solution_of
 from parkpermit.models.parking.problem import Problem
 from parkpermit.models.parking.solution import Choices, Solution
 from parkpermit.solvers.algebraic.backends.smoothing import active
+from parkpermit.solvers.algebraic.bookkeeping import Doubts
 from parkpermit.solvers.algebraic.optimality import slopes_along
 from parkpermit.solvers.equilibrium import Equilibrium
 
 _LEAST_FLOW = 1e-12  # keeps the shares defined at a point that nobody passes
+_DEFINE_LOGSUMS = ("chances_sum_to_one", "cheapest_choice", "dual_feasibility", "logsum")
 
 
 @dataclass(frozen=True)
@@ -81,9 +86,8 @@ def duals_of(model: Model, constraints: Iterable[Any]) -> dict[str, float]:
 
 def solution_as_written(model: Model, changes: Changes) -> Solution:
     problem, solution = model.layout.problem, solution_of(model)
-    flow, logsum = np.zeros(len(problem.chain.tail)), np.zeros(problem.chain.states)
-    for key, variable in arc_flows(model).items():
-        flow[model.layout.arcs[key].number] = max(variable.value or 0.0, 0.0)
+    flow = np.maximum(np.nan_to_num(flows_of(model)), 0.0)
+    logsum = np.zeros(problem.chain.states)
     # In a program the prices and logsums are duals. A limit that is not in force has a price of 0.
     is_program = model.formulation_kind is Kind.PROGRAM
     sense = int(active(model, pyo.Objective)[0].sense) if is_program and active(model, pyo.Objective) else 1
@@ -98,14 +102,14 @@ def solution_as_written(model: Model, changes: Changes) -> Solution:
         (logsum if is_logsum else unknowns)[rewritten.number] *= rewritten.slope
     unknowns[problem.resources.loads] = np.maximum(unknowns[problem.resources.loads], 0.0)
     return replace(
-        problem.solution_at(unknowns, solution.link_flow, solution.tolls),
+        problem.solution_at(unknowns, solution.link_flow, solution.tolls, solution.shares),
         choices=Choices(flow, logsum),
         variables={part.name: part.value for part in changes.of_type(pyo.Var)},
         duals=duals_of(model, changes.of_type(pyo.Constraint)),
     )
 
 
-def equilibrium_of(solution: Solution, model: Model) -> Equilibrium:
+def with_own_choices(solution: Solution, model: Model) -> Equilibrium:
     """People need not choose by the scenario's logit here, so the accounts get the model's own shares."""
     assert solution.choices is not None
     problem = model.layout.problem
@@ -114,7 +118,7 @@ def equilibrium_of(solution: Solution, model: Model) -> Equilibrium:
     users = np.nan_to_num(problem.at_classes(passing))
     if np.abs(users - problem.users).max() > 1e-4:  # the allocation, or the demand, is a decision
         problem = replace(problem, users=np.where(users > 1e-6, users, 0.0))
-    loading = _loading(problem, flow, logsum)
+    loading = _loading(problem, flow, logsum, solution.shares)
     return Equilibrium(
         problem, solution, solution.unknowns, loading, flow, chain.by_leg(flow), solution.added_residual
     )
@@ -124,19 +128,8 @@ def notices(found: Equilibrium, model: Model, changes: Changes, tolerance: float
     changed = f" ({some_of(changes.names)})" if changes.names else ""
     yield (
         f"This is the answer of a changed model{changed}, checked against its own constraints and "
-        "first-order optimality only. Flows, prices and logsums are the model's. Costs, revenue and "
-        "occupancy count the scenario's times, fees and spaces, and no term that you added."
+        "first-order optimality only. Minutes and occupancy go by the scenario's curves and spaces."
     )
-    if unclear := [rewritten.row.name for rewritten in _rewritten(model, changes) if not rewritten.is_exact]:
-        yield (
-            f"You stated {some_of(unclear)} in terms of your own, so its price or logsum is that of one "
-            "unit of its bound. The accounts are right only if that unit is a permit, a car or a person."
-        )
-    if model.formulation_kind is Kind.PROGRAM and not _is_in_currency(model, changes):
-        yield (
-            "Prices and logsums are duals of your own objective, in its units. They, the surplus, and "
-            "whatever counts the permit price mean what they usually do only if it is a cost in currency."
-        )
     if whole := [one.name for one in changes.of_type(pyo.Var) if not (one.fixed or one.is_continuous())]:
         yield (
             f"The whole numbers ({some_of(whole)}) are the solver's choice, and the check held them as they "
@@ -144,9 +137,13 @@ def notices(found: Equilibrium, model: Model, changes: Changes, tolerance: float
         )
     problem, families = found.problem, model.layout.limit_families
     limits = {name for family in families for name in (family.names.limit, family.names.price)}
-    if limits.isdisjoint(changes.names) and not problem.chain.is_sharp:
+    is_read = not np.isnan(found.accounts.prices).any()
+    if is_read and limits.isdisjoint(changes.names):
         prices = found.unknowns[problem.resources.prices]
-        usual = settle_prices(problem, prices, problem.resources.takes @ found.leg_flow, tolerance)
+        loading = None
+        if problem.chain.is_sharp:
+            loading = problem.load(found.unknowns, found.solution.tolls, shares=found.solution.shares)
+        usual = settle_prices(problem, prices, found.accounts.used, tolerance, loading=loading)
         if not np.allclose(usual, prices, rtol=1e-4, atol=tolerance):
             named = f" The usual rule gives a market price of {usual[problem.limits.market].sum():.6g}."
             yield (
@@ -155,10 +152,57 @@ def notices(found: Equilibrium, model: Model, changes: Changes, tolerance: float
             ) + (named if problem.limits.market.any() else "")
 
 
+def doubts_of(model: Model, changes: Changes) -> Doubts:
+    """Prices and logsums mean what they usually do while the rows that define them stand."""
+    layout, is_program = model.layout, model.formulation_kind is Kind.PROGRAM
+    unclear = {rewritten.row.name for rewritten in _rewritten(model, changes) if not rewritten.is_exact}
+    other_units = None
+    if is_program and not _is_in_currency(model):
+        other_units = (
+            "prices and logsums are duals of your own objective, which is not known to be a cost in currency"
+        )
+
+    def doubt(name: str, key: Key) -> str | None:
+        rows, index = model.component(name), normalize_index(key or None)
+        if rows is None or index not in rows or not rows[index].active:
+            return f"{name} is not in force, and what you put in its place is not known"
+        if rows[index].name in unclear:
+            return f"{name} is stated in terms of your own, so the unit of its dual is not known"
+        return other_units
+
+    prices, first = {}, layout.problem.resources.prices.start
+    for limit in layout.limits:
+        is_given = not is_program and bool(price_of(model, limit).value)
+        if not is_given and (reason := doubt(limit.names.limit, limit.place)):
+            prices[limit.number - first] = reason
+    if is_program:
+        logsums = next(filter(None, (doubt("flow_conservation", key) for key in layout.points)), None)
+    else:
+        defining = [name for name in _DEFINE_LOGSUMS if name in changes.names]
+        logsums = f"{defining[0]} was changed, so the logsums may mean something else" if defining else None
+    return Doubts(prices, logsums, _operators_costs(model) if is_program else None)
+
+
+def _operators_costs(model: Model) -> str | None:
+    """A term in the user's own decisions, such as the cost of building, is in no traveller's logsum."""
+    added = original_of(model).changes(model).added
+    decisions = ComponentSet(added)
+    for row in added:
+        if getattr(row, "ctype", None) is pyo.Constraint and row.equality:  # it only names a sum of flows
+            decisions -= ComponentSet(identify_variables(row.body))
+    in_objective = [one for goal in active(model, pyo.Objective) for one in identify_variables(goal.expr)]
+    own = [one.parent_component().name for one in in_objective if one in decisions]
+    if not own:
+        return None
+    return (
+        f"the objective has terms in your own {some_of(dict.fromkeys(own))}, and who pays those is not known"
+    )
+
+
 def _freedom(model: Model) -> int:
     """The free variables, less the equations and complementarity conditions."""
     conditions, rows = active(model, Complementarity), active(model, pyo.Constraint)
-    sides = [row.body for row in rows] + [side for pair in conditions for side in pair._args]
+    sides = [row.body for row in rows] + [side for pair in conditions for side in sides_of(pair)]
     unknowns = ComponentSet(one for side in sides for one in identify_variables(side, include_fixed=False))
     return len(unknowns) - sum(row.equality for row in rows) - len(conditions)
 
@@ -195,21 +239,19 @@ def _rewritten(model: Model, changes: Changes) -> Iterator[_Rewritten]:
             yield _Rewritten(row, part.number, -1.0 if rise < 0 else 1.0, False)
 
 
-def _is_in_currency(model: Model, changes: Changes) -> bool:
-    """Whether the objective is the package's, or a `potential` that still rises by 1 with a cost of 1."""
-    goals, costs = changes.of_type(pyo.Objective), model.component("fixed_costs")
-    if not goals:
-        return True
-    if goals[0].name != "potential" or costs is None:
-        return False
+def _is_in_currency(model: Model) -> bool:
+    """Whether the objective is the package's, or one that still rises by 1 with a fixed cost of 1."""
+    goals, costs = active(model, pyo.Objective), model.component("fixed_costs")
+    if costs is None or not goals:
+        return not any(part.ctype is pyo.Objective for part in original_of(model).unlike(model))
     dearer = replace_expressions(goals[0].expr, {id(costs): costs.expr + 1})
     return bool(abs(int(goals[0].sense) * (pyo.value(dearer) - pyo.value(goals[0])) - 1) < 1e-4)
 
 
-def _loading(problem: Problem, flow: Floats, logsum: Floats) -> Loading:
+def _loading(problem: Problem, flow: Floats, logsum: Floats, shares: Floats | None) -> Loading:
     """The logit that has these shares, and these logsums for the classes: cost = -ln(share) / scale."""
     chain = problem.chain
     flow = np.maximum(flow, _LEAST_FLOW)
     cost = -np.log(flow / totals(chain.tail, flow, chain.states)[chain.tail]) / chain.scale[chain.tail]
     at_classes = problem.at_states(problem.at_classes(logsum))  # no arc leads to a class to cancel it
-    return Loading(replace(chain, prior=cost + at_classes[chain.tail]), np.zeros(chain.legs))
+    return Loading(replace(chain, prior=cost + at_classes[chain.tail]), np.zeros(chain.legs), shares=shares)

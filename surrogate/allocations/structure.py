@@ -7,7 +7,6 @@ import numpy as np
 
 from parkpermit.models.arrays import Flags, Floats, Ints
 from parkpermit.models.equity import People
-from parkpermit.models.formulations import REDUCED
 from parkpermit.models.parking.compiling import reads_the_allocation
 from parkpermit.solvers import Result
 from parkpermit.solvers.allocation import AllocationModel
@@ -17,7 +16,7 @@ from parkpermit.solvers.derivatives.seeds import frozen_inequity_gradient
 
 def given_result(model: AllocationModel) -> Result:
     """The equilibrium of the scenario's own allocation."""
-    return Result(model.reference, REDUCED, model.settings, 0.0)
+    return Result(model.reference, model.formulation, model.settings, 0.0)
 
 
 def starting_from(model: AllocationModel, result: Result) -> AllocationModel:
@@ -43,7 +42,7 @@ def has_a_car(model: AllocationModel) -> Flags:
 def is_independent(model: AllocationModel) -> bool:
     """Whether the equilibrium is the same for all allocations: a holder chooses as a non-holder does."""
     found, problem, rows = model.reference, model.problem, model.rows[model.room > 0]
-    if reads_the_allocation(model.scenario):
+    if reads_the_allocation(model.scenario) or model.scenario.settings.variants:
         return False
     # Those who use the same under random weights, and expect the same, choose alike.
     weights = np.random.default_rng(0).random(problem.resources.count) @ problem.resources.uses

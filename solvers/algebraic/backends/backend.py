@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 from parkpermit.models.formulations import Model
 
 
-class Outcome(Enum):
+class Ending(Enum):
     """How a run ended, in the same terms for every solver."""
 
     FINISHED = auto()
@@ -20,42 +20,42 @@ class Outcome(Enum):
     NO_ANSWER = auto()  # the model still holds its start
 
 
-_OUTCOMES = {
-    "degrees.?of.?freedom": Outcome.OVERDETERMINED,
-    "infeasib": Outcome.INFEASIBLE,
-    "unbounded|diverg": Outcome.UNBOUNDED,
-    "invalid.?(number|option|problem)": Outcome.NO_ANSWER,
+_ENDINGS = {
+    "degrees.?of.?freedom": Ending.OVERDETERMINED,
+    "infeasib": Ending.INFEASIBLE,
+    "unbounded|diverg": Ending.UNBOUNDED,
+    "invalid.?(number|option|problem)": Ending.NO_ANSWER,
 }
 
 
-def outcome_of(status: str, finished: bool, has_point: bool) -> Outcome:
+def ending_of(status: str, finished: bool, has_point: bool) -> Ending:
     """Solvers' codes lump these failures together, so their words are read."""
     if finished and has_point:
-        return Outcome.FINISHED
-    named = (outcome for words, outcome in _OUTCOMES.items() if re.search(words, status, re.IGNORECASE))
-    return next(named, Outcome.STOPPED if has_point else Outcome.NO_ANSWER)
+        return Ending.FINISHED
+    named = (ending for words, ending in _ENDINGS.items() if re.search(words, status, re.IGNORECASE))
+    return next(named, Ending.STOPPED if has_point else Ending.NO_ANSWER)
 
 
-class Run(NamedTuple):
+class Attempt(NamedTuple):
     """What a solver says of one run. It can rule an answer out, but only the check accepts one."""
 
     status: str  # in the solver's own words
     iterations: int | None
-    outcome: Outcome
+    ending: Ending
 
     @property
     def finished(self) -> bool:
-        return self.outcome is Outcome.FINISHED
+        return self.ending is Ending.FINISHED
 
     @property
     def answered(self) -> bool:
-        return self.outcome in (Outcome.FINISHED, Outcome.STOPPED)
+        return self.ending in (Ending.FINISHED, Ending.STOPPED)
 
 
 class Session(Protocol):
     """A solver at work on one model, whose values and mutable parameters may change between runs."""
 
-    def run(self, options: Mapping[str, object], seconds: float | None, log: bool) -> Run:
+    def run(self, options: Mapping[str, object], seconds: float | None, log: bool) -> Attempt:
         """Starts from the model's values, and leaves its last ones there, with any duals that it has."""
 
 

@@ -3,13 +3,15 @@
 import io
 import logging
 import os
+import shutil
 from collections.abc import Callable
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TypeVar
+from textwrap import shorten
+from typing import Any, TypeVar
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
@@ -144,11 +146,25 @@ def _named(name: str) -> Backend | None:
                 # Pyomo's other interfaces to Ipopt may drive any version of it.
                 unknown = frozenset() if name == "pounce" else SINCE_IPOPT_3_14
                 return Backend(name, str(source), is_ipopt, session, unknown)
-        except Exception:  # each plug-in has errors of its own
-            return None
+            fault = _why_unavailable(solver)
+        except Exception as error:  # each plug-in has errors of its own
+            solver, fault = name, str(error)
     if solver is not None:
+        if program := shutil.which(name):
+            raise SolverError(
+                f"Solver '{name}' is at {program}, but Pyomo cannot run it: {shorten(fault, 400)} Check its "
+                "installation and its licence, or use solver 'ipopt'."
+            )
         return None
     return next((_required(name, path, f"{origin}: {path}") for path, origin in files_named(name)), None)
+
+
+def _why_unavailable(solver: Any) -> str:
+    """In Pyomo's words, which it either raises or logs."""
+    with LoggingIntercept(said := io.StringIO(), "pyomo", logging.WARNING):
+        if solver is not None:
+            solver.available(exception_flag=True)
+    return said.getvalue() or "it gives no reason."
 
 
 def _required(name: str, path: Path, source: str) -> Backend:

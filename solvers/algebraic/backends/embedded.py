@@ -16,7 +16,7 @@ from pyomo.opt import SolverResults, TerminationCondition
 
 from parkpermit.errors import InputError, SolverError
 from parkpermit.models.formulations import Model
-from parkpermit.solvers.algebraic.backends.backend import Run, outcome_of
+from parkpermit.solvers.algebraic.backends.backend import Attempt, ending_of
 from parkpermit.solvers.algebraic.backends.translation import Translation
 
 _CASADI = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
@@ -61,7 +61,7 @@ class EmbeddedSession:
     def __init__(self, model: Model) -> None:
         self.program = Program(model)
 
-    def run(self, options: Mapping[str, object], seconds: float | None, log: bool) -> Run:
+    def run(self, options: Mapping[str, object], seconds: float | None, log: bool) -> Attempt:
         limit = {} if seconds is None else {"max_wall_time": seconds}
         # METIS: MUMPS's own choice of ordering is slower on the larger formulations.
         # Its scaling by a matching can stall an iteration, after a step that blew up.
@@ -71,7 +71,7 @@ class EmbeddedSession:
             TerminationCondition.optimal,
             TerminationCondition.minStepLength,
         )
-        return Run(said.message, said.iterations, outcome_of(said.message, finished, True))
+        return Attempt(said.message, said.iterations, ending_of(said.message, finished, True))
 
 
 def embedded_source() -> str:

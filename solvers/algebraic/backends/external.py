@@ -23,10 +23,15 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from parkpermit.embedded import EMBEDDED
 from parkpermit.errors import SolverError
 from parkpermit.models.formulations import Model
-from parkpermit.solvers.algebraic.backends.backend import Outcome, Run, outcome_of
+from parkpermit.models.formulations.pyomo_private import (
+    clear_log,
+    exit_code_of,
+    log_of,
+    start_scip_at_all_values,
+)
+from parkpermit.solvers.algebraic.backends.backend import Attempt, Ending, ending_of
 from parkpermit.solvers.algebraic.backends.scip import (
     bounded_flows,
-    hand_over_start,
     let_log_drain,
     scip_options,
 )
@@ -61,7 +66,7 @@ class ExternalSession:
         self.defaults: dict[str, object] = {}
         if name == "scip_direct":
             self.defaults = scip_options(model, bool(discrete))
-            hand_over_start(solver)
+            start_scip_at_all_values(solver)
             let_log_drain(solver)
         if takes_ipopt_options:
             # A warm start needs every multiplier of the run before.
@@ -72,7 +77,7 @@ class ExternalSession:
                 if model.component(suffix) is None:
                     model.add_component(suffix, pyo.Suffix(direction=direction))
 
-    def run(self, options: Mapping[str, object], seconds: float | None, log: bool) -> Run:
+    def run(self, options: Mapping[str, object], seconds: float | None, log: bool) -> Attempt:
         limit = {} if seconds is None else {"timelimit": math.ceil(seconds)}
         if seconds is not None and self.is_ipopt:
             options = {"max_cpu_time": seconds, **options}  # the Ipopt of IDAES has no max_wall_time
@@ -88,11 +93,11 @@ class ExternalSession:
                     options={**self.defaults, **options}, tee=log, load_solutions=False, **limit
                 )
             except subprocess.TimeoutExpired:
-                return Run("time limit", None, Outcome.NO_ANSWER)
+                return Attempt("time limit", None, Ending.NO_ANSWER)
             except Exception as error:  # each plug-in has errors of its own
                 reason = self._complaint() or _first_words(error)
-                if outcome_of(reason, False, False) is not Outcome.NO_ANSWER:
-                    return Run(reason, None, outcome_of(reason, False, False))
+                if ending_of(reason, False, False) is not Ending.NO_ANSWER:
+                    return Attempt(reason, None, ending_of(reason, False, False))
                 raise SolverError(
                     f"Solver '{self.name}' failed: {reason}. {self._advice(reason)}, or use solver "
                     f"'{EMBEDDED if self.name == 'ipopt' else 'ipopt'}'."
@@ -118,15 +123,15 @@ class ExternalSession:
             " ".join(message.replace("\\x3a", ":").split()) if isinstance(message, str) else str(condition)
         )
         counted = re.search(r"Number of Iterations\.*: *(\d+)", self._log)
-        outcome = outcome_of(f"{status} {condition}", condition in _FINISHED, has_point)
-        if outcome is Outcome.NO_ANSWER and (complaint := self._complaint()):
+        ending = ending_of(f"{status} {condition}", condition in _FINISHED, has_point)
+        if ending is Ending.NO_ANSWER and (complaint := self._complaint()):
             status += f" ({complaint})"
-        return Run(status, int(counted[1]) if counted else None, outcome)
+        return Attempt(status, int(counted[1]) if counted else None, ending)
 
     def _solve(self, **keywords: Any) -> Any:
         dual = self.model.component("dual")
         if self.is_executable:
-            self.solver._log = ""
+            clear_log(self.solver)
         elif isinstance(self.solver, PersistentSolver):
             self.solver.set_instance(self.model)
         if dual is None or self._gives_duals:
@@ -151,7 +156,7 @@ class ExternalSession:
 
     @property
     def _log(self) -> str:
-        return (self.solver._log or "") if self.is_executable else ""
+        return log_of(self.solver) if self.is_executable else ""
 
     def _complaint(self) -> str:
         """The lines of an executable's log that say what is wrong, or else its last ones."""
@@ -159,7 +164,8 @@ class ExternalSession:
         telling = [line for line in lines if _COMPLAINT.search(line)]
         if "degrees of freedom" in (verdict := " ".join(line for line in lines if line.startswith("EXIT:"))):
             return verdict.rstrip(".")
-        ended = f"exit {self.solver._rc}" if self.is_executable and getattr(self.solver, "_rc", None) else ""
+        code = exit_code_of(self.solver) if self.is_executable else None
+        ended = f"exit {code}" if code else ""
         said = shorten(" / ".join(telling[:3] or lines[-3:]), 500).rstrip(".")
         return ": ".join(filter(None, [ended, said]))
 

@@ -7,12 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import pyomo.environ as pyo
-
 from parkpermit.models.formulations import Model
 from parkpermit.models.formulations.flows import arc_flows
-
-_PLUG_IN_PARTS = ("_mipstart", "_pyomo_var_to_solver_var_map", "_pyomo_param_to_solver_param_map", "_obj_var")
+from parkpermit.models.formulations.pyomo_private import wrap_scip_model
 
 
 def scip_options(model: Model, has_discrete: bool) -> dict[str, object]:
@@ -20,21 +17,6 @@ def scip_options(model: Model, has_discrete: bool) -> dict[str, object]:
     if any(getattr(model.component(gap), "active", False) for gap in ("complementarity_gap", "duality_gap")):
         options["limits/primal"] = 1e-4  # their least value is known to be 0
     return options
-
-
-def hand_over_start(solver: Any) -> None:
-    """The plug-in passes on the values of whole variables alone, so its hook for that is replaced."""
-
-    def whole_start() -> None:
-        start = solver._solver_model.createOrigSol()
-        for twins in (solver._pyomo_var_to_solver_var_map, solver._pyomo_param_to_solver_param_map):
-            for ours, theirs in twins.items():
-                start[theirs] = ours.value or 0.0
-        start[solver._obj_var] = pyo.value(solver._objective, exception=False) or 0.0
-        solver._solver_model.addSol(start)
-
-    if all(hasattr(solver, part) for part in _PLUG_IN_PARTS):
-        solver._mipstart, solver.config.warmstart_discrete_vars = whole_start, True
 
 
 @contextmanager
@@ -58,14 +40,7 @@ def let_log_drain(solver: Any) -> None:
     """Pyomo reads SCIP's log from a pipe, in a thread. While SCIP holds Python's lock that thread cannot run,
     so a long log fills the pipe and both wait for ever, whatever the time limit.
     """
-    create = getattr(type(solver), "_create_solver_model", None)
-    if create is not None:
-
-        def unlocked(*arguments: Any, **keywords: Any) -> tuple[Any, ...]:
-            scip, *rest = create(solver, *arguments, **keywords)
-            return _Unlocked(scip), *rest
-
-        solver._create_solver_model = unlocked
+    wrap_scip_model(solver, _Unlocked)
 
 
 class _Unlocked:
