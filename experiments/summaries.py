@@ -15,7 +15,7 @@ def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
     row = {key: value for key, value in summary.items() if not isinstance(value, Mapping | list | tuple)}
     row.pop("format", None)
     for family in ("mode_flows", "revenue_from"):
-        row |= {f"{family}.{name}": value for name, value in summary.get(family, {}).items()}
+        row |= {f"{family}.{name}": value for name, value in (summary.get(family) or {}).items()}
     return row
 
 

@@ -66,7 +66,7 @@ def welfare_verdict(result: "Result", against: "Result | None" = None) -> Verdic
 def welfare_noise(result: "Result") -> float:
     """A residual of one person can move a total by about one person's cost."""
     people = float(result.scenario.column("demand", "users").sum())
-    money = abs(result.total_cost) + abs(result.revenue)
+    money = abs(result.total_cost or 0.0) + abs(result.revenue or 0.0)
     return money * max(1e-7, result.residual / max(people, 1.0))
 
 

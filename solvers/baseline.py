@@ -61,9 +61,9 @@ def with_baseline(
     if equilibrium.solution.by_hand:
         return replace(equilibrium, baseline=Reference(_BY_HAND))
     baseline = _LazyBaseline(equilibrium, formulation, settings, against)
-    if earlier and isinstance(earlier.baseline, _LazyBaseline) and not baseline.is_solved:
-        if earlier.baseline.identity_matches(baseline):
-            baseline.share(earlier.baseline)
+    before = earlier.baseline if earlier else None
+    if isinstance(before, _LazyBaseline) and not baseline.is_solved and before.identity_matches(baseline):
+        baseline.share(before)
     return replace(equilibrium, baseline=baseline)
 
 
@@ -206,12 +206,14 @@ def matching_rows(scenario: Scenario, against: Scenario) -> Ints:
             matched[row] = twin
             if abs(users[row] - other_users[twin]) > 1e-9 * users[row]:
                 faults.append(
-                    f"{described(scenario, row, key)} has {users[row]:g} people, and {other_users[twin]:g} there"
+                    f"{described(scenario, row, key)} has {users[row]:g} people, "
+                    f"and {other_users[twin]:g} there"
                 )
     if faults:
         more = f"; and {len(faults) - 5:,} more" if len(faults) > 5 else ""
         raise InputError(
             f"Gains cannot be measured against '{against.settings.name}', which has other people: "
-            f"{'; '.join(faults[:5])}{more}. Give both the same demand; people who stay away take the mode 'outside'."
+            f"{'; '.join(faults[:5])}{more}. Give both the same demand; people who stay away take the "
+            "mode 'outside'."
         )
     return matched

@@ -139,10 +139,10 @@ class Result(BaseResult):
         return self.quantity("revenue")
 
     @property
-    def revenue_from(self) -> dict[str, float | None]:
+    def revenue_from(self) -> dict[str, float] | None:
         """`revenue` by its source: `fares`, `tolls`, `fees`, and each market and rule."""
         sources = dict.fromkeys(SOURCES, 0.0) | self.equilibrium.accounts.revenue_from
-        return {source: None if pd.isna(amount) else amount for source, amount in sources.items()}
+        return None if self.revenue is None else sources
 
     @property
     def vehicles(self) -> float | None:

@@ -23,7 +23,9 @@ def share_a_baseline(sweeps: Iterable["Sweep"]) -> bool:
     if not all(sweep.has_one_baseline for sweep in listed):
         return False
     firsts = [next(iter(sweep.results.values())) for sweep in listed]
-    costs_before = [first.total_cost + first.welfare for first in firsts if first.welfare is not None]
+    costs_before = [
+        one.total_cost + one.welfare for one in firsts if one.total_cost and one.welfare is not None
+    ]
     return not costs_before or bool(np.ptp(costs_before) <= 10 * max(map(welfare_noise, firsts)))
 
 

@@ -82,8 +82,8 @@ def recorded(problem: Problem, formulation: str, allocation: str) -> Model:
         replay(model, problem.scenario)
         if changed := changed_cells(model):
             raise InputError(
-                f"The {named(problem.scenario)} changed {some_of(changed)}. That is a number of the scenario: "
-                "set it there."
+                f"The {named(problem.scenario)} changed {some_of(changed)}. That is a number of the "
+                "scenario: set it there."
             )
         model.replayed = Original.of(model, formulation, allocation)
     return model

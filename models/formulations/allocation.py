@@ -71,8 +71,8 @@ def add_allocation(model: Model) -> None:
 def add_class_costs(model: Model) -> None:
     """expected_cost[point] = the sum over its arcs of  share * (outlay + expected_cost[the next point]).
 
-    An outlay is a cost without the prior, the tastes and the shadow prices, which nobody pays. class_cost (53)
-    and class_logsum are less the class's `endowment`, the worth of what it is given in the markets.
+    An outlay is a cost without the prior, the tastes and the shadow prices, which nobody pays.
+    class_cost (53) and class_logsum are less the class's `endowment`, the worth of what it is given.
     """
     layout, problem = model.layout, model.layout.problem
     cost, taste, first = by_arc(model, "cost"), fixed_cost(model, "taste"), problem.resources.prices.start
@@ -103,7 +103,7 @@ def add_class_costs(model: Model) -> None:
 
 
 def _add_endowments(model: Model) -> None:
-    """endowment[class] = the sum over markets of  given * price.  A market that nobody can use is at its floor."""
+    """endowment[class] = the sum over markets of  given * price.  An idle market is at its floor."""
     problem = model.layout.problem
     first, prices = problem.resources.prices.start, problem.limits.floor.tolist()
     for limit in model.layout.limits:

@@ -60,7 +60,7 @@ def add_tolls(model: Model) -> None:
 
 
 def add_prices(model: Model) -> None:
-    """lot_price, permit_price, booking_shadow_price and rule_NAME_price >= 0; each point's logsum V (48-50)."""
+    """lot_price, permit_price, rule_NAME_price and the like, all >= 0; and each point's logsum V (48-50)."""
     model.formulation_kind = Kind.CONDITIONS
     for family in model.layout.limit_families:
         add_family(model, family.names.price, pyo.Var, family.limits, within=pyo.NonNegativeReals)
@@ -68,7 +68,7 @@ def add_prices(model: Model) -> None:
 
 
 def add_costs(model: Model) -> None:
-    """mode_cost, lot_cost, route_cost and so on: what each alternative costs from here to the end of the trip,
+    """mode_cost, lot_cost, route_cost and so on: what each alternative costs from here to the trip's end,
 
     fixed cost + value of a minute * suffers' minutes + bears' prices + adds' tolls + V[the next point].
     """

@@ -54,7 +54,7 @@ def formulate(problem: Problem) -> Model:
 
 
 def congestion(model: Model) -> Any:
-    """The sum over roads (21), searches (24) and rules' delays of  B * the integral of t(y) dy, from 0 to the load.
+    """The sum over roads (21), searches (24) and rules of  B * the integral of t(y) dy, from 0 to the load.
 
     B is the highest value of a minute among those who suffer the delay. For the optimum it is the sum of
     exposure * t(load), and the first call adds the variable `exposure`.

@@ -1,4 +1,4 @@
-"""What no flow changes, on each arc: the problem's named costs, in terms of the `Param`s that they rest on."""
+"""What no flow changes, on each arc: the problem's named costs, in terms of their `Param`s."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ OnLegs = Iterator[tuple[int, Any]]
 def fixed_cost(model: Model, account: str | None = None) -> dict[Key, Any]:
     """For each arc: time that is never congested, fares, fees and the rules' costs; or those of one account.
 
-    With no account it has the prior too (a lot's size term, a period's, the random walk's), which nobody pays.
+    With no account it has the prior too (the size terms, and the random walk's), which nobody pays.
     """
     layout, problem = model.layout, model.layout.problem
     terms = defaultdict(list)

@@ -25,7 +25,7 @@ _POWERS = (1, 2, 3, 4, 5, 6, 8)
 
 
 class Step(NamedTuple):
-    """A sigmoid, z / sqrt(1 + z^2) with z = (use - centre) / width. Unlike the logistic, it cannot overflow."""
+    """z / sqrt(1 + z^2) with z = (use - centre) / width. Unlike the logistic, it never overflows."""
 
     centre: float
     width: float

@@ -80,7 +80,7 @@ class Limit(NamedTuple):
 
     @property
     def dual_per_price(self) -> float:
-        """In a program, a queue's dual is its minutes at the highest value that those who count put on them."""
+        """In a program, a queue's dual is its minutes at the highest value for each unit taken."""
         return max(self.bears[arc] / amount for arc, amount in self.takes.items())
 
 

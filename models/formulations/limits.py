@@ -28,7 +28,7 @@ def add_use(model: Model, family: LimitFamily) -> None:
 
 
 def add_limit(model: Model, family: LimitFamily) -> None:
-    """used - operator's sales + operator's purchases <= size (27, 28, A27). At a set price it is an equation."""
+    """used - sales + purchases <= size (27, 28, A27). At a set price it is an equation."""
     add_sales(model, family)
     if 0 < family.floor < family.ceiling:
         add_family(model, family.names.purchases, pyo.Var, family.limits, within=pyo.NonNegativeReals)

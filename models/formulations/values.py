@@ -150,7 +150,9 @@ def solution_of(model: Model) -> Solution:
         unknowns = np.append(_effective_loads(model, leg_flow), problem.limits.floor)
         for limit in layout.limits:
             unknowns[limit.number] = limit.unit * _price(model, limit)
-        tolls = problem.resources.marginal_tolls(unknowns, np.maximum(leg_flow, 0.0)) if problem.tolled else None
+        tolls = (
+            problem.resources.marginal_tolls(unknowns, np.maximum(leg_flow, 0.0)) if problem.tolled else None
+        )
     shares = np.where(flow > _DUST * problem.users.sum(), flow, 0.0) if problem.chain.is_sharp else None
     return Solution(link_flow, unknowns, tolls, shares)
 

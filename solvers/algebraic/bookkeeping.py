@@ -1,6 +1,6 @@
 """What the package can know of a changed model's costs, revenue, prices and logsums.
 
-The scenario *explains* an answer if, at its loads and prices, people who face only the scenario's costs choose
+The scenario *explains* an answer if, at its loads and prices, people who face only its costs choose
 its flows and have its logsums. Then the usual accounts hold. Otherwise people also answer to something of the
 user's, and only `model.account` can say whether that is paid, lost, a taste or rationing.
 """
@@ -62,8 +62,8 @@ def books_as_written(
     if account and not (doubts.logsums or doubts.prices):
         return Bookkeeping(unknown=unknown, account=account, added=_unexplained(found))
     unexplained = (
-        f"people's choices answer to your changes ({some_of(changes)}), and only you know whether they pay for "
-        f"those; set model.account to {some_of(ACCOUNTS)}, or state a rule"
+        f"people's choices answer to your changes ({some_of(changes)}), and only you know whether "
+        f"they pay for those; set model.account to one of {some_of(ACCOUNTS)}, or state a rule"
     )
     reason = doubts.logsums or unknown.get("prices") or unexplained
     unknown = dict.fromkeys(("cost", "revenue", "rationing"), reason) | unknown

@@ -90,7 +90,7 @@ def settle(
 
 
 def loads_of(model: Model) -> Floats:
-    """The unknowns that the corrections rest on: the loads, and the queues. The other prices are left at 0."""
+    """The unknowns that the corrections rest on: the loads, and the queues. Other prices are left at 0."""
     unknowns = solution_of(model).unknowns
     is_read = np.arange(len(unknowns)) < len(model.layout.problem.delays)
     is_read[[queue.number for queue in model.layout.queues]] = True

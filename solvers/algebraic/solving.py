@@ -80,7 +80,7 @@ def _of_variants(model: Model) -> Iterator[str]:
         f"'{original_of(model).formulation}' with that edit, and never by 'reduced'."
     )
     if problem.tolled:
-        yield "The optimum puts no toll on what a variant adds, so this need not be the variant's own optimum."
+        yield "The optimum puts no toll on what a variant adds, so this need not be its own optimum."
 
 
 def _exactly(model: Model, settings: SolverSettings) -> Equilibrium:

@@ -54,7 +54,7 @@ def frontier(
     )
     whole = AllocationSearch(scenario, EQUITY, listed(limits), settings, (EQUITY, WELFARE))
     cache = whole.cache
-    noise = _ROUNDING * abs(given_result(whole.model).total_cost)
+    noise = _ROUNDING * abs(given_result(whole.model).total_cost or 0.0)
 
     def search(objective: Objective, floor: Floor | None = None) -> None:
         cache.budget = len(cache.history) + budget

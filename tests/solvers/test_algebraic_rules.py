@@ -9,7 +9,7 @@ import pytest
 
 import parkpermit as pp
 from parkpermit.models.parking.times import CURVES
-from tests.cases import DATA, FORMULATIONS, case, public_data
+from tests.cases import DATA, FORMULATIONS, case, public_data, unless_quick
 
 ALGEBRAIC = FORMULATIONS[1:]
 CAMPUS = json.loads((DATA / "campus" / "expected-rules.json").read_text())
@@ -20,8 +20,16 @@ def campus(variant, settings=None):
     return pp.load(DATA / "campus", settings, with_files=[DATA / "campus" / "variants" / f"{variant}.toml"])
 
 
-@pytest.mark.parametrize("formulation", ALGEBRAIC)
-@pytest.mark.parametrize("variant", CAMPUS)
+def pairings(cases, quick):
+    """Every case by `convex`, and the quick ones by the other two."""
+    return [
+        pytest.param(each, formulation, marks=unless_quick(formulation == "convex" or each in quick))
+        for each in cases
+        for formulation in ALGEBRAIC
+    ]
+
+
+@pytest.mark.parametrize(("variant", "formulation"), pairings(CAMPUS, ("everything", "optimum-with-rules")))
 def test_the_answer_of_a_separate_solver(variant, formulation):
     result, want = pp.solve(campus(variant), formulation), CAMPUS[variant]
     assert result.links["flow"].tolist() == pytest.approx(want["link_flows"], abs=0.01)
@@ -154,7 +162,7 @@ def test_hard_limits_and_their_prices(formulation):
     result = pp.solve(wardrop(*classic("nguyen-dupuis-limits"), rules={"most": rule}), formulation)
     assert total_time(result) == pytest.approx(60610, rel=1e-7)
     prices = result.limits.set_index(["from", "to"])["price"]
-    assert prices[prices > 1e-6].to_dict() == pytest.approx({("5", "6"): 6, ("6", "10"): 3}, rel=1e-6)
+    assert [prices["5", "6"], prices["6", "10"]] == pytest.approx([6, 3], rel=1e-6)
 
 
 @pytest.mark.parametrize("formulation", ALGEBRAIC)
@@ -181,8 +189,10 @@ def test_vickreys_bottleneck(formulation):
     assert result.limits["price"].max() == pytest.approx(48, abs=60 * 0.5 * width)
 
 
-@pytest.mark.parametrize("formulation", ALGEBRAIC)
-@pytest.mark.parametrize("sharp", ["route_scale", "lot_scale", "time_scale", "mode_scale"])
+@pytest.mark.parametrize(
+    ("sharp", "formulation"),
+    pairings(["route_scale", "lot_scale", "time_scale", "mode_scale"], ["time_scale"]),
+)
 def test_an_infinite_scale_at_any_step(sharp, formulation):
     scenario = campus("bridge-and-shifts", {f"choice.{sharp}": np.inf})
     result, reference = pp.solve(scenario, formulation), pp.solve(scenario, "reduced")

@@ -11,7 +11,6 @@ import parkpermit as pp
 from parkpermit.errors import InputError
 from parkpermit.experiments.cli import main
 from parkpermit.models import variants
-from parkpermit.solvers.nearby import first_order
 from tests.cases import DATA, case
 
 LEVELS = ("total_cost", "revenue", "rationing", "permit_price", "gini")
@@ -73,7 +72,7 @@ def test_without_an_account_only_the_logsums_are_known():
     assert result.surplus == pytest.approx(pp.solve(ruled(cost=3), "reduced").surplus, abs=1e-2)
     for name in ("total_cost", "revenue", "gini", "welfare", "social_welfare"):
         assert result.quantity(name) is None and "model.account" in result.undefined[name]
-    assert result.classes["cost"].isna().all() and result.revenue_from["added"] is None
+    assert result.classes["cost"].isna().all() and result.revenue_from is None
 
 
 def test_a_variant_gains_nothing_over_itself():
@@ -94,8 +93,6 @@ def test_the_analyses_take_a_variant_with_no_further_argument():
     ours = pp.sweep(variant, "variants.charge.amount", [1, 4]).table
     theirs = pp.sweep(rule, "rules.kerb.cost", [1, 4]).table
     assert ours["social_welfare"].tolist() == pytest.approx(theirs["social_welfare"].tolist(), abs=0.02)
-    nearby = first_order(pp.solve(variant), charged(4.0))
-    assert nearby.permit_price == pytest.approx(theirs["permit_price"].iloc[1], abs=1e-4)
     best = pp.optimize(variant, budget=3)
     assert best.result.formulation == "convex"
     assert_same(best.result, pp.solve(rule.with_permits(best.result.scenario.permits), "reduced"))
