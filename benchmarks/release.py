@@ -32,11 +32,11 @@ class Side(NamedTuple):
 
 
 class Bench:
-    def __init__(self, folder: Path, data: Path, rounds: int) -> None:
+    def __init__(self, folder: Path, data: Path, rounds: int, commit: str = RELEASE) -> None:
         self.folder, self.data, self.rounds = folder, data, rounds
         self.source, self.installed = folder / "source", folder / "installed"
         subprocess.run(["git", "clone", "-q", "--no-checkout", ROOT, self.source], check=True)
-        subprocess.run(["git", "-C", self.source, "checkout", "-q", RELEASE], check=True)
+        subprocess.run(["git", "-C", self.source, "checkout", "-q", commit], check=True)
         install = ["-m", "pip", "install", "-q", "--no-deps", "--target", self.installed, self.source]
         subprocess.run([sys.executable, *install], check=True)
         # An editable install of the present code would win over a package that has no __init__.py.

@@ -1,4 +1,4 @@
-"""A town from its map and timetable to a report, with commands alone: time, memory, and the error in spaces.
+"""A town from its map and timetable to a report, with commands alone: time and memory.
 
     python -m benchmarks.towns [FOLDER[=YYYY-MM-DD]]... [--budget N] [--keep DIR]
 
@@ -95,25 +95,6 @@ def steps(folder: Path, date: str, work: Path, budget: int) -> Iterator[tuple[ob
         yield folder.name, command[0], f"{seconds:.1f}", f"{total:.1f}", f"{megabytes:.0f}"
 
 
-def errors(parking: pd.DataFrame) -> Iterator[tuple[object, ...]]:
-    """What would have been estimated for the lots that have a tagged capacity, against that capacity."""
-    tagged = parking[(parking["spaces_from"] == "tag") & (parking["spaces"] > 0)]
-    method = (
-        tagged["osm_type"].map({"node": "guess"}).fillna("area").mask(tagged["parking"] == "kerb", "kerb")
-    )
-    for (town, name), lots in tagged.groupby(["town", method]):
-        ratio = lots["estimate"] / lots["spaces"]
-        figures = ratio.median(), ratio.quantile(0.1), ratio.quantile(0.9)
-        total = lots["estimate"].sum() / lots["spaces"].sum()
-        yield (
-            town,
-            name,
-            len(lots),
-            f"{(ratio - 1).abs().median():.0%}",
-            *(f"{x:.2f}" for x in (*figures, total)),
-        )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("towns", nargs="*")
@@ -131,10 +112,6 @@ def main() -> None:
             row for town, date in towns.items() for row in steps(town, date, out / town.name, given.budget)
         )
         print_table(["town", "command", "seconds", "so far", "peak MB"], rows)
-        parking = [pd.read_csv(out / t.name / "roads" / "parking.csv").assign(town=t.name) for t in towns]
-        header = ["town", "estimate", "lots", "median error", "median ratio", "10%", "90%", "ratio of totals"]
-        print()
-        print_table(header, errors(pd.concat(parking, ignore_index=True)))
 
 
 if __name__ == "__main__":

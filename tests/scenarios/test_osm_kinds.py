@@ -280,6 +280,17 @@ def test_a_private_gate_lets_cars_into_its_own_lot(town, tmp_path):
     )
 
 
+def test_a_booked_lot_takes_the_short_way_through_a_private_gate(tmp_path):
+    drawn = block()
+    drawn.way([(0, 0), (30, 20), (600, 400)], "highway=service")
+    drawn.node((30, 20), "barrier=lift_gate access=private")
+    own = places("lot", staff=(150, 100), public=(150, 100)).assign(kind=["booked", "street"], spaces=9)
+    study = attach(import_osm(drawn.write(tmp_path)), own, places("destination", D=(160, 100)))
+    assert study.links.query("to in ['staff', 'public']")["metres"].tolist() == pytest.approx(
+        [180, 541], abs=1
+    )
+
+
 @pytest.mark.parametrize("as_relation", [False, True])
 @pytest.mark.parametrize(
     ("between", "straight"),
@@ -294,10 +305,13 @@ def test_a_private_gate_lets_cars_into_its_own_lot(town, tmp_path):
 )
 def test_a_walk_across_a_block(tmp_path, between, straight, as_relation):
     drawn = block()
-    drawn.way(box(280, 270, 40, 30), "building=hospital")
+    hospital = box(280, 270, 40, 30)
     if as_relation:
+        halves = drawn.way(hospital[:3]), drawn.way(hospital[2:])
+        drawn.relation(dict.fromkeys(halves, "outer"), "type=multipolygon building=hospital")
         drawn.relation({drawn.way(box(200, 190, 200, 20)): "outer"}, f"type=multipolygon {between}")
     else:
+        drawn.way(hospital, "building=hospital")
         drawn.way(box(200, 190, 200, 20), between)
     walk = joined(drawn, tmp_path, (300, 125), (300, 278))[1].links.query("mode == 'walk'")
     assert walk["metres"].item() == pytest.approx(153 if straight else 125 + 1000 + 122, abs=0.5)
@@ -321,7 +335,7 @@ def test_a_walk_of_ones_own_serves_a_lot(tmp_path):
 
 
 def as_overpass(path, geom):
-    """The map as Overpass's JSON: by `out geom`, or else by `out body; >; out skel qt`."""
+    """The map as Overpass's JSON: by `out geom`, or else by `out center; >; out skel qt`."""
     root = ElementTree.parse(path).getroot()
     at = {int(n.get("id")): {key: float(n.get(key)) for key in ("lon", "lat")} for n in root.iter("node")}
     refs = {int(way.get("id")): [int(nd.get("ref")) for nd in way.iter("nd")] for way in root.iter("way")}
@@ -333,6 +347,7 @@ def as_overpass(path, geom):
         skeletons.append({"type": found.tag, "id": number} | own[found.tag])
         tagged += [skeletons[-1] | {"tags": tags}] if tags else []
     if not geom:
+        tagged = [element | {"center": at[1]} if element["type"] == "way" else element for element in tagged]
         return tagged + skeletons[::-1]
     for way in [e for e in tagged if e["type"] == "way"] + [m for e in tagged for m in e.get("members", [])]:
         way["geometry"] = [at[ref] for ref in refs[way.get("id") or way["ref"]]]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -143,8 +144,13 @@ class Paths:
             walls[closed] = shapely.polygons(shapely.linearrings(corners, indices=of_ring))
         return shapely.STRtree(walls)
 
-    def entrances(self, places: ArrayLike, usable: NDArray[np.bool_]) -> tuple[Ints, Floats]:
-        """For each place, the nearest usable junction by streets and drives, and its metres or infinity."""
+    def entrances(
+        self, places: ArrayLike, usable: NDArray[np.bool_], has_key: NDArray[np.bool_]
+    ) -> tuple[Ints, Floats]:
+        """For each place, the nearest usable junction by streets and drives, and its metres or infinity.
+
+        Cars without a key pass a private gate only if there is no other way in.
+        """
         from scipy.sparse.csgraph import dijkstra
 
         junctions, points = np.flatnonzero(usable & (self.junction_points >= 0)), self._on_plane(places)
@@ -153,9 +159,11 @@ class Paths:
         junction_at[self.junction_points[junctions]] = junctions
         drives = np.isin(self.kind, ("street", "drive"))
         # A map may draw the last stretch to a lot as a track or a footway, but a footbridge is no entrance.
-        for chosen in (drives, drives | ((self.kind == "footway") & self.frontage)):
-            if len(left := np.flatnonzero(np.isinf(metres))) and len(junctions):
-                graph = _Graph(self, chosen, _PRIVATE_GATE * self.private)
+        for chosen, key in product(
+            (drives, drives | ((self.kind == "footway") & self.frontage)), (False, True)
+        ):
+            if len(left := np.flatnonzero(np.isinf(metres) & (has_key == key))) and len(junctions):
+                graph = _Graph(self, chosen, None if key else _PRIVATE_GATE * self.private)
                 far, _, source = dijkstra(
                     graph.matrix,
                     indices=self.junction_points[junctions],

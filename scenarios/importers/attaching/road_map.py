@@ -109,7 +109,8 @@ class RoadMap:
             lonlat, usable = places[["x", "y"]].to_numpy(), np.ones(len(junctions), dtype=bool)
             if zones and (on_street := np.isin(junctions, self.streets.query("not service")["tail"])).any():
                 usable = on_street
-            nearest, metres = self.paths.entrances(lonlat, usable)
+            has_key = np.zeros(len(places), dtype=bool) if zones else places["kind"].eq("booked").to_numpy()
+            nearest, metres = self.paths.entrances(lonlat, usable, has_key)
             tree = KDTree(self.points[junctions[usable]])
             for row in np.flatnonzero(np.isinf(metres)):  # the map draws no way to it
                 far, tried = tree.query(points[row], k=np.arange(min(_JUNCTIONS_TRIED, tree.n)) + 1)

@@ -236,7 +236,7 @@ class _Reader:
         try:
             self.extract.buildings.append((found.id, self.text_of(found)))
         except (osmium.InvalidLocationError, RuntimeError):  # cut by the extract's edge, or an editor's draft
-            self.extract.ways.append(self._way(found, {"building": "yes"}))
+            self.extract.ways += self._way(found, {"building": "yes"}).runs()
 
     def _add_relation(self, relation: Feature, ways: dict[int, Way]) -> None:
         listed = [member for member in relation.members if member.type == "way"]

@@ -1,5 +1,6 @@
 """`paths.csv`: the lines along which `attach` measures walks and entrances, and those in their way."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -24,19 +25,20 @@ class Line(NamedTuple):
     osm_id: int
     geometry: str
     bounds_block: bool = False
-    private: bool = False  # a gate that cars pass only to a lot with no other way in
+    private: bool = False  # a gate for those who have its key
 
 
 def path_table(extract: Extract, summary: Summary) -> pd.DataFrame:
     lines: list[Line] = []
     fence_posts = set()
+    walls = defaultdict(list)  # of multipolygons, and of buildings that the extract cuts
     for way in extract.ways:
         if obstacle := passage.obstacle(way.tags):
             lines += _obstacle_lines(way, obstacle, extract.barriers)
         if way.tags.get("barrier") in passage.FENCES:
             fence_posts.update(way.nodes[1:-1].tolist())
         if "building" in way.tags and (way.tags.get("area") == "yes" or len(way.tags) == 1):
-            lines += [Line("building", False, way.id, linestring(run.lonlat, 7)) for run in way.runs()]
+            walls[way.id] += [run.lonlat for run in way.runs()]
     fence_posts -= extract.barriers.keys()
     for way in extract.ways:
         if way.tags.get("highway") in ("motorway", "motorway_link") and not passage.walkers_along(way.tags):
@@ -45,8 +47,16 @@ def path_table(extract: Extract, summary: Summary) -> pd.DataFrame:
             lines += own
             if not fence_posts.isdisjoint(way.nodes[1:-1].tolist()):
                 summary.count("{n} path(s) meet a fence or wall with no gate, and are taken to pass it")
-    lines += [Line("building", False, number, outline) for number, outline in extract.buildings]
+    outlines = [(number, ring) for number, parts in walls.items() for ring in _end_to_end(parts)]
+    lines += [Line("building", False, number, outline) for number, outline in outlines + extract.buildings]
     return pd.DataFrame(lines, columns=Line._fields)
+
+
+def _end_to_end(parts: list[NDArray[np.float64]]) -> list[str]:
+    import shapely
+
+    merged = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(parts)))
+    return [linestring(shapely.get_coordinates(line), 7) for line in merged]
 
 
 def _kind(cars: bool, walkers: bool) -> str | None:

@@ -98,8 +98,7 @@ def _translate(elements: Iterator[Element], file: Any, name: str, summary: Summa
                 summary.count("{n} object(s) that were deleted in an editor are left out")
             elif element["type"] in _TYPES:
                 translator.add(element)
-    if translator.centred_roads - translator.drawn_ways:
-        raise InputError(f"{name} has only the centres of roads, from `out center`; {_ASK_FOR_LINES}")
+        translator.add_centred(name)
 
 
 class _Translator:
@@ -108,8 +107,8 @@ class _Translator:
     def __init__(self, writer: Any) -> None:
         self.writer = writer
         self.unnumbered: dict[tuple[float, float], int] = {}
-        self.centred_roads: set[int] = set()
-        self.drawn_ways: set[int] = set()
+        self.placed: set[int] = set()
+        self.centred: list[Element] = []  # ways that wait, since their nodes may yet come
 
     def add(self, element: Element) -> None:
         from osmium.osm import mutable
@@ -120,21 +119,31 @@ class _Translator:
             common["tags"] = {}  # with neither tags nor a position, it replaces its older versions by nothing
         if element["type"] == "node":
             self.writer.add_node(mutable.Node(location=_position(element), **common))
+            self.placed.add(number)
+        elif element["type"] == "way" and "center" in element:
+            self.centred.append(element)
         elif element["type"] == "way":
-            self.writer.add_way(mutable.Way(nodes=self._line(number, element), **common))
+            self.writer.add_way(mutable.Way(nodes=self._line(element), **common))
         else:
             members = [self._member(member) for member in element.get("members", [])]
             if "center" in element:
                 members.append(("n", self._node(None, element["center"]), "label"))
             self.writer.add_relation(mutable.Relation(members=members, **common))
 
-    def _line(self, number: int, way: Element) -> list[int]:
+    def add_centred(self, name: str) -> None:
+        """A lot can do with its centre, but a road cannot."""
+        for way in self.centred:
+            centre, refs = way.pop("center"), [int(ref or 0) for ref in way.get("nodes", [])]
+            if self.placed.isdisjoint(refs) and not any(map(_position, way.get("geometry", []))):
+                if "highway" in way.get("tags", {}):
+                    raise InputError(
+                        f"{name} has only the centres of roads, from `out center`; {_ASK_FOR_LINES}"
+                    )
+                way |= {"nodes": [None], "geometry": [centre]}
+            self.add(way)
+
+    def _line(self, way: Element) -> list[int]:
         points = way.get("geometry") or []
-        if "center" in way and not any(map(_position, points)):
-            if "highway" in way.get("tags", {}):
-                self.centred_roads.add(number)
-            return [self._node(None, way["center"])]
-        self.drawn_ways.add(number)
         refs = way.get("nodes") or [None] * len(points)
         return [self._node(*pair) for pair in zip(refs, points or [None] * len(refs), strict=True)]
 
@@ -145,7 +154,7 @@ class _Translator:
         if member["type"] == "node":
             self._node(number, member)
         elif member["type"] == "way" and member.get("geometry"):
-            self.writer.add_way(mutable.Way(id=number, version=0, nodes=self._line(number, member)))
+            self.writer.add_way(mutable.Way(id=number, version=0, nodes=self._line(member)))
         return member["type"][0], number, member.get("role", "")
 
     def _node(self, ref: int | str | None, point: Element | None) -> int:
@@ -156,6 +165,7 @@ class _Translator:
             return int(ref or 0)
         number = int(ref or self.unnumbered.setdefault(position, -1 - len(self.unnumbered)))
         self.writer.add_node(mutable.Node(id=number, version=0, location=position))
+        self.placed.add(number)
         return number
 
 
