@@ -61,7 +61,7 @@ TOWNS = {
         depart="07:30-08:30",
     ),
     "herrenberg": Place(
-        {"market": (8.8700, 48.5965), "hospital": (8.8790, 48.5965)},
+        {"market": (8.8700, 48.5965), "station": (8.8630, 48.5940)},
         people=1000,
         value_of_time=16,
         fee=4,

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from parkpermit.errors import InputError
 from parkpermit.scenarios.importers.attaching.gates import Approaches, compass
+from parkpermit.scenarios.importers.attaching.links import ACCESS_KMH
 from parkpermit.scenarios.importers.attaching.people import metres_from_roads
 from parkpermit.scenarios.importers.geometry import DETOUR, METRES, METRES_A_MINUTE, linestring
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.settings import Settings
 
-_ACCESS_KMH = 15.0
 _METRES_A_MINUTE_DRIVEN = 500.0  # so that neighbours whom a river parts count as far apart
 _SHORT_TRIP = 1000.0  # metres
 _CLOSE_ENOUGH = 100.0  # metres: people who are no more spread than this are not split
@@ -87,7 +87,7 @@ def group_people(
             start = _blurred(frame.loc[middle, ["x", "y"]].to_numpy(float), roads.unit)
         else:
             metres = _rounded(np.average(access[rows], weights=users[rows]), _ACCESS_STEP)
-            ways = pd.DataFrame({"node": [junction[middle]], "metres": metres, "kmh": _ACCESS_KMH})
+            ways = pd.DataFrame({"node": [junction[middle]], "metres": metres, "kmh": ACCESS_KMH})
             start = roads.coordinates[junction[middle]]
         origin[rows] = name
         origins.append((name, *roads.coordinates[ways["node"].iloc[0]]))

@@ -12,9 +12,8 @@ from parkpermit.scenarios.reading import sizes
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog, quoted
-from parkpermit.scenarios.schema import PUBLIC_KINDS
 
-_ACCESS_KMH = 15.0  # driving between a junction and a lot or an origin
+ACCESS_KMH = 15.0  # driving between a junction and a lot or an origin
 _LONG_DRIVE = 500.0  # metres
 
 
@@ -28,13 +27,13 @@ class Parking:
 
     @property
     def public(self) -> pd.Series:
-        return self.lots.frame["kind"].isin(PUBLIC_KINDS)
+        return self.lots.frame["kind"] != "booked"
 
     def links(self, homes: pd.DataFrame) -> pd.DataFrame:
         # Only a lot that can be full sends its visitors on.
         exits = _reversed(self.entrances[self.public & self.lots.frame["spaces"].notna()])
         drives = pd.concat([self.entrances, exits, homes, _reversed(homes)])
-        timed = [_timed(drives, "road", _ACCESS_KMH), _timed(self.walks, "walk", WALKING_KMH)]
+        timed = [_timed(drives, "road", ACCESS_KMH), _timed(self.walks, "walk", WALKING_KMH)]
         return pd.concat(timed, ignore_index=True)
 
     def circuits(self, roads: RoadMap) -> np.ndarray:
@@ -95,7 +94,7 @@ def join_origins(origins: pd.DataFrame, roads: RoadMap, log: InputLog) -> pd.Dat
     if len(far):
         names = some_of(f"{name} ({metres:,.0f} m)" for name, metres in far[["to", "metres"]].to_numpy())
         log.notices.append(
-            f"these origins are far from their junctions, which cars reach at {_ACCESS_KMH:g} km/h: {names}"
+            f"these origins are far from their junctions, which cars reach at {ACCESS_KMH:g} km/h: {names}"
         )
     return drives
 
@@ -152,7 +151,7 @@ def _note_doubts(lots: Table, log: InputLog) -> None:
             f"{lots.source.name} leaves the spaces blank, so any number of cars can park, at: "
             f"{some_of(frame['lot'][unlimited])}; give each its spaces, or the kind overflow if that is meant"
         )
-    customers = (_carried(frame, "access") == "customers") & frame["kind"].isin(PUBLIC_KINDS)
+    customers = (_carried(frame, "access") == "customers") & (frame["kind"] != "booked")
     if customers.any():
         log.notices.append(
             f"{customers.sum():,} lot(s) for customers, with {frame['spaces'][customers].sum():,.0f} "

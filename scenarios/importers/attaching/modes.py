@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.errors import InputError, some_of
+from parkpermit.scenarios.importers.attaching.links import ACCESS_KMH
 from parkpermit.scenarios.importers.attaching.road_map import RoadMap
 from parkpermit.scenarios.importers.geometry import DETOUR, METRES_A_MINUTE, WALKING_KMH, distances
 from parkpermit.scenarios.reading.cells import FLAGS
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import InputLog
-from parkpermit.scenarios.schema import PUBLIC_KINDS
 from parkpermit.scenarios.settings import Settings, TravelMode, override
 
 PARK_RIDE = "park_ride"
-_ACCESS_KMH = 15.0
 
 
 @dataclass(frozen=True)
@@ -134,7 +133,7 @@ def split_park_and_ride(
     ridden = {kind for mode in modes if "transit" in mode.onward for kind in mode.lots} - walked
     if asked and (column := lots.label(PARK_RIDE)) is not None:
         words = frame[column].fillna("").astype(str).str.strip().str.lower()
-        marked = (words != "") & words.map(FLAGS).ne(False) & frame["kind"].isin(PUBLIC_KINDS)
+        marked = (words != "") & words.map(FLAGS).ne(False) & (frame["kind"] != "booked")
         far = KDTree(roads.locate(places)).query(roads.locate(frame))[0] > frame["walk_limit"].fillna(
             walk_limit
         )
@@ -170,4 +169,4 @@ def join_park_and_ride(lots: Table, roads: RoadMap, road_limit: float, log: Inpu
         f"{len(drives):,} lot(s) with {lots.frame['spaces'].sum():,.0f} spaces are for park-and-ride: "
         f"{some_of(lots.frame['lot'], 3)}"
     )
-    return drives.assign(mode="road", minutes=drives["metres"] / (_ACCESS_KMH * METRES_A_MINUTE["km/h"]))
+    return drives.assign(mode="road", minutes=drives["metres"] / (ACCESS_KMH * METRES_A_MINUTE["km/h"]))
