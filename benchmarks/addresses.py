@@ -70,7 +70,7 @@ TOWNS = {
     ),
     "porto-alegre": Place(
         {"hospital": (-51.2215, -30.0310), "university": (-51.2190, -30.0335)},
-        people=2000,
+        people=400,  # the map shows only 339 spaces within a walk
         value_of_time=25,
         fee=15,
         fare=4.5,
@@ -176,6 +176,9 @@ def forecast(folder: Path) -> dict[str, float]:
     with unannounced():
         town = pp.import_osm(next(folder.glob("*.pbf")))
         result, other = (pp.solve(study_of(folder, town, money), "reduced") for money in (1, 10_000))
+        lots = result.scenario.lots
+        as_mapped = result.scenario.replace(lots=lots.assign(fee=lots["fee"].where(lots["paid"] == "yes", 0)))
+        some_free = pp.solve(as_mapped, "reduced")
     flows = pd.Series(result.mode_flows)
     shares = flows / flows.sum()
     return {
@@ -183,6 +186,7 @@ def forecast(folder: Path) -> dict[str, float]:
         **shares[["transit", "walking", "cycling"]],
         "search minutes": result.cruise_search_minutes,
         "fee elasticity": result.fee_elasticity,
+        "with the map's free lots": some_free.fee_elasticity,
         "flows move by": (result.links["flow"] - other.links["flow"]).abs().max(),
     }
 

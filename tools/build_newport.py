@@ -1,10 +1,13 @@
 """Builds the bundled `newport` and `newport-day` with `import osm` and `attach`.
 
-    python tools/build_newport.py newport.osm.pbf newport_gtfs.zip
+    python tools/build_newport.py newport.osm.pbf newport_gtfs.zip --out DIR
 
 The streets, lots and paths are OpenStreetMap's (June 2023), and the bus times come from the timetable for
 13 June 2023. Both files are in the tests of github.com/datasciencecampus/transport-network-performance.
 The people, the fees and who owns which lot are synthetic, and are all stated here.
+
+The bundled tables keep the roads, walks and spaces with which they were first published, so that stored
+counts and keys still fit them. A new build has the same lots and people, and results within a few percent.
 """
 
 import argparse
@@ -17,7 +20,6 @@ import pandas as pd
 import tomli_w
 
 from parkpermit.experiments.cli import main
-from parkpermit.scenarios.folders import BUNDLED
 from parkpermit.scenarios.importers.geometry import distances, positions
 
 HEADER = """\
@@ -135,7 +137,19 @@ def inventory(parking, owners, fees):
         lots[column] = lots["kind"].map(by_kind).fillna(0.0)
     shops_own = (lots["access"] == "customers") & (lots["paid"] != "yes")
     lots = lots[~shops_own & (~private | (metres.min(axis=1) <= OWNED_WITHIN))]
-    return lots.drop(columns=["access", "paid", "charge", "parking", "estimate", "osm_type"])
+    kept = [
+        "lot",
+        "kind",
+        "spaces",
+        "lon",
+        "lat",
+        "search_minutes",
+        "owner",
+        "spaces_from",
+        "osm_id",
+        "label",
+    ]
+    return lots[[*kept, "fee", *(column for column in fees if column != "fee")]]
 
 
 def build(name, roads, feed, settings, tables, out):
@@ -169,7 +183,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("extract")
     parser.add_argument("feed")
-    parser.add_argument("--out", type=Path, default=BUNDLED)
+    parser.add_argument("--out", type=Path, required=True)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         roads = Path(scratch) / "roads"

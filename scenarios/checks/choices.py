@@ -48,9 +48,10 @@ def check_choices(subject: Subject) -> None:
     if subject.circles_among_lots:
         keys = [f"{section}.{name}" for section in ("modes", "nests") for name in getattr(settings, section)]
         for key in [*keys, *(f"groups.{name}.shift_hours" for name in shifting)]:
-            subject.error(
-                key, 'circling drivers are not modelled with this; set cruising = "direct" under [choice]'
-            )
+            remedy = 'set cruising = "direct" under [choice]'
+            if key.startswith("nests."):  # which `attach` writes unasked
+                remedy += ", or do without nests: --set 'nests={}'"
+            subject.error(key, f"circling drivers are not modelled with this; {remedy}")
         if settings.choice.lot_size is not None:
             subject.notice(
                 'choice.lot_size has no effect on circling drivers; set choice.cruising = "direct"'

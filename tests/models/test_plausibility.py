@@ -44,7 +44,9 @@ def test_cars_that_circle_for_hours():
 
 def test_circling_on_a_street_map():
     settings = {"choice.cruising": "circling", "choice.cruise_prior": "random_walk", "choice.cruise_scale": 2}
-    assert "circle on a street map" in said(load("newport", settings | {"search.eta": 2, "search.power": 3}))
+    assert "circle on a street map" in said(
+        load("newport", settings | {"nests": {}, "search.eta": 2, "search.power": 3})
+    )
 
 
 def test_a_search_of_hours():

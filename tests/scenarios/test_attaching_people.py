@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.addresses import forecast
 from parkpermit.experiments.cli import main
 from parkpermit.scenarios import InputError, attach, import_osm, load
+from parkpermit.solvers import solve
+from tests.cases import public_data
 from tests.scenarios import test_attaching
 from tests.scenarios.maps import Map, lonlat, places
 from tests.scenarios.test_gtfs import files_of, zipped
@@ -260,3 +263,30 @@ def test_people_whom_transit_does_not_serve_get_one_message(town, tmp_path):
     with pytest.raises(InputError, match=r"21 people .* no other mode.* runs from 08:01 to 08:07") as caught:
         study(town, people, settings=carless, **bus(tmp_path))
     assert len(caught.value.problems) == 1
+
+
+def test_every_mode_is_used_and_the_unit_of_money_moves_nobody(town, tmp_path):
+    def solved(money):
+        group = RIDERS["groups.staff"] | {"value_of_time": 12 * money}
+        options = bus(tmp_path) | {"fare": 2 * money, "running_cost": 0.2 * money}
+        people, lots = living((1000, 0), (3000, 0), (9000, 500), users=60), LOTS.assign(fee=LOTS["fee"] * money)
+        modes = {"walking": True, "cycling": True, "park_and_ride": True}
+        return solve(study(town, people, lots, {"groups.staff": group}, **options, **modes), "reduced")
+
+    one, other = solved(1), solved(10_000)
+    assert {mode for mode, people in one.mode_flows.items() if people < 1} == {"drive", "outside"}
+    assert other.links["flow"].tolist() == pytest.approx(one.links["flow"].tolist(), abs=1e-4)
+
+
+def test_long_stays_keep_out_of_a_lot_with_a_limit(town):
+    people = living((1000, 0), (1000, 0), users=[30, 10], period="am", until=["pm", "am"])
+    day = {"periods": pd.DataFrame({"period": ["am", "pm"], "hours": [2, 6]})}
+    lots = solve(study(town, people, LOTS[:2].assign(maxstay=[2, None]), **day), "reduced").lots
+    deck = lots[lots["lot"] == "deck"]["parked"].tolist()
+    assert 1 < deck[0] < 10 and deck[1] == 0
+
+
+def test_the_defaults_answer_fees_as_people_do_on_a_real_map():
+    found = forecast(public_data("data/osm/herrenberg/herrenberg.osm.pbf").parent)
+    assert -1 < found["with the map's free lots"] < found["fee elasticity"] < -0.05
+    assert found["flows move by"] < 1e-4
