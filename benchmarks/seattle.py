@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.timing import print_table
-from parkpermit.execution import Executor
+from parkpermit.execution.executor import Executor
 from parkpermit.experiments import calibrate
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.importers.attaching.defaults import SCALES_PER_MINUTE

@@ -117,7 +117,8 @@ def _on_identification(inert: list[str], sets: list[list[str]], covariance: pd.D
     for one, other in pairs[:_MOST_OF_A_KIND]:
         yield (
             f"The estimates of {covariance.index[one]} and {covariance.index[other]} have a correlation of "
-            f"{correlation[one, other]:.4f}: the observations fix a mixture of the two far better than either."
+            f"{correlation[one, other]:.4f}: the observations fix a mixture of the two far better than "
+            "either."
         )
     if more := len(pairs[_MOST_OF_A_KIND:]):
         yield f"{more:,} more pairs of estimates are as closely correlated; see covariance.csv."

@@ -61,6 +61,8 @@ def gradient(result: Solved, name: str) -> Derivative:
 
 def _derivative(equilibrium: Equilibrium, seeds: Seeds) -> Derivative:
     """The baseline keeps the given allocation."""
+    if not np.isfinite(seeds.cost + seeds.logsum).all():
+        raise UndefinedMeasure("it has no value at the slightest change")
     problem, adjoint = equilibrium.problem, linearised(equilibrium).adjoint(seeds)
     by_size, limits = -adjoint.excess[problem.resources.prices], problem.limits
     by_class = (adjoint.users + (by_size * limits.is_all_given) @ limits.given).reshape(-1, 2)
@@ -74,8 +76,8 @@ def sensitivities(result: Solved) -> Sensitivities:
     closed = problem.policy.kind == "permits" and accounts.permit_price is None
     if closed or not problem.policy.has_holders or equilibrium.solution.changed or problem.chain.is_sharp:
         raise InputError(
-            "Sensitivities need an unchanged model with finite scales, under policy 'permits' or another that "
-            "has holders, with at least 1 permit."
+            "Sensitivities need an unchanged model with finite scales, under policy 'permits' or another "
+            "that has holders, with at least 1 permit."
         )
     if problem.left_out.any():
         # A row of holders alone was compiled without the circling that its first non-holder would have.

@@ -54,7 +54,7 @@ def colours_of(scenario: Scenario, nudges: Sequence[Nudge]) -> Iterator[Colour]:
 
 
 def slopes_of(found: Equilibrium, scenario: Scenario, colour: Colour) -> Primitives | None:
-    """`scenario` has the colour's nudges. Each part has a row for each key; None if they must go one by one."""
+    """`scenario` has the nudges. Each part has a row for each key; None if they must go one by one."""
     try:
         changed = with_routes_held(found.problem, scenario)
         return _slopes(found, changed, colour) if _same_shape(found.problem, changed) else None

@@ -36,7 +36,10 @@ def fee_elasticity(found: Equilibrium) -> float | None:
 def _derivative(found: Equilibrium, dearer: Floats) -> Floats:
     """Of the legs' flows along a change in their costs, with loads and prices following."""
     resources, linear = found.problem.resources, linearised(found)
-    rise = linear.balance(resources.uses @ linear.respond(dearer))
+    try:
+        rise = linear.balance(resources.uses @ linear.respond(dearer))
+    except SolverError:
+        return _by_difference(found, dearer)
     return linear.respond(dearer + rise @ resources.faces)
 
 

@@ -164,7 +164,7 @@ class Slopes:
 
     def _through(self, found: Equilibrium, seeds: Seeds) -> Floats:
         slopes, is_own = np.full(len(self.nudges), np.nan), found is self._found
-        if found.problem.tolled:
+        if found.problem.tolled or not np.isfinite(seeds.cost + seeds.logsum).all():
             return slopes
         if is_own not in self._matrices:
             self._matrices[is_own] = [self._matrix(found, colour) for colour in self._colours]
@@ -228,8 +228,10 @@ class Slopes:
         if not by_solves and np.abs(next_to - here).max() <= _STEEP * 1e-6 * np.abs(here).max():
             return (next_to - here) / nudge.step
         first, second = next_to - here, at(2 * steps) - next_to
-        noise = (1e-8 if by_solves else 1e-12) * np.abs(self._found.accounts.total_cost)
-        if np.abs(second - first).max() > 0.5 * np.abs(first).max() + noise * (np.abs(second).max() > 0):
+        found = self._found
+        size = max(np.abs(here).max(), found.problem.users.sum(), abs(found.accounts.total_cost) / 100)
+        noise = (1e-8 if by_solves else 1e-12) * size
+        if np.abs(second - first).max() > 0.5 * np.abs(first).max() + noise:
             raise Jump("the result jumps there")
         return (3 * first - second) / (2 * steps * nudge.step)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from parkpermit.solvers.derivatives.seeds import COLUMNS, Seeds, of_column
 from parkpermit.solvers.quantities import QUANTITIES, Solved, quantity_named
 
-_STEP = 1e-6
+_STEP = 1e-5
 
 
 class _StandIn:
@@ -43,7 +43,7 @@ def traced(function: Callable[[Solved], float], result: Solved, most_calls: int)
     try:
         if function(stand_in) != value or stand_in._untraced:
             return None
-        seeds = _through_numbers(function, stand_in)
+        seeds = _through_numbers(function, stand_in, most_calls)
         for table in list(stand_in._tables):
             for column in COLUMNS[table]:
                 weights = _through_cells(function, stand_in, table, column, most_calls)
@@ -54,7 +54,7 @@ def traced(function: Callable[[Solved], float], result: Solved, most_calls: int)
     return None if stand_in._untraced else seeds
 
 
-def _through_numbers(function: Callable[[Solved], float], stand_in: _StandIn) -> Seeds:
+def _through_numbers(function: Callable[[Solved], float], stand_in: _StandIn, most_calls: int) -> Seeds:
     result, numbers, seeds = stand_in._result, stand_in._numbers, Seeds()
     for name, number in [(name, number) for name, number in numbers.items() if number is not None]:
         quantity, ends = quantity_named(name, scenario=result.scenario), []
@@ -64,7 +64,11 @@ def _through_numbers(function: Callable[[Solved], float], stand_in: _StandIn) ->
             ends.append(function(stand_in))
         numbers[name] = number
         if ends[0] != ends[1]:
-            own = quantity.gradient(result) if quantity.gradient else traced(quantity.required, result, 0)
+            own = (
+                quantity.gradient(result)
+                if quantity.gradient
+                else traced(quantity.required, result, most_calls)
+            )
             if own is None:
                 raise LookupError(name)
             seeds += own * ((ends[1] - ends[0]) / (2 * step))
@@ -74,7 +78,7 @@ def _through_numbers(function: Callable[[Solved], float], stand_in: _StandIn) ->
 def _through_cells(
     function: Callable[[Solved], float], stand_in: _StandIn, table: str, column: str, most_calls: int
 ) -> np.ndarray:
-    """Halves the column until it finds the cells that matter."""
+    """Splits the column until it finds the cells that matter."""
     frame = stand_in._tables[table]
     cells = frame[column].to_numpy(float)
     # Unequal steps, so that no two cells cancel.

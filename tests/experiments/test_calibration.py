@@ -7,10 +7,11 @@ import pytest
 
 import parkpermit
 from parkpermit.errors import InputError, NoEquilibriumError
-from parkpermit.experiments.calibration import calibrate, fitting
+from parkpermit.experiments.calibration import calibrate, fitting, misfit
 from parkpermit.experiments.cli import main
-from parkpermit.scenarios import import_tntp, load
+from parkpermit.scenarios import import_tntp, keys, load
 from parkpermit.solvers import solve
+from parkpermit.solvers.derivatives.gradient import Slopes
 from tests.cases import DATA, case, public_data, small
 from tests.experiments.counting import counts_of, with_noise
 
@@ -164,6 +165,61 @@ def crowded():
     links = [("a", "kerb", "road", 5), ("kerb", "b", "walk", 2)]
     lots, demand = [("kerb", "street", 100, 0, 1)], [("a", "b", "staff", 60)]
     return small(links, demand, lots, modes=("cruise",), choice__cruising="direct")
+
+
+def test_a_constant_for_each_lot_and_the_scenario_s_own_modes(monkeypatch):
+    campus = load(DATA / "campus", with_files=[DATA / "campus" / "variants" / "everything.toml"])
+    campus = campus.with_settings({"lots.all.dislike": 0})
+    truth = dict(zip(keys.expand_each(campus, "lots.each.dislike"), [0.5, -1, 2, 1, -2, 1.5], strict=True))
+    result = solve(campus.with_settings(truth), "reduced")
+    cycled = result.links.query("mode == 'bike' and to == 'college'")["flow"].sum()
+    by_bike = {
+        "measure": "flow",
+        "from": "town",
+        "to": "college",
+        "mode": "bike",
+        "value": cycled,
+        "error": 1,
+    }
+    counts = pd.concat([counts_of(result, links=3), pd.DataFrame([by_bike])], ignore_index=True)
+    assert {"carpool", "park_ride"} <= set(counts["mode"]) and "sites" in set(counts["policy"])
+    monkeypatch.delattr(Slopes, "_forward")  # no key may take a linear solve of its own
+    found = calibrate(campus, counts, ["lots.each.dislike"])
+    assert found.values == pytest.approx(truth, abs=1e-3)
+    assert not any("whole solves" in notice for notice in found.notices)
+
+
+def test_both_ways_to_the_slopes_give_the_same_errors(block, counts, monkeypatch):
+    free, covariances = ["lots.kerb.fee", "demand.visitor.users.factor", "links.road.capacity.factor"], []
+    for observations_for_a_key in (0, 1000):
+        monkeypatch.setattr(misfit, "_OBSERVATIONS_FOR_A_KEY", observations_for_a_key)
+        covariances.append(calibrate(block, counts, free, budget=2).covariance.to_numpy())
+    assert covariances[0] == pytest.approx(covariances[1], rel=1e-3)
+
+
+def test_a_published_fee_elasticity_is_fitted(block):
+    published = pd.DataFrame(
+        [{"measure": "fee_elasticity", "value": 0.8 * solve(block, "reduced").fee_elasticity, "error": 0.05}]
+    )
+    found = calibrate(block, published, ["choice.lot_scale"])
+    assert solve(found.scenario, "reduced").fee_elasticity == pytest.approx(published["value"][0], abs=1e-4)
+    with pytest.raises(InputError, match="minus sign"):
+        calibrate(block, published.assign(value=0.3), ["choice.lot_scale"])
+
+
+def test_at_an_infinite_scale_the_fit_says_what_it_uses():
+    """The fast road takes 10 + 5 * cars / capacity minutes, which is the slow one's 12 at 0.4 * capacity."""
+    scenario = two_roads().with_settings(
+        {
+            "choice.route_scale": "inf",
+            "links.a>fast.capacity": 100,
+            "roads.bpr_alpha": 1,
+            "roads.bpr_power": 1,
+        }
+    )
+    found = calibrate(scenario, on_the_fast_road(60), ["links.a>fast.capacity"])
+    assert found.estimates.loc[0, ["value", "std_error"]].tolist() == pytest.approx([150, 5], rel=1e-3)
+    assert any("infinite scale" in notice and "whole solves" in notice for notice in found.notices)
 
 
 def test_a_trial_with_no_equilibrium_is_a_step_back():

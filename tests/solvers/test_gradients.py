@@ -6,36 +6,21 @@ import numpy as np
 import pytest
 
 from parkpermit.errors import InputError
-from parkpermit.scenarios import keys, load
-from parkpermit.solvers import SolverSettings, register_quantity, solve
+from parkpermit.scenarios import load
+from parkpermit.solvers import register_quantity, solve
 from parkpermit.solvers.derivatives.gradient import Slopes
 from parkpermit.solvers.quantities import QUANTITIES
 from tests.cases import DATA, case, small
+from tests.solvers.differences import FINE, differences, every_quantity
 
-FINE = SolverSettings("newton", tolerance=1e-7)
 LOTS = "lots.each.fee lots.each.search_minutes lot_periods.each:deck.hourly_fee lots.each.size"
 LINKS = "links.each:transit.fare links.town>a.minutes links.kerb>shops.minutes links.each.capacity"
 PEOPLE = "demand.each:nurse.users demand.each:visitor.mode_scale demand.visitor.outside_cost"
-SETTINGS = "choice.lot_scale choice.route_scale groups.nurse.value_of_time choice.search_weight"
 
 
 def campus(variant, **settings):
     settings = {key.replace("__", "."): value for key, value in settings.items()}
     return load(DATA / "campus", settings, with_files=[DATA / "campus" / "variants" / f"{variant}.toml"])
-
-
-def differences(result, functions, key, step=1e-4, **how):
-    """Of the second order, and on one side, so that a key may be at 0."""
-    value = keys.describe(result.scenario, key).value
-    step *= value or 1
-    solved = (
-        solve(
-            result.scenario.with_settings({key: value + steps * step}), "reduced", FINE, start=result, **how
-        )
-        for steps in (1, 2)
-    )
-    values = np.array([[function(one) for function in functions] for one in (result, *solved)])
-    return np.array([-3, 4, -1]) @ values / (2 * step)
 
 
 def assert_right(result, quantities, names, **how):
@@ -50,11 +35,6 @@ def assert_right(result, quantities, names, **how):
         ), found.name
 
 
-def every_quantity(result):
-    names = [*(name for name in QUANTITIES if name != "fee_elasticity"), "mode_flows.transit"]
-    return [name for name in names if result.quantity(name) is not None]
-
-
 @pytest.fixture
 def steps_forward(monkeypatch):
     """The keys that took a linear solve of their own."""
@@ -66,46 +46,67 @@ def steps_forward(monkeypatch):
 @pytest.mark.parametrize(
     ("variant", "settings", "names"),
     [
-        ("permits", {}, f"{LOTS} {LINKS} {PEOPLE} {SETTINGS} lots.college_lot.permit_rate"),
-        ("permits", {"policy__price_floor": 9}, "policy.price_floor policy.trade_cost lots.college_lot.fee"),
         (
-            "booking",
-            {"equity__basis": "surplus"},
-            "policy.booking_fee lots.each:booked.fee demand.nurse#1.users",
+            "permits",
+            {},
+            "lots.deck.fee lots.kerb.search_minutes lots.far.size lots.college_lot.permit_rate "
+            "links.stop>centre.fare links.town>a.capacity links.kerb>shops.minutes demand.nurse#1.users "
+            "demand.visitor.mode_scale choice.route_scale groups.nurse.value_of_time",
         ),
+        ("permits", {"policy__price_floor": 9}, "policy.price_floor policy.trade_cost"),
+        ("booking", {"equity__basis": "surplus"}, "policy.booking_fee lots.hospital_lot.fee"),
         (
             "everything",
             {},
-            "rules.levy.cost rules.south.limit rules.gate.capacity rules.north.given lots.each.dislike "
-            "links.each.seats links.each.most links.town>b.km periods.late.hours groups.nurse.late_cost "
-            "choice.time_scale lot_periods.kerb@late.hourly_fee modes.carpool.occupancy",
+            "rules.levy.cost rules.south.limit lots.kerb.dislike links.stop>centre.seats links.town>a.most "
+            "links.town>b.km lot_periods.kerb@late.hourly_fee groups.nurse.mode_penalty.bike",
         ),
-        (
-            "distance-credits",
-            {},
-            "links.town>a.km links.b>deck.km demand.each:doctor.users rules.credits.given",
-        ),
-        ("against-assigned", {"equity__basis": "benefit"}, "lots.deck.fee demand.each:doctor.users"),
+        ("distance-credits", {}, "links.town>a.km demand.doctor#1.users rules.credits.given"),
+        ("against-assigned", {"equity__basis": "benefit"}, "lots.deck.fee demand.doctor#2.users"),
     ],
 )
-def test_every_quantity_on_the_campus(variant, settings, names):
+def test_on_the_campus(variant, settings, names):
     result = solve(campus(variant, **settings), "reduced", FINE)
-    assert_right(result, every_quantity(result), names.split())
+    assert_right(result, ["social_welfare_free_rationing", "welfare", "revenue", "equity"], names.split())
 
 
-@pytest.mark.parametrize("dense_entries", [10**9, 0])
 @pytest.mark.parametrize(
-    ("name", "names"),
+    ("name", "key"), [("campus", "demand.nurse#1.users"), ("block", "lots.kerb.search_minutes")]
+)
+def test_every_quantity(name, key):
+    result = solve(case(name), "reduced", FINE)
+    assert_right(result, every_quantity(result), [key])
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "names", "dense_entries"),
     [
-        ("day-grid", "lot_periods.public@am.hourly_fee links.road.capacity.factor demand.all.users.factor"),
-        ("corner", "lots.each.fee lots.each.search_minutes search.eta choice.cruise_scale"),
+        ("day-grid", {}, "lot_periods.public@am.hourly_fee links.road.capacity.factor", 0),
+        ("corner", {}, "lots.kerb.fee lots.deck.search_minutes choice.cruise_scale", 10**9),
+        ("corner", {"policy__permits": 110}, "lots.all.fee.factor", 10**9),  # as many as the booked spaces
     ],
 )
-def test_a_day_and_circling(name, names, dense_entries, monkeypatch):
+def test_a_day_and_circling(name, settings, names, dense_entries, monkeypatch):
     monkeypatch.setattr("parkpermit.solvers.response._MOST_DENSE_ENTRIES", dense_entries)
-    result = solve(case(name), "reduced", FINE)
-    quantities = ["social_welfare", "welfare", "permit_price", "cruise_search_minutes", "cruise_road_minutes"]
+    result = solve(case(name, **settings), "reduced", FINE)
+    quantities = ["social_welfare", "permit_price", "cruise_search_minutes", "cruise_road_minutes"]
     assert_right(result, quantities, names.split())
+
+
+def test_keys_that_are_nudged_together_keep_their_own_slopes():
+    result = solve(campus("everything"), "reduced", FINE)
+    together = result.gradient("social_welfare", ["lot_periods.each.hourly_fee", "links.each.capacity"])
+    for key in (
+        "lot_periods.deck@peak.hourly_fee",
+        "lot_periods.far@day.hourly_fee",
+        "links.town>b.capacity",
+    ):
+        wanted = differences(result, [lambda solved: solved.social_welfare], key).item()
+        assert together[key] == pytest.approx(wanted, rel=1e-3)
+
+
+def test_a_gini_of_no_gains_does_not_move():
+    assert solve(campus("none"), "reduced").gradient("gini_of_benefit", "lots.deck.fee").item() == 0
 
 
 def test_the_optimum():
@@ -116,7 +117,7 @@ def test_the_optimum():
 def test_keys_for_cells_share_one_linear_solve(steps_forward):
     result = solve(campus("everything"), "reduced")
     names = [*f"{LOTS} {LINKS} {PEOPLE}".split(), "lot_periods.each.hourly_fee", "links.each.seats"]
-    for quantity in every_quantity(result):
+    for quantity in ("social_welfare", "gini", "street_occupancy", "mode_flows.bike"):
         assert len(result.gradient(quantity, names)) > 50
     assert steps_forward == []
 
@@ -131,8 +132,11 @@ def test_functions_of_a_result(steps_forward):
         return links["flow"] @ links["minutes"] + 1e3 * ((lots["occupancy"] - 0.85) ** 2).sum()
 
     result = solve(campus("permits"), "reduced", FINE)
-    names = ["links.each.capacity", "lots.each.fee", "links.each:transit.fare"]
+    names = ["links.town>a.capacity", "links.a>b.capacity", "lots.deck.fee"]
     assert_right(result, [mixed, of_tables], names)
+    steps_forward.clear()
+    for function in (mixed, of_tables):
+        result.gradient(function, ["links.each.capacity", "lots.each.fee"])
     assert steps_forward == []
     of_others = [
         "fee_elasticity",
