@@ -1,4 +1,4 @@
-"""What a gradient in many keys costs beside a warm solve, and whether gradients are right on random scenarios.
+"""What a gradient in many keys costs beside a warm solve, and whether it is right on random rules.
 
 python -m benchmarks.gradients [speed] [random] [--key lot_periods.each:public.hourly_fee] [--seeds 10]
 """

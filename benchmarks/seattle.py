@@ -34,7 +34,7 @@ Scales = tuple[float, float]
 
 
 def kerbs(faces: pd.DataFrame, scales: Scales) -> tuple[Scenario, pd.Series]:
-    """One time band in 2016, and its cars. People are bound for the cells of a grid, and park or stay away."""
+    """One time band in 2016, and its cars. People go to the cells of a grid, and park or stay away."""
     lot = "face " + faces["key"].astype(str)
     cars = faces["occ_2016"].clip(lower=EMPTIEST) * faces["spaces"]
     metres = 111_200 * np.column_stack([faces["lon"] * np.cos(np.radians(faces["lat"].mean())), faces["lat"]])

@@ -81,7 +81,7 @@ class Misfit:
         if self._jacobian is None or self._jacobian[0] is not trial:
             with self._stage():
                 slopes = self._derivatives(trial)
-                for index in np.flatnonzero(np.isnan(slopes).any(axis=0)):
+                for index in np.flatnonzero(np.isnan(slopes).any(axis=0)).tolist():
                     slopes[:, index] = self._secant(trial, index)
             self._jacobian = trial, slopes / self.errors[:, None]
         return self._jacobian[1]

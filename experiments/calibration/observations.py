@@ -13,7 +13,7 @@ from parkpermit.models.parking.policies import PERMITS
 from parkpermit.solvers import Result
 from parkpermit.solvers.derivatives.seeds import Seeds, of_column, of_trips
 
-PLACES = ("lot", "from", "to", "group", "mode")
+PLACES: tuple[str, ...] = ("lot", "from", "to", "group", "mode")
 
 Row = Mapping[str, str]
 

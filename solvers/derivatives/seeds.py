@@ -99,13 +99,13 @@ def of_total(found: Equilibrium, value: str, rows: Flags | None = None) -> Seeds
     """Of the sum of `cost` or of `logsum`, over the people of these rows."""
     chosen = 1.0 if rows is None else rows[:, None]
     weights = {value: chosen * found.problem.users, "users": chosen * getattr(found.accounts, value)}
-    return Seeds(**weights)  # type: ignore[arg-type]
+    return Seeds(**weights)
 
 
 def of_fall(found: Equilibrium, of_level: Seeder) -> Seeds:
     """Of the baseline's level less the equilibrium's own."""
     before = None if found.baseline.against else found.baseline.equilibrium()
-    return of_level(found) * -1.0 + Seeds(baseline=before and of_level(before))
+    return of_level(found) * -1.0 + Seeds(baseline=of_level(before) if before else None)
 
 
 def of_prices(found: Equilibrium, market: str) -> Seeds:
@@ -180,7 +180,7 @@ def of_inequity(
     values = np.nan_to_num(getattr(before, value))
     mean = (before.users * values).sum(axis=1, keepdims=True) / everybody
     by_value = np.where(like_for_like, -by_cost, 0.0) + by_mean * before.users
-    return own + Seeds(baseline=Seeds(**{value: by_value, "users": by_mean * (values - mean)}))  # type: ignore[arg-type]
+    return own + Seeds(baseline=Seeds(**{value: by_value, "users": by_mean * (values - mean)}))
 
 
 def frozen_inequity_gradient(

@@ -185,7 +185,9 @@ def test_a_constant_for_each_lot_and_the_scenario_s_own_modes(monkeypatch):
     assert {"carpool", "park_ride"} <= set(counts["mode"]) and "sites" in set(counts["policy"])
     monkeypatch.delattr(Slopes, "_forward")  # no key may take a linear solve of its own
     found = calibrate(campus, counts, ["lots.each.dislike"])
-    assert found.values == pytest.approx(truth, abs=1e-3)
+    # The price of the college's own market takes up whatever its lot's constant is.
+    assert found.values == pytest.approx(truth | {"lots.college_lot.dislike": 0}, abs=1e-3)
+    assert found.summary()["not_identified"] == ["lots.college_lot.dislike"]
     assert not any("whole solves" in notice for notice in found.notices)
 
 
@@ -201,10 +203,10 @@ def test_a_published_fee_elasticity_is_fitted(block):
     published = pd.DataFrame(
         [{"measure": "fee_elasticity", "value": 0.8 * solve(block, "reduced").fee_elasticity, "error": 0.05}]
     )
-    found = calibrate(block, published, ["choice.lot_scale"])
+    found = calibrate(block, published, ["choice.mode_scale"])
     assert solve(found.scenario, "reduced").fee_elasticity == pytest.approx(published["value"][0], abs=1e-4)
     with pytest.raises(InputError, match="minus sign"):
-        calibrate(block, published.assign(value=0.3), ["choice.lot_scale"])
+        calibrate(block, published.assign(value=0.3), ["choice.mode_scale"])
 
 
 def test_at_an_infinite_scale_the_fit_says_what_it_uses():
