@@ -269,7 +269,10 @@ def test_every_mode_is_used_and_the_unit_of_money_moves_nobody(town, tmp_path):
     def solved(money):
         group = RIDERS["groups.staff"] | {"value_of_time": 12 * money}
         options = bus(tmp_path) | {"fare": 2 * money, "running_cost": 0.2 * money}
-        people, lots = living((1000, 0), (3000, 0), (9000, 500), users=60), LOTS.assign(fee=LOTS["fee"] * money)
+        people, lots = (
+            living((1000, 0), (3000, 0), (9000, 500), users=60),
+            LOTS.assign(fee=LOTS["fee"] * money),
+        )
         modes = {"walking": True, "cycling": True, "park_and_ride": True}
         return solve(study(town, people, lots, {"groups.staff": group}, **options, **modes), "reduced")
 
