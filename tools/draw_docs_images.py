@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from parkpermit import compare, load, optimize, solve
-from parkpermit.experiments.report import write_map
+from parkpermit import compare, load, optimize, solve, sweep
+from parkpermit.experiments.report import write_map, write_report
 from parkpermit.experiments.reports import figures, palette, plots
 from parkpermit.experiments.reports.kinds import view_of
 from parkpermit.experiments.reports.plots import maps, style
@@ -60,6 +60,27 @@ def in_a_browser(found: object, lot: str) -> BytesIO:
         return BytesIO(page.screenshot())
 
 
+def first_screen(found: object) -> BytesIO:
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        write_report(found, Path(folder, "report.html"))
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1140, "height": 1200})
+        page.goto(Path(folder, "report.html").as_uri())
+        box = page.locator("#first-screen").bounding_box()
+        assert box is not None
+        page.set_viewport_size({"width": 1140, "height": round(box["y"] + box["height"]) + 10})
+        return BytesIO(page.screenshot())
+
+
+def of_the_tutorial() -> None:
+    study = load("newport", {"policy.baseline": "assigned", "policy.holders_may_cruise": True})
+    today = study.with_settings({"policy.kind": "assigned"})
+    compared = compare(study, "reduced", policies=["assigned", "permits"])
+    shrink(first_screen(compared), "first-screen")
+    shrink(figures.difference_maps_figure(view_of(compared.results["permits"]).mapped()), "differences", 1000)
+    shrink(sweep(study, "policy.permits", range(900, 1601, 100), against=today).plot(), "number-of-permits")
+
+
 def shrink(source: Path | BytesIO | Figure, name: str, width: int = 1300) -> None:
     file = BytesIO(figures.picture(source, "png")) if isinstance(source, Figure) else source
     image = Image.open(file).convert("RGB")
@@ -69,6 +90,7 @@ def shrink(source: Path | BytesIO | Figure, name: str, width: int = 1300) -> Non
 
 if __name__ == "__main__":
     district, day = load("yu2025"), compare(load("newport-day"), "reduced")
+    of_the_tutorial()
     shrink(overview(), "overview")
     shrink(figures.district_figure(district), "district")
     shrink(figures.maps_figure(view_of(compare(district, "reduced")).mapped()), "policies")

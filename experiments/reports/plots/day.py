@@ -116,7 +116,7 @@ def price_by_period(
     tables = {label: prices_by_period(result, queues) for label, result in named.items()}
     names = [name for table in tables.values() for name in table]
     if not names:
-        return style.explain(ax, f"There is no {'queue' if queues else 'market'} in each period.")
+        return style.explain(ax, "No queue." if queues else "No limit is priced period by period.")
     scenario = next(iter(named.values())).scenario
     edges = _periods_axis(ax, scenario)
     lines = []

@@ -46,5 +46,5 @@ def fee_map(
     labels = Labels(sheet.ax, points, sheet.legends)
     charging = lots[sheet.shows(points) & (lots["fee"].abs() > 0)]
     for row in charging.nlargest(_MOST_LOTS_NAMED, "present").index:
-        labels.add(f"{literal(names[row], 28)}: {fees[number, row]:,.2f}", points[row])
+        labels.add(f"{literal(names[row], 40)}: {fees[number, row]:,.2f}", points[row])
     return sheet.ax
