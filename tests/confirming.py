@@ -6,7 +6,7 @@ import pytest
 from parkpermit.scenarios import InputError, NoEquilibriumError
 from parkpermit.solvers import solve
 from tests import second_opinion
-from tests.second_opinion import Model, accounts, why_no_equilibrium
+from tests.second_opinion import Model, accounts, shift_to_preferred_prices, why_no_equilibrium
 from tests.second_opinion.options import Limit
 
 BEYOND_REASON = 2000  # about a hundred times the cost of a trip
@@ -59,6 +59,8 @@ def assert_confirmed(scenario, folder, formulation="reduced"):
     answer, baseline = response(folder, result), None
     gaps = dict(zip(answer.model.resources, abs(answer.gap[0]), strict=True))
     assert max(gaps.values(), default=0) < 2e-3, f"the second solver differs at {max(gaps, key=gaps.get)}"
+    shifts = shift_to_preferred_prices(answer)
+    assert all(abs(shift) < 1e-3 for shift in shifts.values()), f"other prices should be reported: {shifts}"
     before = scenario.with_settings({"policy.kind": scenario.settings.policy.baseline})
     if result.surplus is not None:
         baseline = response(folder, solve(before, formulation))

@@ -14,7 +14,7 @@ from parkpermit.solvers import solve
 from tests import confirming, second_opinion
 from tests.cases import DATA, case, edited, small, unless_quick
 from tests.confirming import GAINS, TOTALS, assert_confirmed, confirm, has_no_equilibrium
-from tests.second_opinion import Model, accounts, why_no_equilibrium
+from tests.second_opinion import Model, accounts, shift_to_preferred_prices, why_no_equilibrium
 
 CAMPUS = json.loads((DATA / "campus" / "expected-rules.json").read_text())
 QUICK = ("booking", "against-assigned", "distance-credits", "optimum-with-rules", "everything")
@@ -97,6 +97,23 @@ def test_the_proof_that_ten_cars_cannot_park(tmp_path, kind, spaces, more, reaso
     settings = {"modes": ("booked", "cruise"), "choice__cruising": "direct"}
     small(links, demand, [("lot", kind, spaces)], **settings).save(tmp_path)
     assert why_no_equilibrium(Model(tmp_path, more)) == reason
+
+
+def test_the_second_opinion_sees_prices_that_should_not_be_reported(tmp_path):
+    links, demand = (
+        [("a", "lot", "road", 1), ("lot", "b", "walk", 1), ("a", "b", "transit", 9)],
+        [("a", "b", "staff", 10, 4)],
+    )
+    scenario = small(
+        links, demand, [("lot", "booked", 4)], modes=("booked", "transit"), policy__kind="permits"
+    )
+    price = assert_confirmed(scenario, tmp_path).permit_price
+    on_the_lot = {("permits", "", None): price - 1, ("spaces", "", "lot"): 1}  # the same flows
+    answer = second_opinion.solve(Model(tmp_path), on_the_lot, start=on_the_lot)
+    assert abs(answer.gap).max() < 1e-4
+    assert shift_to_preferred_prices(answer) == pytest.approx(
+        {"queues": 0, "markets": 1, "rest": -1}, abs=1e-5
+    )
 
 
 @pytest.mark.parametrize(("scale", "reason"), [(0.34, "circling is too cheap"), (0.35, None)])

@@ -1,7 +1,8 @@
 """What each mode and period costs a class, and which resources it loads.
 
 A resource is a delay, a limit or, under the optimum, a delay's toll. It is named by its rule, its period and
-its link, lot or row, and has one unknown. A leg is a link, or else the trip itself; parking is on the onward link.
+its link, lot or row, and has one unknown. A leg is a link, or else the trip itself. Parking is on the
+onward link.
 """
 
 from collections import defaultdict

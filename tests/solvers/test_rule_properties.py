@@ -163,13 +163,13 @@ def test_flows_at_growing_route_scales_approach_those_at_inf(seed):
     settings["choice"] |= {"routes": "all", "lot_scale": settings["choice"]["mode_scale"]}
     demand = scenario.demand.assign(route_scale=np.nan)
 
-    def congested_flows(scale):  # those of other links need not be unique
+    def links_at(scale):
         settings["choice"]["route_scale"] = scale
-        links = solved(scenario, settings, demand=demand).links
-        return links["flow"][links["vc"].notna()].to_numpy()
+        return solved(scenario, settings, demand=demand).links
 
-    sharp = congested_flows(inf)
-    far, near = (abs(congested_flows(scale) - sharp).max() for scale in (10, 1000))
+    sharp = links_at(inf)
+    busy = sharp["vc"] >= min(0.2, sharp["vc"].max())  # where time hardly rises, flows are hardly unique
+    far, near = (abs(links_at(scale)["flow"] - sharp["flow"])[busy].max() for scale in (10, 1000))
     assert near < max(far / 5, 0.01)
 
 
@@ -204,7 +204,7 @@ def test_a_lot_s_kind_changes_nothing_but_search_and_access_under_a_car_nest(see
     lots = scenario.lots
     renamed = lots["kind"] == "street"
     lots.loc[renamed, "spaces"] = np.nan  # and nobody searches
-    before = scenario.replace(settings=settings, lots=lots)
+    before = scenario.replace(settings=settings, lots=lots, lot_periods=scenario.lot_periods[:0])
     after = before.replace(lots=lots.assign(kind=lots["kind"].mask(renamed, "booked")))
     result = solve(after, "reduced", against=before)
     assert result.mode_flows["booked"] > solved(before).mode_flows["booked"]
