@@ -108,11 +108,13 @@ def test_the_second_opinion_sees_prices_that_should_not_be_reported(tmp_path):
         links, demand, [("lot", "booked", 4)], modes=("booked", "transit"), policy__kind="permits"
     )
     price = assert_confirmed(scenario, tmp_path).permit_price
+    capped = scenario.with_settings({"rules.cap": {"on": "lot", "limit": 4, "price": "shadow"}})
+    assert assert_confirmed(capped, tmp_path / "capped").permit_price == pytest.approx(price)
     on_the_lot = {("permits", "", None): price - 1, ("spaces", "", "lot"): 1}  # the same flows
     answer = second_opinion.solve(Model(tmp_path), on_the_lot, start=on_the_lot)
     assert abs(answer.gap).max() < 1e-4
     assert shift_to_preferred_prices(answer) == pytest.approx(
-        {"queues": 0, "markets": 1, "rest": -1}, abs=1e-5
+        {"queues": 0, "paid": 1, "shadow": 0, "rest": -1}, abs=1e-5
     )
 
 

@@ -25,8 +25,9 @@ def settle_prices(
 ) -> Floats:
     """The floor for every limit with room left, and one choice among prices that give the same flows.
 
-    It has the least queues; then the highest sum of the markets' prices (the lowest, where there is no top);
-    then the least sum of the other prices; and is then the most even. A sharp game needs its `loading`.
+    It has the least queues; then the highest sum of the markets' prices (the lowest, where there is no top),
+    paid ones first; then the least sum of the other prices; and is then the most even. A sharp game needs its
+    `loading`.
     """
     limits = game.limits
     # Only a price that is itself within tolerance is rounded off: a larger one is for the check to refuse.
@@ -142,7 +143,12 @@ def _preferred(prices: Floats, ties: Floats, rows: sparse.csr_array, room: Float
 
     least, highest_or_least = (1,), (-1, 1)
     others = ~limits.queue & ~limits.market
-    for summed, signs in ((limits.queue, least), (limits.market, highest_or_least), (others, least)):
+    for summed, signs in (
+        (limits.queue, least),
+        (limits.market & limits.paid, highest_or_least),  # or a cap of its size would take half its price
+        (limits.market & ~limits.paid, highest_or_least),
+        (others, least),
+    ):
         slope = summed @ ties
         if np.abs(slope).max(initial=0.0) > 1e-9:
             tries = (linprog(sign * slope, *bounds(), bounds=(None, None)) for sign in signs)

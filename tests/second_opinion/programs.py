@@ -86,9 +86,9 @@ def room(model):
 def shift_to_preferred_prices(answer):
     """How far the sums of the queues, the markets' prices and the other prices are from those to report.
 
-    Among prices that give the same flows, those have the least queues, then the highest market prices (the
-    lowest, where there is no top), and then the least of the rest. A shift of prices changes no choice just
-    if what it adds to each arc is the difference between numbers at the arc's two ends.
+    Among prices that give the same flows, those have the least queues, then the highest market prices (paid
+    ones first; the lowest, where there is no top), and then the least of the rest. A shift of prices changes
+    no choice just if what it adds to each arc is the difference between numbers at the arc's two ends.
     """
     model, price, load = answer.model, answer.state[0], answer.load[0]
     limits = {k: one for k, one in enumerate(model.resources.values()) if isinstance(one, Limit)}
@@ -105,15 +105,21 @@ def shift_to_preferred_prices(answer):
         for k, x in full.items()
     ]
     bounds += [(None, None)] * balance.shape[0]
-    markets = {"shared_spaces", *(name for name, rule in model.rules.items() if rule.get("price") == "paid")}
-    sorts = [
-        "queues" if x.price == "queue" else "markets" if x.source in markets else "rest"
-        for x in full.values()
-    ]
+    keys = list(model.resources)
+
+    def sort_of(k):
+        name, _, place = keys[k]
+        if full[k].price == "queue":
+            return "queues"
+        stated = model.rules.get(name, {}).get("price")
+        is_market = stated == "paid" or (stated == "shadow" and place is None)  # as shared spaces are
+        return full[k].price if is_market else "rest"
+
+    sorts = [sort_of(k) for k in full]
     shifts, goals, reached = {}, [], []
-    for sort in ("queues", "markets", "rest"):
+    for sort in ("queues", "paid", "shadow", "rest"):
         summed = np.append(np.equal(sorts, sort), np.zeros(balance.shape[0]))
-        for sign in (-1, 1) if sort == "markets" else (1,):
+        for sign in (-1, 1) if sort in ("paid", "shadow") else (1,):
             earlier = (goals, reached) if goals else (None, None)
             found = linprog(sign * summed, *earlier, unnoticed, np.zeros(len(legs)), bounds)
             if found.status == 0:
