@@ -67,23 +67,6 @@ def on_plane(lonlat: ArrayLike, centre: NDArray[np.float64]) -> NDArray[np.float
     return (points[1:] - points[0]) @ np.transpose([east, north])
 
 
-def simplified(lonlat: NDArray[np.float64], within: float) -> NDArray[np.float64]:
-    """Few of the line's points, through which it strays by at most `within` metres (Douglas and Peucker)."""
-    if len(lonlat) < 3:
-        return lonlat
-    points, kept, spans = on_plane(lonlat, lonlat[0]), [0], [(0, len(lonlat) - 1)]
-    while spans:
-        start, end = spans.pop()
-        chord, offsets = points[end] - points[start], points[start:end] - points[start]
-        share = np.clip(offsets @ chord / max(chord @ chord, 1e-12), 0, 1)
-        stray = distances(share[:, None] * chord, offsets)
-        if stray.max() > within:
-            spans += [(start + int(stray.argmax()), end), (start, start + int(stray.argmax()))]
-        else:
-            kept.append(end)
-    return lonlat[kept]
-
-
 def linestring(lonlat: NDArray[np.float64], decimals: int) -> str:
     """A line as well-known text, which GIS programs draw."""
     return f"LINESTRING ({', '.join(f'{x:.{decimals}f} {y:.{decimals}f}' for x, y in lonlat.tolist())})"

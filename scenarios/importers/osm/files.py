@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -173,7 +174,7 @@ class _Reader:
 
         relations, types = [], {"n": "node", "w": "way", "r": "relation"}
         for found in self._objects(RELATION):
-            tags = dict(found.tags)
+            tags = _tags(found)
             area = tags.get("type") == "multipolygon"
             # In the old style, a multipolygon's tags are on its outer way.
             drawn = area and (len(tags) == 1 or _is_line(tags) or _is_building(tags))
@@ -188,9 +189,9 @@ class _Reader:
 
         for node in self._objects(NODE, self.locations, KeyFilter("amenity", "barrier", "building")):
             if "barrier" in node.tags:
-                self.extract.barriers[node.id] = self.hours.settled(dict(node.tags))
+                self.extract.barriers[node.id] = self.hours.settled(_tags(node))
             if is_parking(node.tags) and (point := self._point(node.id, _lonlat(node.location))):
-                tags = self.hours.settled(dict(node.tags))
+                tags = self.hours.settled(_tags(node))
                 self.extract.parking.append(Feature("node", node.id, tags, point))
 
     def _read_ways(self, wanted: set[int]) -> dict[int, Way]:
@@ -200,7 +201,7 @@ class _Reader:
         members = {}
         self.locations.apply_nodes_to_ways = not self._ways_have_positions()
         for found in self._objects(WAY, self.locations):
-            tags = dict(found.tags)
+            tags = _tags(found)
             line, parking = _is_line(tags), is_parking(tags)
             if _is_building(tags):
                 self._add_building(found)
@@ -312,6 +313,12 @@ class _Reader:
             return lonlat
         near = distances(on_earth(lonlat), self.centre) <= self.radius
         return np.where(near[:, None], lonlat, np.nan)
+
+
+def _tags(found: Any) -> dict[str, str]:
+    """By their count, since osmium's own end of a list is slow."""
+    tags = found.tags
+    return dict(islice(tags, len(tags)))
 
 
 def _lonlat(location: Any) -> tuple[float, float]:

@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from parkpermit.scenarios.importers.geometry import METRES_A_MINUTE, linestring, on_plane, simplified
+from parkpermit.scenarios.importers.geometry import METRES_A_MINUTE, distances, linestring, on_earth, on_plane
 from parkpermit.scenarios.importers.osm import carriageways, passage
 from parkpermit.scenarios.importers.osm.conditions import UNREAD
 from parkpermit.scenarios.importers.osm.files import Extract, Way
@@ -27,33 +28,48 @@ def road_tables(extract: Extract, summary: Summary) -> tuple[pd.DataFrame, pd.Da
     passed = np.concatenate([[0], *(run.nodes for stretches in runs for run in stretches)])
     numbers, uses = np.unique(passed, return_counts=True)
     shared, keep_left = set(numbers[uses > 1].tolist()), _keeps_left(extract.ways)
+    cut = [[piece for run in stretches for piece in _between_junctions(run, shared)] for stretches in runs]
+    measures = _lengths_and_shapes([piece for pieces in cut for piece in pieces])
     junctions: dict[int, np.ndarray] = {}
     rows = []
-    for (way, directions), stretches in zip(ways, runs, strict=True):
-        pieces = [piece for run in stretches for piece in _between_junctions(run, shared)]
-        is_ferry = not passage.is_carriageway(way.tags)
-        labels = (
-            way.tags.get("name") or way.tags.get("ref", ""),
-            "ferry" if is_ferry else way.tags["highway"],
-        )
-        if is_ferry:
-            service = dict.fromkeys(directions, (_ferry_kmh(way, summary), np.nan))
-        else:
+    for (way, directions), pieces in zip(ways, cut, strict=True):
+        if passage.is_carriageway(way.tags):
+            facility = way.tags["highway"]
             service = _speeds_and_capacities(way, directions, keep_left, len(pieces), summary)
+        else:
+            facility, service = "ferry", dict.fromkeys(directions, (_ferry_kmh(way, summary), np.nan))
+        labels = (way.tags.get("name") or way.tags.get("ref", ""), facility)
         for piece in pieces:
-            metres, shape = piece.along()[-1], simplified(piece.lonlat, _DRAWN_WITHIN)
+            metres, shape = next(measures)
             junctions |= {piece.nodes[end]: piece.lonlat[end] for end in (0, -1)}
+            ends = str(piece.nodes[0]), str(piece.nodes[-1])
             for direction, (kmh, capacity) in service.items():
                 step = 1 if direction == "forward" else -1
-                minutes = metres / (kmh * METRES_A_MINUTE["km/h"])
-                ends = map(str, piece.nodes[[0, -1]][::step])
+                minutes = round(metres / (kmh * METRES_A_MINUTE["km/h"]), 5)
                 line = linestring(shape[::step], 5) if len(shape) > 2 else ""
-                rows.append((*ends, round(minutes, 5), capacity, *labels, round(metres, 1), way.id, line))
+                rows.append((*ends[::step], minutes, capacity, *labels, round(metres, 1), way.id, line))
     closing = {node for way, _ in ways for node in blocks.intersection(way.nodes.tolist())}
     summary.count("{n} barrier(s) close a street to cars", len(closing))
     nodes = pd.DataFrame(list(junctions.values()), columns=["lon", "lat"])
     links = pd.DataFrame(rows, columns=_LINK_COLUMNS).astype({"osm_id": str}).assign(mode="road")
     return links, nodes.assign(node=list(map(str, junctions)), x=nodes["lon"], y=nodes["lat"], through=True)
+
+
+def _lengths_and_shapes(pieces: list[Way]) -> Iterator[tuple[float, NDArray[np.float64]]]:
+    """Each piece's metres, and the few of its points that draw it."""
+    import shapely
+
+    lonlat = np.concatenate([piece.lonlat for piece in pieces])
+    piece_of = np.repeat(np.arange(len(pieces)), [len(piece.nodes) for piece in pieces])
+    points, within = on_earth(lonlat), np.diff(piece_of) == 0
+    metres = np.bincount(piece_of[1:][within], distances(points[:-1], points[1:])[within])
+    numbered = np.column_stack([on_plane(lonlat, lonlat[0]), np.arange(len(lonlat))])  # the number rides as z
+    lines = shapely.simplify(
+        shapely.linestrings(numbered, indices=piece_of), _DRAWN_WITHIN, preserve_topology=False
+    )
+    kept = shapely.get_coordinates(lines, include_z=True)[:, 2].astype(int)
+    shapes = np.split(lonlat[kept], np.cumsum(shapely.get_num_coordinates(lines))[:-1])
+    yield from zip(metres.tolist(), shapes, strict=True)
 
 
 def _speeds_and_capacities(
