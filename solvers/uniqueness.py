@@ -73,4 +73,7 @@ def _switches(found: Equilibrium, tolerance: float) -> sparse.csr_array:
         np.concatenate([getattr(part, name) for part in parts]) for name in ("row", "col", "data")
     )
     total = sparse.csr_array((amount, (row, state)), passed[0].shape)
-    return on_legs(chain, sparse.csr_array(total @ leave + one_at(arc, len(flow))))
+    switches = on_legs(chain, sparse.csr_array(total @ leave + one_at(arc, len(flow))))
+    switches.sum_duplicates()
+    # A round trip that takes no time, as through a centroid, is no alternative.
+    return switches[np.flatnonzero((switches < -1e-9).sum(axis=1))]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse.linalg import splu
 
 from parkpermit.models.arrays import Floats, Ints, totals
@@ -14,7 +15,7 @@ from parkpermit.solvers.jacobians.response import Response, Solver
 
 PATHS = "path"  # the name of such a layer, which is the lowest
 _MOST_DENSE = 2500  # resources in which any paths differ
-_NEGLIGIBLE = 1e-6  # against a diagonal of 1
+_NEGLIGIBLE = 1e-4  # of a resource's own entry on the diagonal
 
 
 def has_paths(game: Game) -> bool:
@@ -24,64 +25,49 @@ def has_paths(game: Game) -> bool:
 def has_paths_alone(game: Game) -> bool:
     """Whether nothing else is chosen."""
     chain, paths = game.chain, game.chain.layers[0]
-    return (
-        has_paths(game)
-        and paths.arcs.start == 0
-        and len(chain.tail) - paths.arcs.stop == chain.states - paths.states.stop
-    )
+    one_arc_each = len(chain.tail) - paths.arcs.stop == chain.states - paths.states.stop
+    return has_paths(game) and paths.arcs.start == 0 and one_arc_each
 
 
 class _Detours(NamedTuple):
-    """The paths that are not their trip's first, with the legs of both."""
+    """The paths that are not their trip's first. Many trips share one difference from that first path."""
 
     arc: Ints
     trip: Ints
-    difference: sparse.csr_array  # [detour, leg]
+    difference: Ints  # a row of the two matrices
+    used: sparse.csr_array  # [difference, resource]
+    faced: sparse.csr_array
 
 
 class PathResponse(Response):
     """Of the lowest layer alone, with the number of people on each trip held."""
 
     def __init__(self, game: Game, loading: Loading, flow: Floats, faces: sparse.csr_array) -> None:
-        resources, layer = game.resources, game.chain.layers[0]
-        detours = game.derived("detours", lambda: _detours(game))
-        used = game.derived("used by detours", lambda: detours.difference @ resources.uses.T)
-        if faces is not resources.faces:
-            faced = detours.difference @ faces.T
-        elif resources.symmetric:
-            faced = used
+        if faces is game.resources.faces:
+            detours = game.derived("detours", lambda: _detours(game, faces))
         else:
-            faced = game.derived("faced by detours", lambda: detours.difference @ faces.T)
-        # Scale times flow times the covariance of the detours: diag(w) - w chance', trip by trip.
-        weight, chance = (loading.chain.arc_scale * flow)[detours.arc], loading.chance[detours.arc]
-        count = np.arange(len(weight))
-        mean = sparse.csr_array((chance, (detours.trip, count)), (len(layer.starts), len(weight))) @ faced
-        self._matrix = sparse.csr_array(used.T @ (sparse.diags_array(weight) @ (faced - mean[detours.trip])))
+            detours = _detours(game, faces)
+        self._symmetric = detours.faced is detours.used
+        # Scale times flow times the covariance of the detours: diag(weight) - weight chance', trip by trip.
+        weight = loading.chain.arc_scale[detours.arc] * flow[detours.arc]
+        cells, differences = (detours.trip, detours.difference), detours.used.shape[0]
+        shape = len(game.chain.layers[0].starts), differences
+        weights, chances = (sparse.csr_array((part, cells), shape) for part in (weight, loading.chance[detours.arc]))
+        covariance = sparse.diags_array(totals(detours.difference, weight, differences)) - weights.T @ chances
+        self._matrix = sparse.csr_array(detours.used.T.tocsr() @ (covariance.tocsr() @ detours.faced))
         self.diagonal = np.maximum(self._matrix.diagonal(), 0.0)
 
     def fall(self, rise: Floats, transposed: bool = False) -> Floats:
         return rise @ self._matrix if transposed else self._matrix @ rise
 
     def solver(self, own: Floats, unit: Floats, accuracy: float, transposed: bool) -> Solver:
-        entries = self._matrix.tocoo()
-        value = unit[entries.row] * entries.data * unit[entries.col]
-        size = totals(entries.row, np.abs(value), len(own)) + totals(entries.col, np.abs(value), len(own))
-        coupled = size > _NEGLIGIBLE * own
-        kept, number, count = (
-            coupled[entries.row] & coupled[entries.col],
-            np.cumsum(coupled) - 1,
-            int(coupled.sum()),
-        )
-        block = sparse.coo_array(
-            (value[kept], (number[entries.row[kept]], number[entries.col[kept]])), (count, count)
-        )
-        if count <= _MOST_DENSE:
-            solve = dense_solver(block.toarray(), own[coupled], transposed)
-        else:
-            factors = splu(
-                (block + sparse.diags_array(own[coupled])).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.001
-            )
-            solve = lambda right: factors.solve(right, "T" if transposed else "N")  # noqa: E731
+        matrix = self._matrix
+        row, column = np.repeat(np.arange(len(own)), np.diff(matrix.indptr)), matrix.indices
+        value = unit[row] * matrix.data * unit[column]
+        coupled = totals(row, np.abs(value), len(own)) + totals(column, np.abs(value), len(own)) > _NEGLIGIBLE * own
+        kept, number, count = coupled[row] & coupled[column], np.cumsum(coupled) - 1, int(coupled.sum())
+        block = sparse.coo_array((value[kept], (number[row[kept]], number[column[kept]])), (count, count))
+        solve = self._factored(block, own[coupled], transposed)
 
         def solved(right: Floats) -> Floats:
             answer = right / own
@@ -90,11 +76,33 @@ class PathResponse(Response):
 
         return solved
 
+    def _factored(self, block: sparse.coo_array, own: Floats, transposed: bool) -> Solver:
+        if len(own) > _MOST_DENSE:
+            factors = splu((block + sparse.diags_array(own)).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.001)
+            return lambda right: factors.solve(right, "T" if transposed else "N")
+        if self._symmetric and len(own):
+            whole = block.toarray()
+            whole.flat[:: len(own) + 1] += own
+            cholesky, failed = dpotrf(whole.T, lower=True, clean=False, overwrite_a=True)
+            if not failed:
+                return lambda right: dpotrs(cholesky, right, lower=True)[0]
+        return dense_solver(block.toarray(), own, transposed)
 
-def _detours(game: Game) -> _Detours:
-    chain, layer = game.chain, game.chain.layers[0]
+
+def _detours(game: Game, faces: sparse.csr_array) -> _Detours:
+    chain, layer, uses = game.chain, game.chain.layers[0], game.resources.uses
     later = np.flatnonzero(np.diff(layer.tail, prepend=-1) == 0)
     trip, legs = layer.tail[later], chain.leg[layer.arcs]
-    columns = np.column_stack([legs[layer.starts[trip]], legs[later]]).ravel()
-    entries = np.tile([-1.0, 1.0], len(later)), columns, 2 * np.arange(len(later) + 1)
-    return _Detours(layer.arcs.start + later, trip, sparse.csr_array(entries, (len(later), chain.legs)))
+
+    def differences(by_leg: sparse.csr_array) -> sparse.csr_array:
+        by_path = by_leg.T.tocsr()
+        return by_path[legs[later]] - by_path[legs[layer.starts[trip]]]
+
+    symmetric = faces is game.resources.faces and game.resources.symmetric
+    used = differences(uses)
+    faced = used if symmetric else differences(faces)
+    # Equal differences have equal sums under any weights, and under random ones no others do.
+    weights = np.random.default_rng(0).random((2, uses.shape[0]))
+    _, example, difference = np.unique(used @ weights[0] + faced @ weights[1], return_index=True, return_inverse=True)
+    used = used[example]
+    return _Detours(layer.arcs.start + later, trip, difference, used, used if symmetric else faced[example])

@@ -26,7 +26,7 @@ _FIRST_SCALE, _HIGHEST_SCALE = E("S0", 15.0), E("SMAX", 1e7)  # times the cost o
 _GROWTH = E("GROW", 3.0)
 _SHARPNESS = E("SH", 1.0)  # the scale, at most, times the mean person's regret
 _NEW_CHANCE = E("NEW", 0.02)
-_MARGIN = 0.2  # of the tolerances
+_MARGIN = 0.5  # of the tolerances
 
 
 class _Regrets(NamedTuple):
