@@ -9,14 +9,16 @@ from parkpermit.models.equilibrium.game import Game
 from parkpermit.models.equilibrium.loading import Loading
 from parkpermit.solvers.mixing import Anderson
 from parkpermit.solvers.newton.budget import Budget
-from parkpermit.solvers.newton.step import Iterate, Stage, descent, direction
+from parkpermit.solvers.newton.step import Iterate, Stage, descent, direction, path
 from parkpermit.solvers.response import Response, is_small
 
 _AIM = 1e-4  # of the tolerance: the last steps are cheap, and prices need them
 _LARGE_AIM = 1e-2  # in a town they are not cheap
 _GENTLE = 15.0  # a scale times the cost of a trip, up to which a cold start is easy
 _GENTLEST = 1e-9  # of the sharpest scale
+_LEAST_GROWTH = 1.04  # of the cap, from stage to stage
 _STAGE_STEPS = 40
+_PATIENCE = 5  # steps without a lower residual
 _MOST_TOLL_ROUNDS = 60
 _WORTH_KEEPING = 8  # a Jacobian that cuts the residual by this factor is used again
 _WORTH_KEEPING_WITHOUT_ROUTES = 3  # with no roads to load, a step costs far less than a Jacobian
@@ -57,7 +59,7 @@ class Newton:
                 return True
             unknowns = point.unknowns
         while True:
-            stage_cap = np.inf if 2 * cap >= sharpest else cap
+            stage_cap = np.inf if np.sqrt(growth) * cap >= sharpest else cap
             if not (stage_cap == np.inf and point.stage.exact and point.unknowns is unknowns):
                 point = self._with_upper_solved(self._finite_point(stage_cap, unknowns))
             if self._converge(point):
@@ -74,9 +76,8 @@ class Newton:
                 cap = min(cap, sharpest) / 8
                 if cap < _GENTLEST * sharpest:
                     return False
-            elif growth > 1.5:
-                growth = np.sqrt(growth)
-                cap = min(solved_cap * growth, sharpest / 2.01)
+            elif (growth := np.sqrt(min(growth, point.stage.sharpest / solved_cap))) > _LEAST_GROWTH:
+                cap = solved_cap * growth
             else:
                 return False
 
@@ -141,8 +142,9 @@ class Newton:
     def _converge(self, point: Iterate, response: Response | None = None) -> bool:
         """`response` is a Jacobian from nearby. One is kept for as long as it cuts the residual fast."""
         stage, tolerance = point.stage, self.budget.settings.tolerance
-        reach, lowest, roughest = 0.5 * self.trip_cost(point), point.norm, 0.1
-        self.latest, recent = point, None
+        reach, roughest = 0.5 * self.trip_cost(point), 0.1
+        self.latest = best = point
+        recent, wandered, crawled = None, 0, 0
         for _ in range(_STAGE_STEPS):
             size = max(float(point.use.max(initial=0.0)), 1e-300)
             final = stage.exact and stage.chain.routes
@@ -151,16 +153,24 @@ class Newton:
                 return True
             if point.overfull.any():
                 return False
+            if wandered == _PATIENCE and not self.game.resources.symmetric:
+                # With no true potential its steps can go round in circles, so now the residual must fall.
+                point, response, reach = best, None, 4 / stage.sharpest
+            strict = wandered >= _PATIENCE and not self.game.resources.symmetric
             self.budget.count(point)
             stale = response is not None
             response = response or point.response(self.dense, recent)
             iterative = response.iterative
             accuracy = min(max(np.sqrt(point.residual / size), 1e-4), roughest) if iterative else 0.0
             accuracy = max(accuracy, 0.3 * aim / point.norm * iterative)
-            found, length = self._search(point, direction(point, response, reach, accuracy), lowest, stale)
+            step = path(point, response, direction(point, response, reach, accuracy))
+            found, length = self._search(point, step, best.norm, stale, strict)
             gain = point.norm / max(found.norm, 1e-300) if found else 0.0
             if gain < 2 and not stale and stage.exact and point.residual <= 0.1 * tolerance:
                 return True  # rounding allows no better
+            crawled = crawled + 1 if strict and gain < 1.02 else 0
+            if crawled == _PATIENCE:
+                return False
             if found is None and not stale and accuracy <= _FINEST:
                 return False
             recent = response if gain >= 20 else None
@@ -171,20 +181,24 @@ class Newton:
             if found is not None:
                 reach = reach * 2 if length == 1 else max(reach * max(length, 0.25), 1 / stage.sharpest)
                 self.latest = point = found
-                lowest = min(lowest, point.norm)
+            wandered = 0 if point.norm < best.norm and not strict else wandered + 1
+            best = min(best, point, key=lambda one: one.norm)
         return False
 
     def _search(
-        self, point: Iterate, step: Floats, lowest: float, once: bool
+        self, point: Iterate, step: Callable[[float], Floats], lowest: float, once: bool, strict: bool
     ) -> tuple[Iterate | None, float]:
         """Backtracks until the residual is the lowest yet by a margin, or the potential falls."""
         # Near endless circling the potential is only a logarithmic barrier, and would let flows explode.
         most = 3 * max(point.norm, float(np.linalg.norm(point.use)))
         length = 1.0
         for _ in range(1 if once else 20):
-            trial = point.stage.point(self.game.bounded(point.unknowns + length * step), point.loading)
+            trial = point.stage.point(step(length), point.loading)
             shrink = 0.3
-            if trial is not None and trial.norm <= most:
+            if trial is not None and strict:
+                if trial.norm <= (1 - 1e-3 * length) * point.norm:
+                    return trial, length
+            elif trial is not None and trial.norm <= most:
                 if trial.norm <= 0.5 * lowest:
                     return trial, length
                 change, estimate = descent(point, trial)

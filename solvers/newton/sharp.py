@@ -65,11 +65,12 @@ class Proximal:
         trip_cost = self._trip_cost(unknowns)
         scale, gap = _FIRST_SCALE / trip_cost * (100 if remembers else 1), 1.0
         highest_price = 10 * trip_cost
+        centred_yet = remembers
         for number in range(_MOST_ROUNDS):
             # Until the paths around a limit are found, nothing but a ceiling bounds its price.
             ceiling = np.minimum(game.limits.ceiling, game.limits.floor + highest_price)
             capped = replace(game, limits=replace(game.limits, ceiling=ceiling))
-            solved = self._round(capped, scale, unknowns, gap, cold=number == 0 and start is None)
+            solved = self._round(capped, scale, unknowns, gap, cold=not centred_yet)
             point = self.latest
             try:
                 regrets = self._regrets(point)
@@ -87,9 +88,9 @@ class Proximal:
                 if len(self.restricted.trip) <= before:
                     if point.overfull.any() or scale * trip_cost < 1:
                         return False
-                    scale /= 10
+                    scale /= 4
                 continue
-            unknowns, gap = point.unknowns, regrets.gap
+            unknowns, gap, centred_yet = point.unknowns, regrets.gap, True
             prices = game.resources.prices
             miss = np.abs(game.limits.miss(unknowns[prices], point.use[prices])).max(initial=0.0)
             if (
@@ -99,7 +100,7 @@ class Proximal:
                 return True
             if ((unknowns[prices] >= ceiling) & (ceiling < game.limits.ceiling)).any():
                 highest_price *= 4
-            least = _NEW_CHANCE
+            least = float(np.clip(E("LG",1e9) * gap, E("LMIN",1e-4), _NEW_CHANCE))
             centred = self.restricted.centred_on(point.loading.chance, regrets.upper_arcs, least)
             self.restricted = centred.with_paths(regrets.tree, regrets.trips, least)
             matched = _SHARPNESS / max(regrets.per_person, 1e-300)
@@ -111,6 +112,8 @@ class Proximal:
         restricted, tolerance = self.restricted.game(game, scale), self.budget.settings.tolerance
         people = float(game.arrivals.sum())
         rough = E("ROUGH", 1e-2) * gap * people if gap > E("FIN", 5) * self.budget.settings.gap else 0.0
+        room = game.delays.pole[game.delays.poles] / game.delays.crowding(unknowns[game.resources.loads])
+        rough = min(rough, 0.1 * room.min(initial=np.inf))  # near a pole a few cars move the time far
         run = Newton(restricted, self.budget, self.suffered, max(rough, 1e-2 * tolerance))
         try:
             solved = (
@@ -125,11 +128,10 @@ class Proximal:
         return self._search.tree(leg_cost.take(self.game.chain.leg[self._arcs]))
 
     def _trip_cost(self, unknowns: Floats) -> float:
-        """The typical size of a cost."""
-        game = self.restricted.game(self.game, 1e9 / self.game.resources.per_minute)
+        """The typical size of a cost: its mean, were people to choose by their priors alone."""
+        game = self.restricted.game(self.game, 1e-6 / self.game.resources.per_minute)
         _, point = game.with_finite_costs(unknowns, Stage(game).point)
-        classes = game.chain.classes.states
-        mean = game.arrivals[classes] @ np.abs(point.loading.logsum[classes]) / (game.arrivals.sum() or 1.0)
+        mean = point.leg_flow @ np.abs(point.loading.cost) / (game.arrivals.sum() or 1.0)
         return max(float(mean), self.game.resources.per_minute)
 
     def _regrets(self, point: Iterate) -> _Regrets:

@@ -4,6 +4,7 @@ The unknowns are the loads and the prices. Each load must equal the use that is 
 each price must be complementary to its limit's slack.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -178,6 +179,25 @@ def in_unknowns(
     step[loads] = ((left + response.diagonal * rise) / (damping + slope * response.diagonal))[loads]
     step[loads] *= game.delays.effective_per_load(point.unknowns[loads])
     return step
+
+
+def path(point: Iterate, response: Response, step: Floats) -> Callable[[float], Floats]:
+    """The unknowns after each share of a step.
+
+    Where a time near its pole moves hardly anybody, its load follows the use. A fall in that load is then
+    taken straight, for in the effective load it would overshoot by far.
+    """
+    game, poles = point.stage.game, point.stage.game.delays.poles
+    is_flat = np.add(*point.slopes)[poles] * response.diagonal[poles] < 1
+    chosen = is_flat & (step[poles] < 0)
+    falling, crowding = poles[chosen], game.delays.crowding(point.unknowns)[chosen]
+
+    def after(share: float) -> Floats:
+        change = share * step
+        change[falling] /= 1 - change[falling] / (game.delays.pole[falling] * crowding)
+        return game.bounded(point.unknowns + change)
+
+    return after
 
 
 def descent(start: Iterate, end: Iterate) -> tuple[float, float]:
