@@ -21,6 +21,7 @@ from parkpermit.scenarios.permits import allocation_in_force, fit_to_room, permi
 from parkpermit.scenarios.reading.columns import if_meant
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.settings import Settings, parse_settings, stated_format
+from parkpermit.scenarios.day import idle_remedy
 from parkpermit.scenarios.table_set import GivenTables, TableSet, check_table_set
 
 GivenSettings = Mapping[str, Any] | Settings | None
@@ -171,6 +172,8 @@ def _notices_of(tables: TableSet, settings: Settings) -> list[str]:
     named = [
         if_meant(label) for name in tables.checked for label in named_labels(settings, tables.checked, name)
     ]
+    if any(group.shift_hours for group in settings.groups.values()):
+        named.append(idle_remedy(tables["demand"]))  # people may choose a period that nobody wishes for
     return [notice for notice in tables.notices if not notice.endswith(tuple(named))]
 
 

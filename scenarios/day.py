@@ -156,9 +156,12 @@ def _check_idle_periods(demand: Table, periods: Table, log: InputLog) -> None:
     if idle.any():
         log.notices.append(
             f"{periods.source.place(int(np.argmax(idle)))}: nobody is present in "
-            f"{some_of(quoted(names[t]) for t in np.flatnonzero(idle))}; "
-            f"check the columns 'period' and 'until' of {demand.source.name}"
+            f"{some_of(quoted(names[t]) for t in np.flatnonzero(idle))}; {idle_remedy(demand)}"
         )
+
+
+def idle_remedy(demand: Table) -> str:
+    return f"check the columns 'period' and 'until' of {demand.source.name}"
 
 
 def _note_misnamed_stays(demand: Table, names: tuple[str, ...], log: InputLog) -> None:

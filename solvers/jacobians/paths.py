@@ -52,7 +52,9 @@ class PathResponse(Response):
         weight = loading.chain.arc_scale[detours.arc] * flow[detours.arc]
         cells, differences = (detours.trip, detours.difference), detours.used.shape[0]
         shape = len(game.chain.layers[0].starts), differences
-        weights, chances = (sparse.csr_array((part, cells), shape) for part in (weight, loading.chance[detours.arc]))
+        weights, chances = (
+            sparse.csr_array((part, cells), shape) for part in (weight, loading.chance[detours.arc])
+        )
         covariance = sparse.diags_array(totals(detours.difference, weight, differences)) - weights.T @ chances
         self._matrix = sparse.csr_array(detours.used.T.tocsr() @ (covariance.tocsr() @ detours.faced))
         self.diagonal = np.maximum(self._matrix.diagonal(), 0.0)
@@ -64,7 +66,9 @@ class PathResponse(Response):
         matrix = self._matrix
         row, column = np.repeat(np.arange(len(own)), np.diff(matrix.indptr)), matrix.indices
         value = unit[row] * matrix.data * unit[column]
-        coupled = totals(row, np.abs(value), len(own)) + totals(column, np.abs(value), len(own)) > _NEGLIGIBLE * own
+        coupled = (
+            totals(row, np.abs(value), len(own)) + totals(column, np.abs(value), len(own)) > _NEGLIGIBLE * own
+        )
         kept, number, count = coupled[row] & coupled[column], np.cumsum(coupled) - 1, int(coupled.sum())
         block = sparse.coo_array((value[kept], (number[row[kept]], number[column[kept]])), (count, count))
         solve = self._factored(block, own[coupled], transposed)
@@ -78,7 +82,9 @@ class PathResponse(Response):
 
     def _factored(self, block: sparse.coo_array, own: Floats, transposed: bool) -> Solver:
         if len(own) > _MOST_DENSE:
-            factors = splu((block + sparse.diags_array(own)).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.001)
+            factors = splu(
+                (block + sparse.diags_array(own)).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.001
+            )
             return lambda right: factors.solve(right, "T" if transposed else "N")
         if self._symmetric and len(own):
             whole = block.toarray()
@@ -103,6 +109,8 @@ def _detours(game: Game, faces: sparse.csr_array) -> _Detours:
     faced = used if symmetric else differences(faces)
     # Equal differences have equal sums under any weights, and under random ones no others do.
     weights = np.random.default_rng(0).random((2, uses.shape[0]))
-    _, example, difference = np.unique(used @ weights[0] + faced @ weights[1], return_index=True, return_inverse=True)
+    _, example, difference = np.unique(
+        used @ weights[0] + faced @ weights[1], return_index=True, return_inverse=True
+    )
     used = used[example]
     return _Detours(layer.arcs.start + later, trip, difference, used, used if symmetric else faced[example])

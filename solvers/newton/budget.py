@@ -14,7 +14,7 @@ from parkpermit.solvers.settings import SolverSettings
 
 class NewtonOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
-    max_iter: PositiveInt = 600
+    max_iter: PositiveInt | None = None
     jacobian: Literal["auto", "dense", "matrix-free"] = "auto"
 
 
@@ -23,7 +23,8 @@ class OutOfBudget(Exception):
 
 
 class Budget:
-    def __init__(self, settings: SolverSettings) -> None:
+    def __init__(self, settings: SolverSettings, iterations: int = 600) -> None:
+        """`iterations` is the most, unless the options say otherwise."""
         self.settings, self.iterations = settings, 0
         self.deadline = time.monotonic() + (settings.time_limit or np.inf)
         try:
@@ -34,9 +35,10 @@ class Budget:
                 "and jacobian (auto, dense or matrix-free)."
                 for fault in error.errors()
             ) from None
+        self._most = self.options.max_iter or iterations
 
     def count(self, point: Iterate) -> None:
-        if self.iterations >= self.options.max_iter:
+        if self.iterations >= self._most:
             raise OutOfBudget("iteration limit")
         if time.monotonic() > self.deadline:
             raise OutOfBudget("time limit")

@@ -16,7 +16,7 @@ from parkpermit.solvers.settings import SolverSettings
 
 def solve_reduced(problem: Problem, settings: SolverSettings, start: Equilibrium | None = None) -> Solution:
     """The best point found, converged or not: the caller checks it."""
-    budget, resources = Budget(settings), problem.resources
+    budget, resources = Budget(settings, 3000 if problem.chain.is_sharp else 600), problem.resources
     suffered = resources.worth if problem.tolled else None
     method = (Proximal if problem.chain.is_sharp else Newton)(problem, budget, suffered)
     with np.errstate(all="ignore"):
