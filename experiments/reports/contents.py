@@ -44,7 +44,8 @@ def with_currency(label: str, scenario: Scenario) -> str:
 
 def is_own_baseline(result: "Result") -> bool:
     same_policy = result.policy == result.scenario.settings.policy.baseline
-    return same_policy and not result.changed and not result.against
+    changed_by_hand = result.changed and not result.scenario.settings.variants
+    return same_policy and not changed_by_hand and result.against is None
 
 
 def gain_names(scenario: Scenario) -> list[str]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from parkpermit.errors import some_of
 from parkpermit.experiments.measures import formatted
 from parkpermit.experiments.reports.contents import holders_are_barred, is_own_baseline, with_currency
 from parkpermit.experiments.reports.names import baseline_name, mode_name
@@ -43,7 +44,8 @@ def first_screen(results: Results) -> FirstScreen:
     rivals = {name: result for name, result in results.items() if not is_own_baseline(result)}
     if len(rivals) > 1:  # the optimum is a yardstick, and no choice
         rivals = {name: result for name, result in rivals.items() if result.policy != "optimum"}
-    ranked = sorted(rivals, key=lambda name: -np.nan_to_num(rivals[name].social_welfare or 0.0))
+    gains = pd.Series({name: result.social_welfare for name, result in rivals.items()}, dtype=float)
+    ranked = gains.sort_values(ascending=False).index
     winners = [names[0] for names in most_welfare(rivals) if names]
     chosen = list(dict.fromkeys([*winners, *ranked]))[:_MOST_RIVALS]
     shown = {name: result for name, result in rivals.items() if name in chosen}
@@ -61,8 +63,11 @@ def first_screen(results: Results) -> FirstScreen:
     note = _span(first)
     if len(shown) < len(rivals):
         note += f" These are the best {len(shown)} of {len(rivals)} policies; the tables below have all."
+    ranked_rivals = {name: result for name, result in rivals.items() if pd.notna(gains[name])}
+    if ranked_rivals and (unranked := [f"“{name}”" for name in rivals if name not in ranked_rivals]):
+        note += f" The verdict leaves out {some_of(unranked)}, whose gain is not known."
     leader = rivals[chosen[0]] if chosen else first
-    return FirstScreen((_finding(rivals, first), _grounds(leader)), tables, note)
+    return FirstScreen((_finding(ranked_rivals or rivals, first), _grounds(leader)), tables, note)
 
 
 def _finding(rivals: Results, first: "Result") -> str:
@@ -170,7 +175,8 @@ def _money(columns: Results, judged: Results, title: str, days: float) -> Titled
         title += f", in {multiple}"
     note = ""
     if days == 1:
-        note = "Revenue below 0 is paid out."
+        unknown = any(result.revenue is None for result in columns.values())
+        note = "A dash: it is not known of this changed model." if unknown else "Revenue below 0 is paid out."
     if days == 1 and judged:
         note += (
             " Net gain is people's gains plus the change in revenue, where the spaces in full lots are "

@@ -18,6 +18,7 @@ from parkpermit.experiments.reports.first_screen import first_screen
 from parkpermit.experiments.reports.kinds import view_of
 from parkpermit.experiments.reports.names import in_plain_words
 from parkpermit.experiments.reports.page import Report
+from parkpermit.models.variants import VARIANTS
 from tests.cases import DATA, case, edited
 
 CAMPUS = DATA / "campus"
@@ -79,6 +80,18 @@ def test_of_many_policies_the_first_screen_keeps_the_winner_under_each_reading()
     assert list(screen.tables["travel"].frame) == ["No sharing", "distance-credits", "booking", "permits"]
     assert "“permits” gains 488 EUR" in screen.verdict[0] and "“booking” gains 200 EUR" in screen.verdict[0]
     assert "best 3 of 4" in screen.note
+
+
+def test_unknown_gains_give_no_verdict(monkeypatch):
+    def crowding(model):
+        model.potential.expr += 0.01 * sum(flow**2 for flow in model.link_flow.values())
+
+    monkeypatch.setitem(VARIANTS, "crowding", None)
+    pp.register_variant("crowding", crowding)
+    compared = pp.compare(case("corner", variants__crowding={}), policies=["none", "permits"])
+    screen = screen_of(compared)
+    assert screen.verdict[0].startswith("There is no verdict") and "model.account" in screen.verdict[0]
+    assert set(screen.tables["money_a_day"].frame.loc["All revenue"]) == {"-"}
 
 
 def test_what_is_paid_out_is_not_hidden_by_fares():

@@ -70,7 +70,9 @@ def difference_map(
     most = _MOST_LOTS_NAMED if key else _MOST_LOTS_NAMED // 2
     for lot, point in list(zip(lots[named].itertuples(), points[named], strict=True))[:most]:
         fate = " (gone)" if pd.isna(lot.row) else " (new)" if pd.isna(lot.row_before) else ""
-        labels.add(f"{literal(lot.label, 40 if key else 28)}{fate}: {lot.change:+,.{int(biggest < 10)}f}", point)
+        labels.add(
+            f"{literal(lot.label, 40 if key else 28)}{fate}: {lot.change:+,.{int(biggest < 10)}f}", point
+        )
     if key:
         sheet.legend()
     return sheet.ax
