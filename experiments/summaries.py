@@ -26,7 +26,7 @@ def all_alike(rows: np.ndarray) -> bool:
 
 def is_a_later_row(name: str) -> bool:
     """Whether it is a quantity that the comparisons of 0.2 did not have."""
-    return name in QUANTITIES and QUANTITIES[name] not in RELEASED_ROWS
+    return name in QUANTITIES and all(name != row.name for row in RELEASED_ROWS)
 
 
 def released_first(columns: Iterable[str]) -> list[str]:

@@ -234,6 +234,8 @@ def test_a_registered_quantity_is_everywhere():
     assert "At the deck" in compared.formatted().index
     assert pp.sweep(corner, "policy.permits", [100]).table["deck"][0] == pytest.approx(cars, abs=1e-3)
     bands = pp.uncertainty(corner, "lots.deck.fee=1:3", draws=2)
+    columns = list(bands.draws)
+    assert columns.index("street_occupancy") < columns.index("reason") < columns.index("deck")
     assert "deck" in set(bands.bands["measure"]) & set(bands.wins["measure"])
     best = pp.optimize(corner, "deck", vary="lots.deck.fee=1:20", require="deck>=1", budget=6, verify=False)
     assert best.design["lots.deck.fee"] < 12 and best.value > cars
