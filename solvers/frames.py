@@ -45,12 +45,11 @@ def lots_table(equilibrium: Equilibrium) -> pd.DataFrame:
     return table if solution.tolls is None else table.assign(toll=_tolls(equilibrium, SEARCH, "lots").ravel())
 
 
-def classes_table(equilibrium: Equilibrium, gains: bool = True) -> pd.DataFrame:
-    """Without `gains`, benefit and surplus are left blank, and the baseline is not solved."""
+def classes_table(equilibrium: Equilibrium) -> pd.DataFrame:
     accounts, network = equilibrium.accounts, equilibrium.problem.network
     row, second = np.nonzero(accounts.users[:, ::-1] > 0)
     classes = row, 1 - second  # a row's holders come first
-    gains = gains and not isinstance(accounts.baseline, str)
+    gains = not isinstance(accounts.baseline, str)
     people = dict(zip(network.modes.names, accounts.mode_users[classes].T, strict=True))
     periods = np.array(network.periods, object)
     return pd.DataFrame(

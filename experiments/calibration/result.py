@@ -12,6 +12,7 @@ from parkpermit.failures import CONVERGED
 from parkpermit.models import CostFunctions
 from parkpermit.results import BaseResult
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.conditions import numbers
 from parkpermit.solvers import Result
 
 ESTIMATES, COVARIANCE = "estimates.csv", "covariance.csv"
@@ -123,5 +124,6 @@ def cells_digest(scenario: Scenario, key: str) -> str:
     if not key.endswith(".factor"):
         return ""
     table, *_, column, _ = key.split(".")
-    cells = np.nan_to_num(scenario.column(table, column), nan=-1.0)
+    cells = scenario.column(table, column) if column == "permits" else numbers(scenario, table, column)
+    cells = np.nan_to_num(cells, nan=-1.0)
     return hashlib.sha256(cells.astype("<f8").tobytes()).hexdigest()[:16]

@@ -191,6 +191,13 @@ def test_a_constant_for_each_lot_and_the_scenario_s_own_modes(monkeypatch):
     assert not any("whole solves" in notice for notice in found.notices)
 
 
+def test_a_factor_on_a_column_that_a_rule_names():
+    campus = load(DATA / "campus", with_files=[DATA / "campus" / "variants" / "fuel-and-levy.toml"])
+    truth = {"lots.all.dislike.factor": 1.5}
+    found = calibrate(campus, counts_of(solve(campus.with_settings(truth), "reduced"), links=2), list(truth))
+    assert found.summary()["estimates"] == pytest.approx(truth, rel=1e-4)
+
+
 def test_both_ways_to_the_slopes_give_the_same_errors(block, counts, monkeypatch):
     free, covariances = ["lots.kerb.fee", "demand.visitor.users.factor", "links.road.capacity.factor"], []
     for observations_for_a_key in (0, 1000):
