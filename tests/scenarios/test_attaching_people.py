@@ -239,7 +239,9 @@ def test_walking_cycling_and_a_running_cost(town):
     groups, rule = made.settings.groups, made.settings.rules["running_cost"]
     assert groups["staff"].modes == ("booked", "cruise", "walking", "cycling")
     assert groups["staff"].mode_penalty == {"cycling": 12} and groups["traffic"].modes == ("drive",)
-    assert (rule.cost, rule.rate, rule.account, rule.unless) == (0.2, "km", "loss", {"group": ("traffic",)})
+    assert (rule.cost, rule.rate, rule.account, rule.unless) == (0.2, "km", "loss", {})
+    busy = test_attaching.study(settings=STAFF, running_cost=0.2)
+    assert busy.settings.rules["running_cost"].unless == {"group": ("traffic",)}
     keen = {"groups.keen": {"value_of_time": 9, "internal": True, "modes": ["cycling"]}}
     made = study(town, people[:1].assign(group="keen"), settings=STAFF | keen, cycling=True)
     assert "cycling" not in made.settings.groups["staff"].modes

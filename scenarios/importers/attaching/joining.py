@@ -133,7 +133,9 @@ def attach(
         log.raise_errors()
     groups = [name for name, group in study.groups.items() if not _is_through_traffic(name, network, study)]
     study = _changed(study, modes.offered(study, asked, groups, log))
-    study = _changed(study, modes.running_cost(study, running_cost, groups))
+    travelling = {*network.column("demand", "group"), *tables["demand"].frame["group"]}
+    through = [name for name in study.groups if name in travelling and name not in groups]
+    study = _changed(study, modes.running_cost(study, running_cost, through))
     places = tables["destinations"].frame
 
     with stage("Joining the lots to roads and destinations"):

@@ -72,14 +72,14 @@ def offered(
     return changes
 
 
-def running_cost(settings: Settings, cost: float | None, groups: list[str]) -> dict[str, object]:
-    """Through traffic is left out, as its costs are minutes and not money."""
+def running_cost(settings: Settings, cost: float | None, through: list[str]) -> dict[str, object]:
+    """The groups of `through` traffic are left out, as their costs are minutes and not money."""
     if cost is None:
         return {}
     if "running_cost" in settings.rules:
         raise InputError("the settings have [rules.running_cost] already; drop that, or --running-cost")
     rule = {"on": "link", "where": {"link_mode": "road"}, "cost": cost, "rate": "km", "account": "loss"}
-    if through := [name for name in settings.groups if name not in groups]:
+    if through:
         rule["unless"] = {"group": through}
     return {"rules.running_cost": rule}
 
