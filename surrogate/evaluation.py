@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -77,6 +77,13 @@ class Evaluator(ABC):
         """The settings for solves that are always of the formulation `reduced`."""
         own = self.settings
         return own if self.formulation == REDUCED else SolverSettings(tolerance=own.tolerance, gap=own.gap)
+
+    @property
+    def algebraic(self) -> SolverSettings:
+        """The settings for solving a Pyomo model."""
+        return (
+            replace(self.settings, name="ipopt", options={}) if self.formulation == REDUCED else self.settings
+        )
 
     @property
     def baseline_policy(self) -> str:

@@ -56,7 +56,7 @@ def optimize(
             `revenue`, `gini`, `social_cost` or `total_cost`; `min:` or `max:` before any number of the
             summary; a registered name; or a function of a result, which is minimised.
         method: `kriging`, `rbf`, `ga`, `perturbation`, a registered name, or a factory as for
-            `register_method`. For allocations also `exchange` and `mpec`, and for designs `gradient`. By
+            `register_method`. For allocations also `exchange`, for designs `gradient`, and for both `mpec`. By
             default `gradient` for more than six keys that are all real, and else `kriging`.
         budget: The most allocations or designs to solve; by default 600, or 2,000 for `gradient`.
         seed: Of the search's random numbers.
@@ -77,6 +77,7 @@ def optimize(
             design. By default the scenario's own allocation is scaled to the design's permits.
         scheduler: The address of a Dask scheduler, whose workers then solve the batches.
         starts: From how many designs `gradient` descends; by default 6, or 1 for over 30 keys.
+            For `mpec` with `vary` it is 3.
         against: The scenario from which gains are measured. The search leaves it as it is.
 
     Raises:

@@ -93,7 +93,7 @@ def add_class_costs(model: Model) -> None:
             == sum(m.chance[arc] * onward(arc) for arc in layout.points[point].arcs_out)
         ),
     )
-    _add_endowments(model)
+    add_endowments(model)
     for name, value in (("class_cost", model.expected_cost), ("class_logsum", model.logsum)):
         net = {who: value[who] - model.endowment[who] for who in model.classes}
         model.add_component(name, pyo.Expression(model.classes, initialize=net))
@@ -102,7 +102,7 @@ def add_class_costs(model: Model) -> None:
     )
 
 
-def _add_endowments(model: Model) -> None:
+def add_endowments(model: Model) -> None:
     """endowment[class] = the sum over markets of  given * price.  An idle market is at its floor."""
     problem = model.layout.problem
     first, prices = problem.resources.prices.start, problem.limits.floor.tolist()

@@ -12,7 +12,7 @@ from parkpermit.errors import InputError
 from parkpermit.models.formulations.kinds import Model
 from parkpermit.models.formulations.pyomo_private import sides_of
 
-_CORRECTIONS = ("last_minutes", "curve_error", "slope_error", "last_queue")  # every solve sets these itself
+CORRECTIONS = ("last_minutes", "curve_error", "slope_error", "last_queue")  # every solve sets these itself
 _INERT = (pyo.Set, pyo.RangeSet, pyo.Block, pyo.Suffix)
 
 
@@ -80,7 +80,7 @@ def _parts(model: Model) -> Iterator[tuple[str, int, Any]]:
     for component in model.component_objects(active=True, descend_into=(pyo.Block, Complementarity)):
         if (
             component.ctype not in _INERT
-            and component.name not in _CORRECTIONS
+            and component.name not in CORRECTIONS
             and not component.is_reference()
         ):
             prefix = component.name

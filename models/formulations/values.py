@@ -52,9 +52,10 @@ def start_at(
     _assign(model.link_flow, dict(zip(layout.links, link_flow, strict=True)))
     assign("point_flow", layout.points, totals(chain.tail, flow, chain.states))
     assign("logsum", layout.points, loading.logsum)
-    if has(model, "expected_cost"):  # the allocation is a decision
+    if has(model, "expected_cost"):  # each class's cost is stated
         outlay = Ledger(problem, unknowns, tolls, loading, leg_flow).leg_outlay
         assign("expected_cost", layout.points, loading.expected(outlay))
+    if has(model, "holders") and model.holders.ctype is pyo.Var:
         _assign(model.holders, {row: layout.points[row, "holder"].arrivals for row in model.holders})
     share = (flow + TRACE) / totals(chain.tail, flow + TRACE, chain.states)[chain.tail]
     in_logit = np.log(share / np.maximum(loading.chance, 1e-300)) / chain.arc_scale

@@ -52,6 +52,12 @@ def _mpec_over_allocations(search: AllocationSearch) -> Findings:
     return search_mpec(search)
 
 
+def _mpec_over_designs(search: DesignSearch) -> Findings:
+    from parkpermit.surrogate.methods.mpec.designs import search_mpec
+
+    return search_mpec(search)
+
+
 METHODS = {
     "kriging": replace(_black_box(partial(Metamodel, surface=Kriging)), designs=_expected_improvement),
     "rbf": _black_box(partial(Metamodel, surface=RadialBasis)),
@@ -59,7 +65,7 @@ METHODS = {
     "perturbation": _black_box(Perturbation),
     "exchange": Strategy(allocations=exchange, feedback=True),
     "gradient": Strategy(designs=gradient.search_by_gradient, budget=gradient.BUDGET, takes_starts=True),
-    "mpec": Strategy(allocations=_mpec_over_allocations),
+    "mpec": Strategy(_mpec_over_allocations, _mpec_over_designs, takes_starts=True),
 }
 _RESERVED = ("kriging", "rbf", "ga", "exchange")  # later methods give way to a user's of the same name
 declare_registry(__name__, "METHODS")

@@ -9,7 +9,7 @@ from parkpermit.models.formulations.values import start_at
 from parkpermit.scenarios import load
 from parkpermit.solvers import solve
 from parkpermit.surrogate import optimize
-from parkpermit.surrogate.methods.mpec.objectives import TOTALS, inequity
+from parkpermit.surrogate.methods.mpec.objectives import TOTALS, add_totals, stated
 from tests.cases import DATA, case
 
 QUIETLY = {"method": "mpec", "verify": False, "extras": False}
@@ -18,6 +18,7 @@ QUIETLY = {"method": "mpec", "verify": False, "extras": False}
 def at_equilibrium(scenario):
     result, model = solve(scenario, "reduced"), build(scenario, allocation="variable")
     start_at(model, result.equilibrium.unknowns)
+    add_totals(model)
     return model, result
 
 
@@ -50,22 +51,25 @@ def test_the_totals_change_as_the_results_do():
     (one, first), (other, second) = (at_equilibrium(scenario.with_permits(each)) for each in allocations)
     for name, total in TOTALS.items():
         change = second.quantity(name) - first.quantity(name)
-        assert abs(change) > 0.1
+        assert abs(change) > 0.1 or name in ("rationing", "permit_price")
         assert pyo.value(total(other) - total(one)) == pytest.approx(change, abs=0.01), name
 
 
 @pytest.mark.parametrize(
-    ("basis", "sharing"), [("cost", "fixed"), ("benefit", "rotating"), ("surplus", "fixed")]
+    ("basis", "sharing"),
+    [("cost", "fixed"), ("benefit", "rotating"), ("surplus", "fixed"), ("income", "fixed")],
 )
 def test_the_measures_are_the_packages_own(basis, sharing):
-    model, result = at_equilibrium(case("corner", equity__basis=basis, equity__sharing=sharing))
-    accounts = result.equilibrium.accounts
     positive = ("theil", "atkinson", "log-variance") if basis == "cost" else ()
+    incomes = {"groups__carless__income": 60, "groups__car_owner__income": 200}
     for name in ("gini", "gini-within", "gini-absolute", "kolm", *positive):
-        stated = inequity(model, result.equilibrium, equity.MEASURES[name])
-        assert pyo.value(stated) == pytest.approx(accounts.inequity(name), rel=0.01), name
-        model.del_component("unit_value_is")
-        model.del_component("unit_value")
+        scenario = case(
+            "corner", equity__basis=basis, equity__sharing=sharing, equity__measure=name, **incomes
+        )
+        model, result = at_equilibrium(scenario)
+        for quantity in ("equity", "gini"):
+            value = pyo.value(stated(model, result.equilibrium, quantity))
+            assert value == pytest.approx(result.quantity(quantity), rel=0.01), name
 
 
 @pytest.mark.parametrize(
@@ -106,3 +110,41 @@ def test_what_it_cannot_state_is_refused(monkeypatch):
         build(case("corner"), "convex", allocation="variable")
     with pytest.raises(InputError, match="no allocation to choose"):
         build(case("corner", policy__kind="none"), allocation="variable")
+
+
+@pytest.mark.parametrize(
+    ("objective", "vary", "require"),
+    [
+        ("social_cost", "lots.kerb.fee=0:30", None),
+        ("revenue", "lots.staff.fee.factor=0:8", "permit_price>=2"),
+        ("welfare", "policy.permits=60:110", "gini<=0.2"),
+        ("min:total_cost", "links.home>gate.charge=0:9", None),
+    ],
+)
+def test_a_key_as_a_variable_does_as_well_as_kriging(objective, vary, require):
+    corner = case("corner", format=2, choice__cruising="direct", lots__staff__fee=1)
+    scenario = corner.replace(links=corner.links.assign(charge=1.0)).with_settings(
+        {"rules.toll": {"on": "link", "cost": "charge", "where": {"link_mode": "road"}}}
+    )
+    vary = vary.replace("home>gate", "{}>{}".format(*corner.links.query("mode == 'road'").iloc[0, :2]))
+    found = optimize(scenario, objective, vary=vary, require=require, starts=1, **QUIETLY)
+    tried = optimize(
+        scenario, objective, "kriging", 20, vary=vary, require=require, verify=False, extras=False
+    )
+    assert found.value == pytest.approx(tried.value, rel=1e-3) and found.evaluations <= 5
+    assert found.value != found.history["value"][0] and "local optimum" in " ".join(found.notices)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"vary": "choice.mode_scale=0.1:0.5"}, "cannot make choice.mode_scale a variable"),
+        ({"vary": "links.road.capacity.factor=1:2"}, "cannot make"),
+        ({"vary": "lots.kerb.spaces=20:90"}, "cannot make"),
+        ({"vary": "lots.kerb.fee=0:9", "objective": "welfare"}, "one equilibrium only"),
+        ({"vary": "lots.kerb.fee=0:9", "require": "cruise_road_minutes<=9"}, "can state only"),
+    ],
+)
+def test_a_design_that_it_cannot_state_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        optimize(case("corner"), **{"objective": "revenue"} | QUIETLY | options)

@@ -4,16 +4,14 @@ The program is not convex, so its answer is local. It is rounded to whole permit
 like any other allocation.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from parkpermit.errors import InputError, SolverError
-from parkpermit.models import equity
+from parkpermit.errors import SolverError
 from parkpermit.models.arrays import Floats, Ints
-from parkpermit.models.formulations import Model, fits, recorded
+from parkpermit.models.formulations import Model, recorded
 from parkpermit.models.formulations.values import start_at
 from parkpermit.progress import stage
 from parkpermit.solvers.algebraic.solving import solve_model
@@ -23,17 +21,14 @@ from parkpermit.surrogate.allocations.space import Space
 from parkpermit.surrogate.allocations.usual import usual_allocations
 from parkpermit.surrogate.driver import Findings
 from parkpermit.surrogate.evaluation import OK
-from parkpermit.surrogate.methods.mpec.objectives import MEASURES, TOTALS, inequity
+from parkpermit.surrogate.methods.mpec.objectives import INSTEAD, add_totals, goal, require_a_program
 from parkpermit.surrogate.objectives import Objective
-
-MOST_ROWS = 100  # a Gini coefficient has a term for each pair of classes
-_INSTEAD = "Use method 'exchange' for equity and welfare, or 'kriging' for anything else."
 
 
 def search_mpec(search: AllocationSearch) -> Findings:
     """Solves the program from each of the usual allocations, as far as the budget goes."""
     cache, evaluator, space, objective = search.cache, search.evaluator, search.domain, search.objective
-    _require_a_program(evaluator, objective)
+    require_a_program(evaluator.model.problem, {objective.name: objective.quantity})
     if search.has_one_point:
         cache.evaluate(space.repair(evaluator.model.given))
         return Findings(exhausted=True)
@@ -56,7 +51,7 @@ def search_mpec(search: AllocationSearch) -> Findings:
             continue
         cache.evaluate(space.repair(holders))
     if not cache.history:
-        raise SolverError(f"The MPEC was solved from none of its starts. {failures[-1]} {_INSTEAD}")
+        raise SolverError(f"The MPEC was solved from none of its starts. {failures[-1]} {INSTEAD}")
     notices = [
         "This is a local optimum of the MPEC, rounded to whole permits and solved again. Another allocation "
         "may be better."
@@ -64,21 +59,6 @@ def search_mpec(search: AllocationSearch) -> Findings:
     if failures:
         notices.append(f"The MPEC was not solved from {len(failures)} of its starts: {failures[0]}")
     return Findings(notices=notices)
-
-
-def _require_a_program(evaluator: AllocationEvaluator, objective: Objective) -> None:
-    if objective.quantity not in (stated := ("equity", "gini", *TOTALS)):
-        raise InputError(
-            f"Method 'mpec' can state only {', '.join(stated)}; not '{objective.name}'. {_INSTEAD}"
-        )
-    if objective.quantity == "equity" and evaluator.measure not in MEASURES:
-        name = evaluator.scenario.settings.equity.measure
-        raise InputError(f"Method 'mpec' cannot state your own measure '{name}' as algebra. {_INSTEAD}")
-    if not fits(evaluator.model.problem, "complementarity") or len(evaluator.model.rows) > MOST_ROWS:
-        raise InputError(
-            f"This scenario is too large for method 'mpec', which takes {MOST_ROWS} internal demand rows and "
-            f"as many flow variables as 'complementarity'. {_INSTEAD}"
-        )
 
 
 def _solved(evaluator: AllocationEvaluator, space: Space, objective: Objective, start: Ints) -> Floats:
@@ -90,17 +70,9 @@ def _solved(evaluator: AllocationEvaluator, space: Space, objective: Objective, 
     variables = dict(model.holders.items())
     holders = [variables.get(row, 0) for row in rows]
     _add_planners_limits(model, space, holders)
-    if objective.quantity in TOTALS:
-        goal = TOTALS[str(objective.quantity)](model)
-    else:
-        measure = evaluator.measure if objective.quantity == "equity" else equity.gini
-        # In people times currency, as the other objectives are.
-        goal = inequity(model, near, measure) * float(evaluator.model.users.sum())
-    model.goal = pyo.Objective(expr=objective.sign * goal)
-    settings = (
-        replace(evaluator.settings, name="ipopt", options={}) if evaluator.reduced else evaluator.settings
-    )
-    solve_model(model, settings, as_written=True)
+    add_totals(model)
+    model.goal = pyo.Objective(expr=objective.sign * goal(model, near, str(objective.quantity)))
+    solve_model(model, evaluator.algebraic, as_written=True)
     return np.array([pyo.value(each) for each in holders])
 
 
