@@ -12,10 +12,10 @@ from parkpermit.solvers.arguments import require_scenario
 from parkpermit.surrogate.allocations.limits import Limits, listed
 from parkpermit.surrogate.allocations.search import AllocationSearch
 from parkpermit.surrogate.checkpoint import is_of_a_black_box
-from parkpermit.surrogate.designs.box import Box
 from parkpermit.surrogate.designs.ranges import box_of
 from parkpermit.surrogate.designs.search import DesignSearch
 from parkpermit.surrogate.methods.ask_and_tell import MethodFactory
+from parkpermit.surrogate.methods.gradient.search import why_no_gradient
 from parkpermit.surrogate.methods.registry import method_of
 from parkpermit.surrogate.objectives import objective_of
 from parkpermit.surrogate.requirements import parse_requirements
@@ -90,7 +90,10 @@ def optimize(
     requirements = parse_requirements(require, scenario)
     box, notices = (None, []) if vary is None else box_of(scenario, vary)
     if method is None:
-        method = "gradient" if box and _suits_gradient(box, allocate, starts, checkpoint) else "kriging"
+        wanted = box and (box.size > _MOST_KEYS_FOR_KRIGING or starts is not None)
+        possible = box and not why_no_gradient(scenario, box, allocate is not None)
+        # A search that Kriging has begun goes on with it.
+        method = "gradient" if wanted and possible and not is_of_a_black_box(checkpoint) else "kriging"
     name, strategy = method_of(method)
     if starts is not None and not (strategy.takes_starts and box):
         raise InputError(
@@ -127,11 +130,3 @@ def optimize(
         )
     allocations = AllocationSearch(scenario, goal, ranges, settings, (goal,) if strategy.feedback else ())
     return allocations.run(name, strategy.allocations)
-
-
-def _suits_gradient(
-    box: Box, allocate: str | None, starts: int | None, checkpoint: str | PathLike[str] | None
-) -> bool:
-    """A search that Kriging has begun goes on with it."""
-    wanted = box.size > _MOST_KEYS_FOR_KRIGING or starts is not None
-    return wanted and bool(box.smooth.all()) and not allocate and not is_of_a_black_box(checkpoint)

@@ -42,11 +42,12 @@ _LONGER_STEP, _FINE = 100, 1e-7  # for whole solves: the step in nudges, and the
 
 
 def gradient(
-    result: Solved, quantity: str | Callable[[Solved], float], names: str | Iterable[str]
+    result: Solved, quantity: str | Callable[[Solved], float], names: "str | Iterable[str] | Slopes"
 ) -> pd.Series:
     if reason := why_no_derivatives(result.equilibrium):
         raise InputError(f"There are no derivatives {reason}. Compare two solves, or sweep over the key.")
-    slopes, (label, value) = slopes_in(result, names), _function_of(result, quantity)
+    slopes = names if isinstance(names, Slopes) else slopes_in(result, names)
+    label, value = _function_of(result, quantity)
     own = quantity_named(quantity, scenario=result.scenario).gradient if isinstance(quantity, str) else None
 
     def seeds() -> list[Seeds] | None:

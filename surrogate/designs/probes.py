@@ -73,11 +73,14 @@ class Prober:
             return replace(blank, status=UNDEFINED, reason=str(why))
         return replace(blank, status=OK, value=value, quantities=quantities, readings=readings)
 
-    def solve(self, point: Floats, smoothing: float) -> Result:
+    def scenario_at(self, point: Floats, smoothing: float) -> Scenario:
         evaluator = self._evaluator
         if smoothing not in self._smoothed:
             self._smoothed[smoothing] = smoothed(evaluator.scenario, smoothing)
-        scenario = designed(self._smoothed[smoothing], evaluator.box, point, evaluator.kind)
+        return designed(self._smoothed[smoothing], evaluator.box, point, evaluator.kind)
+
+    def solve(self, point: Floats, smoothing: float) -> Result:
+        evaluator, scenario = self._evaluator, self.scenario_at(point, smoothing)
         solving = partial(
             solve,
             scenario,

@@ -68,7 +68,7 @@ class Descent:
         while True:
             before = self.best
             with suppress(_Stalled):
-                self._round(reach)
+                self._round(reach, restoring=fruitless > 0 and before.rank[0] > 0)
             moved = float(np.abs(self.best.point - before.point).max())
             fruitless = 0 if self._gains(self.best, before) else fruitless + 1
             if not again or fruitless == _FRUITLESS_ROUNDS:
@@ -80,21 +80,31 @@ class Descent:
     def _gains(self, sample: Sample, over: Sample) -> bool:
         (missed, loss), (missed_before, loss_before) = sample.rank, over.rank
         if missed_before:
-            return missed < 0.99 * missed_before
+            return missed < (1 - 1e-6) * missed_before
         least = max(self._least_gain, self._least_share * abs(self._first.loss - loss))
         return not missed and loss < loss_before - least
 
-    def _round(self, reach: float) -> None:
+    def _round(self, reach: float, restoring: bool) -> None:
+        """SLSQP gives up on requirements that seem out of reach; `restoring` seeks only to meet them."""
         from scipy.optimize import Bounds, minimize
 
+        def lowered(sample: Sample) -> tuple[float, Floats]:
+            if not restoring:
+                return sample.loss, sample.slope
+            missed = sample.excess + self._margins > 0
+            return (sample.excess + self._margins) @ missed, missed @ sample.excess_slopes
+
         origin = self.best
-        unit = self._units(origin, reach)
-        steepest = (
-            np.abs(self._feasible_slope(origin) * unit).max() or np.abs(origin.slope * unit).max() or 1.0
-        )
+        unit, (level, slope) = self._units(origin, reach), lowered(origin)
+        held = np.where(slope > 0, origin.point <= 0, origin.point >= 1)  # pressed against an end
+        steepest = np.abs(slope * unit)[~held].max(initial=0.0) or np.abs(slope * unit).max() or 1.0
         excess_units = np.abs(origin.excess_slopes * unit).max(axis=1)
         excess_units[excess_units == 0] = 1.0
         at = self._stepper(origin, unit, steepest)
+
+        def scaled(step: Floats) -> tuple[float, Floats]:
+            value, slope = lowered(at(step))
+            return (value - level) / steepest, slope * unit / steepest
 
         def slack(step: Floats) -> Floats:
             return -(at(step).excess + self._margins) / excess_units
@@ -102,9 +112,9 @@ class Descent:
         def slack_slopes(step: Floats) -> Floats:
             return -at(step).excess_slopes * unit / excess_units[:, None]
 
-        constrained = len(origin.excess) > 0
+        constrained = len(origin.excess) > 0 and not restoring
         minimize(
-            lambda step: ((at(step).loss - origin.loss) / steepest, at(step).slope * unit / steepest),
+            scaled,
             np.zeros(len(unit)),
             jac=True,
             method="SLSQP" if constrained or len(unit) <= _MOST_KEYS_FOR_SLSQP else "L-BFGS-B",
@@ -112,12 +122,6 @@ class Descent:
             constraints=[{"type": "ineq", "fun": slack, "jac": slack_slopes}] if constrained else (),
             options={"ftol": min(1e-2 * self._least_gain / steepest, 1e-6), "maxiter": 10_000},
         )
-
-    @staticmethod
-    def _feasible_slope(sample: Sample) -> Floats:
-        """Without the keys that it only presses against an end."""
-        held = np.where(sample.slope > 0, sample.point <= 0, sample.point >= 1)
-        return np.where(held, 0.0, sample.slope)
 
     @staticmethod
     def _units(origin: Sample, reach: float) -> Floats:

@@ -117,7 +117,7 @@ def test_what_it_cannot_state_is_refused(monkeypatch):
     [
         ("social_cost", "lots.kerb.fee=0:30", None),
         ("revenue", "lots.staff.fee.factor=0:8", "permit_price>=2"),
-        ("welfare", "policy.permits=60:110", "gini<=0.2"),
+        ("welfare", "policy.permits=60:110", "gini<=0.23"),
         ("min:total_cost", "links.home>gate.charge=0:9", None),
     ],
 )

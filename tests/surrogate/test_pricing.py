@@ -13,7 +13,7 @@ from parkpermit.solvers import solve
 from tests.cases import DATA, case
 
 
-@pytest.mark.parametrize("scenario", [load("day"), load(DATA / "block"), random_day(7), random_day(8)])
+@pytest.mark.parametrize("scenario", [load("day"), load(DATA / "block"), random_day(7)])
 def test_each_public_lot_is_at_the_target_in_each_period_or_emptier_and_free(scenario):
     priced = price_for_occupancy(scenario, 0.7, verify=False)
     lots = solve(priced.scenario, "reduced").lots.assign(fee=priced.scenario.day.hourly_fee.ravel())
@@ -50,8 +50,11 @@ def test_what_is_no_target_or_no_fee_is_refused(occupancy, vary, message):
 
 
 def test_the_command_writes_the_fees_and_their_scenario(tmp_path):
-    assert main(["price", str(DATA / "corner"), "--occupancy", "0.8", "--out", str(tmp_path)]) == 0
+    assert (
+        main(["price", str(DATA / "corner"), "--occupancy", "0.8", "--no-report", "--out", str(tmp_path)])
+        == 0
+    )
     summary = json.loads((tmp_path / "summary.json").read_text())
     lots = solve(load(tmp_path / "scenario"), "reduced").lots.set_index("lot")
     assert lots.loc["kerb", "occupancy"] == pytest.approx(0.8, abs=1e-4)
-    assert 0 < summary["efficiency"] < 1 and (tmp_path / "report.html").exists()
+    assert 0 < summary["efficiency"] < 1

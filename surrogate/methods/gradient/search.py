@@ -6,26 +6,29 @@ feels every route, so each start first descends there, and then follows that opt
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import cycle
+from itertools import chain, cycle, repeat
 
 import numpy as np
 
 from parkpermit.errors import InputError, some_of
 from parkpermit.models.arrays import Flags, Floats
+from parkpermit.scenarios import Scenario
 from parkpermit.surrogate.cache import INITIAL
+from parkpermit.surrogate.designs.box import Box
 from parkpermit.surrogate.designs.probes import Prober
 from parkpermit.surrogate.designs.search import DesignSearch
 from parkpermit.surrogate.driver import Findings
 from parkpermit.surrogate.evaluation import OK, Evaluation
 from parkpermit.surrogate.methods.descent import Descent, OutOfSolves, Sample
-from parkpermit.surrogate.methods.gradient.slopes import LOSS, WEIGHTS, Slopes
+from parkpermit.surrogate.methods.gradient.slopes import LOSS, WEIGHTS, DesignSlopes
 from parkpermit.surrogate.methods.sampling import symmetric_latin_hypercube
 
 BUDGET = 2000
 FEW_KEYS = 30  # up to so many, it takes several starts and descends until nothing is left
 _STARTS = 6
 # Smoothing, as a share of a trip's cost. Starts differ in it, since each level merges other optima.
-_FIRST_SMOOTHING, _LEAST_SMOOTHING, _SHARPENING = (0.1, 0.3, 0.03), 5e-8, 10
+_FIRST_SMOOTHING, _LEAST_SMOOTHING = (0.1, 0.3, 0.03), 2e-8
+_SHARPENING = (2, 2.5, 4, 5, 10)  # in turn, and then the last; a long first step loses lightly used routes
 _FIRST_REACH = 0.1  # of the ranges
 _NOISE = 1e-10  # of the objective
 _MARGIN = 1e-6  # it aims this far inside a requirement, so that a fresh solve finds it met too
@@ -33,29 +36,29 @@ _FOR_THE_ANSWER = 2  # solves that are kept back from the budget
 
 
 def search_by_gradient(search: DesignSearch) -> Findings:
-    require_real_keys(search, "gradient")
+    if why_not := why_no_gradient(search.evaluator.scenario, search.domain, bool(search.evaluator.allocate)):
+        raise InputError(f"Method 'gradient' {why_not}, or use --method kriging.")
     return _GradientSearch(search).run()
 
 
-def require_real_keys(search: DesignSearch, method: str) -> None:
-    box = search.domain
+def why_no_gradient(scenario: Scenario, box: Box, allocates: bool) -> str:
+    """With a remedy; empty where the method applies."""
     if whole := [key for key, smooth in zip(box.keys, box.smooth, strict=True) if not smooth]:
-        raise InputError(
-            f"Method '{method}' needs keys that take real numbers, and {some_of(whole)} can only move in "
-            "whole steps. Fix such keys with --set, or use --method kriging."
+        return (
+            f"needs keys that take real numbers, and {some_of(whole)} can only move in whole steps. Fix such "
+            "keys with --set"
         )
-    if search.evaluator.allocate:
-        raise InputError(
-            f"Method '{method}' cannot follow an allocation that is optimised at each design. Leave out "
-            "--allocate, or use --method kriging."
-        )
+    if allocates:
+        return "cannot follow an allocation that is optimised at each design. Leave out --allocate"
+    if scenario.settings.variants:
+        return "has no derivatives of a model that a variant changes. State the change as a rule"
+    return ""
 
 
 class _GradientSearch:
     def __init__(self, search: DesignSearch) -> None:
         self._search, self._cache, self._box = search, search.cache, search.domain
         self._prober = Prober(search)
-        self._slopes = Slopes(search, self._prober)
         self._few = self._box.size <= FEW_KEYS
         # A threshold of 0 may be the least that there is, as for a price.
         self._margins = np.array([_MARGIN if each.threshold else 0.0 for each in self._cache.requirements])
@@ -82,37 +85,50 @@ class _GradientSearch:
 
     def _follow(self, point: Floats, first_smoothing: float) -> Sample | None:
         """The end of one start's descents; None if it has no value at any smoothing."""
-        ends: list[Sample] = []
+        ends: dict[float, Sample] = {}  # by level of smoothing
         reach, levels = _FIRST_REACH, self._levels(first_smoothing)
         for level in levels:
             spare = self._cache.left - _FOR_THE_ANSWER
             solves = spare if level == levels[-1] else spare // 2  # so that every level gets some
             sampler = partial(self._sample, level * self._prober.typical_cost, self._cache.left - solves)
             try:
-                first = sampler(point, not ends)
-                if (
-                    first and len(ends) > 2
-                ):  # near its limit, the optimum moves in proportion to the smoothing
-                    ahead = sampler(np.clip(point + (point - ends[-2].point) / _SHARPENING, 0, 1), False)
-                    first = ahead if ahead and ahead.rank < first.rank else first
+                samples = [sampler(each, not ends) for each in (point, *_foreseen(ends, level))]
             except OutOfSolves:
                 break
+            first = min(filter(None, samples), key=lambda each: each.rank, default=None)
+            if first is None and ends:
+                break  # too sharp to solve
             if first is None:
-                if ends:
-                    break  # too sharp to solve
                 continue  # so gentle that routes loop without end
             noise = _NOISE * (abs(first.loss) or np.abs(first.slope).sum())
             descent = Descent(sampler, first, self._margins, noise, 1e-7 if self._few else 1e-4)
-            ends.append(descent.run(reach, again=not ends))
-            moved, point = float(np.abs(ends[-1].point - point).max()), ends[-1].point
-            reach = min(_FIRST_REACH, max(moved, level) / _SHARPENING)
-        return ends[-1] if ends else None
+            ends[level] = end = descent.run(reach, again=not ends)
+            if samples[0] and self._is_sharp_enough(ends, samples[0], noise):
+                break
+            moved, point = float(np.abs(end.point - point).max()), end.point
+            reach = min(_FIRST_REACH, max(moved, level) / 10)
+        return ends[min(ends)] if ends else None
 
     def _levels(self, first: float) -> list[float]:
         if not self._prober.infinite_scales:
             return [0.0]
-        count = int(np.log(first / _LEAST_SMOOTHING) / np.log(_SHARPENING)) + 1
-        return [first / _SHARPENING**step for step in range(count)]
+        levels = [first]
+        for ratio in chain(_SHARPENING, repeat(_SHARPENING[-1])):
+            if levels[-1] / ratio < _LEAST_SMOOTHING:
+                break
+            levels.append(levels[-1] / ratio)
+        return levels
+
+    def _is_sharp_enough(self, ends: dict[float, Sample], unmoved: Sample, noise: float) -> bool:
+        """Whether the loss has settled, or is settling above that of an earlier start's answer.
+
+        `unmoved` is the end before the last, at the last one's smoothing.
+        """
+        if len(ends) <= len(_SHARPENING):
+            return False
+        *_, before, last = ends.values()
+        change = max(abs(last.loss - each.loss) for each in (before, unmoved))
+        return change < 1000 * noise or last.loss - self._cache.loss(self._cache.best) > 3 * change
 
     def _sample(self, smoothing: float, kept_back: int, unit: Floats, weigh: bool) -> Sample | None:
         if self._cache.left <= kept_back:
@@ -120,7 +136,10 @@ class _GradientSearch:
             raise OutOfSolves
         box, requirements = self._box, self._cache.requirements
         point = np.clip(box.from_unit(unit), box.lower, box.upper)
-        probe = self._prober(point, self._slopes.readers(point, smoothing, weigh), smoothing)
+        at_design = DesignSlopes(
+            self._search.evaluator, point, partial(self._prober.scenario_at, smoothing=smoothing)
+        )
+        probe = self._prober(point, at_design.readers(weigh), smoothing)
         if probe.status != OK or not probe.readings:
             return None
         responses = self._cache.responses(probe)
@@ -195,6 +214,14 @@ class _GradientSearch:
                 f"At every design tried, nothing that is sought or required depended on {some_of(idle)}, "
                 "which therefore stayed as given, or as near as the range allows."
             )
-        yield from self._slopes.notices
         if settings.jobs != 1 or settings.scheduler:
             yield "Method 'gradient' starts each solve from the one before, so it used no workers."
+
+
+def _foreseen(ends: dict[float, Sample], level: float) -> list[Floats]:
+    """Where the optimum will be, if it goes on moving in proportion to the smoothing; given two ends."""
+    if len(ends) < 2:
+        return []
+    *_, before, last = ends
+    move = (ends[last].point - ends[before].point) * (level - last) / (last - before)
+    return [np.clip(ends[last].point + move, 0, 1)]

@@ -19,6 +19,7 @@ from parkpermit.models.formulations.components import arc_flows, by_arc
 from parkpermit.models.formulations.costs import fixed_cost
 from parkpermit.models.formulations.kinds import Key
 from parkpermit.models.formulations.original import CORRECTIONS
+from parkpermit.models.formulations.values import correct_at, start_at
 from parkpermit.surrogate.designs.box import Box
 from parkpermit.surrogate.methods.mpec.objectives import INSTEAD
 
@@ -85,14 +86,19 @@ def _parameters(model: Model) -> dict[tuple[str, Any], Any]:
 
 
 def _agree(model: Model, other: Model) -> bool:
-    """Whether the sides of all their conditions are equal at one point, and their markets' endowments."""
-    for theirs in other.component_objects((pyo.Var, pyo.Param)):
+    """Whether the sides of all their conditions are equal at a busy point, and their markets' endowments."""
+    problem = other.layout.problem
+    if not np.array_equal(problem.resource_ids, model.layout.problem.resource_ids):
+        return False
+    busy = np.append(0.7 * problem.delays.size, problem.limits.floor + 1)
+    start_at(other, busy)
+    correct_at(model, busy)
+    for theirs in other.component_objects(pyo.Var):
         ours = model.component(theirs.name)
         if ours is None or len(ours) != len(theirs):
             return False
-        if theirs.ctype is pyo.Var or theirs.name in CORRECTIONS:
-            for index, part in theirs.items():
-                ours[index].set_value(part.value)
+        for index, variable in theirs.items():
+            ours[index].set_value(variable.value, skip_validation=True)
     here, there = _sides(model), _sides(other)
     given, given_there = (each.layout.problem.limits.given for each in (model, other))
     same_shape = len(here) == len(there) and given.shape == given_there.shape
