@@ -55,9 +55,9 @@ def optimize(
         objective: `equity`, `welfare`, `surplus`, `social_welfare`, `social_welfare_free_rationing`,
             `revenue`, `gini`, `social_cost` or `total_cost`; `min:` or `max:` before any number of the
             summary; a registered name; or a function of a result, which is minimised.
-        method: `kriging`, `rbf`, `ga`, `perturbation`, a registered name, or a factory as for
-            `register_method`. For allocations also `exchange`, for designs `gradient`, and for both `mpec`. By
-            default `gradient` for more than six keys that are all real, and else `kriging`.
+        method: `kriging`, `rbf`, `ga`, `perturbation`, `mpec`, a registered name, or a factory as for
+            `register_method`. For allocations also `exchange`, and for designs `gradient`. By default
+            `gradient` for more than six keys that are all real, and else `kriging`.
         budget: The most allocations or designs to solve; by default 600, or 2,000 for `gradient`.
         seed: Of the search's random numbers.
         jobs: How many processes solve a batch; -1 for one on each core. The result does not depend on it.

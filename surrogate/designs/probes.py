@@ -36,7 +36,7 @@ class Prober:
         """Of a trip, in the first design that was solved; at least a minute's."""
         scenario = self._evaluator.scenario
         totals = [each.quantities["total_cost"] for each in self._search.cache.answers if each.quantities]
-        totals = [total for total in totals if total is not None]  # a variant's may not be known
+        totals = [total for total in totals if math.isfinite(total)]  # a variant's may not be known
         minute = _value_of_time(scenario) / 60
         return max(totals[0] / scenario.column("demand", "users").sum(), minute) if totals else 15 * minute
 

@@ -19,6 +19,7 @@ from parkpermit.models.formulations.components import arc_flows, by_arc
 from parkpermit.models.formulations.costs import fixed_cost
 from parkpermit.models.formulations.kinds import Key
 from parkpermit.models.formulations.original import CORRECTIONS
+from parkpermit.models.formulations.pyomo_private import sides_of
 from parkpermit.models.formulations.values import correct_at, start_at
 from parkpermit.surrogate.designs.box import Box
 from parkpermit.surrogate.methods.mpec.objectives import INSTEAD
@@ -107,7 +108,7 @@ def _agree(model: Model, other: Model) -> bool:
 
 def _sides(model: Model) -> list[float]:
     relations = [row.expr for row in model.component_data_objects(pyo.Constraint, active=True)]
-    relations += [side for pair in model.component_data_objects(Complementarity) for side in pair._args]
+    relations += [side for pair in model.component_data_objects(Complementarity) for side in sides_of(pair)]
     return [pyo.value(side) for relation in relations for side in relation.args]
 
 
@@ -136,4 +137,4 @@ def add_design(model: Model, box: Box, effects: Mapping[str, Effect], at: Floats
     for part in model.component_data_objects((pyo.Expression, pyo.Constraint, pyo.Objective)):
         part.set_value(restated(part.expr))
     for pair in model.component_data_objects(Complementarity):
-        pair.set_value(tuple(map(restated, pair._args)))
+        pair.set_value(tuple(map(restated, sides_of(pair))))

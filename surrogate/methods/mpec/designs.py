@@ -70,7 +70,7 @@ def search_mpec(search: DesignSearch) -> Findings:
             search.require_an_answer()  # which gives the nearest miss, if they are to blame
         raise SolverError(f"The MPEC was solved from none of its starts. {failures[0]} {INSTEAD}")
     notices = [
-        "This is the best local optimum of the MPEC, rounded and solved again. More --starts may find a better."
+        "This is a local optimum of the MPEC, rounded and solved again. More --starts may find a better one."
         if solved
         else "The budget left no solve for the MPEC's answer."
     ]

@@ -106,8 +106,8 @@ def require_a_program(problem: Problem, quantities: Mapping[str, str | None]) ->
         raise InputError(f"Method 'mpec' takes neither the policy 'optimum' nor a variant. {INSTEAD}")
     if not fits(problem, "complementarity") or problem.network.rows.internal.sum() > _MOST_ROWS:
         raise InputError(
-            f"This scenario is too large for method 'mpec', which takes {_MOST_ROWS} internal demand rows and "
-            f"as many flow variables as 'complementarity'. {INSTEAD}"
+            f"This scenario is too large for method 'mpec', which takes {_MOST_ROWS} internal demand rows "
+            f"and as many flow variables as 'complementarity'. {INSTEAD}"
         )
 
 
