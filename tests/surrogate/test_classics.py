@@ -1,4 +1,4 @@
-"""The known optima of classic problems, each from the scenario's own design. More seeds are in a benchmark."""
+"""The known optima of classic problems, each from one start. More seeds are in a benchmark."""
 
 import os
 

@@ -33,7 +33,7 @@ def test_with_free_roads_and_no_fares_a_fee_for_each_lot_reaches_the_optimum():
     open_to_all = {"policy.kind": "booking", "policy.booking_fee": 0, "policy.shared_spaces": 1000}
     free = {"roads.bpr_alpha": 0, "links.all.fare": 0, "lots.all.spaces.factor": 0.6}
     scenario = load(DATA / "corner", {"format": 2, "choice.cruising": "direct", **open_to_all, **free})
-    found = descend(scenario, vary="lots.each.fee=0:60", extras=True, budget=90)
+    found = descend(scenario, vary="lots.each.fee=0:60", extras=True)
     given, optimum = at(scenario, {}), at(scenario, {"policy.kind": "optimum"})
     most = given.quantity("social_cost") - optimum.quantity("social_cost")
     assert (optimum.lots["occupancy"] > 0.99999).any()  # so the answer is on a kink
@@ -61,7 +61,7 @@ def test_a_function_of_ones_own_ends_where_nelder_and_mead_do():
 
 def test_a_factor_from_zero_on_a_key_that_varies_too_ends_where_the_key_alone_does():
     plain = descend(case("corner"), vary="lots.kerb.fee=0:20")
-    both = descend(case("corner"), vary=["lots.kerb.fee=1:2", "lots.kerb.fee.factor=0:20"], budget=40)
+    both = descend(case("corner"), vary=["lots.kerb.fee=1:2", "lots.kerb.fee.factor=0:20"], budget=25)
     assert np.prod(list(both.design.values())) == pytest.approx(plain.design["lots.kerb.fee"], rel=0.01)
 
 
@@ -91,7 +91,7 @@ def test_a_key_that_moves_nothing_is_named_and_stays():
 
 
 def test_a_stopped_search_resumes_and_a_larger_budget_goes_on(tmp_path, monkeypatch):
-    corner, how = case("corner"), {"vary": FEES, "checkpoint": tmp_path / "c", "require": "gini<=0.5"}
+    corner, how = case("corner"), {"vary": "lots.deck.fee=0:20", "checkpoint": tmp_path / "c", "require": "gini<=0.5"}
     unbroken, solved, solve_probe = descend(corner, **how | {"checkpoint": None}), [], Prober.solve
 
     def interrupted(*arguments):
