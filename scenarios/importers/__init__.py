@@ -1,5 +1,5 @@
 """From other programs' files to a scenario.
 
 `tntp`, `gmns` and `osm` each make a network. `attaching` joins lots and places to one, and takes its transit
-times from `gtfs`. A file such as `osm_tags` serves the importer that it is named after.
+times from `gtfs`.
 """

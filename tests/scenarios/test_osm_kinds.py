@@ -109,6 +109,14 @@ def test_neighbours_stay_apart(town, tmp_path):
     assert parking(town, tmp_path, "kind", "spaces") == [["garage", 80], ["booked", 90], ["street", 50]]
 
 
+def test_a_garage_under_a_car_park_and_entrances_with_names_of_their_own(town, tmp_path):
+    town.way(GARAGE, "amenity=parking capacity=30")
+    town.node((120, 30), "amenity=parking_entrance parking=underground capacity=400 name=North")
+    town.node((120, -30), "amenity=parking_entrance parking=underground capacity=400 name=South")
+    found = import_osm(town.write(tmp_path))
+    assert found.parking["spaces"].tolist() == [400, 30] and "1 entrance(s)" in found.network.notices[0]
+
+
 def test_a_lot_within_another_takes_its_ground(town, tmp_path):
     town.way(box(0, 20, 100, 50), "amenity=parking")
     town.way(box(10, 30, 50, 20), "amenity=parking access=private")

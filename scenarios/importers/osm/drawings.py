@@ -76,8 +76,10 @@ def distinct_lots(features: list[Feature], plane: Plane, summary: Summary) -> li
     relations = [feature for feature in features if feature.type == "relation"]
     for relation in sorted(relations, key=_is_site):  # a site may hold a multipolygon
         _gather_members(relation, drawings, plane)
-    lots = []
-    for lot in _without_doubles(list(drawings.values())):
+    lots, distinct = [], _without_doubles(list(drawings.values()))
+    doubles = [one for one in set(drawings.values()) - set(distinct) if one.role != Role.BAY]
+    summary.count("{n} entrance(s), node(s) or outline(s) are taken as part of a lot nearby", len(doubles))
+    for lot in distinct:
         doors = [passage.car_access(tags) for tags in lot.entrances]
         for_cars = [door for door in doors if passage.access(door) != Access.CLOSED]
         if for_cars and not passage.car_access(lot.tags):  # it is as open as its most open entrance
@@ -249,19 +251,30 @@ def _is_part(part: Drawing, lot: Drawing, gap: float) -> bool:
         return False
     if part.shape.area and lot.shape.area:
         return gap == 0 and _is_same_ground(part, lot)
-    if gap == 0 and (lot.shape.area or part.role >= Role.SITE) and part.shape.length == 0:
-        return True
-    if part.role < Role.SITE or _differ(part, lot, "name") or _differ(part, lot, "capacity"):
-        return False
+    counted_apart = _differ(part, lot, "capacity")
+    is_within = gap == 0 and not part.shape.length and (lot.shape.area or part.role >= Role.SITE)
+    if is_within:  # unless it is a garage of its own, under a car park
+        return not (counted_apart and part.form in GARAGES and lot.form not in GARAGES)
+    return part.role >= Role.SITE and not counted_apart and _is_near_enough(part, lot, gap)
+
+
+def _is_near_enough(part: Drawing, lot: Drawing, gap: float) -> bool:
+    """Of a node or entrances, outside the lot."""
     by_entrances = part.role != Role.NODE
-    is_garage = (
-        part.form in GARAGES or lot.form in GARAGES or (by_entrances and not lot.form and not lot.shape.area)
-    )
-    if is_garage and "name" in part.tags and "name" in lot.tags:
+    if _differ(part, lot, "name"):  # an entrance may have a name of its own
+        same_size = "capacity" in part.tags and "capacity" in lot.tags
+        if not (by_entrances and (same_size or lot.shape.area)):
+            return False
+    elif (
+        "name" in part.tags and "name" in lot.tags and (by_entrances or {part.form, lot.form} & set(GARAGES))
+    ):
         return True
-    if by_entrances and is_garage and (lot.form in GARAGES or not lot.shape.area):
-        return gap <= (_RAMP_METRES if lot.shape.area else 2 * _RAMP_METRES)
-    return gap <= (_NEXT_BAY_METRES if by_entrances else _BESIDE_METRES)
+    if not by_entrances:
+        return gap <= _BESIDE_METRES
+    if lot.shape.area:
+        return gap <= (_RAMP_METRES if lot.form in GARAGES else _NEXT_BAY_METRES)
+    may_be_garage = lot.form in GARAGES or not lot.form
+    return gap <= (2 * _RAMP_METRES if may_be_garage else _NEXT_BAY_METRES)
 
 
 def _is_same_ground(part: Drawing, lot: Drawing) -> bool:

@@ -31,7 +31,7 @@ class Line(NamedTuple):
 def path_table(extract: Extract, summary: Summary) -> pd.DataFrame:
     lines: list[Line] = []
     fence_posts = set()
-    walls = defaultdict(list)  # of multipolygons, and of buildings that the extract cuts
+    walls: dict[int, list] = defaultdict(list)  # of multipolygons, and of buildings that the extract cuts
     for way in extract.ways:
         if obstacle := passage.obstacle(way.tags):
             lines += _obstacle_lines(way, obstacle, extract.barriers)
