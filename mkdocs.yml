@@ -31,7 +31,6 @@ nav:
       - Batches: batches.md
   - Formulations and solvers:
       - Formulations: formulations.md
-      - Solvers: solvers.md
       - Variants: variants.md
   - Evidence:
       - Validation: validation.md

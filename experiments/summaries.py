@@ -16,6 +16,8 @@ def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
     row.pop("format", None)
     for family in ("mode_flows", "revenue_from"):
         row |= {f"{family}.{name}": value for name, value in (summary.get(family) or {}).items()}
+    if summary.get("changed_model") and summary.get("undefined"):
+        row["undefined"] = "; ".join(dict.fromkeys(summary["undefined"].values()))
     return row
 
 

@@ -39,7 +39,9 @@ def init(
     bundle: Annotated[
         str,
         Option(
-            "--from", metavar="NAME", help="yu2025, day, newport, newport-day; or tutorial, a town to import."
+            "--from",
+            metavar="NAME",
+            help="yu2025, day, campus, newport, newport-day; or tutorial, a town to import.",
         ),
     ] = "yu2025",
     sets: Sets = None,

@@ -109,7 +109,7 @@ def add_endowments(model: Model) -> None:
     for limit in model.layout.limits:
         prices[limit.number - first] = price_of(model, limit)
     worth: dict[Key, list[Any]] = defaultdict(list)
-    for row in np.flatnonzero(problem.limits.paid):
+    for row in np.flatnonzero(problem.limits.paid).tolist():
         for who, amount in given_in(model, row).items():
             worth[who].append(amount * prices[row])
     model.endowment = pyo.Expression(model.classes, rule=lambda _, *who: sum(worth[who]))

@@ -15,7 +15,8 @@ from parkpermit.models.formulations.limits import price_of
 def add_times(model: Model) -> None:
     """road_minutes = t(link_flow) (21);  search_minutes = t(visits or cars present) (24);  and the rules'."""
     layout = model.layout
-    minutes, equations = {}, {}
+    minutes: dict[Key, Any] = {}
+    equations: dict[Key, Any] = {}
     for family in layout.delay_families:
         keys = layout.delays_of(family)
         add_family(model, family.minutes, pyo.Var, keys)

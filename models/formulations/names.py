@@ -98,7 +98,7 @@ class Names:
             nest_name = f"nest {nest_name}"
         if layer == "nest":
             who = self._arriving(leg)
-            key = (who, status, modes.names[legs.mode[leg]])
+            key: Key = (who, status, modes.names[legs.mode[leg]])
             return ArcName(layer, (f"{who}, {status}", nest_name), "mode", key)
         branch = nest_name or modes.names[legs.mode[leg]]
         if layer == "period":

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parkpermit.errors import InputError, some_of, suggest
-from parkpermit.models.arrays import Floats
+from parkpermit.models.arrays import Floats, totals
 from parkpermit.models.formulations import Model
 from parkpermit.models.parking.solution import Bookkeeping
 from parkpermit.solvers.check import measure
@@ -58,7 +58,7 @@ def books_as_written(
         is_equilibrium = not unknown and by_scenario.residual <= _LEEWAY * tolerance
         return Bookkeeping(unknown=unknown, is_the_scenarios=is_equilibrium)
     if doubts.prices:
-        unknown["prices"] = next(iter(doubts.prices.values()))
+        unknown["prices"] = list(doubts.prices.values())[-1]  # of a market, if any is in doubt
     if account and not (doubts.logsums or doubts.prices):
         return Bookkeeping(unknown=unknown, account=account, added=_unexplained(found))
     unexplained = (
@@ -85,5 +85,5 @@ def _unexplained(found: Equilibrium) -> Floats:
     chain = problem.chain
     entropy = np.log(np.maximum(loading.chance, 1e-300)) / chain.arc_scale
     by_arc = problem.leg_cost(found.unknowns, found.solution.tolls)[chain.leg] + chain.prior + entropy
-    by_state = np.bincount(chain.tail, loading.chance * by_arc, chain.states)
+    by_state = totals(chain.tail, loading.chance * by_arc, chain.states)
     return problem.at_classes(loading.logsum - loading.accumulate(by_state))

@@ -55,6 +55,11 @@ class Changes:
 
 def prepare(model: Model, changes: Changes) -> None:
     """Refuses a model whose answer would be arbitrary, and gives the others a place for their duals."""
+    for stem in set(model.layout.stems.values()) & set(changes.names):
+        if getattr(model.component(stem), "ctype", None) is pyo.Expression:
+            raise InputError(
+                f"{stem} is only there to be read, so changing it has no effect. Change the rule."
+            )
     if not active(model, pyo.Objective):
         if (spare := _freedom(model)) > 0:
             raise SolverError(

@@ -15,11 +15,13 @@ Cache = EvaluationCache[AllocationEvaluator]
 
 def require_benefits(evaluator: AllocationEvaluator, objective: Objective) -> None:
     """No allocation can mend a scenario that has no equilibrium without sharing."""
-    why_not = given_result(evaluator.model).undefined.get("welfare")
-    of_gains = objective == EQUITY and evaluator.scenario.settings.equity.basis in ("benefit", "surplus")
+    basis = evaluator.scenario.settings.equity.basis
+    of_gains = objective == EQUITY and basis in ("benefit", "surplus")
+    needed = ("surplus" if basis == "surplus" else "welfare") if of_gains else objective.name
+    why_not = given_result(evaluator.model).undefined.get(needed)
     if why_not and (of_gains or objective in WELFARE_MEASURES):
         raise InputError(
-            f"The objective '{objective.name}' is undefined for every allocation: {why_not} "
+            f"The objective '{objective.name}' is undefined for every allocation: {why_not.rstrip('.')}. "
             f"{_working_measures(evaluator)}"
         )
 
@@ -41,7 +43,7 @@ def require_a_value(cache: Cache) -> None:
     message += f"{undefined[0].reason}."
     if objective.built_in:
         message += f" {_working_measures(cache.evaluator)}"
-        if not cache.evaluator.feedback_on:
+        if not (cache.evaluator.feedback_on or cache.evaluator.scenario.settings.variants):
             message += " Or try method 'exchange', which steers toward allocations that have a value."
     raise InputError(message)
 

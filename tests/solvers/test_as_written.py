@@ -4,7 +4,6 @@ import json
 import math
 import pickle
 import re
-from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
@@ -53,7 +52,7 @@ def test_a_cost_of_trading(solver, tmp_path):
     result.save(tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["changed_model"] and "changed model (potential)" in " ".join(summary["notices"])
-    assert "in its units" not in " ".join(summary["notices"])
+    assert summary["total_cost"] is None and "model.account" in summary["undefined"]["total_cost"]
 
 
 def test_without_the_flag_the_refusal_points_to_it():
@@ -97,7 +96,8 @@ def test_a_new_variable_and_its_dual_at_any_scale(factor, sense):
     result = solve(model, as_written=True)
     assert result.variables == {"excess": pytest.approx(100 / (1 + math.exp(-0.5)) - 40, abs=1e-4)}
     assert result.duals == {"cap": pytest.approx(-0.5 * factor, rel=1e-5)}
-    assert result.summary()["duals"] == result.duals and "in its units" in " ".join(result.notices)
+    assert result.summary()["duals"] == result.duals
+    assert result.classes["logsum"].isna().all() == (factor != 1)  # it is no cost in currency
 
 
 @pytest.mark.parametrize(
@@ -114,13 +114,13 @@ def test_prices_and_logsums_do_not_depend_on_how_a_row_is_written(restated):
     assert result.social_welfare == pytest.approx(953.592, abs=1e-2)
 
 
-def test_a_price_in_units_of_the_users_own_is_pointed_out():
+def test_a_price_in_units_of_the_users_own_is_not_reported():
     model = build(case("corner"))
     model.permit_market.set_value(100 - booked(model, "holder", "non_holder") >= 0)
     model.potential.expr *= 10
     result = solve(model, as_written=True)
-    assert result.permit_price == pytest.approx(120.88197, abs=1e-3)
-    assert re.search(r"permit_market in terms of your own.*in its units", " ".join(result.notices))
+    assert abs(result.duals["permit_market"]) == pytest.approx(120.88197, abs=1e-3)
+    assert result.permit_price is None and "permit_market is stated in terms of your own" in result.undefined["permit_price"]
 
 
 def test_a_deleted_limit_stays_deleted():
@@ -145,7 +145,7 @@ def test_the_tables_follow_an_objective_that_is_no_logit():
     model.goal = pyo.Objective(expr=(model.link_flow["home", "a"] - 25) ** 2)
     result = solve(model, as_written=True)
     assert result.links["flow"].tolist() == pytest.approx([25, 25, 75, 75], abs=1e-3)
-    assert result.classes["cost"][0] == pytest.approx(0.25 * 10 + 0.75 * 11, abs=1e-4)
+    assert result.total_cost is None and result.classes["logsum"].isna().all()
 
 
 def test_an_objective_beside_complementarity_conditions():
@@ -263,15 +263,23 @@ def test_prices_that_are_one_choice_of_many_are_pointed_out():
     )
 
 
-def test_the_manuals_variants_work_on_another_scenario():
-    page = (Path(__file__).parents[2] / "docs/variants.md").read_text("utf-8")
-    opening, *variants = re.findall(r"^```python\n(.*?)^```$", page, re.M | re.S)[:5]
-    exec(re.sub(r"random_district\(.*\)", "corner", opening), names := {"corner": case("corner")})
-    for variant in variants:
-        exec(variant, names)
-    assert names["traded"].permit_price == pytest.approx(11.008555, abs=1e-5)
-    fairer, scenario = names["fairer"], case("corner")
-    assert fairer.classes.query("holder")["users"].sum() == pytest.approx(scenario.total_permits, abs=1e-3)
+def test_a_chosen_allocation_is_an_equilibrium_of_the_scenario_and_has_its_gains():
+    scenario = case("corner")
+    model = build(scenario, allocation="variable")
+    for holders, given in zip(model.holders.values(), scenario.permits[:2].tolist(), strict=True):
+        holders.bounds = given, given
+    model.permit_total.deactivate()
+    model.goal = pyo.Objective(expr=model.total_cost)
+    result = solve(model, as_written=True)
+    assert_expected(result, "corner")
+    assert pyo.value(model.total_cost) == pytest.approx(result.total_cost, rel=1e-6)
+
+
+def test_a_rule_that_is_only_to_read_cannot_be_changed_in_silence():
+    model = build(case("corner", rules__levy={"on": "lot", "cost": 1}))
+    model.rule_levy.set_value(0)
+    with pytest.raises(InputError, match="rule_levy is only there to be read"):
+        solve(model, as_written=True)
 
 
 @pytest.mark.parametrize("formulation", ["convex", "complementarity"])

@@ -1,14 +1,17 @@
 """Registered edits of the Pyomo model, and what is known of a changed model."""
 
 import json
+import os
 import pickle
+import re
 
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from pyomo.common import Executable
 
 import parkpermit as pp
-from parkpermit.errors import InputError
+from parkpermit.errors import InputError, SolverError
 from parkpermit.experiments.cli import main
 from parkpermit.models import variants
 from tests.cases import DATA, case
@@ -200,3 +203,30 @@ def test_what_cannot_be_known_of_a_model_changed_by_hand_is_none(change, unknown
     assert result.markets["price"].isna().all() == (change is with_own_markets)
     result.save(tmp_path)
     assert json.loads((tmp_path / "summary.json").read_text())["social_welfare"] is None
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the stand-in is a shell script")
+def test_a_gams_that_cannot_run_gives_pyomos_reason(tmp_path, monkeypatch):
+    (tmp_path / "gams").write_text("#!/bin/sh\nexit 7\n")
+    (tmp_path / "gams").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    Executable("gams").rehash()
+    try:
+        with pytest.raises(SolverError, match=r"is at .*gams, but Pyomo cannot run it: .*(?i:gams)"):
+            pp.solve(case("corner"), "convex", "gams")
+    finally:
+        monkeypatch.undo()
+        Executable("gams").rehash()
+
+
+@pytest.mark.parametrize(
+    ("formulation", "shown"),
+    [
+        ("convex", r"price_\d+ = -permit_market_hi\.m / 1\.0; DISPLAY"),
+        ("complementarity", r"DISPLAY permit_price\.l;"),
+    ],
+)
+def test_an_exported_gams_file_displays_the_prices(formulation, shown, tmp_path):
+    (path,) = pp.export(case("corner"), tmp_path / "model.gms", formulation)
+    after_the_solve = path.read_text().partition("\nSOLVE ")[2]
+    assert re.search(shown, after_the_solve) and after_the_solve.count("DISPLAY") == 4  # with three lots
