@@ -8,6 +8,7 @@ import numpy as np
 from parkpermit.solvers.quantities import QUANTITIES, RELEASED_ROWS, SUMMARY_0_1, SUMMARY_0_2
 
 _ADDED_IN_0_2 = (*SUMMARY_0_2, "mode_flows.outside", "rule_evaluations", "design.")
+_NEWEST = ("revenue_from.", "undefined")
 
 
 def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -15,10 +16,16 @@ def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
     row = {key: value for key, value in summary.items() if not isinstance(value, Mapping | list | tuple)}
     row.pop("format", None)
     for family in ("mode_flows", "revenue_from"):
+        row.pop(family, None)  # it is None where it is not known
         row |= {f"{family}.{name}": value for name, value in (summary.get(family) or {}).items()}
-    if summary.get("changed_model") and summary.get("undefined"):
-        row["undefined"] = "; ".join(dict.fromkeys(summary["undefined"].values()))
-    return row
+    return row | why_undefined([summary])
+
+
+def why_undefined(summaries: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+    """The column `undefined`, where changed models leave figures blank."""
+    changed = (summary.get("undefined") or {} for summary in summaries if summary.get("changed_model"))
+    reasons = dict.fromkeys(reason for undefined in changed for reason in undefined.values())
+    return {"undefined": "; ".join(reasons)} if reasons else {}
 
 
 def all_alike(rows: np.ndarray) -> bool:
@@ -37,7 +44,7 @@ def released_first(columns: Iterable[str]) -> list[str]:
     def age(column: str) -> tuple[bool, bool]:
         is_a_later_quantity = column in QUANTITIES and column not in (*SUMMARY_0_1, *SUMMARY_0_2)
         under_a_policy = column.partition(".")[2]
-        is_later = is_a_later_quantity or is_a_later_row(under_a_policy) or column.startswith("revenue_from.")
+        is_later = is_a_later_quantity or is_a_later_row(under_a_policy) or column.startswith(_NEWEST)
         return is_later, column.startswith(_ADDED_IN_0_2)
 
     return sorted(columns, key=age)

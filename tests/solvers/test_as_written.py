@@ -120,7 +120,10 @@ def test_a_price_in_units_of_the_users_own_is_not_reported():
     model.potential.expr *= 10
     result = solve(model, as_written=True)
     assert abs(result.duals["permit_market"]) == pytest.approx(120.88197, abs=1e-3)
-    assert result.permit_price is None and "permit_market is stated in terms of your own" in result.undefined["permit_price"]
+    assert (
+        result.permit_price is None
+        and "permit_market is stated in terms of your own" in result.undefined["permit_price"]
+    )
 
 
 def test_a_deleted_limit_stays_deleted():

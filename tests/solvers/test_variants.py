@@ -96,6 +96,10 @@ def test_the_analyses_take_a_variant_with_no_further_argument():
     ours = pp.sweep(variant, "variants.charge.amount", [1, 4]).table
     theirs = pp.sweep(rule, "rules.kerb.cost", [1, 4]).table
     assert ours["social_welfare"].tolist() == pytest.approx(theirs["social_welfare"].tolist(), abs=0.02)
+    counts = pd.DataFrame([{"measure": "present", "lot": "kerb", "error": 0.1}])
+    counts["value"] = pp.solve(ruled(cost=8), "reduced").lots.set_index("lot")["present"]["kerb"]
+    fit = pp.calibrate(charged(7.0), counts, ["variants.charge.amount"])
+    assert fit.scenario.settings.variants["charge"]["amount"] == pytest.approx(8, abs=0.01)
     best = pp.optimize(variant, budget=3)
     assert best.result.formulation == "convex"
     assert_same(best.result, pp.solve(rule.with_permits(best.result.scenario.permits), "reduced"))
@@ -154,7 +158,10 @@ def test_from_the_command_line_and_in_workers(tmp_path, monkeypatch, capsys):
     assert main(["solve", *given, "--out", "one"]) == 0
     summary = json.loads((tmp_path / "one/summary.json").read_text())
     assert summary["social_welfare"] is None and "model.account" in summary["undefined"]["social_welfare"]
-    assert main(["compare", *given, "--out", "all"]) == 0
+    (tmp_path / "batch.toml").write_text(f"scenario = {str(DATA / 'corner')!r}\ncommand = 'compare'\n")
+    assert main(["run", "batch.toml", *given[1:], "--out", "batch"]) == 0
+    (run,) = pd.read_csv(tmp_path / "batch/runs.csv").to_dict("records")
+    assert pd.isna(run["permits.social_welfare"]) and "model.account" in run["undefined"]
     assert main(["sweep", *given, "--over", "variants.own.amount=1,3", "--jobs", "2", "--out", "swept"]) == 0
     swept = pd.read_csv(tmp_path / "swept/sweep.csv")
     assert swept["permit_price"][1] == pytest.approx(summary["permit_price"], abs=1e-4)
