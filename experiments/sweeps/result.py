@@ -112,7 +112,8 @@ class Sweep(BaseResult):
                 f"{self.key} has no effect under the policy '{kind}'; set policy.kind to '{readers[0]}'.",
             )
         figures = self.table.loc[self.table["status"] == CONVERGED].reindex(columns=summarised())
-        if len(self.results) > 1 and summaries.all_alike(figures.to_numpy(float)):
+        are_all_known = not self.scenario.settings.variants
+        if are_all_known and len(self.results) > 1 and summaries.all_alike(figures.to_numpy(float)):
             return (f"{self.key} moves no result between these values. Does this scenario use it?",)
         return ()
 
