@@ -13,6 +13,7 @@ from parkpermit.experiments import verdicts
 from parkpermit.experiments.measures import (
     beyond_the_optimum,
     efficiency,
+    elasticity_notices,
     formatted,
     label_of,
     measures_of,
@@ -37,14 +38,9 @@ from parkpermit.solvers import Result, SolverSettings
 from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.quantities import QUANTITIES, READINGS
 
-PUBLISHED_ELASTICITIES = (-1.0, -0.05)
 _ABOVE_THE_OPTIMUM = (
     "Social welfare is higher under '{}' than at the optimum that was found, which is only a local one. "
     "Efficiency is then no share of the best that can be done."
-)
-_UNLIKE_PEOPLE = (
-    "The fee elasticity is {:.2g} under '{}', outside the published range of -0.05 to -1: {}. Check the "
-    "logit scales, or calibrate them. Scales per unit of money do not carry over to another currency."
 )
 
 
@@ -143,16 +139,10 @@ class Comparison(BaseResult):
         return notices
 
     def _on_elasticity(self) -> list[str]:
-        (steepest, flattest), elasticity = PUBLISHED_ELASTICITIES, self.fee_elasticity
-        if elasticity is None:
-            why = QUANTITIES["fee_elasticity"].why_none(self.results[self.reference])
+        result = self.results[self.reference]
+        if why := QUANTITIES["fee_elasticity"].why_none(result):
             return [f"There is no fee elasticity to set beside the published ones, as {why}."]
-        if steepest <= elasticity <= flattest:
-            return []
-        sense = "drivers answer fees more sharply than people have been seen to"
-        if elasticity > flattest:
-            sense = "fees hardly move cars here, as when the lots are full or drivers have no other choice"
-        return [_UNLIKE_PEOPLE.format(elasticity, self.reference, sense)]
+        return elasticity_notices(result)
 
     def formatted(self) -> pd.DataFrame:
         """The table as text for people: rounded, and with labels for its index."""

@@ -14,6 +14,12 @@ from parkpermit.solvers.quantities import QUANTITIES, RELEASED_ROWS
 if TYPE_CHECKING:
     from parkpermit.solvers import Result
 
+PUBLISHED_ELASTICITIES = (-1.0, -0.05)
+_UNLIKE_PEOPLE = (
+    "The fee elasticity is {:.2g} under '{}', outside the published range of -0.05 to -1: {}. Check the "
+    "logit scales, or calibrate them. Scales per unit of money do not carry over to another currency."
+)
+
 
 def measures_of(result: "Result", optimum: "Result | None" = None) -> dict[str, float | None]:
     """A value for each quantity, or None. `optimum` is that of the same scenario."""
@@ -37,6 +43,17 @@ def beyond_the_optimum(scenarios: Mapping[str, Scenario]) -> dict[str, str]:
         for policy, why in reasons.items()
         if why
     }
+
+
+def elasticity_notices(result: "Result") -> list[str]:
+    """Says so if the fee elasticity is outside the published range."""
+    (steepest, flattest), elasticity = PUBLISHED_ELASTICITIES, result.fee_elasticity
+    if elasticity is None or steepest <= elasticity <= flattest:
+        return []
+    sense = "drivers answer fees more sharply than people have been seen to"
+    if elasticity > flattest:
+        sense = "fees hardly move cars here, as when the lots are full or drivers have no other choice"
+    return [_UNLIKE_PEOPLE.format(elasticity, result.policy, sense)]
 
 
 def rows_to_show(table: pd.DataFrame, scenario: Scenario) -> list[str]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from parkpermit.experiments.measures import label_of
+from parkpermit.experiments.measures import elasticity_notices, label_of
 from parkpermit.experiments.reports.differences import lot_differences
 from parkpermit.experiments.reports.geography import geography_of
 from parkpermit.experiments.reports.names import (
@@ -65,7 +65,7 @@ def welfare_note(baseline: str) -> str:
 def on_elasticity(elasticity: float | None, where: str) -> str:
     if elasticity is None:
         return f"There is no fee elasticity {where}."
-    return f"The fee elasticity {where} is {elasticity:z.2f}."
+    return f"The fee elasticity {where} is {elasticity:z.2f}; published ones lie between -0.05 and -1."
 
 
 def holders_are_barred(scenario: Scenario, policies: Iterable[str]) -> bool:
@@ -117,6 +117,11 @@ def with_allocation_notices(notices: Iterable[str], results: Iterable["Result"])
     """The same, and first what there is to say of who holds the permits."""
     held = [result.scenario for result in results if result.classes["holder"].any()]
     return list(dict.fromkeys([*(notice for one in held for notice in allocation_notices(one)), *notices]))
+
+
+def with_notices_on(result: "Result", notices: Iterable[str]) -> list[str]:
+    """The same, and what a report on this one equilibrium adds."""
+    return with_allocation_notices([*elasticity_notices(result), *notices], [result])
 
 
 def how_solved(result: "Result") -> str:

@@ -94,6 +94,20 @@ def test_unknown_gains_give_no_verdict(monkeypatch):
     assert set(screen.tables["money_a_day"].frame.loc["All revenue"]) == {"-"}
 
 
+def test_an_elasticity_that_nobody_has_seen_gets_a_notice():
+    dull = campus("none", choice__mode_scale=0.005, choice__time_scale=0.005, choice__lot_scale=0.005)
+    assert dull.fee_elasticity > -0.05
+    assert any("outside the published range" in notice for notice in view_of(dull).notices())
+    assert not any("published range" in notice for notice in view_of(campus("none")).notices())
+
+
+def test_the_tutorial_quotes_the_verdict_that_newport_gives():
+    result = pp.solve(pp.load("newport", {"policy.baseline": "assigned", "policy.holders_may_cruise": True}))
+    tutorial = (DATA.parents[1] / "docs/tutorial.md").read_text("utf-8")
+    gains = f"{result.social_welfare:,.0f} | {result.social_welfare_free_rationing:,.0f}"
+    assert f"| {result.permit_price:.2f} | {gains} |" in tutorial
+
+
 def test_what_is_paid_out_is_not_hidden_by_fares():
     cash_out = pp.solve(case("corner", policy__price_floor=25), "reduced")
     money = screen_of(cash_out).tables["money_a_day"].exact["Tradable permits"]

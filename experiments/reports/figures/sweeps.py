@@ -50,7 +50,7 @@ def sweep_figure(sweeps: "Sweep | Mapping[str, Sweep]") -> CaptionedFigure:
         caption += " The allocation is optimised again at each step."
     if any(table[shown].isna().any(axis=None) for table in tables.values()):
         caption += " A gap is a step with no value."
-    columns = min(len(shown), 3 if len(shown) != 4 else 2)
+    columns = {4: 2, 7: 4, 8: 4}.get(len(shown), min(len(shown), 3))
     rows = -(-len(shown) // columns)
     figure = new_figure(caption, min(PAGE, COLUMN * columns), 2.3 * rows)
     panels = lettered(
@@ -84,7 +84,9 @@ def _steps_axis(ax: Axes, sweep: "Sweep") -> tuple[np.ndarray, bool]:
     numbers = all(type(value) in (int, float) and np.isfinite(value) for value in sweep.values)
     places = np.array(sweep.values, float) if numbers else np.arange(len(sweep.values))
     if numbers:
-        ax.xaxis.set_major_locator(MaxNLocator(5, integer=all(type(value) is int for value in sweep.values)))
+        ax.xaxis.set_major_locator(
+            MaxNLocator("auto", integer=all(type(value) is int for value in sweep.values))
+        )
     else:
         slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(places) > 3 else {}
         ax.set_xticks(places, [literal(value, 16) for value in sweep.values], **slant)

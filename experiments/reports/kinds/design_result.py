@@ -13,7 +13,7 @@ from parkpermit.experiments.reports.contents import (
     headings,
     how_solved,
     run_table,
-    with_allocation_notices,
+    with_notices_on,
 )
 from parkpermit.experiments.reports.kinds.result import ResultView
 from parkpermit.experiments.reports.names import family_of
@@ -139,7 +139,7 @@ class DesignResultView(View[DesignResult]):
         return len(self.found.design) <= _FEW_KEYS and set(self.found.design) <= set(self.found.history)
 
     def notices(self) -> list[str]:
-        return with_allocation_notices(super().notices(), [self.found.result])
+        return with_notices_on(self.found.result, super().notices())
 
     def judged(self) -> Mapping[str, Result]:
         return {"Best design": self.found.over_given or self.found.result}

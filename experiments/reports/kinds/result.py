@@ -98,7 +98,7 @@ class ResultView(View[Result]):
         return filled | {"run": contents.run_table(result)}
 
     def notices(self) -> list[str]:
-        return contents.with_allocation_notices(super().notices(), [self.found])
+        return contents.with_notices_on(self.found, super().notices())
 
     def judged(self) -> Mapping[str, Result]:
         result = self.found

@@ -52,7 +52,7 @@ class SearchResultView(View[SearchResult]):
         return ResultView(self.found.result).details() | {"run": run_table(self.found)}
 
     def notices(self) -> list[str]:
-        return contents.with_allocation_notices(super().notices(), [self.found.result])
+        return contents.with_notices_on(self.found.result, super().notices())
 
     def judged(self) -> Mapping[str, Result]:
         return self.mapped()

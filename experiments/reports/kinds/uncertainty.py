@@ -47,7 +47,8 @@ class UncertaintyView(View[Uncertainty]):
         band = bands.iloc[0]
         return (
             f"The fee elasticity under '{band['policy']}' is {band['p50']:z.2f} at the median, and from "
-            f"{band['p05']:z.2f} to {band['p95']:z.2f} in nine draws of ten."
+            f"{band['p05']:z.2f} to {band['p95']:z.2f} in nine draws of ten. "
+            "Published ones lie between -0.05 and -1."
         )
 
     def tables(self) -> dict[str, TitledTable]:
