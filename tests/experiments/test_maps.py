@@ -214,6 +214,17 @@ def test_a_click_shows_a_lots_figures_under_each_policy(opened, compared):
     assert page.locator(".lot", has_text="staff").get_attribute("fill") != full
 
 
+def test_the_page_colours_lots_by_their_fees(opened, compared):
+    page = opened(compared)
+    page.select_option("#paint", "first_hour")
+    fees = compared.scenario.lots.set_index("lot")["fee"]
+    fills = [
+        page.locator(".lot", has_text=lot).get_attribute("fill") for lot in (fees.idxmin(), fees.idxmax())
+    ]
+    assert fills == ["rgb(255,255,229)", "rgb(0,54,32)"]
+    assert page.is_visible("#scale-first_hour") and page.is_hidden("#scale-occupancy")
+
+
 def test_a_click_on_a_bent_street_shows_its_figures(opened, compared):
     page = opened(compared)
     staff = where(page, "staff")
