@@ -3,12 +3,14 @@ import math
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import parkpermit
 from parkpermit.errors import InputError, NoEquilibriumError
 from parkpermit.experiments.calibration import calibrate, fitting, misfit
 from parkpermit.experiments.cli import main
+from parkpermit.models.variants import VARIANTS, Variant
 from parkpermit.scenarios import import_tntp, keys, load
 from parkpermit.solvers import solve
 from parkpermit.solvers.derivatives.gradient import Slopes
@@ -229,6 +231,19 @@ def test_at_an_infinite_scale_the_fit_says_what_it_uses():
     found = calibrate(scenario, on_the_fast_road(60), ["links.a>fast.capacity"])
     assert found.estimates.loc[0, ["value", "std_error"]].tolist() == pytest.approx([150, 5], rel=1e-3)
     assert any("infinite scale" in notice and "whole solves" in notice for notice in found.notices)
+
+
+def test_a_variant_s_parameter_is_fitted_by_whole_solves(monkeypatch):
+    def cap(model, most):
+        model.cap = pyo.Constraint(expr=model.link_flow["a", "fast"] <= most)
+
+    monkeypatch.setitem(VARIANTS, "cap", Variant(cap, ("convex",)))
+    scenario = two_roads().with_settings({"variants.cap.most": 50})
+    found = calibrate(scenario, on_the_fast_road(60), ["variants.cap.most"])
+    assert found.estimates.loc[0, ["value", "std_error"]].tolist() == pytest.approx([60, 2], rel=1e-3)
+    assert any("with a variant" in notice and "whole solves" in notice for notice in found.notices)
+    with pytest.raises(InputError, match="no derivatives with a variant"):
+        next(iter(found.results.values())).gradient("vehicles", "choice.route_scale")
 
 
 def test_a_trial_with_no_equilibrium_is_a_step_back():
