@@ -20,6 +20,7 @@ nav:
       - The model: model.md
       - Glossary: glossary.md
       - The case study: case-study.md
+      - Classic models: gallery.md
   - Input and output:
       - Scenarios: scenarios.md
       - Importing networks: importing.md

@@ -1,92 +1,103 @@
 """One measurement for `benchmarks.release`, under whichever parkpermit is first on the path.
 
-It uses only what version 0.1 offers, until it is asked for work that only later versions can do.
+It uses only what version 0.2 offers, and both versions get that release's `newport-day`.
 """
 
 import json
 import logging
-import math
+import resource
 import sys
 import time
-import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from benchmarks.timing import CASES, median_seconds, use_one_core
 from parkpermit.scenarios import Scenario, import_tntp, load
 from parkpermit.solvers import solve
-from parkpermit.surrogate import optimize
 
 CHANGES = {"fee": {"lots.garage.fee.factor": 1.25}, "scale": {"choice.route_scale": 3.3}}
+MOST_BYTES = 6 * 2**30
 
 
-def over_four_periods(town: Scenario) -> Scenario:
-    """The same people arrive in each period. Half of the internal rows stay for the next period too."""
-    names, demand = ["one", "two", "three", "four"], town.demand
-    internal = [name for name, group in town.settings.groups.items() if group.internal]
-    stays = demand["group"].isin(internal) & (demand.index % 4 < 2)
+def over_more_origins(day: Scenario, copies: int) -> Scenario:
+    """The same people from so many times the origins: seeded junctions, each with an old origin's transit."""
+    links, demand = day.links, day.demand
+    roads = links[(links["mode"] == "road") & ~links["to"].isin(day.lots["lot"])]
+    ends, nodes = pd.factorize(pd.concat([roads["from"], roads["to"]]))
+    graph = sparse.csr_array((np.ones(len(roads)), tuple(ends.reshape(2, -1))), (len(nodes),) * 2)
+    part = csgraph.connected_components(graph, connection="strong")[1]
+    junctions = nodes[(part == np.bincount(part).argmax()) & (np.diff(graph.indptr) >= 3)]
+    origins = demand["origin"].unique()
+    drawn = np.random.default_rng(0).choice(junctions, (copies, len(origins)), replace=False)
+    rides = links[(links["mode"] == "transit") & links["from"].isin(origins)]
+    rows, added = [], []
+    for number, places in enumerate(drawn):
+        names = {origin: f"{origin} {number}" for origin in origins}
+        rows.append(demand.assign(origin=demand["origin"].map(names), users=demand["users"] / copies))
+        added.append(pd.DataFrame({"from": list(names.values()), "to": places, "mode": "road", "minutes": 5.0}))
+        added.append(rides.assign(**{"from": rides["from"].map(names)}))
+    return _with_people(day, pd.concat(rows), links=pd.concat([links, *added], ignore_index=True))
+
+
+def over_more_periods(day: Scenario, parts: int) -> Scenario:
+    """Each period is cut into parts. People arrive evenly over them, and stay as long as before."""
+    periods, demand = day.periods, day.demand
+    cut = pd.DataFrame(
+        [(f"{name} {part}", hours / parts) for name, hours in periods[["period", "hours"]].values for part in range(parts)],
+        columns=["period", "hours"],
+    )
     rows = [
-        demand.assign(period=name, until=stays.map({True: names[min(number + 1, 3)], False: name}))
-        for number, name in enumerate(names)
+        demand.assign(
+            period=demand["period"] + f" {part}", until=demand["until"] + f" {part}", users=demand["users"] / parts
+        )
+        for part in range(parts)
     ]
-    day = town.with_settings({"format": 2, "policy.permits": town.total_permits})
-    return day.replace(periods=pd.DataFrame({"period": names}), demand=pd.concat(rows, ignore_index=True))
+    return _with_people(day, pd.concat(rows), periods=cut)
 
 
-def with_ten_times_the_lots(town: Scenario) -> Scenario:
-    """Every lot is cut into ten, each with its own links."""
-    lots, links = town.lots, town.links
-    touching = links["from"].isin(lots["lot"]) | links["to"].isin(lots["lot"])
-    parts, part_links = [], [links[~touching]]
-    for part in range(10):
-        names = {lot: f"{lot} part {part}" for lot in lots["lot"]}
-        spaces = lots["spaces"].map(lambda whole: math.ceil(whole / 10), na_action="ignore")
-        parts.append(lots.assign(lot=lots["lot"].map(names), spaces=spaces))
-        own = links[touching]
-        part_links.append(own.assign(**{end: own[end].replace(names) for end in ("from", "to")}))
-    nodes = town.nodes[~town.nodes["node"].isin(lots["lot"])]
-    lots, links = (pd.concat(tables, ignore_index=True) for tables in (parts, part_links))
-    return town.replace(lots=lots, links=links, nodes=nodes)
+def _with_people(day: Scenario, demand: pd.DataFrame, **tables: pd.DataFrame) -> Scenario:
+    """Fractions of people cannot hold the permits, so the operator sells as many. No flow changes by that."""
+    sold = {"policy.permits": day.total_permits, "policy.auctioned": day.total_permits}
+    return day.with_settings(sold).replace(demand=demand.assign(permits=0).reset_index(drop=True), **tables)
 
 
-def scenario_named(name: str, data: Path) -> Scenario:
+def scenario_named(name: str, data: Path, day: Path) -> Scenario:
+    kind, _, size = name.partition(":")
+    if kind in ("origins", "periods"):
+        return (over_more_origins if kind == "origins" else over_more_periods)(load(day), int(size))
+    if name == "newport-day":
+        return load(day)
     if name == "grid":
         return load(CASES / "grid")
-    if name in ("ChicagoSketch", "SiouxFalls"):
-        return import_tntp(*(data / "data" / "tntp" / f"{name}_{part}.tntp" for part in ("net", "trips")))
-    if name == "circling":
-        return load(data / "cases" / "newport")
-    town = load(data / "cases" / "newport", {"choice.cruising": "direct"})
-    return {"periods": over_four_periods, "lots": with_ten_times_the_lots}.get(name, lambda same: same)(town)
+    if name == "newport":
+        return load(data / "cases" / "newport", {"choice.cruising": "direct"})
+    return import_tntp(*(data / "data" / "tntp" / f"{name}_{part}.tntp" for part in ("net", "trips")))
 
 
 def work_named(what: str, scenario: Scenario) -> Callable[[], object]:
-    if what == "exchange":
-        return lambda: optimize(scenario, method="exchange")
     if what in CHANGES:
         start, changed = solve(scenario, "reduced"), scenario.with_settings(CHANGES[what])
         return lambda: solve(changed, "reduced", start=start)
-    if what == "gains":  # version 0.1 solves without sharing at once, and later versions when asked
-        return lambda: solve(scenario, "reduced").welfare
     return lambda: solve(scenario, "reduced")
 
 
-def main(what: str, name: str, data: str, repeats: str) -> None:
+def main(what: str, name: str, data: str, day: str, repeats: str) -> None:
     logging.disable(logging.WARNING)
     use_one_core()
-    work = work_named(what, scenario_named(name, Path(data)))
+    resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
+    work = work_named(what, scenario_named(name, Path(data), Path(day)))
     if int(repeats):
         seconds = median_seconds(work, int(repeats))
     else:
         began = time.perf_counter()
         work()
         seconds = time.perf_counter() - began
-    if what == "solve":
-        tracemalloc.start()
-        work()
-    megabytes = tracemalloc.get_traced_memory()[1] / 2**20
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(json.dumps({"seconds": seconds, "megabytes": megabytes, "file": solve.__code__.co_filename}))
 
 
