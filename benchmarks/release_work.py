@@ -39,7 +39,9 @@ def over_more_origins(day: Scenario, copies: int) -> Scenario:
     for number, places in enumerate(drawn):
         names = {origin: f"{origin} {number}" for origin in origins}
         rows.append(demand.assign(origin=demand["origin"].map(names), users=demand["users"] / copies))
-        added.append(pd.DataFrame({"from": list(names.values()), "to": places, "mode": "road", "minutes": 5.0}))
+        added.append(
+            pd.DataFrame({"from": list(names.values()), "to": places, "mode": "road", "minutes": 5.0})
+        )
         added.append(rides.assign(**{"from": rides["from"].map(names)}))
     return _with_people(day, pd.concat(rows), links=pd.concat([links, *added], ignore_index=True))
 
@@ -48,12 +50,18 @@ def over_more_periods(day: Scenario, parts: int) -> Scenario:
     """Each period is cut into parts. People arrive evenly over them, and stay as long as before."""
     periods, demand = day.periods, day.demand
     cut = pd.DataFrame(
-        [(f"{name} {part}", hours / parts) for name, hours in periods[["period", "hours"]].values for part in range(parts)],
+        [
+            (f"{name} {part}", hours / parts)
+            for name, hours in periods[["period", "hours"]].values
+            for part in range(parts)
+        ],
         columns=["period", "hours"],
     )
     rows = [
         demand.assign(
-            period=demand["period"] + f" {part}", until=demand["until"] + f" {part}", users=demand["users"] / parts
+            period=demand["period"] + f" {part}",
+            until=demand["until"] + f" {part}",
+            users=demand["users"] / parts,
         )
         for part in range(parts)
     ]

@@ -1,7 +1,12 @@
 """Names for the array types that the package passes around."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
@@ -26,6 +31,16 @@ def distinct(*columns: Ints | Floats | Flags) -> tuple[Ints, Ints]:
         key = key * len(values) + np.searchsorted(values, column)
     _, first, combination = np.unique(key, return_index=True, return_inverse=True)
     return first, combination
+
+
+def alike_rows(matrix: "sparray") -> tuple[Ints, Ints]:
+    """One row of each distinct sort, and each row's sort.
+
+    Equal rows have equal sums under any weights, and under random ones no others do.
+    """
+    sums = matrix @ np.random.default_rng(0).random(matrix.shape[1])
+    _, example, sort = np.unique(sums, return_index=True, return_inverse=True)
+    return example, sort
 
 
 def first_positions(index: Ints, size: int) -> Ints:

@@ -6,15 +6,18 @@ who spill over those limits balance the few who are drawn in. Both are found wit
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from parkpermit.models.arrays import Flags, Floats, Ints, totals
+from parkpermit.models.arrays import Flags, Floats, Ints, alike_rows, totals
 from parkpermit.models.equilibrium.cycles import EndlessCircling
 from parkpermit.models.equilibrium.game import Game
 from parkpermit.models.equilibrium.loading import Loading
 from parkpermit.models.equilibrium.prices import full_limits, noticed, settle_prices
+from parkpermit.models.graphs import refilled
 from parkpermit.models.parking.policies import PERMITS, SHARED_SPACES
 from parkpermit.models.parking.problem import Problem
 from parkpermit.models.parking.resources import SPACES
@@ -22,7 +25,7 @@ from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.uniqueness import loose_flows
 
 _FLAT = 0.05  # people: the variance of use along a direction of prices
-_MOST_ENTRIES = 30_000_000  # arcs times full limits
+_MOST_ENTRIES = 30_000_000  # states, or arcs, times full limits
 _MOST_TO_COMBINE, _MOST_SWEEPS, _MOST_BALANCINGS = 4, 12, 3
 _TINY = 1e-300
 
@@ -86,10 +89,9 @@ class FlatPrices:
         self._unit = 1 / loading.chain.scale[1:].max(initial=_TINY)
         self.use = game.resources.takes @ game.chain.by_leg(flow)
         self._full = full_limits(game, self.use, tolerance)
-        self.may_tie = len(self._full) * len(flow) > _MOST_ENTRIES  # too large to look into here
+        self.may_tie = len(self._full) * game.chain.states > _MOST_ENTRIES  # too large to look into here
         if self.may_tie:
             self._full = self._full[:0]
-        self._surprise = self._surprises()
         self.directions = self._flat_directions()
 
     def at(self, prices: Floats) -> "FlatPrices":
@@ -132,29 +134,59 @@ class FlatPrices:
         """Where nobody can spill, the range is exact, and `settle_prices` has the rule for it."""
         return bool(line[self._full] @ noticed(self._game, self._full) @ line[self._full] > 1e-9)
 
-    def _surprises(self) -> Floats:
-        """[arc, full limit]: the change in expected use on taking the arc, times the root of its flow."""
-        chain, full = self._game.chain, self._full
-        if not len(full):
-            return np.zeros((len(self._flow), 0))
-
-        def by_arc() -> tuple[Floats, tuple[Ints, ...]]:
-            dense = self._game.resources.takes[full].toarray().T[chain.leg]
-            return dense, np.nonzero(dense)
-
-        takes, (arc, limit) = self._game.derived("full limits by arc", by_arc, full.tobytes())
-        amount = self._loading.chance[arc] * takes[arc, limit]
-        ahead = totals(chain.tail[arc] * len(full) + limit, amount, chain.states * len(full)).reshape(
-            -1, len(full)
+    @cached_property
+    def _takes(self) -> csr_array:
+        """[arc, full limit]."""
+        game, full = self._game, self._full
+        return game.derived(
+            "full limits by arc", lambda: game.resources.takes[full].T.tocsr()[game.chain.leg], full.tobytes()
         )
-        self._loading.accumulate(ahead)
-        return np.sqrt(self._flow)[:, None] * (takes + ahead[chain.head] - ahead[chain.tail])
+
+    @cached_property
+    def _ahead(self) -> Floats:
+        """[state, full limit]: the expected use from there on."""
+        chain, takes, count = self._game.chain, self._takes, len(self._full)
+        arc = np.repeat(np.arange(len(chain.tail)), np.diff(takes.indptr))
+        here = totals(
+            chain.tail[arc] * count + takes.indices,
+            self._loading.chance[arc] * takes.data,
+            chain.states * count,
+        )
+        return self._loading.accumulate(here.reshape(chain.states, count))
+
+    @cached_property
+    def _surprise(self) -> Floats:
+        """[arc, full limit]: the change in expected use on taking the arc, times the root of its flow."""
+        chain, ahead = self._game.chain, self._ahead
+        return np.sqrt(self._flow)[:, None] * (self._takes.toarray() + ahead[chain.head] - ahead[chain.tail])
+
+    def _covariance(self) -> Floats:
+        """The square of `_surprise`, far more cheaply, but with cancellation."""
+        chain, takes, ahead = self._game.chain, self._takes, self._ahead
+        arc = np.repeat(np.arange(len(chain.tail)), np.diff(takes.indptr))
+        weighted = refilled(takes, takes.data * self._flow[arc])
+        at_heads = csr_array((weighted.data, (takes.indices, chain.head[arc])), ahead.shape[::-1]) @ ahead
+        starting = self._game.arrivals > 0
+        at_starts = ahead[starting].T @ (self._game.arrivals[starting, None] * ahead[starting])
+        example, sort = self._game.derived("alike arcs", lambda: alike_rows(takes), self._full.tobytes())
+        alike = takes[example].toarray()
+        return (
+            alike.T @ (totals(sort, self._flow, len(example))[:, None] * alike)
+            + at_heads
+            + at_heads.T
+            - at_starts
+        )
 
     def _flat_directions(self) -> Ints:
-        covariance = self._surprise.T @ self._surprise
-        if not (np.linalg.eigvalsh(covariance) < _FLAT).any():
-            return np.zeros((0, len(self.prices)), int)
+        none = np.zeros((0, len(self.prices)), int)
+        covariance = self._covariance() if len(self._full) else np.zeros((0, 0))
+        flat_count = (np.linalg.eigvalsh(covariance) < _FLAT).sum()
+        if not flat_count:
+            return none
         self.may_tie = True
+        exact_ties = (np.linalg.eigvalsh(noticed(self._game, self._full)) < 1e-9).sum()
+        if flat_count <= exact_ties or len(self._full) * len(self._flow) > _MOST_ENTRIES:
+            return none
         _, deviations, vectors = np.linalg.svd(np.linalg.qr(self._surprise, "r"))
         deviations = np.append(deviations, np.zeros(len(vectors) - len(deviations)))
         # A sum of flat directions can be far flatter still, so each step down gets a basis of its own.

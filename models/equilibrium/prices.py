@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from parkpermit.models.arrays import Floats, Ints
+from parkpermit.models.arrays import Floats, Ints, alike_rows
 from parkpermit.models.equilibrium.chain import Chain
 from parkpermit.models.equilibrium.game import Game
 from parkpermit.models.equilibrium.limits import Limits
@@ -67,12 +67,12 @@ def full_limits(game: Game, use: Floats, tolerance: float) -> Ints:
 def noticed(game: Game, limits: Ints) -> Floats:
     """A matrix G such that a shift d in these limits' prices changes no logit choice exactly if G d = 0."""
 
-    def gram() -> sparse.csr_array:
-        every = game.derived("differences", lambda: _differences(game.chain, game.resources.bears)[0])
-        live = every[np.flatnonzero(game.live_arcs)]
-        return sparse.csr_array(live.T @ live)
+    def gram() -> Floats:
+        live = _differences(game.chain, game.resources.bears[limits])[0][np.flatnonzero(game.live_arcs)]
+        live = live[alike_rows(live)[0]]
+        return (live.T @ live).toarray()
 
-    return game.derived("noticed", gram, (game.users > 0).tobytes())[limits][:, limits].toarray()
+    return game.derived("noticed", gram, (game.users > 0).tobytes() + limits.tobytes())
 
 
 def without_needless_queues(game: Game) -> Limits:

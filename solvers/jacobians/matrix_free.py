@@ -1,18 +1,13 @@
 """The Jacobian of a large game by its products alone, each a sweep back and a sweep forward over the chain."""
 
-from functools import partial
-
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from parkpermit.models.arrays import Floats
 from parkpermit.models.equilibrium.game import Game
 from parkpermit.models.equilibrium.loading import Loading
 from parkpermit.models.graphs import refilled
-from parkpermit.solvers.jacobians.response import Response, Solver
-
-_MOST_VECTORS, _MOST_KEPT_NUMBERS = 400, 40_000_000  # what GMRES holds before it restarts
+from parkpermit.solvers.jacobians.response import Response, Solver, iterative_solver
 
 
 class MatrixFreeResponse(Response):
@@ -56,10 +51,10 @@ class MatrixFreeResponse(Response):
         return self._last[2]
 
     def solver(self, own: Floats, unit: Floats, accuracy: float, transposed: bool) -> Solver:
-        upper, size = self._upper, len(own)
-        on_paths = self.paths and self.paths.solver(own + unit**2 * self._rest, unit, accuracy, transposed)
+        upper = self._upper
+        on_paths = self.paths and self.paths.preconditioner(own + unit**2 * self._rest, unit, transposed)
         with_routes = (own + unit**2 * self._by_routes)[upper]
-        above = self.above and self.above.solver(with_routes, unit[upper], accuracy, transposed)
+        above = self.above and self.above.preconditioner(with_routes, unit[upper], transposed)
 
         def precondition(vector: Floats) -> Floats:
             solved = on_paths(vector) if on_paths else vector.copy()
@@ -67,13 +62,4 @@ class MatrixFreeResponse(Response):
                 solved[upper] = above(vector[upper])
             return solved
 
-        def product(vector: Floats) -> Floats:
-            w = precondition(vector)
-            return own * w + unit * self.fall(unit * w, transposed)
-
-        operator = LinearOperator((size, size), product, dtype=float)
-        vectors = int(np.clip(_MOST_KEPT_NUMBERS // max(size, 1), 20, _MOST_VECTORS))
-        restarts = _MOST_VECTORS // vectors * (1 if accuracy > 1e-9 else 4)
-        # An unfinished solve is still a step worth trying; the line search and the check judge it.
-        solve = partial(gmres, operator, rtol=accuracy, restart=vectors, maxiter=restarts)
-        return lambda right: precondition(solve(right)[0])
+        return iterative_solver(self, own, unit, precondition, accuracy, transposed)

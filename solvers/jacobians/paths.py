@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse.linalg import splu
 
-from parkpermit.models.arrays import Floats, Ints, totals
+from parkpermit.models.arrays import Floats, Ints, alike_rows, totals
 from parkpermit.models.equilibrium.game import Game
 from parkpermit.models.equilibrium.loading import Loading
 from parkpermit.solvers.jacobians.dense import dense_solver
@@ -107,10 +107,6 @@ def _detours(game: Game, faces: sparse.csr_array) -> _Detours:
     symmetric = faces is game.resources.faces and game.resources.symmetric
     used = differences(uses)
     faced = used if symmetric else differences(faces)
-    # Equal differences have equal sums under any weights, and under random ones no others do.
-    weights = np.random.default_rng(0).random((2, uses.shape[0]))
-    _, example, difference = np.unique(
-        used @ weights[0] + faced @ weights[1], return_index=True, return_inverse=True
-    )
+    example, difference = alike_rows(used if symmetric else sparse.hstack([used, faced], format="csr"))
     used = used[example]
     return _Detours(layer.arcs.start + later, trip, difference, used, used if symmetric else faced[example])

@@ -8,10 +8,13 @@ when all drivers share one value of time and nobody stays beyond a period.
 from collections.abc import Callable
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from parkpermit.models.arrays import Floats
 
 Solver = Callable[[Floats], Floats]
+
+_MOST_VECTORS, _MOST_KEPT_NUMBERS = 400, 40_000_000  # what GMRES holds before it restarts
 
 
 class Response:
@@ -26,6 +29,10 @@ class Response:
     def solver(self, own: Floats, unit: Floats, accuracy: float, transposed: bool) -> Solver:
         """Solves (diag(own) + U H U) w = right, U being diag(unit)."""
         raise NotImplementedError
+
+    def preconditioner(self, own: Floats, unit: Floats, transposed: bool) -> Solver:
+        """A linear map that nearly does what `solver` does."""
+        return self.solver(own, unit, 0.0, transposed)
 
     def balance(
         self,
@@ -47,3 +54,20 @@ class Response:
         unit = np.sqrt(slope / size)
         solve = self.solver(damping / size, unit, accuracy, transposed)
         return lambda excess: unit * solve(unit * excess)
+
+
+def iterative_solver(
+    response: Response, own: Floats, unit: Floats, precondition: Solver, accuracy: float, transposed: bool
+) -> Solver:
+    """`Response.solver` by GMRES. An unfinished solve is still a step worth trying: the caller judges it."""
+
+    def product(vector: Floats) -> Floats:
+        w = precondition(vector)
+        return own * w + unit * response.fall(unit * w, transposed)
+
+    operator = LinearOperator((len(own), len(own)), product, dtype=float)
+    vectors = int(np.clip(_MOST_KEPT_NUMBERS // max(len(own), 1), 20, _MOST_VECTORS))
+    restarts = _MOST_VECTORS // vectors * (1 if accuracy > 1e-9 else 4)
+    return lambda right: precondition(
+        gmres(operator, right, rtol=accuracy, restart=vectors, maxiter=restarts)[0]
+    )

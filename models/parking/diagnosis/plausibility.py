@@ -114,12 +114,19 @@ def _charges_without_detour(problem: Problem, unknowns: Floats, leg_flow: Floats
         limits = problem.limit_places.rule(problem.policy.rules[name].takes_from or name)
         charge += unknowns[resources.prices][limits] @ resources.bears[limits]
         large = on_efficient_route & (charge > minute * np.maximum(_LARGE_CHARGE_MINUTES, own_minutes / 2))
+        large &= ~_is_by_distance(problem, name)
         if leg_flow[large].sum() >= 1:
             yield (
                 f"People bear up to {charge[large].max():,.3g} on one link through rule '{name}'. A rule plays no "
                 "part in which links are efficient, so it opens no detour that they might take to avoid it. To "
                 'allow those, set choice.routes = "all" or route_scale = inf, or state a charge as the link\'s fare.'
             )
+
+
+def _is_by_distance(problem: Problem, name: str) -> np.bool_:
+    """Such a charge on every road leaves no way round it."""
+    rule = problem.policy.rules[name]
+    return np.bool_(rule.rate == "km" and rule.where.keys() <= {"link_mode", "mode"} and not rule.unless)
 
 
 def _queues_for_free_lots(problem: Problem, unknowns: Floats) -> Iterator[str]:
