@@ -51,7 +51,7 @@ def ngev_mte(clone: Path, scenario: Scenario, exact: np.ndarray, accuracy: float
 
 
 def aequilibrae(scenario: Scenario, gap: float) -> tuple[float, np.ndarray]:
-    """Bi-conjugate Frank-Wolfe to a user equilibrium: a yardstick, and not the same model."""
+    """Bi-conjugate Frank-Wolfe to a user equilibrium."""
     os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
     warnings.simplefilter("ignore")
     from aequilibrae.matrix import AequilibraeMatrix

@@ -15,13 +15,12 @@ from parkpermit.scenarios.checks.choices import check_choices, check_names
 from parkpermit.scenarios.checks.rules import check_rules
 from parkpermit.scenarios.checks.slips import note_slips
 from parkpermit.scenarios.checks.subject import Subject
-from parkpermit.scenarios.day import check_lot_periods
+from parkpermit.scenarios.day import check_lot_periods, idle_remedy
 from parkpermit.scenarios.named_columns import named_labels, number_columns
 from parkpermit.scenarios.permits import allocation_in_force, fit_to_room, permit_room
 from parkpermit.scenarios.reading.columns import if_meant
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.settings import Settings, parse_settings, stated_format
-from parkpermit.scenarios.day import idle_remedy
 from parkpermit.scenarios.table_set import GivenTables, TableSet, check_table_set
 
 GivenSettings = Mapping[str, Any] | Settings | None

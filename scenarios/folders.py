@@ -19,7 +19,7 @@ from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.schema import ALL_TABLES, REQUIRED_TABLES, SETTINGS_FILE, TABLES_BY_FORMAT
-from parkpermit.scenarios.settings import override, stated_format
+from parkpermit.scenarios.settings import changed_settings, stated_format
 from parkpermit.storage import staged_folder
 
 BUNDLED = Path(__file__).parent / "bundled"
@@ -65,7 +65,7 @@ def load(
     data = toml = None
     with log.gathering():
         toml = read_toml(find_files(folder, [SETTINGS_FILE])[0], log.notices)
-        data = override(override({"name": folder.resolve().name} | toml.data, laid), changes)
+        data = changed_settings(changed_settings({"name": folder.resolve().name} | toml.data, laid), changes)
 
     def place(key: str) -> str:
         was_set = any(f"{changed}.".startswith(f"{key}.") for changed in changes)

@@ -20,7 +20,7 @@ from parkpermit.scenarios.overlays import read_overlays
 from parkpermit.scenarios.reading.columns import Table, read_only
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.schema import ALL_TABLES, SETTINGS_FILE, TABLES_BY_FORMAT
-from parkpermit.scenarios.settings import Settings, override, stated_format
+from parkpermit.scenarios.settings import Settings, changed_settings, override, stated_format
 from parkpermit.scenarios.table_set import GivenTables
 from parkpermit.storage import staged_folder, write_table, write_text
 
@@ -220,7 +220,7 @@ class Scenario:
 
     def _changed(self, changes: Mapping[str, object], place: Place) -> Self:
         keys, cells = split_keys(changes)
-        settings = override(self.settings.as_dict(), keys)
+        settings = changed_settings(self.settings.as_dict(), keys)
         if stated_format(settings) == self.settings.format:
             return self._of(reassemble(self._parts, settings, cells, place), self.notices)
         return self._of(assemble(settings, self._kept(settings), cells, InputLog(), place), self.notices)

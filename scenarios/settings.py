@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from parkpermit.errors import InputError, suggest
+from parkpermit.notices import announce
 from parkpermit.scenarios.reading.log import quoted
 from parkpermit.scenarios.rules import CONDITION_KEYS, Rule
 from parkpermit.scenarios.schema import ALL_TABLES, PUBLIC_KINDS
@@ -340,6 +341,18 @@ def override(data: Mapping[str, Any], changes: Mapping[str, object]) -> dict[str
             section.setdefault(last, {})
         else:
             section[last] = value
+    return changed
+
+
+def changed_settings(data: Mapping[str, Any], changes: Mapping[str, object]) -> dict[str, Any]:
+    """`override` for a user's keys. Towns come with a nest of cars, which a switch to circling takes out."""
+    changed, nests = override(data, changes), data.get("nests")
+    switches = changes.get("choice.cruising") == "circling" and not any(
+        str(key).startswith("nests") for key in changes
+    )
+    if switches and nests == {"car": {"modes": ["booked", "cruise"]}}:
+        announce(["Circling drivers are in no nest, so nests.car is left out."])
+        del changed["nests"]
     return changed
 
 

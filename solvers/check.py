@@ -92,7 +92,10 @@ def _failure(
     allowed = f"the tolerance is {tolerance:g}"
     if found and found.residual <= tolerance:
         gave, allowed = f"a relative gap of {found.relative_gap:.3g}", f"the most allowed (--gap) is {gap:g}"
-    opening = f"Solver '{solver}' did not reach an equilibrium: it gave {gave}, and {allowed} (its own status: {status})."
+    opening = (
+        f"Solver '{solver}' did not reach an equilibrium: it gave {gave}, and {allowed} "
+        f"(its own status: {status})."
+    )
     unknowns, leg_flow = (found.unknowns, found.leg_flow) if found else (solution.unknowns, None)
     if np.isfinite(unknowns).all() and (cause := cause_of_failure(problem, unknowns, leg_flow)):
         return f"{opening} {cause}"

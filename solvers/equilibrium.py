@@ -15,7 +15,7 @@ from parkpermit.solvers.response import Response, response_at
 
 
 class Reference:
-    """What gains are measured from. A call gives the baseline's accounts, or the reason why there are none."""
+    """What gains are measured from. A call gives the baseline's accounts, or why there are none."""
 
     against: Scenario | None = None  # another scenario than the result's own
 

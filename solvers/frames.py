@@ -143,7 +143,7 @@ def _by_period(
 
 
 def _tolls(equilibrium: Equilibrium, name: str, table: str) -> Floats:
-    """Under the optimum, for a vehicle: the toll of the road or search, and those of rules' own delays there."""
+    """Under the optimum, for a vehicle: the toll of the road or search, and of rules' delays there."""
     problem, tolls = equilibrium.problem, equilibrium.solution.tolls
     assert tolls is not None
     places = problem.places.take(problem.resources.loads)

@@ -40,9 +40,9 @@ def loose_flows(found: Equilibrium, tolerance: float) -> Iterator[str]:
 
     if loose := [name for name, reward in rewards.items() if is_loose(reward)]:
         yield (
-            f"The flows by {' and by '.join(loose)} may not be unique: at an infinite scale some alternatives tie, "
-            "and no congestion or limit decides between them. These flows are one equilibrium of several with "
-            "the same least costs. A large finite scale would split the ties."
+            f"The flows by {' and by '.join(loose)} may not be unique: at an infinite scale some "
+            "alternatives tie, and no congestion or limit decides between them. These flows are one "
+            "equilibrium of several with the same least costs. A large finite scale would split the ties."
         )
 
 

@@ -1,1 +1,1 @@
-"""The general model: people who choose step by step and compete for resources. It knows nothing of parking."""
+"""The general model: people who choose step by step and compete for resources. Nothing here is parking."""

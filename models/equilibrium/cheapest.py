@@ -31,7 +31,7 @@ class Cheapest:
 
     def tree(self, cost: Floats) -> Tree:
         """`cost` is for each of the arcs. Raises `EndlessCircling` where a cycle costs less than nothing."""
-        shift = np.zeros(self._states)
+        shift: Floats = np.zeros(self._states)
         if cost.min(initial=0.0) < 0:  # Johnson's reweighting
             shift = self._label_correcting(cost)
             cost = np.maximum(cost + shift[self._head] - shift[self._tail], 0.0)
@@ -65,7 +65,8 @@ class Cheapest:
 def ways(chain: Chain, tree: Tree, starts: Ints) -> sparse.csr_array:
     """[start, arc]: a 1 for each arc on the tree's way from each of these states."""
     way, state = np.flatnonzero(starts), starts[starts > 0]
-    rows, arcs = [way[:0]], [way[:0]]
+    rows: list[Ints] = [way[:0]]
+    arcs: list[Ints] = [way[:0]]
     while len(way):
         arc = tree.arc.take(state)
         rows.append(way)
@@ -84,7 +85,7 @@ def on_legs(chain: Chain, by_arc: sparse.csr_array) -> sparse.csr_array:
 
 
 class GivenRoutes:
-    """Solves with I - P on the sharp routes' states, P being chances that are given. Few of them are not 0."""
+    """Solves with I - P on the sharp routes' states, P being chances that are given. Most are 0."""
 
     def __init__(self, chain: Chain, states: slice, arcs: slice, chance: Floats, cost: Floats) -> None:
         size = states.stop - states.start

@@ -93,7 +93,7 @@ class Power(Curve):
 
 @dataclass(frozen=True, eq=False)
 class Hyperbola(Curve):
-    """least + rise * load / (full - load): Davidson's road, Axhausen's search, and a scan for a free space."""
+    """least + rise * load / (full - load): Davidson's road, Axhausen's search, and the scan for a space."""
 
     least: Floats
     rise: Floats

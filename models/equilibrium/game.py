@@ -1,4 +1,4 @@
-"""A congestion game with limits: classes of people, their choices, and the resources that they compete for."""
+"""A congestion game with limits: classes of people, their choices, and what they compete for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

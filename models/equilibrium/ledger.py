@@ -73,7 +73,7 @@ class Ledger:
         resources, limits = self._game.resources, self._game.limits
         sources: dict[str, float] = {}
 
-        def add(source: str, amount: float | np.floating) -> None:
+        def add(source: str, amount: float | Floats) -> None:
             sources[source] = sources.get(source, 0.0) + float(amount)
 
         for cost in resources.costs:

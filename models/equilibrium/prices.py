@@ -40,6 +40,7 @@ def settle_prices(
     full = full_limits(game, use, tolerance)
     if not (may_tie and len(full)):
         return prices
+    regret: Floats
     if loading is None:
         gram, unused, regret = noticed(game, full), sparse.csr_array((0, len(full))), np.zeros(0)
     else:
@@ -129,7 +130,7 @@ def _noticed_sharply(
 
 
 def _preferred(prices: Floats, ties: Floats, rows: sparse.csr_array, room: Floats, limits: Limits) -> Floats:
-    """The columns of `ties` are orthonormal directions in which the prices may move by d, if rows d <= room."""
+    """The columns of `ties` are orthonormal directions in which prices may move by d, if rows d <= room."""
     from scipy.linalg import null_space
     from scipy.optimize import linprog, minimize
 

@@ -91,8 +91,8 @@ class FoundRoutes(NamedTuple):
 def find_routes(
     graphs: Graphs, wanted: Commodities, scale: Floats, origin: Ints, like: Routes | None = None
 ) -> FoundRoutes:
-    """`wanted`, `scale` and `origin` have an entry for each request. `like` is used again if it still holds."""
-    cyclic = graphs.may_circle.any(axis=1)[wanted.graph] & ~wanted.sharp
+    """`wanted`, `scale` and `origin` have an entry for each request. `like` is kept if it still holds."""
+    cyclic = np.any(graphs.may_circle, axis=1).take(wanted.graph) & ~wanted.sharp
     first, commodity = distinct(
         wanted.sharp, ~cyclic, wanted.graph, wanted.value_of_time, wanted.target, wanted.stream, scale
     )

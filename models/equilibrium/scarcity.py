@@ -2,7 +2,7 @@
 
 Something is *scarce* if its use has a hard bound: a pole, or a limit with no ceiling. A class is *captive* if
 every way to its destination uses something scarce, and only captives can fail to fit. Captive classes with
-the same choices form a *crowd*. Ways through the layers are listed, and routes are generated as they are needed.
+the same choices form a *crowd*. Ways through the layers are listed, and routes are generated as needed.
 """
 
 from dataclasses import replace
@@ -94,7 +94,7 @@ def needs_of(game: Game) -> Needs | None:
 
 
 def _ways_to_routes(chain: Chain, classes: Ints) -> tuple[Ints, Ints, sparse.csr_array]:
-    """Each way down through the layers: its place in `classes`, the state where its route begins, its arcs."""
+    """Each way down through the layers: its place in `classes`, where its route begins, and its arcs."""
     owner, state, steps = np.arange(len(classes)), classes, list[Ints]()
     while (above := state >= chain.first_upper_state).any():
         count = np.where(above, np.diff(chain.first_arc)[state], 1)

@@ -41,7 +41,7 @@ class Steps(NamedTuple):
     is_trip: Flags  # whether the step settles both mode and period
 
     def take(self, chosen: Ints | Flags | slice) -> Self:
-        return self._make(column[chosen] for column in self)
+        return type(self)._make(column[chosen] for column in self)
 
     def along(self, network: Network, link: Ints) -> Self:
         """The same people, each on a link."""

@@ -1,4 +1,4 @@
-"""The costs that no flow changes: free-flowing time, fares and fees, arriving early or late, and rules' costs."""
+"""The costs that no flow changes: free-flowing time, fares and fees, schedule delay, and rules' costs."""
 
 from collections.abc import Mapping
 

@@ -95,7 +95,7 @@ class _Stack:
     def choose(
         self, name: str, options: _Options, same: tuple[Ints, ...], scale: Floats, prior: Floats
     ) -> _Options:
-        """Lets each class choose among its options that are the `same`. Returns each such choice as an option."""
+        """Lets each class choose among its options that are the `same`. Each such choice is an option."""
         first, chooser = distinct(options.steps.row, options.steps.holder, *same)
         order = np.lexsort((options.steps.period, options.nest, options.steps.mode, chooser))
         state = np.empty(len(order), np.intp)

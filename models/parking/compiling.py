@@ -36,8 +36,8 @@ def compile_problem(
     """Raises `InputError` for a row with no way to go, and `NoEquilibriumError` where none can exist.
 
     With `any_allocation`, non-holders keep their circling even in rows where everybody holds a permit.
-    `like` is an earlier problem, whose routes are taken over if they are the same. With `hold_routes`, which is
-    for derivatives, its times and fares decide which links are efficient.
+    `like` is an earlier problem, whose routes are taken over if they are the same. With `hold_routes`,
+    which is for derivatives, its times and fares decide which links are efficient.
     """
     require_registered(scenario)
     network = compile_network(scenario, like.network if like else None)

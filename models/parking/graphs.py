@@ -8,7 +8,7 @@ from parkpermit.models.parking.network import Network
 
 
 def graphs_of(network: Network, mode: Ints, allowed: Flags, sharp: Flags) -> Graphs:
-    """One graph for each entry: a mode, the links that no rule bans, and whether its route scale is infinite."""
+    """One graph for each entry: a mode, the links that no rule bans, and whether its scale is infinite."""
     links, lots, modes = network.links, network.lots, network.modes
     leaves_lot, enters_lot = network.lot_at[links.tail] >= 0, links.visited_lot >= 0
     own = modes.links[mode]

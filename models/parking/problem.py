@@ -75,7 +75,7 @@ class Problem(Game):
         return totals(self.link_period + 1, leg_flow * self.link_share, size + 1)[1:]
 
     def cars_in_lots(self, leg_flow: Floats, lot: Ints, whole_stay: bool = False) -> Floats:
-        """[period, lot]: the cars on the legs that have a `lot`, in their period of arrival or of their stay."""
+        """[period, lot]: the cars on the legs that have a `lot`, as they arrive or all through their stay."""
         legs, at, shape = self.legs, np.flatnonzero(lot >= 0), self.network.lots.period_spaces.shape
         length = legs.until[at] - legs.period[at] + 1 if whole_stay else np.ones(len(at), np.intp)
         period, at = ranges(legs.period[at], length), np.repeat(at, length)

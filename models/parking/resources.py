@@ -14,7 +14,7 @@ from parkpermit.models.equilibrium.ledger import TOLLS
 from parkpermit.models.equilibrium.limits import Limits
 from parkpermit.models.equilibrium.resources import Entries, Resources, matrix_of
 from parkpermit.models.parking.bans import Bans, has_own_limits
-from parkpermit.models.parking.biting import NONE, Bite, Steps, bite, column, hold
+from parkpermit.models.parking.biting import NONE, Bite, Steps, amount, bite, column, hold
 from parkpermit.models.parking.charges import fixed_costs
 from parkpermit.models.parking.network import Network
 from parkpermit.models.parking.policies import OPTIMUM, Policy
@@ -156,28 +156,25 @@ class _Table:
 
     def add_delay(self, name: str, rule: Rule, bitten: Bite) -> None:
         network, table = self.network, TABLE_OF[rule.on]
-        # A load is shared unless each place has its own capacity. Each place may still lose its own minutes.
+        # A load is shared unless each place has its own capacity.
         own = isinstance(rule.capacity, str)
         where = bitten.steps.position(table) if own else np.full(len(bitten.at), NONE)
         period, position = self._in_every_period(np.unique(where))
+        ones = np.ones(len(period))
         capacity = (
-            column(network, table, rule.capacity)[position]
-            if isinstance(rule.capacity, str)
-            else rule.capacity
+            column(network, table, str(rule.capacity))[position]
+            if own
+            else np.full(len(period), rule.capacity)
         )
-        size, ones = capacity * network.hours[period], np.ones(len(period))
-        minutes = (
-            column(network, table, rule.delay)[bitten.steps.position(table)]
-            if isinstance(rule.delay, str)
-            else 1
-        )
-        rise = ones if isinstance(rule.delay, str) else ones * rule.delay
-        curve = Power(size, 0 * ones, rise, rule.power * ones)
+        suffered = self.relative_value[bitten.at]
+        if isinstance(rule.delay, str):  # each place loses its own multiple of one curve
+            rise, suffered = ones, suffered * amount(network, rule.on, rule.delay, bitten.steps)
+        else:
+            rise = np.full(len(period), rule.delay, float)
+        curve = Power(capacity * network.hours[period], 0 * ones, rise, rule.power * ones)
         number = self._add_delays(name, table if own else "", period, position, curve, of_rule=True)
         self.uses.append(_entries(number, where, bitten))
-        self.faces.append(
-            _entries(number, where, bitten._replace(rate=self.relative_value[bitten.at] * minutes))
-        )
+        self.faces.append(_entries(number, where, bitten._replace(rate=suffered)))
 
     def add_spaces(self, searched: _Searched) -> None:
         spaces = self.network.lots.period_spaces
@@ -284,9 +281,10 @@ class _Table:
 
 
 def _entries(number: Ints, where: Ints, bitten: Bite, whole_stay: bool = False) -> Entries:
-    """The rates at resources that are numbered by [period, where]: on arrival, or in every period of the stay."""
+    """The rates at resources numbered by [period, where]: on arrival, or in every period of the stay."""
     steps = bitten.steps
-    counted = np.flatnonzero((number >= 0).any(axis=0)[where] & (bitten.rate != 0) | (not whole_stay))
+    has_any = number.max(axis=0)[where] >= 0
+    counted = np.flatnonzero(has_any & (bitten.rate != 0)) if whole_stay else np.arange(len(where))
     length = (steps.until - steps.period + 1)[counted] if whole_stay else np.ones(len(counted), np.intp)
     each = np.repeat(counted, length)
     resource = number[ranges(steps.period[counted], length), where[each]]

@@ -182,8 +182,9 @@ def _named(
 ) -> Curve:
     if name not in built_in and name not in CURVES:
         raise InputError(
-            f"{section}.curve: '{name}' is neither built in nor registered; {suggest(name, [*built_in, *CURVES])} "
-            "A curve of your own needs register_curve first, on the command line through --plugin."
+            f"{section}.curve: '{name}' is neither built in nor registered; "
+            f"{suggest(name, [*built_in, *CURVES])} A curve of your own needs register_curve first, on the "
+            "command line through --plugin."
         )
     function, before = (built_in[name], 1) if name in built_in else (CURVES[name].minutes, 2)
     if parameters:
@@ -194,7 +195,7 @@ def _named(
             remedy = suggest(key, known) if known else "it has none, so take it out"
             raise InputError(f"{section}.parameters.{key}: curve '{name}' has no such parameter; {remedy}")
     if name in built_in:
-        return function(data, **parameters)
+        return built_in[name](data, **parameters)
     minutes, slope = (part and partial(part, **parameters) for part in CURVES[name])
     return _checked(f"The curve '{name}'", minutes, slope, data, size)  # type: ignore[arg-type]
 
@@ -230,8 +231,8 @@ def _checked(
         before = at(share * 0.9)
         if not (highest > 4 * before + 1e-9)[breaks].all():
             raise InputError(
-                f"{name} gives a time that falls as use grows, or is negative or non-finite without rising to a "
-                "pole. Return minutes that never fall."
+                f"{name} gives a time that falls as use grows, or is negative or non-finite without rising "
+                "to a pole. Return minutes that never fall."
             )
         pole[breaks] = (np.round(share, 12) * size)[breaks]
     return Function(size, minutes, slope, data, pole)

@@ -39,7 +39,7 @@ class LayeredResponse(Response):
             shape = game.derived("shape", lambda: _shape(game, faces))
         else:
             shape = _shape(game, faces)
-        chain, lowest, weight = game.chain, game.chain.layers[0], loading.chain.arc_scale * flow
+        lowest, weight = game.chain.layers[0], loading.chain.arc_scale * flow
         items, kinds, in_lowest = len(shape.family), shape.uses.shape[1], lowest.arcs.stop
         chance = np.append(loading.chance[:in_lowest], np.ones(len(shape.higher)))
         self._uses, self._faces = shape.uses, shape.faces

@@ -1,4 +1,4 @@
-"""The Jacobian of a large game by its products alone, each a sweep back and a sweep forward over the chain."""
+"""The Jacobian of a large game by its products alone, each a sweep back and one forward over the chain."""
 
 import numpy as np
 from scipy import sparse

@@ -115,14 +115,14 @@ class Restricted:
         return whole
 
     def centred_on(self, chance: Floats, revived: Flags, least: float) -> Self:
-        """With these chances as priors, less the dead paths. Upper arcs to be `revived` get at least `least`."""
+        """With these chances as priors. Upper arcs to be `revived` get at least `least`."""
         prior = np.maximum(np.log(chance[self.path_arcs.start :]), _LEAST_LOG_CHANCE)
         path_prior, upper_prior = np.split(prior, [len(self.trip)])
         upper_prior = np.where(revived, np.maximum(upper_prior, np.log(least)), upper_prior)
         return replace(self, path_prior=path_prior, upper_prior=upper_prior)
 
     def with_paths(self, tree: Tree, trips: Ints, least: float) -> Self:
-        """Gives these trips the tree's path, new or not, with a chance of at least `least`; drops dead paths."""
+        """Gives these trips the tree's path, new or not, with a chance of `least` or more; drops the dead."""
         found = ways(self.chain, tree, self.trips[trips])
         # Equal paths have equal sums under any weights, and under whole random ones no others do.
         weights = np.random.default_rng(0).integers(2**40, size=len(self.chain.tail)).astype(float)

@@ -146,19 +146,19 @@ class Proximal:
         arrivals = np.append(0.0, game.arrivals[chain.first_upper_state :])
         miss = np.abs(exact.flows(arrivals) - flow).sum()
 
-        excess = point.flow[paths] @ path_regret + flow @ upper_regret
-        borne = point.leg_flow @ np.maximum(point.loading.cost, 0.0)
-        people = game.arrivals.sum() or 1.0
+        excess = float(point.flow[paths] @ path_regret + flow @ upper_regret)
+        borne = float(point.leg_flow @ np.maximum(point.loading.cost, 0.0))
+        people = float(game.arrivals.sum()) or 1.0
         # A mean regret above the noise shows a better way than those that are taken.
         noise = 0.01 * self.budget.settings.gap * borne / people
         mean = totals(restricted.trip, point.loading.chance[paths] * path_regret, len(restricted.trips))
         chance = point.loading.chance[paths.stop :]
         upper_mean = totals(above.tail, chance * upper_regret, above.states)[above.tail]
         better = above.sharp_arcs & (upper_regret <= 0) & (upper_mean > noise)
-        gap = excess / borne if excess > 0 else 0.0
+        gap = excess / max(borne, excess) if excess > 0 else 0.0
         return _Regrets(gap, excess / people, miss, tree, np.flatnonzero(mean > noise), better)
 
 
 def _growth(sharpness: float) -> float:
-    """Of the scale, from its product with the mean regret. Far above 1, the next round would be a hard one."""
+    """Of the scale, from its product with the mean regret. Far above 1, the next round would be hard."""
     return float(np.clip(2 / max(sharpness, 1e-300), 0.3, 3.0))

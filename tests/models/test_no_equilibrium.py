@@ -62,7 +62,9 @@ def test_holders_who_could_only_cruise():
 
 def test_a_mode_with_no_route_is_a_notice():
     scenario = case("corner", groups__external__modes=["drive", "cruise"])
-    assert "Mode 'drive' has no route for demand.csv line 4" in " ".join(diagnose(scenario))
+    assert "Mode 'drive' has no route for 'external' from 'home' to 'shop' (demand.csv line 4)" in " ".join(
+        diagnose(scenario)
+    )
     assert solve(scenario, "reduced").mode_flows["drive"] == 0
 
 

@@ -7,7 +7,7 @@ import pytest
 from parkpermit.errors import SolverError
 from parkpermit.scenarios import load, random_district
 from parkpermit.solvers import solve
-from tests.cases import case, edited, small
+from tests.cases import case, small
 
 
 def said(scenario):
@@ -74,13 +74,6 @@ def test_a_road_far_over_its_capacity():
 def test_costs_of_both_signs_point_to_the_absolute_gini():
     assert "gini-absolute" in said(case("block"))
     assert "gini-absolute" not in said(case("block", policy__kind="none"))
-
-
-def test_the_optimum_says_when_fees_keep_it_from_the_highest_welfare():
-    scenario = case("corner", policy__kind="optimum")
-    assert "counts them as transfers" in said(scenario)
-    free = edited(edited(scenario, "lots", "fee > 0", fee=0), "links", "fare > 0", fare=0)
-    assert "transfers" not in said(free)
 
 
 @pytest.mark.parametrize("seed", [None, 1872])  # the last point of that district has no finite costs

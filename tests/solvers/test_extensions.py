@@ -112,7 +112,7 @@ def test_a_day_with_no_lots():
 @pytest.mark.parametrize("dense_parking", [0, 400])
 @pytest.mark.parametrize(("name", "run"), [run for run in RUNS if run.id[:-2] in ("block", "day-grid")][::2])
 def test_the_method_for_towns_gives_the_expected_answer(name, run, dense_parking, monkeypatch):
-    monkeypatch.setattr("parkpermit.solvers.response._MOST_DENSE_PARKING", dense_parking)
+    monkeypatch.setattr("parkpermit.solvers.response._MOST_DENSE_WITHOUT_ROUTES", dense_parking)
     for module in ("response", "newton.run"):
         monkeypatch.setattr(f"parkpermit.solvers.{module}.is_small", lambda problem: not problem.chain.routes)
     assert_matches(solve(load(DATA / name, run["set"]), "reduced"), run)

@@ -91,7 +91,10 @@ def test_a_key_that_moves_nothing_is_named_and_stays():
 
 
 def test_a_stopped_search_resumes_and_a_larger_budget_goes_on(tmp_path, monkeypatch):
-    corner, how = case("corner"), {"vary": "lots.deck.fee=0:20", "checkpoint": tmp_path / "c", "require": "gini<=0.5"}
+    corner, how = (
+        case("corner"),
+        {"vary": "lots.deck.fee=0:20", "checkpoint": tmp_path / "c", "require": "gini<=0.5"},
+    )
     unbroken, solved, solve_probe = descend(corner, **how | {"checkpoint": None}), [], Prober.solve
 
     def interrupted(*arguments):

@@ -50,9 +50,9 @@ def require_bounded_circling(problem: Problem) -> None:
         remedy = "mark all of these nodes as cruising, raise cruise_scale"
     raise NoEquilibriumError(
         f"No equilibrium: circling among {network.named(routes.node[states])} is too cheap for mode "
-        f"'{network.modes.names[mode]}' toward '{network.names[routes.commodities.target[commodity]]}' at scale "
-        f"{scale:g}, so the sum over cyclic routes is infinite. To mend it, {remedy}, or give those links "
-        "more minutes and a capacity."
+        f"'{network.modes.names[mode]}' toward '{network.names[routes.commodities.target[commodity]]}' at "
+        f"scale {scale:g}, so the sum over cyclic routes is infinite. To mend it, {remedy}, or give those "
+        "links more minutes and a capacity."
     )
 
 
@@ -67,8 +67,9 @@ def _require_no_paying_cycle(problem: Problem, arcs: slice) -> None:
     except EndlessCircling:
         paying = [f"'{part.name}'" for part in resources.costs if part.amount.min(initial=0.0) < 0]
         raise NoEquilibriumError(
-            f"No equilibrium: a round trip pays people, through {', '.join(paying)}, and at an infinite scale "
-            "they would drive it for ever. Make that cost less negative, or give those links a capacity."
+            f"No equilibrium: a round trip pays people, through {', '.join(paying)}, and at an infinite "
+            "scale they would drive it for ever. Make that cost less negative, or give those links a "
+            "capacity."
         ) from None
 
 

@@ -42,8 +42,8 @@ def _too_few(problem: Problem, lacking: dict[int, Shortfall], hint: str) -> NoEq
         else "more spaces are needed"
     )
     return NoEquilibriumError(
-        f"No equilibrium: {short.people:,.6g} {what}{during(worst)}{more}. {_who(problem, short)} have no other "
-        f"mode, and can use only {_names(problem, short)}. {_remedy(problem, short, hint)}"
+        f"No equilibrium: {short.people:,.6g} {what}{during(worst)}{more}. {_who(problem, short)} have no "
+        f"other mode, and can use only {_names(problem, short)}. {_remedy(problem, short, hint)}"
     )
 
 
@@ -76,11 +76,13 @@ def _remedy(problem: Problem, short: Shortfall, hint: str) -> str:
     network, rules = problem.network, _own_rules(problem, short)
     if queues := [name for name in rules if problem.policy.rules[name].price == "queue"]:
         return (
-            f"They cannot all pass the queue of rule {some_of(map(repr, queues))} within their window: raise its "
-            "limit, which is per hour, widen groups.NAME.shift_hours, add periods, or give them another mode."
+            f"They cannot all pass the queue of rule {some_of(map(repr, queues))} within their window: raise "
+            "its limit, which is per hour, widen groups.NAME.shift_hours, add periods, or give them another "
+            "mode."
         )
     if rules:
-        return f"Raise the limit of rule {some_of(map(repr, rules))}, give it a ceiling, or give them another mode."
+        named = some_of(map(repr, rules))
+        return f"Raise the limit of rule {named}, give it a ceiling, or give them another mode."
     if _on_roads(problem, short):
         return "The roads' curve has a pole at their capacity: raise that, or choose a curve without one."
     would_cruise = network.rows.modes[:, network.modes.named("cruise")]

@@ -33,8 +33,8 @@ def closed_lots(network: Network) -> list[str]:
 
 def idle_rules(policy: Policy, biting: frozenset[str]) -> list[str]:
     notices = [
-        f"Rule '{name}' bites nobody under policy '{policy.kind}': no {rule.on} that anybody can choose meets its "
-        "conditions and has its cells filled. Check its where and unless."
+        f"Rule '{name}' bites nobody under policy '{policy.kind}': no {rule.on} that anybody can choose "
+        "meets its conditions and has its cells filled. Check its where and unless."
         for name, rule in policy.rules.items()
         if name not in biting | policy.built_in
     ]
@@ -49,8 +49,8 @@ def modes_without_route(network: Network, policy: Policy, found: Alternatives) -
     if NO_GUESTS in policy.built_in:  # they could not book if they had one
         missing[~network.rows.internal, network.modes.named("booked")] = False
     return [
-        f"Mode '{network.modes.names[mode]}' has no route for {network.who(np.flatnonzero(missing[:, mode]))}; "
-        "those people choose among their other modes."
+        f"Mode '{network.modes.names[mode]}' has no route for "
+        f"{network.who(np.flatnonzero(missing[:, mode]))}; those people choose among their other modes."
         for mode in np.flatnonzero(missing.any(axis=0))
     ]
 
@@ -91,7 +91,7 @@ def inconsistent_scales(network: Network) -> list[str]:
     shifts = windows(network)[1] > 1
 
     def above(scale: np.ndarray, lower: np.ndarray) -> Flags:
-        return (travels & (scale.reshape(len(lower), -1) > lower)).any(axis=1)
+        return (travels & (scale.reshape(len(lower), -1) > lower)).sum(axis=1) > 0
 
     has_choice = rows.modes.sum(axis=1) > 1
     lot_or_cruise = "lot_scale" if network.direct else "cruise_scale"

@@ -117,9 +117,10 @@ def _charges_without_detour(problem: Problem, unknowns: Floats, leg_flow: Floats
         large &= ~_is_by_distance(problem, name)
         if leg_flow[large].sum() >= 1:
             yield (
-                f"People bear up to {charge[large].max():,.3g} on one link through rule '{name}'. A rule plays no "
-                "part in which links are efficient, so it opens no detour that they might take to avoid it. To "
-                'allow those, set choice.routes = "all" or route_scale = inf, or state a charge as the link\'s fare.'
+                f"People bear up to {charge[large].max():,.3g} on one link through rule '{name}'. A rule "
+                "plays no part in which links are efficient, so it opens no detour that they might take to "
+                "avoid it. To "
+                'allow those, set choice.routes = "all" or route_scale = inf, or state it as a fare.'
             )
 
 
@@ -152,8 +153,8 @@ def crowded_out(problem: Problem, overfull: Floats) -> NoEquilibriumError:
     full = some_of(problem.name(int(resource)) for resource in np.flatnonzero(overfull))
     if not overfull[problem.built_in(SEARCH)].any():
         return NoEquilibriumError(
-            f"No equilibrium: about {overfull.sum():,.3g} more cars must pass {full} than can, as the time there "
-            "has a pole. Raise the capacity, or give those drivers another route, period or mode."
+            f"No equilibrium: about {overfull.sum():,.3g} more cars must pass {full} than can, as the time "
+            "there has a pole. Raise the capacity, or give those drivers another route, period or mode."
         )
     return NoEquilibriumError(
         f"No equilibrium: about {overfull.sum():,.3g} more spaces are needed. Public lots are first come, "

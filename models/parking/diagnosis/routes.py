@@ -49,18 +49,19 @@ def require_routes(problem: Problem, bans: Bans) -> None:
         culprits = alone or sorted(own & bans.in_effect)
         problems.append(
             f"{'Rule' if len(culprits) == 1 else 'Rules'} {some_of(map(repr, culprits))} "
-            f"{'leaves' if len(culprits) == 1 else 'leave'} {problem.users[by_own_rules].sum():,.6g} people no way "
-            f"to go under policy '{policy.kind}': {network.who(np.flatnonzero(by_own_rules.any(axis=1)))}. Narrow "
-            "the rule with where or unless, or give those people another mode, such as 'outside'."
+            f"{'leaves' if len(culprits) == 1 else 'leave'} {problem.users[by_own_rules].sum():,.6g} people "
+            f"no way to go under policy '{policy.kind}': "
+            f"{network.who(np.flatnonzero(by_own_rules.any(axis=1)))}. Narrow the rule with where or unless, "
+            "or give those people another mode, such as 'outside'."
         )
     if problems:
         raise InputError(problems)
     stuck = np.flatnonzero(stranded.any(axis=1))
     raise NoEquilibriumError(
         f"No equilibrium: {problem.users[stranded].sum():,.6g} more spaces are needed. The drivers to "
-        f"{network.named(np.unique(network.rows.destination[stuck]))}, who are {network.who(stuck)}, have no way "
-        f"but booking or buying a permit, which policy '{policy.kind}' closes to them. Give them another mode "
-        "with a route, or a policy under which they may."
+        f"{network.named(np.unique(network.rows.destination[stuck]))}, who are {network.who(stuck)}, have no "
+        f"way but booking or buying a permit, which policy '{policy.kind}' closes to them. Give them another "
+        "mode with a route, or a policy under which they may."
     )
 
 
@@ -69,7 +70,8 @@ def _no_route(problem: Problem, row: int, unlinked: bool) -> str:
     reasons = [
         "its permit holders may not cruise (see policy.holders_may_cruise)"
         if modes.names[mode] == "cruise" and not unlinked
-        else f"by {modes.names[mode]}, {_where_it_breaks(network, int(mode), row) or 'the policy closes its way'}"
+        else f"by {modes.names[mode]}, "
+        + (_where_it_breaks(network, int(mode), row) or "the policy closes its way")
         for mode in np.flatnonzero(rows.modes[row] & ~modes.stays_away)
     ]
     closed = " (a lot with 0 spaces is closed)" if (network.lots.period_spaces == 0).any() else ""
