@@ -12,7 +12,7 @@ import pytest
 from pyomo.mpec import Complementarity
 
 from parkpermit.models import CostFunctions, build, formulations
-from parkpermit.models.formulations.curves import curves_of
+from parkpermit.models.formulations.curves import forms_of
 from parkpermit.models.parking.compiling import compile_problem
 from parkpermit.scenarios import InputError, import_tntp
 from parkpermit.scenarios.synthetic import grid_district, random_district
@@ -158,9 +158,9 @@ def test_functions_of_ones_own(formulation):
 def test_curves_follow_their_functions_and_integrals_their_curves(functions):
     problem = compile_problem(case("corner"), functions)
     delays = problem.delays
-    for number, curve in enumerate(curves_of(problem, list(range(len(delays))))):
+    for number, curve in enumerate(forms_of(delays, list(range(len(delays))))):
         for use in (0.1, 0.6, 1.0, 2.0):
-            load = use * curve.size
+            load = use * delays.size[number]
             assert curve.minutes(1.01 * load) >= curve.minutes(load)  # so the program is convex
             if not functions.replaced():  # a kink has no close fit, and is left to the corrections
                 assert curve.minutes(load) == pytest.approx(

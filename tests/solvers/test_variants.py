@@ -1,6 +1,7 @@
 """Registered edits of the Pyomo model, and what is known of a changed model."""
 
 import json
+import math
 import os
 import pickle
 import re
@@ -39,7 +40,8 @@ def registry():
 
 
 def charged(amount=3.0, account="revenue", **settings):
-    return case("corner", **DIRECT, variants__charge={"amount": amount, "account": account}, **settings)
+    table = {"amount": amount} | ({"account": account} if account else {})
+    return case("corner", **DIRECT, variants__charge=table, **settings)
 
 
 def ruled(**rule):
@@ -60,6 +62,15 @@ def test_a_term_with_its_account_is_the_rule_that_says_the_same(account):
     assert_same(pickle.loads(pickle.dumps(result)), result)
 
 
+@pytest.mark.parametrize("account", ["revenue", None])
+def test_a_variant_at_infinite_scales(account):
+    sharp = {"choice.route_scale": math.inf, "choice.mode_scale": math.inf, "choice.lot_scale": 1}
+    result = pp.solve(charged(account=account).with_settings(sharp))
+    reference = pp.solve(ruled(cost=3).with_settings(sharp))
+    assert result.surplus == pytest.approx(reference.surplus, abs=0.01)
+    assert result.social_welfare == (account and pytest.approx(reference.social_welfare, abs=0.01))
+
+
 def test_a_cap_is_repeated_in_the_baseline_and_counts_as_rationing():
     scenario, reference = (
         case("corner", **DIRECT, variants__cap={}),
@@ -71,7 +82,7 @@ def test_a_cap_is_repeated_in_the_baseline_and_counts_as_rationing():
 
 
 def test_without_an_account_only_the_logsums_are_known():
-    result = pp.solve(case("corner", **DIRECT, variants__charge={"amount": 3}))
+    result = pp.solve(charged(account=None))
     assert result.surplus == pytest.approx(pp.solve(ruled(cost=3), "reduced").surplus, abs=1e-2)
     for name in ("total_cost", "revenue", "gini", "welfare", "social_welfare"):
         assert result.quantity(name) is None and "model.account" in result.undefined[name]
@@ -158,13 +169,15 @@ def test_from_the_command_line_and_in_workers(tmp_path, monkeypatch, capsys):
     assert main(["solve", *given, "--out", "one"]) == 0
     summary = json.loads((tmp_path / "one/summary.json").read_text())
     assert summary["social_welfare"] is None and "model.account" in summary["undefined"]["social_welfare"]
-    (tmp_path / "batch.toml").write_text(f"scenario = {str(DATA / 'corner')!r}\ncommand = 'compare'\n")
-    assert main(["run", "batch.toml", *given[1:], "--out", "batch"]) == 0
+    (tmp_path / "batch.toml").write_text(
+        f"scenario = {str(DATA / 'corner')!r}\ncommand = 'compare'\nplugins = ['mine.py']"
+    )
+    assert main(["run", "batch.toml", "--with", "own.toml", "--out", "batch"]) == 0
     (run,) = pd.read_csv(tmp_path / "batch/runs.csv").to_dict("records")
     assert pd.isna(run["permits.social_welfare"]) and "model.account" in run["undefined"]
-    assert main(["sweep", *given, "--over", "variants.own.amount=1,3", "--jobs", "2", "--out", "swept"]) == 0
+    assert main(["sweep", *given, "--over", "variants.own.amount=3,12", "--jobs", "2", "--out", "swept"]) == 0
     swept = pd.read_csv(tmp_path / "swept/sweep.csv")
-    assert swept["permit_price"][1] == pytest.approx(summary["permit_price"], abs=1e-4)
+    assert swept["permit_price"][0] == pytest.approx(summary["permit_price"], abs=1e-4)
     assert swept["social_welfare"].isna().all() and swept["permit_price"].diff()[1] > 0.01
 
 
