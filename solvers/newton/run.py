@@ -19,6 +19,7 @@ _GENTLEST = 1e-9  # of the sharpest scale
 _LEAST_GROWTH = 1.04  # of the cap, from stage to stage
 _STAGE_STEPS = 40
 _PATIENCE = 5  # steps without a lower residual
+_DIVERGING = 1.2  # the growth in a step of the largest unknown that has a pole
 _MOST_TOLL_ROUNDS = 60
 _WORTH_KEEPING = 8  # a Jacobian that cuts the residual by this factor is used again
 _WORTH_KEEPING_WITHOUT_ROUTES = 3  # with no roads to load, a step costs far less than a Jacobian
@@ -144,7 +145,7 @@ class Newton:
         stage, tolerance = point.stage, self.budget.settings.tolerance
         reach, roughest = 0.5 * self.trip_cost(point), 0.1
         self.latest = best = point
-        recent, wandered, crawled = None, 0, 0
+        recent, wandered, crawled, highest_pole = None, 0, 0, 0.0
         for _ in range(_STAGE_STEPS):
             size = max(float(point.use.max(initial=0.0)), 1e-300)
             final = stage.exact and stage.chain.routes
@@ -178,10 +179,14 @@ class Newton:
                 response = None
             if gain < 1.5:  # a rough linear solve may be to blame
                 roughest = max(roughest / (4 if found else 1000), _FINEST)
+            # The residual stays while the time at a lot that too many must use grows without end.
+            pole = (found or point).unknowns[self.game.delays.poles].max(initial=0.0)
+            diverges = pole > _DIVERGING * highest_pole
+            highest_pole = max(highest_pole, pole)
             if found is not None:
                 reach = reach * 2 if length == 1 else max(reach * max(length, 0.25), 1 / stage.sharpest)
                 self.latest = point = found
-            wandered = 0 if point.norm < best.norm and not strict else wandered + 1
+            wandered = 0 if (point.norm < best.norm or diverges) and not strict else wandered + 1
             best = min(best, point, key=lambda one: one.norm)
         return False
 
