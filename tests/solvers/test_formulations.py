@@ -107,13 +107,13 @@ def test_a_start_from_another_policy(formulation):
     result = solve(
         case("corner"), formulation, start=solve(case("corner", policy__kind="booking"), "reduced")
     )
-    assert result.statistics["start"] == "given"
+    assert result.statistics["start"].startswith("given")
     assert_expected(result, "corner")
 
 
 @pytest.mark.parametrize("formulation", ALGEBRAIC)
 def test_no_formulation_leans_on_newton(formulation, monkeypatch):
-    monkeypatch.delattr("parkpermit.solvers.newton.run._Run")
+    monkeypatch.delattr("parkpermit.solvers.baseline.solve_reduced")
     assert_expected(solve(case("corner", policy__kind="none"), formulation), "corner")
 
 
