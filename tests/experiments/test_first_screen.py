@@ -129,6 +129,8 @@ def test_the_fullest_first_screen_prints_on_one_page_and_fits_a_phone(tmp_path):
         page.set_viewport_size({"width": 380, "height": 800})
         page.set_content(report.html())
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
+        overhang = "tables => tables.map(table => table.scrollWidth - table.clientWidth)"
+        assert page.eval_on_selector_all(".board .scroll", overhang) == [0] * 4
         page.pdf(path=tmp_path / "report.pdf", format="Letter")
     sheets = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], encoding="utf-8").split(
         "\f"
