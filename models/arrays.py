@@ -27,8 +27,13 @@ def distinct(*columns: Ints | Floats | Flags) -> tuple[Ints, Ints]:
     """The first position of each distinct combination of values, sorted, and each position's combination."""
     key = np.zeros(len(columns[0]), np.int64)
     for column in columns:
-        values = np.unique(column)
-        key = key * len(values) + np.searchsorted(values, column)
+        if len(column) and (lowest := column.min()) != column.max():
+            if column.dtype.kind == "f":
+                column, lowest = np.unique(column, return_inverse=True)[1], 0
+            step = column.astype(np.int64) - int(lowest)
+            if key.max() > 2**31:
+                key = np.unique(key, return_inverse=True)[1]
+            key = key * (step.max() + 1) + step
     _, first, combination = np.unique(key, return_index=True, return_inverse=True)
     return first, combination
 

@@ -25,7 +25,7 @@ from parkpermit.solvers.equilibrium import Equilibrium
 from parkpermit.solvers.uniqueness import loose_flows
 
 _FLAT = 0.05  # people: the variance of use along a direction of prices
-_MOST_ENTRIES = 30_000_000  # states, or arcs, times full limits
+_FEW_ENTRIES, _MOST_ENTRIES = 50_000, 30_000_000  # states, or arcs, times full limits
 _MOST_TO_COMBINE, _MOST_SWEEPS, _MOST_BALANCINGS = 4, 12, 3
 _TINY = 1e-300
 
@@ -163,6 +163,8 @@ class FlatPrices:
     def _covariance(self) -> Floats:
         """The square of `_surprise`, far more cheaply, but with cancellation."""
         chain, takes, ahead = self._game.chain, self._takes, self._ahead
+        if len(self._full) * len(self._flow) <= _FEW_ENTRIES:
+            return self._surprise.T @ self._surprise
         arc = np.repeat(np.arange(len(chain.tail)), np.diff(takes.indptr))
         weighted = refilled(takes, takes.data * self._flow[arc])
         at_heads = csr_array((weighted.data, (takes.indices, chain.head[arc])), ahead.shape[::-1]) @ ahead

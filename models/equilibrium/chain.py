@@ -96,7 +96,9 @@ class Chain:
     def entry_states(self) -> Ints:
         """The layers' states, and the states where their people enter a commodity."""
         lowest = self.layers[0]
-        return np.union1d(np.arange(lowest.states.start, self.states), self.head[lowest.arcs.start :])
+        is_entry = np.arange(self.states) >= lowest.states.start
+        is_entry[self.head[lowest.arcs.start :]] = True
+        return np.flatnonzero(is_entry)
 
     def by_leg(self, by_arc: Floats) -> Floats:
         return totals(self.leg, by_arc, self.legs)

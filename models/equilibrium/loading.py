@@ -26,6 +26,7 @@ class Loading:
         self.logsum = np.zeros(chain.states)
         self.chance = np.empty(len(chain.tail))
         self._swept = self.chance[chain.cycles.arcs.stop :]  # the chances that the sweeps follow
+        self._backwards: Floats | None = None  # those in reverse
         self._cycles: CycleSolver | None = None
         self._given: GivenRoutes | None = None
         if chain.routes:
@@ -55,8 +56,9 @@ class Loading:
     def accumulate(self, rewards: Floats) -> Floats:
         """As `expected`, for rewards that are earned at states ([state] or [state, k]); works in place."""
         if self._cycles:
-            states = self.chain.cycles.states
-            rewards[states] = self._cycles.gather(rewards[states])
+            circling = rewards[self.chain.cycles.states]
+            earned = circling.any(axis=0) if circling.ndim > 1 else slice(None)
+            circling[..., earned] = self._cycles.gather(circling[..., earned])
         if self._given:
             rewards[self._sharp_states] = self._given.gather(rewards[self._sharp_states])
         self.chain.sweeps.gather(self._swept, rewards)
@@ -80,7 +82,9 @@ class Loading:
 
     def _passing(self, people: Floats) -> Floats:
         """Sends on those who start at each state, and counts all who pass it; works in place."""
-        self.chain.sweeps.spread(self._swept, people)
+        if self._backwards is None:
+            self._backwards = self._swept[::-1].copy()
+        self.chain.sweeps.spread(self._backwards, people)
         if self._given:
             people[self._sharp_states] = self._given.spread(people[self._sharp_states])
         if self._cycles:

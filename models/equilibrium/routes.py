@@ -203,7 +203,10 @@ def _search(
 
 def _nearness(graphs: Graphs, graph: int, cost: Floats, targets: Ints) -> Floats:
     """[target, node]: the least cost of getting there. Each target has an extra node, where routes end."""
-    if len(targets) > 1 and (graphs.on_the_way[graph] & ~graphs.last[graph]).any():
+    if (
+        len(targets) > 1
+        and np.isin(graphs.head[graphs.on_the_way[graph] & ~graphs.last[graph]], targets).any()
+    ):
         # Such a link may not enter its own target, but may enter another's: no graph serves both.
         return np.vstack([_nearness(graphs, graph, cost, target[None]) for target in targets])
     end = np.full(graphs.nodes, -1)

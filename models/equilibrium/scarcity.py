@@ -82,6 +82,8 @@ def needs_of(game: Game) -> Needs | None:
     """None if no class is captive."""
     chain, resources = game.chain, game.resources
     scarce = np.append(game.delays.poles, len(game.delays) + np.flatnonzero(np.isinf(game.limits.ceiling)))
+    if not len(scarce):
+        return None
     by_routes = game.on_routes[scarce].any()
     arcs = slice(0, None) if by_routes else chain.upper_arcs
     free = resources.uses[scarce].sum(axis=0)[chain.leg[arcs]] == 0

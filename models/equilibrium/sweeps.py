@@ -49,13 +49,13 @@ class Sweeps:
             flat = values.reshape(-1)
             _KERNELS.csr_matvecs(size, size, values.shape[1], *pattern, weight, flat, flat)
 
-    def spread(self, weight: Floats, values: Floats) -> None:
-        """values[head] += weight * values[tail], from the highest state down."""
+    def spread(self, backwards: Floats, values: Floats) -> None:
+        """values[head] += weight * values[tail], from the highest state down, with the weights in reverse."""
         if _KERNELS is None:
-            values[:] = spsolve_triangular(self._system(weight).T, values, lower=False)
+            values[:] = spsolve_triangular(self._system(backwards[::-1]).T, values, lower=False)
             return
         mirrored = values[::-1].copy()
-        _KERNELS.csc_matvec(self._size, self._size, *self._mirror, weight[::-1].copy(), mirrored, mirrored)
+        _KERNELS.csc_matvec(self._size, self._size, *self._mirror, backwards, mirrored, mirrored)
         values[:] = mirrored[::-1]
 
     @cached_property

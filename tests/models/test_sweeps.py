@@ -21,7 +21,7 @@ def test_sweeps_solve_the_triangular_system(way, monkeypatch):
     for sweep, matrix, shape in (
         (graph.gather, system, size),
         (graph.gather, system, (size, 3)),
-        (graph.spread, system.T, size),
+        (lambda weight, values: graph.spread(weight[::-1].copy(), values), system.T, size),
     ):
         values = rng.normal(size=shape)
         expected = np.linalg.solve(matrix, values)
