@@ -4,13 +4,13 @@ import time
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from parkpermit import storage
+from parkpermit import solve, storage
 from parkpermit.experiments import compare, sweep
 from parkpermit.experiments.batch import Command, register_command, register_district
 from parkpermit.experiments.study import claims
@@ -21,9 +21,14 @@ from parkpermit.scenarios.synthetic import grid_district
 from parkpermit.surrogate import optimize
 
 TIE = "a tie"
+MODELS: dict[str, dict[str, Any]] = {
+    "circling": {"choice.cruising": "circling"},
+    "direct": {"choice.cruising": "direct"},
+    "nest": {"choice.cruising": "direct", "nests.car.modes": ["booked", "cruise"]},
+}
 
 
-def district(seed: int) -> Scenario:
+def district(seed: int, model: str = "circling") -> Scenario:
     """The paper's situation on other streets: private spaces to spare, and too few public ones.
 
     As in the paper, booking costs what public parking does and shares 60% of the spare spaces, and there
@@ -57,7 +62,7 @@ def district(seed: int) -> Scenario:
     demand = town.demand
     demand["permits"] = demand["users"].where(demand["group"].isin(["carless", "car_owner"]), 0)
     with unannounced():  # that the permits column is scaled to their new number
-        town = town.replace(lots=lots, demand=demand).with_settings(policy)
+        town = town.replace(lots=lots, demand=demand).with_settings(policy | MODELS[model])
     return town.with_permits(town.permits)
 
 
@@ -74,31 +79,68 @@ class Judged:
         storage.write_json(folder / "summary.json", self.summary())
 
 
+def compared(scenario: Scenario, policies: list[str]) -> pd.DataFrame:
+    comparison = compare(scenario, "reduced", policies=policies)
+    if comparison.failures:
+        raise next(iter(comparison.failures.values()))
+    return comparison.table
+
+
+def policy_claims(scenario: Scenario) -> Judged:
+    table = compared(scenario, ["none", "booking", "permits"])
+    found = list(claims.policy_claims(table))
+
+    # The same rules again, with the same permits, unsold, in the place of no sharing.
+    today = scenario.with_settings({"policy.baseline": "assigned"})
+    from_assigned = compared(today, ["assigned", "booking", "permits"])
+    for each in claims.policy_claims(from_assigned.rename(columns={"assigned": "none"})):
+        claim = each.claim.replace("no sharing", "assigned")
+        found.append(each._replace(claim=f"From assigned: {claim}"))
+    unsold, sold = from_assigned.loc["gini", ["assigned", "permits"]]
+    found.append(
+        claims.Claim(
+            "From assigned: Permits beat assigned on equity",
+            claims.HOLDS if claims.below(sold, unsold) else claims.FAILS,
+            "The Gini of cost is lower",
+            f"{sold:.3f} against {unsold:.3f}",
+        )
+    )
+    welfare = table.loc[["welfare", *claims.READINGS], ["booking", "permits"]].stack()
+    return Judged(found, {f"{policy}.{name}": value for (name, policy), value in welfare.items()})
+
+
+def allocation_claims(scenario: Scenario) -> Judged:
+    quick: dict[str, Any] = {"method": "exchange", "budget": 15, "verify": False, "extras": False}
+    unshared = solve(scenario.with_settings({"policy.kind": "none"}), "reduced")
+    rotating = optimize(scenario.with_settings({"equity.sharing": "rotating"}), "equity", **quick)
+
+    # As in the paper, from none of the spare spaces to 80%. The fourth step is the district's own.
+    shared = scenario.settings.policy.shared_spaces
+    permits = scenario.total_permits + (np.arange(-3, 2) * shared / 3).round().astype(int)
+    sweeps = {goal: sweep(scenario, "policy.permits", permits, goal, **quick) for goal in SIGNS}
+    for each in sweeps.values():
+        if each.failures:
+            raise next(iter(each.failures.values()))
+    best = {goal: each.steps[3] for goal, each in sweeps.items()}
+    found = [
+        *claims.sweep_claims(sweeps["equity"].table, sweeps["welfare"].table),
+        *claims.allocation_claims({goal: each.scenario for goal, each in best.items()}),
+        *claims.rotation_claims(rotating.value, best["equity"].value, unshared),
+    ]
+    return Judged(found, {})
+
+
 class Claims(Command):
+    part: Literal["policies", "allocations", "searches"] = "policies"
     budget: Annotated[int, Field(ge=1)] = 60
 
     def run(self, scenario: Scenario) -> Judged:
-        quick: dict[str, Any] = {"method": "exchange", "budget": 15, "verify": False, "extras": False}
-        comparison = compare(scenario, "reduced")
-        rotating = optimize(scenario.with_settings({"equity.sharing": "rotating"}), "equity", **quick)
-
-        # As in the paper, from none of the spare spaces to 80%. The fourth step is the district's own.
-        shared = scenario.settings.policy.shared_spaces
-        permits = scenario.total_permits + (np.arange(-3, 2) * shared / 3).round().astype(int)
-        sweeps = {goal: sweep(scenario, "policy.permits", permits, goal, **quick) for goal in SIGNS}
-        for each in (comparison, *sweeps.values()):
-            if each.failures:
-                raise next(iter(each.failures.values()))
-        best = {goal: each.steps[3] for goal, each in sweeps.items()}
-        found = [
-            *claims.policy_claims(comparison.table),
-            *claims.sweep_claims(sweeps["equity"].table, sweeps["welfare"].table),
-            *claims.allocation_claims({goal: each.scenario for goal, each in best.items()}),
-            *claims.rotation_claims(rotating.value, best["equity"].value, comparison.results.get("none")),
-            *self.search_claims(scenario),
-        ]
-        welfare = comparison.table.loc[["welfare", *claims.READINGS], ["booking", "permits"]].stack()
-        return Judged(found, {f"{policy}.{name}": value for (name, policy), value in welfare.items()})
+        with unannounced():
+            if self.part == "policies":
+                return policy_claims(scenario)
+            if self.part == "allocations":
+                return allocation_claims(scenario)
+            return Judged(self.search_claims(scenario), {})
 
     def search_claims(self, scenario: Scenario) -> list[claims.Claim]:
         """One search by each method, all from one seed: the districts are the replications."""
