@@ -11,28 +11,22 @@ validation:
 
 nav:
   - Start: index.md
-  - Tutorials:
-      - A permit scheme for Newport: tutorial.md
-      - A town from its map: towns.md
-      - A whole day: day.md
-      - Notebooks: notebooks/index.md
+  - Tutorial: tutorial.md
   - The model:
       - The model: model.md
-      - Glossary: glossary.md
+      - Variants: variants.md
+      - Gallery of classics: gallery.md
+      - Formulations and solvers: formulations.md
       - The case study: case-study.md
-      - Classic models: gallery.md
+      - Glossary: glossary.md
   - Input and output:
       - Scenarios: scenarios.md
-      - Importing networks: importing.md
-      - Commands: commands.md
-      - Outputs: outputs.md
+      - Towns and networks: towns.md
+      - Commands and batches: commands.md
+      - Reports: outputs.md
   - Analyses:
       - Searches: searches.md
       - Calibration and uncertainty: calibration.md
-      - Batches: batches.md
-  - Formulations and solvers:
-      - Formulations: formulations.md
-      - Variants: variants.md
   - Evidence:
       - Validation: validation.md
       - Performance: performance.md
