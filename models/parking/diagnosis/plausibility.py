@@ -76,8 +76,9 @@ def absurdities(
     if len(slow):
         slow = slow[np.argsort(-minutes[slow])]
         named = some_of((f"{problem.name(int(road))} ({minutes[road]:,.0f} minutes)" for road in slow), 3)
+        how = "nearly fills" if np.isin(slow, problem.delays.poles).all() else "far exceeds"
         yield (
-            f"Traffic far exceeds the capacity of {named}. Capacities are cars per hour: check them and the "
+            f"Traffic {how} the capacity of {named}. Capacities are cars per hour: check them and the "
             "numbers of people, or spread the arrivals over longer periods."
         )
     yield from _charges_without_detour(problem, unknowns, leg_flow)
