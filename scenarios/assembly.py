@@ -39,6 +39,7 @@ class Parts:
         room: The most permits that each demand row may hold.
         lasting_notices: Those that hold whatever the allocation is.
         scaling_notices: Those of scaling the allocation.
+        factors: The `.factor` keys that have multiplied the tables since they were read.
     """
 
     settings: Settings
@@ -48,6 +49,7 @@ class Parts:
     room: NDArray[np.int64]
     lasting_notices: tuple[str, ...]
     scaling_notices: tuple[str, ...]
+    factors: frozenset[str]
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -136,7 +138,11 @@ def _join(
     note_slips(subject)
     lasting = (*_notices_of(tables, settings), *subject.log.notices)
     permits, scaled = allocation_in_force(tables["demand"].frame, column, room, settings.policy)
-    return Parts(settings, tables, column, permits, room, lasting, tuple(scaled))
+    factors = frozenset(
+        key for key, value in cells.items() if key.endswith(".factor") and str(value) not in ("1", "1.0")
+    )
+    factors |= before.factors if before else frozenset()
+    return Parts(settings, tables, column, permits, room, lasting, tuple(scaled), factors)
 
 
 def _check(subject: Subject, column: NDArray[np.float64], before: Parts | None) -> NDArray[np.int64] | None:

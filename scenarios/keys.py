@@ -4,6 +4,7 @@ Sweeps, batches, calibration and searches ask here before they start, and then c
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -103,6 +104,16 @@ def check(scenario: Scenario, key: str, value: object) -> None:
         parse_cell(scenario._parts.cells.find(key), value)
     else:
         parse_settings(override(scenario.settings.as_dict(), {key: value}))
+
+
+def compounding(scenario: Scenario, varied: Iterable[str]) -> list[str]:
+    """A notice for each of the varied keys that has multiplied this scenario's cells already."""
+    return [
+        f"{key} was set on this scenario, and is varied on top of that, so the two factors multiply; "
+        "to measure it from the files' numbers, leave it unset."
+        for key in varied
+        if key in scenario._parts.factors
+    ]
 
 
 def expand_each(scenario: Scenario, key: str) -> list[str]:

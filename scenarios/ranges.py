@@ -43,6 +43,7 @@ def read_ranges(scenario: Scenario, given: Ranges | None, log: InputLog, *, need
         for name, each in ranges.items()
         if not each.key.uniform and keys.is_cell_key(name)
     ]
+    log.notices += keys.compounding(scenario, ranges)
     return list(ranges.values())
 
 

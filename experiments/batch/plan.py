@@ -23,7 +23,7 @@ from parkpermit.scenarios.overlays import read_overlays
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.schema import SETTINGS_FILE
-from parkpermit.scenarios.settings import dotted_keys
+from parkpermit.scenarios.settings import dotted_keys, split_assignment
 from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.baseline import matching_rows
 from parkpermit.solvers.result import revision_for
@@ -129,11 +129,11 @@ def read_plan(
                 if command == "optimize" and "vary" not in first:
                     _require_permits(settings_in({key: value}))
     _raise_distinct(problems)
-    varied = str(first.get("vary", ""))
+    given_keys = [*laid, *(key for keys_laid in laid_by_grid.values() for key in keys_laid), *fixed, *grid]
+    varied = {key for vary in grid.get("vary", [fixed.get("vary")]) for key in _varied_factors(vary)}
     announce(
-        f"{key} is both set and varied, so the two factors multiply."
-        for key in first
-        if key.endswith(".factor") and f"{key}=" in varied
+        f"{key} is varied, so its set value is left out: the two would multiply."
+        for key in sorted(varied.intersection(given_keys))
     )
     assert scenario is not None
     prepare(math.prod(map(len, grid.values())))
@@ -146,7 +146,15 @@ def _choices(
     laid: dict[str, Any], laid_by_grid: dict[str, Any], fixed: dict[str, Any], point: Mapping[str, Any]
 ) -> dict[str, Any]:
     own = {key: value for key, value in point.items() if key != _WITH}
-    return laid | laid_by_grid.get(str(point.get(_WITH)), {}) | fixed | own
+    choices = laid | laid_by_grid.get(str(point.get(_WITH)), {}) | fixed | own
+    varied = _varied_factors(choices.get("vary"))
+    return {key: value for key, value in choices.items() if key not in varied}
+
+
+def _varied_factors(vary: object) -> set[str]:
+    texts = vary if isinstance(vary, list | tuple) else [vary]
+    named = (split_assignment(text)[0] for text in texts if isinstance(text, str))
+    return {key for key in named if key.endswith(".factor")}
 
 
 def _laid(files: Any, home: Path) -> dict[str, Any]:

@@ -70,6 +70,7 @@ def sweep(
     listed = parse_values(values) if isinstance(values, str) else list(values)
     listed = [storage.plain(value, infinity="inf") for value in listed]
     _require_well_formed(scenario, key, listed)
+    announce(keys.compounding(scenario, [key]))
     solving = Solving(*paired_for(scenario, formulation, solver), functions, against)
     if objective is None and search:
         raise InputError(f"{', '.join(search)}: only a search uses this; give an objective too")

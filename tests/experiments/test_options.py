@@ -9,6 +9,7 @@ import pytest
 import parkpermit as pp
 from parkpermit import storage
 from parkpermit.experiments import solving
+from parkpermit.experiments.batch.plan import read_plan
 from parkpermit.experiments.study.command import parse_options
 from tests.cases import case, expected
 from tests.experiments.running import CORNER, started
@@ -150,6 +151,24 @@ def test_a_factor_that_is_set_and_varied_counts_once(run, tmp_path, given):
     assert fit["estimates"][key] == pytest.approx(1.2, abs=1e-4) and "the two would multiply" in errors
     step = run("sweep", CORNER, "--over", f"{key}=1.2", *given)[1]["steps"][0]
     assert step["input_hash"] == truth.scenario.fingerprint
+
+
+def test_a_factor_that_is_set_and_varied_in_python_or_a_batch(tmp_path, caplog):
+    key = "lots.kerb.fee.factor"
+    doubled = case("corner").with_settings({key: 2}).with_settings({"policy.permits": 90})
+    pp.sweep(case("corner"), key, [1], formulation="reduced")
+    assert "multiply" not in caplog.text
+    pp.sweep(doubled, key, [1], formulation="reduced")
+    assert "the two factors multiply" in caplog.text
+    assert "the two factors multiply" in " ".join(pp.uncertainty(doubled, f"{key}=1:2", draws=2).notices)
+
+    def run_names(**options):
+        options |= {"vary": f"{key}=0.5:1.1", "objective": "max:total_cost"}
+        plan = read_plan({"scenario": CORNER, "command": "optimize", "options": options}, {}, lambda _: None)
+        assert key not in plan.choices({})
+        return plan.names
+
+    assert run_names(**{key: 2}) == run_names() and "its set value is left out" in caplog.text
 
 
 def fitted(value, error, measure="occupancy"):
