@@ -42,6 +42,13 @@ def parking(town, folder, *columns, **options):
         ("maxstay=01:30", "maxstay", 1.5),
         ("maxstay=2~days", "maxstay", 48),
         ("maxstay=90", "maxstay", 1.5),
+        ("maxstay=24", "maxstay", 24),
+        ("parking=garage_boxes", "kind", "booked"),
+        ("parking=carports access=customers", "kind", "street"),
+        ("capacity=9 charge=2~EUR/hour", "check", "fee is for one hour"),
+        ("capacity=9 charge=8~EUR/day", "check", ""),
+        ("capacity=9 fee=no opening_hours=Mo-Sa~10:00-20:00", "check", "terms vary"),
+        ("capacity=9 fee=no opening_hours=Mo-Sa~07:00-20:00", "check", ""),
         ("maxstay=unlimited", "maxstay", None),
         ("maxstay:conditional=2~hours~@~(Mo-Fr~08:00-18:00;~Sa~08:00-13:00)", "maxstay", 2),
         ("maxstay:conditional=2~hours~@~(Sa,Su)", "maxstay", None),
@@ -72,7 +79,14 @@ def test_what_a_lots_tags_say(town, tmp_path, tags, column, value):
 
 @pytest.mark.parametrize(
     "tags",
-    ["disused=yes", "abandoned=yes", "opening_hours=Sa-Su", "bus=designated", "capacity:disabled=only"],
+    [
+        "disused=yes",
+        "abandoned=yes",
+        "opening_hours=Sa-Su",
+        "opening_hours=17:00-07:00",
+        "bus=designated",
+        "capacity:disabled=only",
+    ],
 )
 def test_what_is_no_lot_is_counted(town, tmp_path, tags):
     town.way(GARAGE, f"amenity=parking {tags}")

@@ -25,6 +25,10 @@ class Doubt(Enum):
         "the map calls {n} lot(s) paid without saying how much; "
         "they are free until you fill in `fee`, or give --fee",
     )
+    HOURLY = (
+        "fee is for one hour",
+        "{n} lot(s) charge by the hour, and `fee` is one hour's; raise it to the cost of a whole stay",
+    )
     TIMED = "terms vary", "{n} lot(s) have terms that vary, and take those that hold in most of --hours"
     UNREAD = "tag not understood", "{n} lot(s) have a capacity, maxstay or condition that was not understood"
     ACCESS = "access not understood", "{n} lot(s) have an unknown value of access, and are taken as booked"

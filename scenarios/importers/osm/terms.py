@@ -16,6 +16,8 @@ CAR_CAPACITIES = ("capacity:motorcar", "capacity:car")
 _TERMS = {*passage.CAR_KEYS, "fee", "charge", "maxstay", "restriction"}
 _NO_LIMIT = ("", "no", "none", "unlimited", "0")
 _FEWEST_MINUTES = 10  # a smaller `maxstay` without a unit is in hours
+_WHOLE_HOURS = ("12", "24", "48", "72")  # which no sign gives as minutes
+_LOCK_UPS = ("garage_boxes", "carports", "sheds")  # each is somebody's own, unless tagged otherwise
 _MONEY = r"(?:[a-z]{3}|r?[£€$])"
 
 
@@ -57,19 +59,23 @@ def terms_of(tags: Tags, hours: Hours) -> Terms:
     level, paid = passage.access(who), _paid(first(tags, "fee"), charge, hours)
     for_guests = bool(passage.GUESTS & {word.strip() for word in who.split(";")})
     amount = re.fullmatch(
-        rf"{_MONEY}? ?(\d{{1,6}}(?:[.,]\d\d?)?)[ _]*{_MONEY}?(?: ?/ ?(?:1 ?)?(?:h\w*|day))?", charge
+        rf"{_MONEY}? ?(\d{{1,6}}(?:[.,]\d\d?)?)[ _]*{_MONEY}?(?: ?/ ?(?:1 ?)?(h\w*|day))?", charge
     )
     stated_fee = float(amount[1].replace(",", ".")) if amount else None
     unread_stay = maxstay is None and first(tags, "maxstay") not in _NO_LIMIT
+    open_share = hours.share(first(tags, "opening_hours"))
+    part_time = hours.share(first(tags, "fee")) is not None or (open_share is not None and open_share < 1)
+    is_lock_up = not who and first(tags, "parking") in _LOCK_UPS
     doubts = {
         Doubt.ACCESS: level is None,
-        Doubt.TIMED: _about_terms(tags.get(VARIES, "")) or hours.share(first(tags, "fee")) is not None,
+        Doubt.HOURLY: paid == "yes" and amount is not None and (amount[2] or "day") != "day",
+        Doubt.TIMED: _about_terms(tags.get(VARIES, "")) or part_time,
         Doubt.UNREAD: _about_terms(tags.get(UNREAD, "")) or unread_stay,
     }
     park_ride = first(tags, "park_ride") not in ("", "no") or first(tags, "parking") == "park_and_ride"
     return Terms(
-        closed=level == Access.CLOSED or _shut(tags, hours) or _for_others(tags),
-        booked=level in (Access.SOME, None) and not for_guests,
+        closed=level == Access.CLOSED or _shut(tags, open_share) or _for_others(tags),
+        booked=is_lock_up or (level in (Access.SOME, None) and not for_guests),
         access=who,
         paid=paid,
         charge=charge,
@@ -100,17 +106,17 @@ def _paid(fee: str, charge: str, hours: Hours) -> str:
 
 
 def _maxstay(text: str) -> float | None:
-    if re.fullmatch(r"\d+(\.\d+)?", text) and float(text) < _FEWEST_MINUTES:
+    if re.fullmatch(r"\d+(\.\d+)?", text) and (float(text) < _FEWEST_MINUTES or text in _WHOLE_HOURS):
         text += " h"
     return round(hours_in(text) or 0, 4) or None
 
 
-def _shut(tags: Tags, hours: Hours) -> bool:
+def _shut(tags: Tags, open_share: float | None) -> bool:
     former = any(tags.get(f"{state}:amenity") == "parking" for state in ("disused", "abandoned", "was"))
     unfinished = tags.get("construction") == "yes" or tags.get("building") == "construction"
     gone = passage.out_of_use(tags) or unfinished or (former and tags.get("amenity") != "parking")
     forbidden = first(tags, "restriction") in NO_PARKING or first(tags, "maxstay") == "load-unload"
-    return gone or forbidden or hours.share(first(tags, "opening_hours")) == 0
+    return gone or forbidden or (open_share is not None and open_share < 0.5)
 
 
 def _for_others(tags: Tags) -> bool:
