@@ -125,7 +125,9 @@ def test_trips_between_nodes(gmns):
 def test_faults_name_the_sources_place(gmns):
     with pytest.raises(InputError, match=r"link\.csv line 4, column 'to_node_id': '9' is not a node"):
         import_gmns(gmns(link=LINKS.replace("2,4,", "2,9,")))
-    with pytest.raises(InputError, match=r"demand\.csv line 2, column 'destination': '99' is not a zone"):
+    with pytest.raises(
+        InputError, match=r"demand\.csv line 2, column 'd_zone_id': '99' is not a zone.*of: 7"
+    ):
         import_gmns(gmns(demand="o_zone_id,d_zone_id,volume\n7,99,1\n"))
 
 

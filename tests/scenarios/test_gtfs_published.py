@@ -208,3 +208,9 @@ def test_a_stray_quotation_mark_loses_no_trip(minutes, signs, stray, row):
     assert minutes(CHANGE, trips=trips, notices=notices) == 30
     assert f"passed over {stray} stray quotation" in notices[0] if stray else len(notices) == 1
     assert "not in trips.txt" not in notices[0]
+
+
+def test_a_ride_that_no_vehicle_could_make_gets_a_notice(minutes):
+    notices = []
+    minutes({"flash": "A 8:00:00,C 8:00:00", "express": "A 8:00:00,C 8:04:00"}, notices=notices)
+    assert "1 trip(s) go faster than 400 km/h between two stops (flash)" in notices[0]

@@ -32,8 +32,9 @@ def place_trips(
         nodes["zone_id"] = nodes["node"]
     elif len(zones):
         _prefer_namesakes(nodes, zones, links, log)
+    known = [zone for zone in nodes["zone_id"].unique() if zone != ""]
     for end in _ENDS:
-        check_known(demand, end, nodes["zone_id"].unique(), "a zone or node of node.csv", log)
+        check_known(demand, end, known, "a zone or node of node.csv", log)
 
     members = nodes[
         nodes["zone_id"].isin(zones) & nodes["node"].isin(link_nodes(links[links["mode"] == "road"]))

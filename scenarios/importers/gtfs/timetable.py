@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from parkpermit.errors import InputError, some_of
-from parkpermit.scenarios.importers.geometry import distances, positions
+from parkpermit.scenarios.importers.geometry import distances, on_earth, positions
 from parkpermit.scenarios.importers.gtfs.calendar import Calendar
 from parkpermit.scenarios.importers.gtfs.files import Feed, amounts, joined, parsed, refuse, seconds, within
 from parkpermit.scenarios.reading import sizes
@@ -18,6 +18,7 @@ DAY = 24 * 3600
 CALLS = 20_000_000
 _DAYS_AROUND = range(-3, 3)  # times may pass 24:00 by days, and a late journey ends on the next day's trips
 _LONGEST_WAIT = 90 * 60  # from the last departure to the first vehicle; more is taken for a mistake
+_FASTEST_KMH = 400
 # A row with one of these is a call on demand. The last two are the spellings of a draft that feeds still use.
 _ON_DEMAND = (
     "location_id",
@@ -101,6 +102,11 @@ def read_timetable(feed: Feed, day: date, span: Span, notices: list[str]) -> Tim
             f"{feed.name} has no vehicle running from {clock(span.start)} to {clock(span.end)} on {day}; "
             f"that day's service is {hours}, so change --depart"
         )
+    if len(hasty := trips.index[_too_fast(calls, stops)]):
+        notices.append(
+            f"{feed.name}: {len(hasty):,} trip(s) go faster than {_FASTEST_KMH} km/h between two stops "
+            f"({some_of(hasty, 3)}), and are taken as written; check their times and their stops' positions"
+        )
     # The vehicles of a trip that repeats cannot all be one block's.
     repeats = np.bincount(runs["trip"], minlength=len(trips)) > 1
     trips = trips.assign(block_id=trips["block_id"].mask(repeats, ""))
@@ -120,6 +126,15 @@ def check_hours(timetable: Timetable, day: date, span: Span, notices: list[str])
             f"people who leave at {clock(span.start)} wait for the first vehicle until {clock(first)}: "
             f"{timetable.hours}; a later --depart avoids that"
         )
+
+
+def _too_fast(calls: pd.DataFrame, stops: pd.DataFrame) -> NDArray[np.int32]:
+    """The trips whose times no vehicle could keep, even if they were rounded by a minute."""
+    placed = calls[calls["stop"] >= 0]
+    points = on_earth(stops[["lon", "lat"]].to_numpy())[placed["stop"]]
+    run, trip, arrive, depart = (placed[name].to_numpy() for name in ("run", "trip", "arrive", "depart"))
+    reach = (arrive[1:] - depart[:-1] + 60) * _FASTEST_KMH / 3.6
+    return np.unique(trip[1:][(np.diff(run) == 0) & (distances(points[:-1], points[1:]) > reach)])
 
 
 def _hours(runs: pd.DataFrame) -> str:
