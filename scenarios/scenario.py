@@ -15,6 +15,7 @@ from parkpermit.scenarios.cell_keys import split_keys
 from parkpermit.scenarios.day import Day
 from parkpermit.scenarios.fingerprint import scenario_digest
 from parkpermit.scenarios.guards import refuse_overwrite
+from parkpermit.scenarios.kept_columns import with_kept_columns
 from parkpermit.scenarios.named_columns import named_labels, same_cells
 from parkpermit.scenarios.overlays import read_overlays
 from parkpermit.scenarios.reading.columns import Table, read_only
@@ -250,11 +251,14 @@ class Scenario:
             settings: Nested values, shaped as scenario.toml.
             links: The road, transit and walk links.
             demand: The people, by origin, destination and group.
-            lots: The parking lots.
+            lots: The parking lots. Where the settings name `lot_size` or `maxstay` and this table lacks it,
+                lots keep theirs. A new lot with no `lot_size` gets its spaces.
             nodes: Coordinates and rules of nodes.
             periods: The periods of the day (format 2).
             lot_periods: The spaces and hourly fees that a lot has in single periods (format 2).
         """
+        if settings is None and lots is not None:
+            lots = with_kept_columns(lots, self._parts.tables["lots"], self.settings)
         settings = self.settings if settings is None else settings
         kept = self._kept(settings)
         new = zip(ALL_TABLES, (links, lots, demand, nodes, periods, lot_periods), strict=True)

@@ -7,7 +7,7 @@ from parkpermit.errors import some_of
 from parkpermit.scenarios.checks.subject import Subject
 from parkpermit.scenarios.named_columns import named_labels
 from parkpermit.scenarios.reading.columns import Table
-from parkpermit.scenarios.reading.log import quoted
+from parkpermit.scenarios.reading.log import InputLog, quoted
 
 _HOURS_OF_A_DAY = 24
 
@@ -18,6 +18,7 @@ def note_slips(subject: Subject) -> None:
     _note_ways_out(subject)
     _note_trade_cost(subject)
     _note_long_day(subject)
+    _note_lots_without_size(subject)
 
 
 def _among(table: Table, column: str, words: list[str] | tuple[str, ...]) -> np.ndarray:
@@ -86,4 +87,17 @@ def _note_long_day(subject: Subject) -> None:
         subject.notice(
             f"the periods add up to {total:g} hours, which is more than a day; the column 'hours' is "
             "each period's length in hours, not in minutes, nor the time at which it starts or ends"
+        )
+
+
+def _note_lots_without_size(subject: Subject) -> None:
+    """A row that is added to a study's lots easily lacks what `attach` wrote for the others."""
+    lots, choice = subject.tables["lots"], subject.settings.choice
+    if choice.cruising != "direct" or choice.lot_size is None or not (label := lots.label(choice.lot_size)):
+        return
+    blank = np.isnan(lots.numbers(label, InputLog())) & (lots.array("spaces") > 0)
+    if blank.any():
+        subject.notice(
+            f"{quoted(label)} is blank for {some_of(map(quoted, lots.array('lot')[blank]))}, so each "
+            "attracts drivers as 100 spaces would, whatever it has; write its spaces there"
         )

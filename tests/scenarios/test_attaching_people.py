@@ -295,3 +295,46 @@ def test_the_defaults_answer_fees_as_people_do_on_a_real_map():
     found = forecast(public_data("data/osm/herrenberg/herrenberg.osm.pbf").parent)
     assert -1 < found["with the map's free lots"] < found["fee elasticity"] < -0.05
     assert found["flows move by"] < 1e-4
+
+
+def test_yes_gives_a_permit_to_everybody_in_a_row(town):
+    zones = living(*[(1000, 0)] * 5, people=[40, 30, 2.5, 1, 7], permit=["yes", "1", "Y", "x", "-"])
+    assert study(town, zones).total_permits == 40 + 1 + 2 + 1
+
+
+@pytest.mark.parametrize(("header", "meant"), [("headcount", "users"), ("Has permit?", "permits")])
+def test_a_column_under_another_name_is_asked_about(town, header, meant):
+    made = study(town, living((1000, 0), **{header: 1}))
+    assert f"no column '{meant}', so its default holds; if '{header}' is meant" in said(made)
+
+
+def test_positions_that_a_geocoder_or_a_spreadsheet_has_spoilt(town):
+    homes = [(100 * n - 2000, 70 * n) for n in range(40)]
+    assert not re.search("position", said(study(town, living(*homes))))
+    assert "12 of the 52 people have this" in said(study(town, living(*homes, *[(50_000, 0)] * 12)))
+    assert "more than two decimals" in said(study(town, living(*homes).round(2)))
+    with pytest.raises(InputError, match="not in degrees"):
+        study(town, pd.DataFrame({"x": [555_776], "y": [6_651_832]}))
+
+
+def test_that_some_live_too_far_to_walk_is_no_notice(town):
+    def notices(*homes):
+        made = study(town, living(*homes), settings=STAFF | {"policy.kind": "none"}, walking=True)
+        return " ".join(solve(made, "reduced").notices)
+
+    assert "'walking' has no route" not in notices((1000, 0), (3000, 3000))
+    assert "'walking' has no route" in notices((3000, 3000))
+
+
+def test_lots_can_be_replaced_by_a_table_that_knows_nothing_of_the_defaults(town):
+    made = study(town, lots=LOTS[:2].assign(maxstay=[9, None]))
+    own = made.lots[["lot", "kind", "spaces"]].assign(spaces=[900, 50])
+    kept = made.replace(lots=own).lots
+    assert (kept["lot_size"].tolist(), kept["maxstay"][0]) == ([200, 50], 9)
+    links = pd.concat([made.links, made.links.replace("deck", "new").query("`from` == 'new' or to == 'new'")])
+    for before in (own, made.lots):
+        lots = pd.concat([before, pd.DataFrame([{"lot": "new", "kind": "garage", "spaces": 400}])])
+        assert made.replace(lots=lots, links=links).lots["lot_size"].tolist() == [200, 50, 400]
+    assert "'lot_size' is blank for 'new'" in said(
+        made.replace(settings=made.settings, lots=lots, links=links)
+    )

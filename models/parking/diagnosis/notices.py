@@ -10,6 +10,7 @@ from parkpermit.models.parking.bans import Bans
 from parkpermit.models.parking.network import Network
 from parkpermit.models.parking.policies import NO_GUESTS, OPTIMUM, PERMITS, SHARED_SPACES, Policy
 
+_SHORT_TRIPS_ONLY = ("walking", "cycling")  # that those who live far off lack these is no slip
 _CLOSED = {
     PERMITS: "No permits are issued, so booking is closed and there is no permit price.",
     SHARED_SPACES: "No spaces are shared, so external people cannot book and there is no shadow price.",
@@ -48,6 +49,9 @@ def modes_without_route(network: Network, policy: Policy, found: Alternatives) -
     missing = ~found.has_route
     if NO_GUESTS in policy.built_in:  # they could not book if they had one
         missing[~network.rows.internal, network.modes.named("booked")] = False
+    for mode, name in enumerate(network.modes.names):
+        if name in _SHORT_TRIPS_ONLY and (found.has_route & network.rows.modes)[:, mode].any():
+            missing[:, mode] = False
     return [
         f"Mode '{network.modes.names[mode]}' has no route for "
         f"{network.who(np.flatnonzero(missing[:, mode]))}; those people choose among their other modes."

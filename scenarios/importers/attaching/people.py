@@ -25,10 +25,17 @@ _OWN = {
         "amount",
         blank=1,
         aliases=("people", "persons", "population"),
-        mistaken=("count", "residents", "workers", "employees", "staff", "trips", "total"),
+        mistaken=(
+            *("count", "headcount", "pop", "n", "number", "weight", "total", "trips", "commuters", "cars"),
+            *("residents", "inhabitants", "workers", "employees", "staff", "students", "visitors"),
+        ),
     ),
-    "permits": Column("permits", "count", aliases=("permit",), mistaken=("holder", "holders")),
+    "permits": Column(
+        "permits", "count", aliases=("permit",), mistaken=("permit", "holder", "holders", "pass")
+    ),
 }
+_HOLDS = {word: flag for word, flag in FLAGS.items() if not word[:1].isdigit()} | {"x": True, "-": False}
+_CROWD = 10  # rows, of which a likeness is no chance
 _SURELY_SWAPPED = 30_000.0  # metres from the map, where the other way round is on it
 
 
@@ -39,10 +46,12 @@ def read_people(
     demand = [column for column in TABLES_BY_FORMAT[settings.format]["demand"] if column.name != "origin"]
     columns = (*POSITION, *(_OWN.get(column.name, column) for column in demand))
     cells = read_columns(given, columns, log) if isinstance(given, str | Path) else given
-    table = parse_table(_counting_permits(cells), columns, "people", log)
+    counted, all_hold = _counting_permits(cells)
+    table = parse_table(counted, columns, "people", log)
     frame, source = table.frame, table.source
     if frame.empty:
         raise InputError(f"{source.name} has no rows; list at least one person or zone")
+    frame["permits"] = frame["permits"].mask(all_hold, np.floor(frame["users"]))
     headers = {header_key(label): label for label in cells.columns}
     counts = next((headers[name] for name in ("users", *_OWN["users"].aliases) if name in headers), None)
     if counts is not None:
@@ -77,17 +86,37 @@ def read_people(
     return Table(frame.drop(columns=unused), source, table.typed)
 
 
-def _counting_permits(cells: pd.DataFrame) -> pd.DataFrame:
-    """An employer's list says yes or no."""
+def _counting_permits(cells: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """An employer's list says yes or no. Also gives the rows that say yes, which is for all their people."""
     if not isinstance(cells, pd.DataFrame):
-        return cells
-    cells = cells.copy()
+        return cells, np.empty(0, bool)
+    cells, all_hold = cells.copy(), np.zeros(len(cells), bool)
     for at, label in enumerate(cells.columns):
         if header_key(label) in ("permits", *_OWN["permits"].aliases):
-            flags = cells.iloc[:, at].astype(str).str.strip().str.lower().map(FLAGS)
+            words = cells.iloc[:, at].astype(str).str.strip().str.lower()
+            flags = words.map(_HOLDS)
             counts = flags.map({True: "1", False: "0"}).astype(object)
             cells.isetitem(at, counts.where(flags.notna(), cells.iloc[:, at].astype(object)).to_numpy())
-    return cells
+            all_hold = flags.eq(True).to_numpy()
+    return cells, all_hold
+
+
+def _note_doubtful_positions(people: Table, roads: RoadMap, log: InputLog) -> None:
+    """What geocoders and spreadsheets do to a list of single people, each position of which looks right."""
+    frame, source = people.frame, people.source
+    positions = frame[["x", "y"]]
+    sharing = frame.groupby(["x", "y"])["users"].transform("size")
+    if (frame["users"] == 1).all() and sharing.max() >= max(_CROWD, len(frame) / 20):
+        log.notices.append(
+            f"{source.place(int(sharing.argmax()))}: {sharing.max():,} of the {len(frame):,} people have "
+            "this row's position. Geocoders put an address that they cannot find at the centre of its town "
+            "or country; check those rows"
+        )
+    if roads.unit == "degree" and len(frame) >= _CROWD and np.allclose(positions, positions.round(2), rtol=0):
+        log.notices.append(
+            f"{source.name}: no position has more than two decimals, so each may be 500 m or more from its "
+            "home; export the list with five"
+        )
 
 
 def metres_from_roads(people: Table, roads: RoadMap, on_map: float, most: float, log: InputLog) -> np.ndarray:
@@ -106,10 +135,13 @@ def metres_from_roads(people: Table, roads: RoadMap, on_map: float, most: float,
 
     def why(row: int) -> str:
         remedy = "correct its position, remove the row, or raise --home-limit"
+        if roads.unit == "degree" and frame[["x", "y"]].iloc[row].abs().max() > 180:
+            return "the position is not in degrees, as the map is; give its longitude and latitude (WGS 84)"
         if swapped[row]:
             remedy = "its x (longitude) and y (latitude) look swapped; exchange them"
         return f"the position is {metres[row] / 1000:,.0f} km from the map; {remedy}"
 
     log.flag(people.source, "x", swapped | too_far, why)
     log.raise_errors()
+    _note_doubtful_positions(people, roads, log)
     return metres
