@@ -6,6 +6,7 @@ from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, S
 
 CONVERGED, PARTIAL, FAILED = "converged", "partial", "failed"
 SOME_FAILED = 5  # the exit code where some parts of the work gave no result
+CAUSES = {"bad_input": InputError, "no_equilibrium": NoEquilibriumError, "solver": SolverError}
 _MOST_LISTED = 10
 
 
@@ -24,8 +25,7 @@ def explained(error: BaseException) -> ParkPermitError:
 
 
 def failure_summary(error: ParkPermitError) -> dict[str, object]:
-    kinds = {InputError: "bad_input", NoEquilibriumError: "no_equilibrium", SolverError: "solver"}
-    cause = next((name for kind, name in kinds.items() if isinstance(error, kind)), "unexpected")
+    cause = next((name for name, kind in CAUSES.items() if isinstance(error, kind)), "unexpected")
     return {"status": FAILED, "cause": cause, "reason": str(error)}
 
 

@@ -20,9 +20,8 @@ from parkpermit.experiments.measures import (
     rows_to_show,
 )
 from parkpermit.experiments.solving import (
-    OPTIMUM,
-    Chain,
     Solving,
+    SolvingInTurn,
     named_policies,
     under_policy,
     usual_policies,
@@ -33,7 +32,7 @@ from parkpermit.notices import announce
 from parkpermit.progress import counting, stage
 from parkpermit.results import BaseResult
 from parkpermit.scenarios import InputError, ParkPermitError, Scenario
-from parkpermit.scenarios.settings import POLICIES
+from parkpermit.scenarios.settings import OPTIMUM, POLICIES
 from parkpermit.solvers import Result, SolverSettings
 from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.quantities import QUANTITIES, READINGS
@@ -226,12 +225,12 @@ def compare(
     chosen = named_policies(scenario, policies or usual_policies(scenario))
     if optimum and OPTIMUM not in chosen:
         chosen.append(OPTIMUM)
-    chain = Chain(Solving(formulation, solver, functions, against))
+    in_turn = SolvingInTurn(Solving(formulation, solver, functions, against))
 
     def solved(policy: str) -> Result | ParkPermitError:
         with stage(f"Solving under '{policy}', {chosen.index(policy) + 1} of {len(chosen)}"):
             try:
-                return chain(under_policy(scenario, policy))
+                return in_turn(under_policy(scenario, policy))
             except InputError as error:
                 return error
 

@@ -10,11 +10,9 @@ from parkpermit.models import CostFunctions
 from parkpermit.registries import code_digest
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.reading.log import quoted
-from parkpermit.scenarios.settings import BUILT_IN_POLICIES, POLICIES
+from parkpermit.scenarios.settings import BUILT_IN_POLICIES, OPTIMUM, POLICIES
 from parkpermit.solvers import Result, SolverSettings, solve
 from parkpermit.solvers.arguments import require_scenario
-
-OPTIMUM = "optimum"
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ class Solving:
         return [self.formulation, settings], later
 
 
-class Chain:
+class SolvingInTurn:
     """Solves one scenario after another, each from the last that had a result. A failure is returned."""
 
     def __init__(self, solving: Solving) -> None:

@@ -18,10 +18,10 @@ def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
     for family in ("mode_flows", "revenue_from"):
         row.pop(family, None)  # it is None where it is not known
         row |= {f"{family}.{name}": value for name, value in (summary.get(family) or {}).items()}
-    return row | why_undefined([summary])
+    return row | undefined_column([summary])
 
 
-def why_undefined(summaries: Iterable[Mapping[str, Any]]) -> dict[str, str]:
+def undefined_column(summaries: Iterable[Mapping[str, Any]]) -> dict[str, str]:
     """The column `undefined`, where changed models leave figures blank."""
     changed = (summary.get("undefined") or {} for summary in summaries if summary.get("changed_model"))
     reasons = dict.fromkeys(reason for undefined in changed for reason in undefined.values())

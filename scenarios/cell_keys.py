@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parkpermit.errors import InputError, some_of, suggest
-from parkpermit.scenarios.key_rows import WHO, RowFinder, Rows
+from parkpermit.scenarios.key_rows import WHO, NamedRows, RowFinder
 from parkpermit.scenarios.named_columns import named_labels, number_columns
 from parkpermit.scenarios.reading.cells import clean_name
 from parkpermit.scenarios.reading.columns import Column, Table
@@ -29,7 +29,7 @@ class Cells:
     table: str
     column: Column
     factor: bool
-    rows: Rows
+    rows: NamedRows
 
     @property
     def kind(self) -> str:

@@ -168,7 +168,7 @@ def _note_misnamed_stays(demand: Table, names: tuple[str, ...], log: InputLog) -
     """A column of the user's own that holds nothing but periods, whatever it is called."""
     unused = [column for column in ("period", "until") if (demand.array(column) == "").all()]
     for label in (label for label in demand.frame.columns if unused and label not in demand.typed):
-        cells = {period_named(text, names) for text in demand.distinct(label)[1] if text}
+        cells = {period_named(text, names) for text in demand.factorized(label)[1] if text}
         told = any(notice.endswith(if_meant(label)) for notice in log.notices)
         if cells and cells <= set(names) and not told:
             log.notices.append(

@@ -28,7 +28,7 @@ _ADDED = "(added by a key)"
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class NamedRows:
     """The rows that a WHO names.
 
     Attributes:
@@ -52,7 +52,7 @@ class RowFinder:
         self.tables = tables
         self._indexes: dict[tuple[str, str], dict[str, NDArray[np.intp]]] = {}
 
-    def find(self, table: str, who: str) -> Rows:
+    def find(self, table: str, who: str) -> NamedRows:
         """Raises if no row is named. A row's own name goes before any other reading of the same text."""
         rows = self._named(table, who) or self._each(table, who)
         if rows is not None:
@@ -61,7 +61,7 @@ class RowFinder:
             raise InputError(f"the scenario's {table} table has no rows; add some, or leave the key out")
         raise InputError(self._why_none(table, who))
 
-    def own_names(self, table: str, rows: Rows) -> Iterator[str]:
+    def own_names(self, table: str, rows: NamedRows) -> Iterator[str]:
         """For each of the rows, a WHO that names no other."""
         named = "lots" if rows.on_grid else table
         names = self._names(named, WHO[named][0])
@@ -95,32 +95,32 @@ class RowFinder:
         source = replace(table.source, labels=pd.Index([*table.source.labels, *[_ADDED] * len(missing)]))
         return RowFinder({**self.tables, "lot_periods": Table(frame, source, table.typed)})
 
-    def _named(self, table: str, who: str) -> Rows | None:
+    def _named(self, table: str, who: str) -> NamedRows | None:
         count = len(self.tables[table].frame)
         if who == _ALL and count:
-            return Rows(np.arange(count), _BREADTH_OF_ALL)
+            return NamedRows(np.arange(count), _BREADTH_OF_ALL)
         for breadth, column in enumerate(WHO[table]):
             index = self._index(table, column)
             name = period_named(who, index) if column == "period" else who
             name = re.sub(r"\s*>\s*", ">", name) if column == "FROM>TO" and name not in index else name
             if name in index:
-                return Rows(index[name], breadth)
+                return NamedRows(index[name], breadth)
         if who == _PUBLIC and "kind" in WHO[table]:
             public = np.flatnonzero(self._names(table, "kind") != "booked")
-            return Rows(public, _BREADTH_OF_PUBLIC) if len(public) else None
+            return NamedRows(public, _BREADTH_OF_PUBLIC) if len(public) else None
         return (self._in_period(who) if table == "lot_periods" else None) or self._nth(table, who)
 
-    def _in_period(self, who: str) -> Rows | None:
+    def _in_period(self, who: str) -> NamedRows | None:
         """`LOT@PERIOD`, where LOT is any WHO of the lots."""
         for at in re.finditer("@", who):
             lots = self._named("lots", who[: at.start()])
             period = period_named(who[at.end() :], self.periods)
             if lots and period in self.periods:
                 places = lots.numbers * len(self.periods) + self.periods.index(period)
-                return Rows(places, lots.breadth - 0.5, on_grid=True)
+                return NamedRows(places, lots.breadth - 0.5, on_grid=True)
         return None
 
-    def _nth(self, table: str, who: str) -> Rows | None:
+    def _nth(self, table: str, who: str) -> NamedRows | None:
         """`WHO#2` is the second of the rows that WHO names."""
         nth = re.fullmatch(r"(.+)#([1-9][0-9]*)", who)
         rows = self._named(table, nth[1]) if nth else None
@@ -128,7 +128,7 @@ class RowFinder:
             return None
         return replace(rows, numbers=rows.numbers[[int(nth[2]) - 1]], breadth=-1)
 
-    def _each(self, table: str, who: str) -> Rows | None:
+    def _each(self, table: str, who: str) -> NamedRows | None:
         """`each`, or `each:WHO` for each of the rows that WHO names."""
         word, _, among = who.partition(":")
         if word != _EACH:
@@ -138,7 +138,7 @@ class RowFinder:
             rows = self._named(table, among)
         elif (lots := self._named("lots", among)) and self.periods:
             places = lots.numbers[:, None] * len(self.periods) + np.arange(len(self.periods))
-            rows = Rows(places.ravel(), lots.breadth, on_grid=True)
+            rows = NamedRows(places.ravel(), lots.breadth, on_grid=True)
         else:
             rows = self._in_period(among)
         return replace(rows, each=True) if rows else None

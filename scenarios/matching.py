@@ -20,7 +20,7 @@ def cells_among(table: Table, label: str, values: tuple[Value, ...]) -> NDArray[
         wanted = [number for value in values for number in _as_numbers(value)]
         blank_too = any(value is False or value == "" for value in values)
         return np.isin(cells, wanted) | (np.isnan(cells) & blank_too)
-    codes, texts = table.distinct(label)
+    codes, texts = table.factorized(label)
     found = np.zeros(len(texts), bool)
     for value in values:
         if label in ("period", "until") and label in table.typed:

@@ -52,7 +52,7 @@ def same_cells(one: Table, other: Table, name: str) -> bool:
     labels = one.label(name), other.label(name)
     if labels[0] is None or labels[1] is None:
         return False
-    (codes, texts), (other_codes, other_texts) = one.distinct(labels[0]), other.distinct(labels[1])
+    (codes, texts), (other_codes, other_texts) = one.factorized(labels[0]), other.factorized(labels[1])
     return np.array_equal(texts[codes], other_texts[other_codes])
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from parkpermit.notices import announce
 from parkpermit.scenarios.reading.settings_file import TomlFile, read_toml
 from parkpermit.scenarios.settings import dotted_keys
 
@@ -27,10 +28,14 @@ class Overlay:
         return None
 
 
-def read_overlays(paths: Paths, notices: list[str]) -> Overlay:
+def read_overlays(paths: Paths, notices: list[str] | None = None) -> Overlay:
+    """With no list for the notices, they are given at once."""
     overlay = Overlay({}, {})
+    heard = [] if notices is None else notices
     for path in [paths] if isinstance(paths, str | Path) else paths:
-        file = read_toml(Path(path).expanduser(), notices)
+        file = read_toml(Path(path).expanduser(), heard)
         for key, value in dotted_keys(file.data).items():
             overlay.changes[key], overlay.files[key] = value, file
+    if notices is None:
+        announce(heard)
     return overlay

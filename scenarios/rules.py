@@ -45,6 +45,13 @@ LISTED_CONDITIONS = {
     "lot": (*_OF_ANY, "lot", "kind", "guest", "hours_over"),
     "link": (*_OF_ANY, "from", "to", "link_mode"),
 }
+# The listed conditions that are a table's column, under the same name or another.
+COLUMN_OF_CONDITION = {
+    **{name: ("demand", name) for name in ("group", "origin", "destination")},
+    **{name: ("lots", name) for name in ("lot", "kind")},
+    **{name: ("links", name) for name in ("from", "to")},
+    "link_mode": ("links", "mode"),
+}
 FLAG_CONDITIONS = ("holder", "internal", "guest")
 _WORD_CONDITIONS = ("mode", "kind", "link_mode")
 

@@ -214,9 +214,7 @@ class Scenario:
         Args:
             *paths: The files. A rule's `where`, `unless` and `given_to` are replaced whole.
         """
-        notices: list[str] = []
-        overlay = read_overlays(paths, notices)
-        announce(notices)
+        overlay = read_overlays(paths)
         return self._changed(overlay.changes, lambda key: overlay.place(key) or key)
 
     def _changed(self, changes: Mapping[str, object], place: Place) -> Self:

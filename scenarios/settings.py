@@ -53,7 +53,9 @@ PolicyKind = str
 MODES: tuple[Mode, ...] = ("transit", "booked", "cruise", "drive")
 OUTSIDE = "outside"
 POLICIES: tuple[PolicyKind, ...] = ("none", "booking", "permits")  # the optimum is their yardstick
-BUILT_IN_POLICIES: tuple[PolicyKind, ...] = (*POLICIES, "assigned", "optimum")
+OPTIMUM = "optimum"
+BUILT_IN_POLICIES: tuple[PolicyKind, ...] = (*POLICIES, "assigned", OPTIMUM)
+WITHOUT_HOLDERS = ("none", "booking", OPTIMUM)
 
 _Frozen = AfterValidator(FrozenDict)
 _Words = Annotated[tuple[str, ...], BeforeValidator(as_words)]
@@ -154,7 +156,7 @@ class PolicySection(Section):
     @property
     def kept_back(self) -> int:
         """The permits that nobody holds. `assigned` and the user's own policies have no auction."""
-        return self.auctioned if self.kind in (*POLICIES, "optimum") else 0
+        return self.auctioned if self.kind in (*POLICIES, OPTIMUM) else 0
 
 
 class EquitySection(Section):

@@ -61,7 +61,7 @@ def _notices(problem: Problem, flat: "FlatPrices", toll: Floats | None) -> Itera
             f"Flows barely depend on {_named(problem, loose)}: people fill limits almost exactly. "
             "One person or space more could move these prices far, and with them costs and equity."
         )
-    if toll is not None and flat.is_loose(np.append(toll, 0.0)[problem.link_period] * problem.link_share):
+    if toll is not None and flat.is_loose(problem.per_person(toll)):
         yield (
             "Other tolls would give the same flows, as when an added constraint repeats a limit or "
             "closes a link. These tolls are one choice of many, and so may be prices, costs and equity."

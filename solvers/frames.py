@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.models.arrays import Floats, Ints
-from parkpermit.models.parking.alternatives import windows
+from parkpermit.models.parking.alternatives import chooses_period
 from parkpermit.models.parking.policies import SHARED_SPACES
 from parkpermit.models.parking.resources import ROAD, SEARCH, SPACES
 from parkpermit.scenarios.settings import MODES, OUTSIDE
@@ -17,7 +17,7 @@ def links_table(equilibrium: Equilibrium) -> pd.DataFrame:
     columns = {
         "flow": flow,
         "minutes": problem.times(equilibrium.unknowns)[0],
-        "vc": flow / np.outer(network.hours, network.links.capacity).ravel(),
+        "vc": flow / network.period_capacity.ravel(),
         **({} if solution.link_toll is None else {"toll": solution.link_toll}),
     }
     table = _by_period(equilibrium, "links", ["from", "to", "mode"], columns)
@@ -111,7 +111,7 @@ def markets_table(limits: pd.DataFrame) -> pd.DataFrame:
 def arrivals_table(equilibrium: Equilibrium) -> pd.DataFrame:
     """Of the classes that choose their period."""
     problem, legs = equilibrium.problem, equilibrium.problem.legs
-    chooses = (windows(problem.network)[1] > 1)[:, None] & (problem.users > 0)
+    chooses = chooses_period(problem.network)[:, None] & (problem.users > 0)
     trip = np.flatnonzero(legs.is_trip & chooses[legs.row, legs.holder.astype(int)])
     trip = trip[np.lexsort((legs.period[trip], legs.mode[trip], ~legs.holder[trip], legs.row[trip]))]
     return pd.DataFrame(

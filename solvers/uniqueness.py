@@ -24,7 +24,7 @@ def loose_flows(found: Equilibrium, tolerance: float) -> Iterator[str]:
     random, legs = np.random.default_rng(0), problem.legs
     links = random.random(len(problem.network.periods) * len(problem.network.links.tail))
     rewards = {
-        "links": np.append(links, 0.0)[problem.link_period] * problem.link_share,
+        "links": problem.per_person(links),
         "modes and periods": random.random(problem.chain.legs) * legs.is_trip,
     }
     switches = _switches(found, tolerance)

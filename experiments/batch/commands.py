@@ -10,7 +10,7 @@ from parkpermit.errors import InputError, NoEquilibriumError, SolverError, sugge
 from parkpermit.experiments.batch.districts import DISTRICT_KEY
 from parkpermit.experiments.comparison import compare
 from parkpermit.experiments.solving import Solving, named_policies, policies_solved, usual_policies
-from parkpermit.experiments.summaries import scalars, why_undefined
+from parkpermit.experiments.summaries import scalars, undefined_column
 from parkpermit.failures import listed
 from parkpermit.models.formulations import require_known_formulation
 from parkpermit.models.parking.compiling import require_known_measure
@@ -126,7 +126,7 @@ class _Compare(Command):
         if failed := {policy: each for policy, each in summary["policies"].items() if "cause" in each}:
             row["cause"] = next(iter(failed.values()))["cause"]
             row["reason"] = " ".join(listed({policy: each["reason"] for policy, each in failed.items()}))
-        return row | why_undefined(summary["policies"].values())
+        return row | undefined_column(summary["policies"].values())
 
     def notices(self, summary: Mapping[str, Any]) -> list[str]:
         parts = [summary, *summary["policies"].values()]

@@ -161,9 +161,7 @@ def _laid(files: Any, home: Path) -> dict[str, Any]:
     """The keys of one file of settings, or of several. An empty name stands for none."""
     is_one = isinstance(files, str) or not isinstance(files, Iterable)
     paths = [home / Path(str(name)).expanduser() for name in ([files] if is_one else files) if name != ""]
-    notices: list[str] = []
-    changes = read_overlays(paths, notices).changes
-    announce(notices)
+    changes = read_overlays(paths).changes
     if others := [key for key in changes if not is_setting(key)]:
         raise InputError(f"{some_of(others)}: no setting of a scenario; put an option under [options]")
     return storage.plain(changes, infinity="inf")
@@ -242,8 +240,7 @@ def _scenario(given: object, home: Path, first_settings: Mapping[str, Any]) -> S
         raise InputError('give a folder, relative to the batch file, or a bundled name: scenario = "yu2025"')
     is_bundled = given in bundled_names() and not _is_folder(given, home)
     path = BUNDLED / given if is_bundled else home / Path(given).expanduser()
-    # Each run applies its own factors, which would multiply any that were applied here.
-    return load_for(path, {}, {k: v for k, v in first_settings.items() if not k.endswith(".factor")})
+    return load_for(path, {}, first_settings)
 
 
 def _is_folder(name: str | PathLike[str], home: Path) -> bool:

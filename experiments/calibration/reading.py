@@ -10,7 +10,7 @@ from scipy import sparse
 
 from parkpermit.errors import InputError, some_of, suggest
 from parkpermit.experiments.calibration.observations import PLACES, Observations, Row, rows_of
-from parkpermit.experiments.solving import OPTIMUM, known_policies, under_policy
+from parkpermit.experiments.solving import known_policies, under_policy
 from parkpermit.models.parking.network import mode_names
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.day import respell
@@ -18,6 +18,7 @@ from parkpermit.scenarios.reading.columns import Column, Table, parse_table, rea
 from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.schema import LINK_MODES
+from parkpermit.scenarios.settings import OPTIMUM
 from parkpermit.scenarios.validation import check_known
 
 # For each measure, the columns that it needs and those that it may have.
@@ -110,9 +111,8 @@ def _check_values(table: Table, log: InputLog) -> None:
         np.isin(measure, _FRACTIONS),
         "write a fraction, or per cent with its sign, as in 62%",
     )
-    most = 1 + np.minimum(
-        slack, np.where(measure == "share", 0.1, 1.0)
-    )  # a lot may be parked beyond its bays
+    # A lot may be parked beyond its bays.
+    most = 1 + np.minimum(slack, np.where(measure == "share", 0.1, 1.0))
     too_high = is_fraction & (value > most)
     log.flag(table.source, "value", too_high, lambda row: f"{value[row]:g} is far above 1; {remedy}")
     too_wide = is_fraction & (error >= 1) & ~too_high

@@ -113,9 +113,9 @@ Sets = Changes | None
 def assignments(texts: Sequence[str] | None) -> dict[str, object]:
     from parkpermit.scenarios.settings import parse_assignment
 
-    given = list(map(parse_assignment, texts or ()))
-    last = dict(given)
-    overruled = [(key, value) for key, value in given if value != last[key]]
+    pairs = list(map(parse_assignment, texts or ()))
+    last = dict(pairs)
+    overruled = [(key, value) for key, value in pairs if value != last[key]]
     announce(f"{key} is set to {value} and then to {last[key]}, which holds." for key, value in overruled)
     return last
 
@@ -131,9 +131,9 @@ def changes_from(
     if policy is not None and settings.setdefault("policy.kind", policy) != policy:
         raise InputError("--policy and --set policy.kind name different policies; give only one of them")
     factors = [key for key, _ in map(split_assignment, varied or ()) if key.endswith(".factor")]
-    given = _laid(files) | settings if factors else {}
-    for key in filter(given.__contains__, factors):
-        announce([f"{key} is varied, so its set value, {given[key]}, is left out: the two would multiply."])
+    fixed = _laid(files) | settings if factors else {}
+    for key in filter(fixed.__contains__, factors):
+        announce([f"{key} is varied, so its set value, {fixed[key]}, is left out: the two would multiply."])
         settings[key] = 1
     return settings, files
 
@@ -147,10 +147,7 @@ def settings_from(sets: Sets) -> dict[str, object]:
 def _laid(files: Sequence[Path]) -> dict[str, object]:
     from parkpermit.scenarios.overlays import read_overlays
 
-    notices: list[str] = []
-    changes = read_overlays(files, notices).changes
-    announce(notices)
-    return changes
+    return read_overlays(files).changes
 
 
 def load_scenario(
@@ -185,6 +182,11 @@ def load_plugins(names: Sequence[str] | None) -> None:
         activate(tuple(map(read_plugin, names)))
 
 
+def given(**options: Any) -> dict[str, Any]:
+    """The rest keep the defaults of the function that takes them."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def solver_settings(
     solver: Solver = None,
     solver_options: SolverOptions = None,
@@ -206,9 +208,9 @@ def options(**groups: Callable[..., object]) -> Callable[[Callable[..., None]], 
 
     def expand(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
-        def expanded(**given: Any) -> None:
-            made = {name: groups[name](**{key: given.pop(key) for key in members[name]}) for name in groups}
-            command(**given, **made)
+        def expanded(**values: Any) -> None:
+            made = {name: groups[name](**{key: values.pop(key) for key in members[name]}) for name in groups}
+            command(**values, **made)
 
         parameters = [
             member.replace(kind=member.KEYWORD_ONLY)

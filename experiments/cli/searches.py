@@ -45,11 +45,6 @@ def register(app: typer.Typer) -> None:
         app.command()(command)
 
 
-def _given(**options: Any) -> dict[str, Any]:
-    """The rest keep the defaults of the function that takes them."""
-    return {name: value for name, value in options.items() if value is not None}
-
-
 def _search_options(
     method: Method = None,
     budget: Budget = None,
@@ -58,7 +53,7 @@ def _search_options(
     limits: Limits = None,
     verify: Verify = None,
 ) -> dict[str, Any]:
-    return _given(method=method, budget=budget, seed=seed, jobs=jobs, limits=limits, verify=verify)
+    return common.given(method=method, budget=budget, seed=seed, jobs=jobs, limits=limits, verify=verify)
 
 
 @common.options(search=_search_options, settings=common.solver_settings)
@@ -107,7 +102,7 @@ def optimize(
     """Search for the best allocation of permits, or with --vary for the best design."""
     from parkpermit import surrogate
 
-    search |= _given(
+    search |= common.given(
         checkpoint=checkpoint,
         vary=vary or None,
         require=require,
@@ -118,7 +113,7 @@ def optimize(
     with common.working(out, report):
         loaded = common.load_scenario(scenario, sets, plugins, policy, varied=vary)
         common.require_period(loaded, period)
-        search |= _given(against=common.load_against(against))
+        search |= common.given(against=common.load_against(against))
         best = surrogate.optimize(
             loaded, objective, formulation=formulation, solver=settings, progress=True, **search
         )
@@ -153,7 +148,9 @@ def price(
     with common.working(out, report):
         loaded = common.load_scenario(scenario, sets, plugins, policy, varied=vary)
         common.require_period(loaded, period)
-        how = _given(vary=vary or None, budget=budget, verify=verify, against=common.load_against(against))
+        how = common.given(
+            vary=vary or None, budget=budget, verify=verify, against=common.load_against(against)
+        )
         priced = surrogate.price_for_occupancy(
             loaded, occupancy, formulation=formulation, solver=settings, progress=True, **how
         )
@@ -179,7 +176,7 @@ def frontier(
     from parkpermit import surrogate
     from parkpermit.experiments.frontiers import Frontier
 
-    search = _given(points=points, budget=budget, limits=limits)
+    search = common.given(points=points, budget=budget, limits=limits)
     with common.working(out, report):
         loaded = common.load_scenario(scenario, sets, plugins)
         table = surrogate.frontier(loaded, formulation=formulation, solver=settings, progress=True, **search)

@@ -23,8 +23,7 @@ def _search_options(
     limits: searches.Limits = None,
     verify: searches.Verify = None,
 ) -> dict[str, Any]:
-    options = {"method": method, "budget": budget, "seed": seed, "limits": limits, "verify": verify}
-    return {name: value for name, value in options.items() if value is not None}
+    return common.given(method=method, budget=budget, seed=seed, limits=limits, verify=verify)
 
 
 @common.options(search=_search_options, settings=common.solver_settings)

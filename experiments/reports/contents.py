@@ -202,7 +202,7 @@ def limits_table(result: "Result") -> TitledTable:
     return first_rows("Limits and their prices", limits.rename(columns=str.capitalize), note, _MOST_PERIODS)
 
 
-def has_own_limits(result: "Result") -> bool:
+def has_limits_of_rules(result: "Result") -> bool:
     return bool(result.limits["rule"].isin(list(result.scenario.settings.rules)).any())
 
 

@@ -10,7 +10,7 @@ from parkpermit import storage
 from parkpermit.execution.executor import Executor
 from parkpermit.execution.plugins import active, code_marks
 from parkpermit.execution.store import Record, Store, digest
-from parkpermit.experiments.solving import Chain, Solving, policies_solved
+from parkpermit.experiments.solving import Solving, SolvingInTurn, policies_solved
 from parkpermit.experiments.sweeps.kept import KeptResult
 from parkpermit.experiments.sweeps.result import Sweep
 from parkpermit.experiments.sweeps.values import parse_values
@@ -81,7 +81,7 @@ def sweep(
         scenarios, steps = _scenarios(scenario, key, listed)
         store = None
         if objective is None:
-            work: Callable[[Scenario], Step] = Chain(solving)
+            work: Callable[[Scenario], Step] = SolvingInTurn(solving)
             if checkpoint is not None and scenarios:
                 require_usable(Path(checkpoint))
                 store = Store(Path(checkpoint))

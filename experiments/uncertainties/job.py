@@ -8,9 +8,10 @@ from typing import Any
 from parkpermit.errors import ParkPermitError
 from parkpermit.execution.runs import Job, Outcome, Run
 from parkpermit.experiments.measures import measures_of
-from parkpermit.experiments.solving import OPTIMUM, Solving, under_policy
+from parkpermit.experiments.solving import Solving, under_policy
 from parkpermit.failures import CONVERGED, FAILED, failure_summary
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.settings import OPTIMUM
 from parkpermit.solvers import Result
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from parkpermit.errors import InputError, NoEquilibriumError, ParkPermitError, SolverError, some_of
+from parkpermit.errors import InputError, ParkPermitError, some_of
 from parkpermit.execution.executor import Executor
 from parkpermit.execution.plugins import Plugin, activate, code_marks, read_plugin
 from parkpermit.execution.runs import Run
@@ -20,7 +20,6 @@ from parkpermit.experiments.batch.plan import MOST_RUNS
 from parkpermit.experiments.calibration.result import Calibration
 from parkpermit.experiments.measures import beyond_the_optimum
 from parkpermit.experiments.solving import (
-    OPTIMUM,
     Solving,
     named_policies,
     policies_solved,
@@ -33,7 +32,7 @@ from parkpermit.experiments.uncertainties.idle import idle_keys
 from parkpermit.experiments.uncertainties.job import DrawJob
 from parkpermit.experiments.uncertainties.result import Uncertainty
 from parkpermit.experiments.uncertainties.sampling import NO_ESTIMATES, Distribution
-from parkpermit.failures import CONVERGED, one_error
+from parkpermit.failures import CAUSES, CONVERGED, one_error
 from parkpermit.models import CostFunctions
 from parkpermit.models.parking.compiling import require_known_measure
 from parkpermit.notices import announce, gist, unannounced
@@ -42,6 +41,7 @@ from parkpermit.scenarios import Scenario, keys
 from parkpermit.scenarios.guards import require_usable
 from parkpermit.scenarios.ranges import Ranges, read_ranges
 from parkpermit.scenarios.reading.log import InputLog
+from parkpermit.scenarios.settings import OPTIMUM
 from parkpermit.solvers import SolverSettings
 from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.baseline import matching_rows
@@ -50,7 +50,6 @@ from parkpermit.solvers.settings import paired_for
 
 _MOST_NOTICES = 5
 _IDLE = "No result moves with {}, so the bands say nothing of it. Do this scenario and these policies use it?"
-_ERRORS = {"bad_input": InputError, "no_equilibrium": NoEquilibriumError, "solver": SolverError}
 
 
 def uncertainty(
@@ -239,7 +238,7 @@ def _table(values: pd.DataFrame, records: Sequence[Any], policies: Sequence[str]
 def _require_some_result(table: pd.DataFrame) -> None:
     if not (table["status"] == CONVERGED).any():
         failures = zip(table["cause"], table["reason"], strict=True)
-        errors = [_ERRORS.get(cause, ParkPermitError)(reason) for cause, reason in failures]
+        errors = [CAUSES.get(cause, ParkPermitError)(reason) for cause, reason in failures]
         raise one_error([f"draw {d} under {p}" for d, p in table[["draw", "policy"]].to_numpy()], errors)
 
 

@@ -26,9 +26,7 @@ class Game:
     resources: Resources
     limits: Limits
     users: Floats  # the people of each class, shaped as `chain.class_state`
-    tolled: bool = (
-        False  # whether each load carries its marginal cost, which makes the equilibrium an optimum
-    )
+    tolled: bool = False  # whether each load carries its marginal cost, which makes this an optimum
     _derived: dict[object, Any] = field(default_factory=dict)  # shared by games that differ only in `users`
 
     @property

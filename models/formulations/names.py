@@ -12,7 +12,7 @@ import numpy as np
 
 from parkpermit.models.arrays import Ints
 from parkpermit.models.formulations.kinds import Key
-from parkpermit.models.parking.alternatives import windows
+from parkpermit.models.parking.alternatives import chooses_period
 from parkpermit.models.parking.biting import NONE
 from parkpermit.models.parking.problem import Problem
 
@@ -39,7 +39,7 @@ class Names:
         self.rows = _labels(
             trip + self._during(*stay) for trip, *stay in zip(trips, rows.arrival, rows.until, strict=True)
         )
-        self._may_shift = windows(network)[1] > 1
+        self._may_shift = chooses_period(network)
 
     def place(self, resource: int) -> Key:
         """Where and when a delay or a limit is. It is empty for one that is shared, and spans the day."""

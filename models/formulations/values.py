@@ -115,9 +115,8 @@ def correct_at(model: Model, unknowns: Floats) -> None:
         model.last_minutes[key] = exact = minutes[delay.number]
         if curve.exact:
             continue
-        if isinstance(
-            curve, Pole
-        ):  # the tangent; but that of an empty place may be flat, and hold nobody off
+        if isinstance(curve, Pole):
+            # The tangent; but that of an empty place may be flat, and hold nobody off
             rise = max(slope * curve.pole, 1e-9 * curve.rise) if load else curve.rise
             model.slope_error[key] = rise - curve.rise
             model.curve_error[key] = exact - curve.least - rise * load / curve.pole

@@ -96,6 +96,11 @@ def windows(network: Network) -> tuple[Ints, Ints]:
     return first, np.searchsorted(midpoints, wished + reach, "right") - first
 
 
+def chooses_period(network: Network) -> Flags:
+    """For each row."""
+    return windows(network)[1] > 1
+
+
 def onward_links(network: Network, trips: Steps) -> tuple[Ints, Ints]:
     """The links to each trip's destination from its mode's lots that are open for its stay.
 

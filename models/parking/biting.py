@@ -8,21 +8,10 @@ import numpy as np
 from parkpermit.models.arrays import Flags, Floats, Ints
 from parkpermit.models.parking.network import Network
 from parkpermit.scenarios.conditions import home_of, matches, numbers
-from parkpermit.scenarios.rules import TABLE_OF, Rule, Value
+from parkpermit.scenarios.rules import COLUMN_OF_CONDITION, TABLE_OF, Rule, Value
 
 NONE = -1  # for a link, a lot or a mode
 
-# The listed conditions that are columns under the same name or another.
-_COLUMNS = {
-    "group": ("demand", "group"),
-    "origin": ("demand", "origin"),
-    "destination": ("demand", "destination"),
-    "lot": ("lots", "lot"),
-    "kind": ("lots", "kind"),
-    "from": ("links", "from"),
-    "to": ("links", "to"),
-    "link_mode": ("links", "mode"),
-}
 _OF_A_PLACE = ("lot", "kind", "guest", "hours_over", "from", "to", "link_mode")
 
 Conditions = Mapping[str, tuple[Value, ...]]
@@ -129,8 +118,8 @@ def _is_of_a_place(network: Network, on: str, name: str) -> bool:
 
 def _holds(network: Network, on: str, name: str, values: tuple[Value, ...], steps: Steps) -> Flags:
     scenario, home = network.scenario, home_of(network.scenario, on, name)
-    if home != "listed" or name in _COLUMNS:
-        table, label = _COLUMNS[name] if home == "listed" else (home, name)
+    if home != "listed" or name in COLUMN_OF_CONDITION:
+        table, label = COLUMN_OF_CONDITION[name] if home == "listed" else (home, name)
         return matches(scenario, table, label, values)[steps.position(table)]
     if name == "mode":
         return np.isin(network.modes.names, values)[steps.mode]

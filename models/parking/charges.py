@@ -9,7 +9,8 @@ from parkpermit.models.equilibrium.costs import Account, Cost
 from parkpermit.models.equilibrium.ledger import TOLLS
 from parkpermit.models.parking.biting import Bite, Steps, amount
 from parkpermit.models.parking.network import Network
-from parkpermit.models.parking.policies import BOOKING_FEE, OPTIMUM, Policy
+from parkpermit.models.parking.policies import BOOKING_FEE, Policy
+from parkpermit.scenarios.settings import OPTIMUM
 
 FARES, FEES = "fares", "fees"
 SOURCES = (FARES, TOLLS, FEES)  # of revenue, before those of rules

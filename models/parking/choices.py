@@ -13,7 +13,7 @@ import numpy as np
 from parkpermit.models.arrays import Flags, Floats, Ints, distinct
 from parkpermit.models.equilibrium.chain import Chain, ChainBuilder
 from parkpermit.models.equilibrium.routes import Routes
-from parkpermit.models.parking.alternatives import Alternatives, on_route, windows
+from parkpermit.models.parking.alternatives import Alternatives, chooses_period, on_route
 from parkpermit.models.parking.biting import NONE, Steps, joined
 from parkpermit.models.parking.network import STANDARD_SIZE, Network
 
@@ -64,7 +64,7 @@ def build_choices(network: Network, found: Alternatives) -> Choices:
     options = _together(options.take(options.nest < 0), chosen)
 
     stays_away = np.append(modes.stays_away, False)[options.steps.mode]
-    may_shift = (windows(network)[1] > 1)[options.steps.row] & ~stays_away
+    may_shift = chooses_period(network)[options.steps.row] & ~stays_away
     timed = options.take(may_shift)
     scale, wished = rows.time_scale[timed.steps.row], rows.arrival[timed.steps.row]
     length_term = -np.log(network.hours[timed.steps.period] / network.hours[wished]) / scale

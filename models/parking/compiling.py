@@ -17,13 +17,14 @@ from parkpermit.models.parking.diagnosis.circling import require_bounded_circlin
 from parkpermit.models.parking.diagnosis.feasibility import require_enough_room
 from parkpermit.models.parking.diagnosis.routes import require_routes
 from parkpermit.models.parking.network import Network, compile_network
-from parkpermit.models.parking.policies import OPTIMUM, Policy, policy_of
+from parkpermit.models.parking.policies import Policy, policy_of
 from parkpermit.models.parking.problem import Problem
 from parkpermit.models.parking.resources import compile_resources, given_by
 from parkpermit.models.parking.times import CostFunctions
 from parkpermit.models.variants import require_registered
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.rules import ALL_THAT_IS_GIVEN
+from parkpermit.scenarios.settings import OPTIMUM
 
 
 def compile_problem(
@@ -88,9 +89,8 @@ def reallocated(problem: Problem, scenario: Scenario) -> Problem | None:
         return None
     network, policy, limits = problem.network, problem.policy, problem.limits
     users = _class_users(scenario, network, policy)
-    if (problem.left_out | (problem.chain.class_state < 0))[users > 0].any() or reads_the_allocation(
-        scenario
-    ):
+    fills_a_missing_class = (problem.left_out | (problem.chain.class_state < 0))[users > 0].any()
+    if fills_a_missing_class or reads_the_allocation(scenario):
         return None
     if scenario.issued_permits != problem.scenario.issued_permits:
         return None

@@ -147,6 +147,11 @@ class Network:
         """Of the periods, in hours from the start of the day."""
         return np.cumsum(self.hours) - self.hours / 2
 
+    @property
+    def period_capacity(self) -> Floats:
+        """[period, link]."""
+        return np.outer(self.hours, self.links.capacity)
+
     def stay_hours(self, arrival: Ints, until: Ints) -> Floats:
         ends = np.append(0.0, np.cumsum(self.hours))
         return ends[until + 1] - ends[arrival]

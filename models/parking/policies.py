@@ -7,12 +7,11 @@ import numpy as np
 
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.rules import Rule
+from parkpermit.scenarios.settings import OPTIMUM, WITHOUT_HOLDERS
 
 PERMITS, SHARED_SPACES = "permits", "shared_spaces"  # the built-in markets
 # The other built-in rules have a dot in their names, which no user's rule may have.
 BOOKING_FEE, NO_GUESTS, HOLDERS_DO_NOT_CRUISE = "guests.fee", "guests.banned", "holders.no_cruising"
-OPTIMUM = "optimum"
-_WITHOUT_HOLDERS = ("none", "booking", OPTIMUM)
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Policy:
 
     @property
     def has_holders(self) -> bool:
-        return self.kind not in _WITHOUT_HOLDERS
+        return self.kind not in WITHOUT_HOLDERS
 
     def of_sort(self, *sorts: str) -> dict[str, Rule]:
         return {name: rule for name, rule in self.rules.items() if rule.sort in sorts}

@@ -48,7 +48,7 @@ class Problem(Game):
         """Everyone's choices, at these loads and prices. `link_toll` is for a vehicle on a road."""
         cost = self.leg_cost(unknowns, tolls)
         if link_toll is not None:
-            cost += np.append(link_toll, 0.0)[self.link_period] * self.link_share
+            cost += self.per_person(link_toll)
         return Loading(self.chain, cost, near, shares)
 
     @property
@@ -68,6 +68,10 @@ class Problem(Game):
             place = np.where(legs.link < 0, -1, legs.period * links + legs.link)
             self._derived["on links"] = place, legs.vehicle_share(self.network, "link")
         return self._derived["on links"]
+
+    def per_person(self, by_link: Floats) -> Floats:
+        """An amount for each unit of `link_flow`, as it falls on a person on each leg."""
+        return np.append(by_link, 0.0)[self.link_period] * self.link_share
 
     def link_flow(self, leg_flow: Floats) -> Floats:
         """For each link of each period in turn."""

@@ -17,9 +17,10 @@ from parkpermit.models.parking.bans import Bans, has_own_limits
 from parkpermit.models.parking.biting import NONE, Bite, Steps, amount, bite, column, hold
 from parkpermit.models.parking.charges import fixed_costs
 from parkpermit.models.parking.network import Network
-from parkpermit.models.parking.policies import OPTIMUM, Policy
+from parkpermit.models.parking.policies import Policy
 from parkpermit.models.parking.times import CostFunctions, PublicLots, Roads, road_curve, search_curve
 from parkpermit.scenarios.rules import ALL_THAT_IS_GIVEN, TABLE_OF, Rule
+from parkpermit.scenarios.settings import OPTIMUM
 
 # The resources that are no rule's.
 ROAD, SEARCH, SPACES = "road", "search", "spaces"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from parkpermit.models.arrays import Floats
 
 
-class Choices(NamedTuple):
+class WrittenChoices(NamedTuple):
     """How people choose in a model that was solved as its user wrote it."""
 
     arc_flow: Floats
@@ -39,7 +39,7 @@ class Solution:
     # `variables`, `constraints`, `iterations`, `solver_status` (the solver's own word) and the like.
     statistics: Mapping[str, object] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
-    choices: Choices | None = None  # only of a model solved as written
+    choices: WrittenChoices | None = None  # only of a model solved as written
     books: Bookkeeping | None = None  # of every changed model, once it is checked
     by_hand: bool = False  # whether it has changes that no variant made, and so that its baseline lacks
     # The user's own, by Pyomo's names.

@@ -9,6 +9,7 @@ from parkpermit.scenarios.matching import cells_among, is_a_name
 from parkpermit.scenarios.named_columns import condition_home
 from parkpermit.scenarios.reading.log import quoted
 from parkpermit.scenarios.rules import (
+    COLUMN_OF_CONDITION,
     CONDITION_KEYS,
     FLAG_CONDITIONS,
     LISTED_CONDITIONS,
@@ -17,16 +18,7 @@ from parkpermit.scenarios.rules import (
     Value,
 )
 from parkpermit.scenarios.schema import LINK_MODES, LOT_KINDS, TABLES_BY_FORMAT
-from parkpermit.scenarios.settings import OUTSIDE
-
-# The listed conditions that are a table's column.
-_COLUMN_OF = {
-    **{name: ("demand", name) for name in ("group", "origin", "destination")},
-    **{name: ("lots", name) for name in ("lot", "kind")},
-    **{name: ("links", name) for name in ("from", "to")},
-    "link_mode": ("links", "mode"),
-}
-_WITHOUT_HOLDERS = ("none", "booking", "optimum")
+from parkpermit.scenarios.settings import OUTSIDE, WITHOUT_HOLDERS
 
 
 def check_conditions(subject: Subject, name: str, rule: Rule) -> None:
@@ -57,7 +49,7 @@ def _check_holders(subject: Subject, name: str, rule: Rule) -> None:
             f"rules.{name}",
             f"it names holder, and not every policy has holders; add policy = with one or more of: {choices}",
         )
-    elif without := [policy for policy in rule.policy if policy in _WITHOUT_HOLDERS]:
+    elif without := [policy for policy in rule.policy if policy in WITHOUT_HOLDERS]:
         subject.notice(f"the rule {quoted(name)} names holder, and nobody is one under {some_of(without)}")
 
 
@@ -132,7 +124,7 @@ def _note_if_never_met(subject: Subject, key: str, on: str, conditions: dict[str
     met: dict[str, np.ndarray] = {}
     for name, values in conditions.items():
         home = condition_home(subject.tables, on, name)
-        table, column = _COLUMN_OF.get(name, (None, name)) if home == "listed" else (home, name)
+        table, column = COLUMN_OF_CONDITION.get(name, (None, name)) if home == "listed" else (home, name)
         if table and column != "permits":  # which is scaled later
             held = subject.tables[table]
             met[table] = met.get(table, True) & cells_among(held, held.label(column) or column, values)

@@ -35,7 +35,7 @@ def check_words(given: object, tables: Mapping[str, Table], log: InputLog) -> No
 
 
 def _check_words(table: Table, column: str, known: list[str], log: InputLog) -> None:
-    codes, words = table.distinct(column)
+    codes, words = table.factorized(column)
 
     def why(row: int) -> str:
         remedy = suggest(words[codes[row]], known)

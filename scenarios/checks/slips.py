@@ -22,7 +22,7 @@ def note_slips(subject: Subject) -> None:
 
 
 def _among(table: Table, column: str, words: list[str] | tuple[str, ...]) -> np.ndarray:
-    codes, texts = table.distinct(column)
+    codes, texts = table.factorized(column)
     return pd.Index(texts, dtype=object).isin(words)[codes]
 
 

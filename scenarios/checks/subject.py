@@ -27,7 +27,7 @@ class Subject:
     def words(self, table: str, column: str) -> list[str]:
         """A column's distinct texts. There are none if the table could not be read."""
         held = self.tables.get(table)
-        return [text for text in held.distinct(column)[1] if text] if held else []
+        return [text for text in held.factorized(column)[1] if text] if held else []
 
     @property
     def circles_among_lots(self) -> bool:

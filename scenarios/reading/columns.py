@@ -74,7 +74,7 @@ class Table:
         cells = _Numbers(self.frame[name], Column(name, "signed_money", hint="leave it blank"))
         return read_only(cells.values(set(self.source.marks), self.source.separator, self.source, log))
 
-    def distinct(self, name: str) -> tuple[NDArray[np.intp], NDArray]:
+    def factorized(self, name: str) -> tuple[NDArray[np.intp], NDArray]:
         """Each row's place among a column's distinct texts, and those texts."""
         if name not in self._distinct:
             codes, texts = _distinct_texts(self.frame[name])

@@ -41,7 +41,7 @@ def books_of_tolls(found: Equilibrium, account: str | None) -> Bookkeeping:
     problem, toll = found.problem, found.solution.link_toll
     if toll is None:
         return Bookkeeping()
-    on_legs = np.append(toll, 0.0)[problem.link_period] * problem.link_share
+    on_legs = problem.per_person(toll)
     return Bookkeeping(
         account=account or "rationing", added=problem.at_classes(found.loading.expected(on_legs))
     )

@@ -140,9 +140,8 @@ def _smooth_pairs(model: Model, steering: Any, per_minute: float) -> list[Any]:
         model.gap_penalty.set_value(0.0)
     elif model.component("complementarity_gap") is not None:
         model.complementarity_gap.set_value(0.0)
-        for variable in active(
-            model, pyo.Var
-        ):  # the equations keep prices positive: a bound would only hinder
+        # The equations keep prices positive: a bound would only hinder.
+        for variable in active(model, pyo.Var):
             variable.domain = pyo.Reals
     return prices
 

@@ -23,7 +23,7 @@ from parkpermit.models.formulations.original import original_of
 from parkpermit.models.formulations.pyomo_private import sides_of
 from parkpermit.models.formulations.values import dual_of, flows_of, solution_of
 from parkpermit.models.parking.problem import Problem
-from parkpermit.models.parking.solution import Choices, Solution
+from parkpermit.models.parking.solution import Solution, WrittenChoices
 from parkpermit.solvers.algebraic.backends.smoothing import active
 from parkpermit.solvers.algebraic.bookkeeping import Doubts
 from parkpermit.solvers.algebraic.optimality import slopes_along
@@ -108,7 +108,7 @@ def solution_as_written(model: Model, changes: Changes) -> Solution:
     unknowns[problem.resources.loads] = np.maximum(unknowns[problem.resources.loads], 0.0)
     return replace(
         problem.solution_at(unknowns, solution.link_flow, solution.tolls, solution.shares),
-        choices=Choices(flow, logsum),
+        choices=WrittenChoices(flow, logsum),
         variables={part.name: part.value for part in changes.of_type(pyo.Var)},
         duals=duals_of(model, changes.of_type(pyo.Constraint)),
     )

@@ -63,12 +63,10 @@ def of_column(problem: Problem, table: str, column: str, weights: Floats) -> See
         minutes, prices = np.split(by_resource, [len(problem.delays)])
         return Seeds(minutes=minutes, prices=prices)
     if column in ("vc", "occupancy"):
-        size = (
-            np.outer(network.hours, network.links.capacity) if column == "vc" else network.lots.period_spaces
-        )
+        size = network.period_capacity if column == "vc" else network.lots.period_spaces
         weights = np.divide(weights, size, out=np.zeros(weights.shape), where=size > 0)
     if table == "links":
-        return Seeds(flow=np.append(weights, 0.0)[problem.link_period] * problem.link_share)
+        return Seeds(flow=problem.per_person(weights))
     lot = problem.visited_lot if column == "visits" else legs.lot
     until = legs.until if column in ("present", "occupancy") else legs.period
     so_far = np.pad(np.cumsum(weights, axis=0), ((1, 0), (0, 1)))  # the last lot stands for none
@@ -116,7 +114,7 @@ def of_prices(found: Equilibrium, market: str) -> Seeds:
 
 def of_highest_vc(found: Equilibrium) -> Seeds:
     network = found.problem.network
-    ratio = found.solution.link_flow / np.outer(network.hours, network.links.capacity).ravel()
+    ratio = found.solution.link_flow / network.period_capacity.ravel()
     return of_column(found.problem, "links", "vc", 1.0 * (np.arange(len(ratio)) == np.nanargmax(ratio)))
 
 

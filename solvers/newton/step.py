@@ -43,12 +43,9 @@ class Stage:
         self.price_weight = np.maximum(game.limits.size, 1.0) * self.sharpest
 
     def tolls(self, effective: Floats) -> Floats | None:
-        delays = self.game.delays
-        return (
-            None
-            if self.suffered is None
-            else self.suffered * delays.load(effective) * delays.slope(effective)
-        )
+        if self.suffered is None:
+            return None
+        return self.suffered * self.game.delays.load(effective) * self.game.delays.slope(effective)
 
     def delay_cost(self, effective: Floats) -> Floats:
         """What each delay costs somebody of the reference value of time."""
@@ -60,12 +57,7 @@ class Stage:
 
     def point(self, unknowns: Floats, near: Loading | None = None) -> "Iterate | None":
         """None where the costs are not finite."""
-        resources = self.game.resources
-        minutes, tolls = (
-            resources.delays.minutes(unknowns[resources.loads]),
-            self.tolls(unknowns[resources.loads]),
-        )
-        cost = resources.leg_cost(minutes, unknowns[resources.prices], tolls)
+        cost = self.game.leg_cost(unknowns, self.tolls(unknowns[self.game.resources.loads]))
         if not np.isfinite(cost).all():
             return None
         try:
@@ -123,9 +115,8 @@ class Iterate:
         step = 1e-5 * np.maximum(effective, 1e-6 * delays.size)
         rise = np.subtract(stage.tolls(effective + step), stage.tolls(np.maximum(effective - step, 0.0)))  # type: ignore[arg-type]
         # Where a search time flattens, its toll falls. The sum is kept rising, so that steps go downhill.
-        return time, np.maximum(rise, -0.99 * time * 2 * step) / (2 * step) * delays.effective_per_load(
-            effective
-        )
+        toll = np.maximum(rise, -0.99 * time * 2 * step) / (2 * step)
+        return time, toll * delays.effective_per_load(effective)
 
     def response(self, dense: bool | None, like: Response | None) -> Response:
         resources, faces = self.stage.game.resources, None

@@ -45,7 +45,7 @@ class ComparisonView(View[Comparison]):
                 "The day", {n: contents.day_table(r) for n, r in self.mapped().items()}
             )
         if limits := {
-            n: contents.limits_table(r) for n, r in self.mapped().items() if contents.has_own_limits(r)
+            n: contents.limits_table(r) for n, r in self.mapped().items() if contents.has_limits_of_rules(r)
         }:
             tables["limits"] = contents.side_by_side("Limits and their prices", limits)
         if held := {

@@ -52,7 +52,7 @@ class ResultView(View[Result]):
         tables = {"measures": TitledTable(policy_name(result.policy), frame, note, exact=exact.to_frame())}
         if day:
             tables["day"] = contents.day_table(result)
-        if contents.has_own_limits(result):
+        if contents.has_limits_of_rules(result):
             tables["limits"] = contents.limits_table(result)
         if result.classes["holder"].any():
             tables["permits"] = contents.permits_table(result)
@@ -138,7 +138,7 @@ class ResultView(View[Result]):
             say()
             contents.day_table(result).show()
             say(contents.DAY_NOTE)
-        if contents.has_own_limits(result):
+        if contents.has_limits_of_rules(result):
             say()
             contents.limits_table(result).show()
         if text := self.text():

@@ -5,10 +5,11 @@ import numpy as np
 from parkpermit.errors import some_of
 from parkpermit.models.arrays import Flags
 from parkpermit.models.graphs import reached_from
-from parkpermit.models.parking.alternatives import Alternatives, windows
+from parkpermit.models.parking.alternatives import Alternatives, chooses_period
 from parkpermit.models.parking.bans import Bans
 from parkpermit.models.parking.network import Network
-from parkpermit.models.parking.policies import NO_GUESTS, OPTIMUM, PERMITS, SHARED_SPACES, Policy
+from parkpermit.models.parking.policies import NO_GUESTS, PERMITS, SHARED_SPACES, Policy
+from parkpermit.scenarios.settings import OPTIMUM
 
 _SHORT_TRIPS_ONLY = ("walking", "cycling")  # that those who live far off lack these is no slip
 _CLOSED = {
@@ -92,7 +93,7 @@ def inconsistent_scales(network: Network) -> list[str]:
     nested = modes.nest >= 0
     below_period = below_mode.copy()
     below_period[:, nested] = rows.nest_scale[:, modes.nest[nested]]
-    shifts = windows(network)[1] > 1
+    shifts = chooses_period(network)
 
     def above(scale: np.ndarray, lower: np.ndarray) -> Flags:
         return (travels & (scale.reshape(len(lower), -1) > lower)).sum(axis=1) > 0
