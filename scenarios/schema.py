@@ -9,6 +9,7 @@ LOT_KINDS = ("booked", *PUBLIC_KINDS)
 _DEFAULT = "leave it blank for the scenario's value"
 _LOTS_OWN = "leave it blank for the lot's own"
 _MONEY = ("price", "cost", "charge", "tariff")
+_FLOWS = ("cap", "veh", "vph", "pcu")
 _SPACES = ("capacity", "cap", "size", "places", "stalls", "spots", "bays", "slots")
 
 TABLES = {
@@ -17,8 +18,8 @@ TABLES = {
         Column("to", "name", required=True),
         Column("mode", "choice", required=True, choices=LINK_MODES, open=True),
         Column("minutes", "amount", required=True),
-        Column("capacity", "positive", hint="leave it blank for an uncongested link", mistaken=("cap",)),
-        Column("fare", "money", blank=0, mistaken=(*_MONEY, "fee", "toll")),
+        Column("capacity", "positive", hint="leave it blank for an uncongested link", mistaken=_FLOWS),
+        Column("fare", "money", blank=0, mistaken=(*_MONEY, "fee", "toll", "ticket")),
         Column("bpr_alpha", "amount", hint=_DEFAULT),
         Column("bpr_power", "amount", hint=_DEFAULT),
     ),
@@ -34,7 +35,7 @@ TABLES = {
         Column("destination", "name", required=True),
         Column("group", "name", required=True),
         Column("users", "amount", required=True),
-        Column("permits", "count", mistaken=("holders", "allocation")),
+        Column("permits", "count", mistaken=("holders", "allocation", "passes")),
         Column("mode_scale", "scale", hint=_DEFAULT),
         Column("route_scale", "scale", hint=_DEFAULT),
         Column("cruise_scale", "scale", hint=_DEFAULT),
@@ -51,8 +52,8 @@ TABLES = {
 ADDED_IN_FORMAT_2 = {
     "links": (Column("permit_rate", "amount", blank=0),),
     "lots": (
-        Column("hourly_fee", "money", blank=0, mistaken=("hourly", "hour")),
-        Column("owner", "name"),
+        Column("hourly_fee", "money", blank=0, mistaken=("hourly", "hour", "h", "hr", "tariff", "price")),
+        Column("owner", "name", mistaken=("owned", "belongs", "landlord")),
         Column("permit_rate", "amount", hint="leave it blank for 1 at a booked lot and 0 at a public one"),
     ),
     "demand": (

@@ -91,3 +91,19 @@ def test_an_error_names_the_key_that_brought_it_and_no_other(day, edit):
 )
 def test_a_name_may_hold_an_equals_sign(key, value):
     assert split_assignment(key if value is None else f"{key}={value}") == (key, value)
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "header"),
+    [
+        ("lots", "hourly_fee", "price/h"),
+        ("lots", "hourly_fee", "tariff"),
+        ("lots", "owner", "belongs to"),
+        ("demand", "permits", "passes"),
+        ("links", "capacity", "veh/h"),
+        ("links", "fare", "ticket"),
+    ],
+)
+def test_a_column_in_other_words_gets_a_notice(day, edit, table, column, header):
+    edit(day / f"{table}.csv", column, header)
+    assert f"no column '{column}', so its default holds; if '{header}' is" in " ".join(pp.load(day).notices)
