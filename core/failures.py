@@ -36,7 +36,7 @@ def listed(reasons: Mapping[str, str]) -> list[str]:
         names_by_reason.setdefault(reason, []).append(name)
     lines = [f"{some_of(names, 4)}: {reason}" for reason, names in names_by_reason.items()]
     rest = len(lines) - _MOST_LISTED
-    return lines[:_MOST_LISTED] + [f"and {rest:,} more"] * (rest > 0)
+    return [*lines[:_MOST_LISTED], f"and {rest:,} more"] if rest > 0 else lines
 
 
 def one_error(names: Sequence[str], errors: Sequence[ParkPermitError]) -> ParkPermitError:

@@ -19,3 +19,8 @@ def escape(text: str) -> str:
 
 def unescape(text: str) -> str:
     return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 key`, or `1,200 keys`."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

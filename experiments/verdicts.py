@@ -116,5 +116,5 @@ def in_words(results: Mapping[str, "Result"]) -> str:
             f"Verdict on welfare: it depends. If rationing is waste, it is highest under {waste}; "
             f"if rationing is free, under {free}."
         )
-    tie = ", which are level" * (word == SAME)
+    tie = ", which are level" if word == SAME else ""
     return f"Verdict on welfare: it is highest under {waste}{tie}, whether rationing is waste or free."

@@ -254,9 +254,8 @@ def _note_own_periods(keys: list[Cells], finder: CellFinder, log: InputLog) -> N
         left = ~np.isnan(values)
         for cells in of_column:
             if cells.table == "lot_periods":
-                left[np.isin(places, cells.rows.numbers) if cells.rows.on_grid else cells.rows.numbers] = (
-                    False
-                )
+                set_too = np.isin(places, cells.rows.numbers) if cells.rows.on_grid else cells.rows.numbers
+                left[set_too] = False
         lots = places // len(finder.rows.periods)
         for cells in (cells for cells in of_column if cells.table == "lots" and left.any()):
             missed = np.flatnonzero(

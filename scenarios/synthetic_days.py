@@ -145,7 +145,7 @@ def _settings(
     rng: np.random.Generator, scales: tuple[float, float], crowd: float, held: int
 ) -> dict[str, Any]:
     def group(internal: bool, *modes: str, stays_away: float = 0.0) -> dict[str, Any]:
-        offered = [*modes, *["outside"] * (rng.random() < stays_away)]
+        offered = [*modes, "outside"] if rng.random() < stays_away else list(modes)
         return {
             "value_of_time": shared_value or round(rng.uniform(10, 45), 1),
             "internal": internal,
@@ -165,7 +165,9 @@ def _settings(
     return {
         "format": 2,
         "groups": {
-            "staff": group(True, *["transit"] * (rng.random() < 0.8), "booked", "cruise", stays_away=0.25),
+            "staff": group(
+                True, *(["transit"] if rng.random() < 0.8 else []), "booked", "cruise", stays_away=0.25
+            ),
             "carless": group(True, "transit", stays_away=0.25),
             "visitor": group(False, "booked", "cruise", stays_away=0.6),
             "traffic": group(False, "drive", stays_away=0.25),

@@ -121,7 +121,7 @@ class _Draft:
             modes["van"] = {"occupancy": 2}
             self.groups["traffic"]["modes"].append("van")
         for mode in [mode for mode in modes if mode != "van"]:
-            for name in ["staff", *["visitor"] * self.chance(0.5)]:
+            for name in ["staff", "visitor"] if self.chance(0.5) else ["staff"]:
                 self.groups[name]["modes"].append(mode)
                 self.groups[name].setdefault("mode_penalty", {})[mode] = self.between(0, 5)
         self.links = pd.DataFrame([*self.links.to_dict("records"), *links])

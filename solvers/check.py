@@ -100,7 +100,7 @@ def _failure(
     if np.isfinite(unknowns).all() and (cause := cause_of_failure(problem, unknowns, leg_flow)):
         return f"{opening} {cause}"
     other = "convex" if solver == NEWTON else REDUCED
-    alternative = f", or try formulation '{other}'" * (other == REDUCED or fits(problem, other))
+    alternative = f", or try formulation '{other}'" if other == REDUCED or fits(problem, other) else ""
     return f"{opening} {_remedy(status.lower())}{alternative}."
 
 

@@ -115,7 +115,7 @@ class Result(BaseResult):
             *found.solution.notices,
             *found.notices,
             *absurdities(found.problem, found.unknowns, found.leg_flow, self.cruising),
-            *[_BOTH_SIGNS] * bool(costs.min(initial=0.0) < 0 < costs.max(initial=0.0)),
+            *([_BOTH_SIGNS] if costs.min(initial=0.0) < 0 < costs.max(initial=0.0) else []),
         )
 
     @property
@@ -420,7 +420,7 @@ class Result(BaseResult):
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{name}={value}" for name, value in self._headlines().items())
-        return f"Result(policy={self.policy!r}, {'changed=True, ' * self.changed}{figures})"
+        return f"Result(policy={self.policy!r}, {'changed=True, ' if self.changed else ''}{figures})"
 
     def overview(self) -> pd.DataFrame:
         """Its headline figures, as text."""

@@ -97,7 +97,8 @@ def _follow(landed: Iterator[str], plan: Plan, store: Store, pending: set[str], 
             if len(heard) < most_heard and (record := store.record(name)):
                 announce(notice for notice in record["notices"] if notice not in heard)
                 heard.update(record["notices"])
-                announce(["Further notices are in each run's summary.json."] * (len(heard) >= most_heard))
+                if len(heard) >= most_heard:
+                    announce(["Further notices are in each run's summary.json."])
             advance()
             if (began := time.monotonic()) >= table_due:
                 _write_table(plan, store, pending)

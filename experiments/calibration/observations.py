@@ -59,7 +59,9 @@ class Observations:
     @cached_property
     def names(self) -> list[str]:
         several = len(self.policies) > 1
-        return [_name(row) + f" under {row['policy']}" * several for row in rows_of(self.frame)]
+        return [
+            f"{_name(row)} under {row['policy']}" if several else _name(row) for row in rows_of(self.frame)
+        ]
 
 
 def _quantities(result: Result, measure: str) -> Floats:
@@ -110,7 +112,7 @@ def rows_of(frame: pd.DataFrame) -> list[Row]:
 
 
 def _name(row: Row) -> str:
-    return {
+    name = {
         "flow": "flow from {from} to {to}",
         "present": "cars present at {lot}",
         "occupancy": "occupancy of {lot}",
@@ -118,4 +120,5 @@ def _name(row: Row) -> str:
         "share": "{mode} share of " + ("{group}" if row["group"] else "everybody"),
         "permit_price": "permit price",
         "fee_elasticity": "fee elasticity",
-    }[row["measure"]].format_map(row) + f" in {row['period']}" * bool(row["period"])
+    }[row["measure"]].format_map(row)
+    return f"{name} in {row['period']}" if row["period"] else name

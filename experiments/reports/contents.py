@@ -80,9 +80,9 @@ def equity_label(scenario: Scenario, varied: str = "") -> str:
     equity = scenario.settings.equity
     if varied in ("equity.measure", "equity.basis", "equity.sharing"):
         return "Inequity"
-    label = f"{equity.measure[:1].upper()}{equity.measure[1:]} of {equity.basis}" + ", rotating" * (
-        equity.sharing == "rotating"
-    )
+    label = f"{equity.measure[:1].upper()}{equity.measure[1:]} of {equity.basis}"
+    if equity.sharing == "rotating":
+        label += ", rotating"
     return with_currency(label, scenario) if equity.measure in ("kolm", "gini-absolute") else label
 
 
@@ -105,7 +105,8 @@ def merged_notices(parts: Mapping[str, Any], failures: Mapping[str, Exception]) 
     common = set.intersection(*map(set, said.values()))
     heard += [n if n in common else f"{name}: {n}" for name, notices in said.items() for n in notices]
     distinct = list(dict.fromkeys(heard))
-    return distinct[:12] + [f"{len(distinct) - 12} more notices are in summary.json."] * (len(distinct) > 12)
+    shown, rest = distinct[:12], distinct[12:]
+    return [*shown, f"{len(rest)} more notices are in summary.json."] if rest else shown
 
 
 def notices_of(comparison: Any) -> list[str]:
@@ -253,11 +254,12 @@ def roads_table(result: "Result") -> TitledTable:
     )
     roads = roads[roads["mode"] == "road"].sort_values(["vc", "flow"], ascending=False)
     roads = roads[(roads["street"] == "") | ~roads["street"].duplicated()]
-    columns = ["road"] * any(geography.whereabouts) + ["period"] * (periods > 1)
+    says_something = {"road": any(geography.whereabouts), "period": periods > 1}
+    columns = [name for name, wanted in says_something.items() if wanted]
     columns += [name for name in ("from", "to", "flow", "minutes", "vc", "toll") if name in roads]
-    note = "vc is volume over capacity." + " A named street is listed once, at its worst." * any(
-        geography.streets
-    )
+    note = "vc is volume over capacity."
+    if any(geography.streets):
+        note += " A named street is listed once, at its worst."
     return first_rows("Roads, most congested first", roads[columns], note, most=25)
 
 
@@ -284,7 +286,8 @@ def _flat(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str
         if isinstance(value, Mapping):
             yield from _flat(value, f"{prefix}{key}.")
         elif isinstance(value, list | tuple):
-            yield from [(prefix + key, ", ".join(map(str, value)))] * bool(value)
+            if value:
+                yield prefix + key, ", ".join(map(str, value))
         elif value is not None:
             yield prefix + key, f"{value:.8g}" if isinstance(value, float) else str(value)
 

@@ -96,9 +96,8 @@ class Geography:
         settings, demand = self.scenario.settings, self.scenario.demand
         with_lots = {name for name, mode in settings.travel_modes.items() if mode.lots}
         parking = [name for name, g in settings.groups.items() if g.internal or with_lots & set(g.modes)]
-        users = demand[demand["group"].isin(parking) & (demand["users"] > 0)].groupby(column, sort=False)[
-            "users"
-        ]
+        rows = demand[demand["group"].isin(parking) & (demand["users"] > 0)]
+        users = rows.groupby(column, sort=False)["users"]
         return pd.Series(users.sum().sort_values(ascending=False, kind="stable").index, dtype=object)
 
     @cached_property
@@ -140,7 +139,7 @@ class Geography:
 
 def credit_of(scenario: Scenario) -> str:
     """Whom a map must name. The licence of OpenStreetMap asks for it even if the setting is gone."""
-    return scenario.settings.credit or OSM_CREDIT * ("osm_id" in scenario.links)
+    return scenario.settings.credit or (OSM_CREDIT if "osm_id" in scenario.links else "")
 
 
 @lru_cache(maxsize=4)

@@ -89,7 +89,9 @@ def policy_claims(table: pd.DataFrame) -> Iterator[Claim]:
         ("Permits beat booking", 1, 2),
     ):
         pairs = welfare[:, [worse, better]]
-        waste, free, papers = (f"{high:z,.0f}" + f" against {low:z,.0f}" * (worse > 0) for low, high in pairs)
+        waste, free, papers = (
+            f"{high:z,.0f} against {low:z,.0f}" if worse else f"{high:z,.0f}" for low, high in pairs
+        )
         yield Claim(
             f"{claim} on welfare",
             _welfare_verdict((below(*pair) for pair in pairs[:2]), *pairs[:2]),

@@ -198,7 +198,8 @@ def searches_table(findings: Findings) -> TitledTable:
                 "Seconds": f"{effort['Seconds']:.1f}"
             }
             rules = _rules_among(findings, objective, str(method))
-            rounded["Solves"] = f"{rules:g}+" * (rules > 0) + f"{effort['Solves'] - rules:g}"
+            own = f"{effort['Solves'] - rules:g}"
+            rounded["Solves"] = f"{rules:g}+{own}" if rules > 0 else own
             rows.append((row | ends | effort | {"Rules": rules}, row | ends | effort | rounded))
     exact, text = (pd.DataFrame(list(side)) for side in zip(*rows, strict=True))
     note = (

@@ -253,5 +253,6 @@ def _notices(records: Sequence[Any]) -> list[str]:
         example = ", for example" if len(set(alike)) > 1 else ""
         where = f"In {len(alike):,} of the draws{example}: " if example or len(alike) < len(records) else ""
         said.append(where + alike[0])
-    rest = len(kinds) - len(said)
-    return said + [f"The draws gave {rest:,} other notices, none more often than these."] * (rest > 0)
+    if rest := len(kinds) - len(said):
+        said.append(f"The draws gave {rest:,} other notices, none more often than these.")
+    return said

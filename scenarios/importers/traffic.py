@@ -97,8 +97,7 @@ def _usable_trips(
         raise InputError(
             f"most trips have no route (such as {origin} to {destination}); check that the trip table "
             "belongs to this network, and that two-way roads have a link each way"
-            + " (GMNS zones that are also junctions need --through-zones)"
-            * bool((~nodes["through"]).any())
+            + ("" if nodes["through"].all() else " (GMNS zones that are also junctions need --through-zones)")
         )
     return drop(trips, cut_off, "that no road joins").reset_index(drop=True)
 

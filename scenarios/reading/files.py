@@ -182,7 +182,7 @@ def _gather(rows: Iterator[Row], width: int, name: str, most: int, separator: st
     # An unquoted 1,200 moves the cells after it, and shows only as a blank too many in some of the rows.
     if suspects := sorted(too_long + (maybe_split if padded < len(numbers) else [])):
         raise InputError(
-            f"{name} line{'s' * (len(suspects) > 1)} {some_of(suspects)}: "
+            f"{name} {'lines' if len(suspects) > 1 else 'line'} {some_of(suspects)}: "
             f"more cells than the header's {width}; name the extra column, remove the extra separator, "
             "or put quotes round a value that holds one, such as 1,200"
         )

@@ -153,9 +153,8 @@ def _display_of_prices(model: Model, names: dict[int, str], text: str) -> str:
     for limit in model.layout.limits:
         is_variable = has(model, limit.names.price)
         component = limit.names.price if is_variable else limit.names.limit
-        if not has(model, component) or normalize_index(limit.place or None) not in model.component(
-            component
-        ):
+        index = normalize_index(limit.place or None)
+        if not has(model, component) or index not in model.component(component):
             continue
         name = names.get(id(entry(model, component, limit.place)), "")
         if is_variable and name in declared:

@@ -64,9 +64,8 @@ class DenseResponse(Response):
         self.matrix = cross + used_ahead[entries].T @ (net[:, None] * faced_ahead[entries])
         pairs = partial(_pairs, resources.uses, faces)
         cell, leg, product = game.derived("pairs", pairs) if faces is resources.faces else pairs()
-        self.matrix += totals(cell, product * chain.by_leg(weight)[leg], self.matrix.size).reshape(
-            self.matrix.shape
-        )
+        on_one_leg = totals(cell, product * chain.by_leg(weight)[leg], self.matrix.size)
+        self.matrix += on_one_leg.reshape(self.matrix.shape)
         self.diagonal = np.maximum(self.matrix.diagonal(), 0.0)
 
     def fall(self, rise: Floats, transposed: bool = False) -> Floats:

@@ -9,12 +9,8 @@ from parkpermit.scenarios.keys import changes_the_baseline
 from parkpermit.solvers import Result, solve
 from parkpermit.surrogate.designs.evaluation import DesignEvaluator
 
-_OF_PEOPLE = (
-    "demand.",
-    "groups.",
-    "choice.",
-    "nests.",
-)  # with other people or tastes, logsums do not compare
+# With other people or tastes, logsums do not compare.
+_OF_PEOPLE = ("demand.", "groups.", "choice.", "nests.")
 _NOISE = 1e-7  # of the total cost
 
 

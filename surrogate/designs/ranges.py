@@ -47,7 +47,8 @@ def policy_for(scenario: Scenario, box: Box, allocates: bool) -> tuple[str, list
     ]
     if unread:
         raise InputError(unread)
-    return kind, [f"The search is under the policy '{kind}', not the scenario's own '{own}'."] * (kind != own)
+    notice = f"The search is under the policy '{kind}', not the scenario's own '{own}'."
+    return kind, [] if kind == own else [notice]
 
 
 def is_of_the_allocation(key: str) -> bool:

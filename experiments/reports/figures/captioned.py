@@ -62,5 +62,6 @@ def lettered(axes: Any, titles: list[str]) -> list[Axes]:
     """Titles the panels (a), (b) and so on, if there are several."""
     panels = list(np.ravel(axes))
     for number, (ax, title) in enumerate(zip(panels, titles, strict=True)):
-        ax.set_title(f"({chr(ord('a') + number)}) " * (len(panels) > 1) + literal(title, 44))
+        letter = f"({chr(ord('a') + number)}) " if len(panels) > 1 else ""
+        ax.set_title(letter + literal(title, 44))
     return panels

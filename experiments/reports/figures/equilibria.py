@@ -71,13 +71,15 @@ def maps_figure(results: Mapping[str, "Result"], period: str | None = None) -> C
     caption = "Congestion and parking"
     if has_day(scenario):
         shown = scenario.day.names[chosen_period(results.values(), period)]
-        caption += f" in the period '{shown}'" + ", when most cars are parked" * (period is None)
+        caption += f" in the period '{shown}'"
+        if period is None:
+            caption += ", when most cars are parked"
     caption += (
         ". Each direction of a road is drawn on its right, wider where more cars use it. A larger lot has "
         "more spaces."
-        + " The most congested streets are named, with their volume over capacity."
-        * any(geography.streets)
     )
+    if any(geography.streets):
+        caption += " The most congested streets are named, with their volume over capacity."
     titles = [title + (f", {shown}" if shown else "") for title in results]
     figure, panels, key = _map_panels(caption, scenario, titles, key_height=0.9)
     for ax, result in zip(panels, results.values(), strict=True):
@@ -202,14 +204,15 @@ def day_figure(results: Mapping[str, "Result"]) -> CaptionedFigure:
         dict.fromkeys(str(kind) for result in results.values() for kind in occupancy_of_kinds(result))
     )
     priced = any(prices_by_period(result).size for result in results.values())
-    caption = (
-        "The day: cars over spaces in each kind of lot" + ", and the price in each period's market" * priced
-    )
+    caption = "The day: cars over spaces in each kind of lot"
     names = kind_names(next(iter(results.values())).scenario)
-    count = max(len(kinds) + priced, 1)
+    titles = [f"{names[kind]}s" for kind in kinds]
+    if priced:
+        caption += ", and the price in each period's market"
+        titles.append("Prices")
+    count = max(len(titles), 1)
     rows, columns = -(-count // 2), min(count, 2)
     figure = new_figure(f"{caption}.", COLUMN * columns, 2.1 * rows + 0.3)
-    titles = [f"{names[kind]}s" for kind in kinds] + ["Prices"] * priced
     panels = lettered([figure.add_subplot(rows, columns, at + 1) for at in range(len(titles))], titles)
     for ax, kind in zip(panels, kinds, strict=False):
         day.kind_by_period(results, kind, ax)

@@ -54,9 +54,9 @@ def designs_figure(best: "DesignResult", label: str) -> CaptionedFigure:
     keys = list(best.design)
     columns = min(len(keys), 3)
     rows = -(-len(keys) // columns)
-    caption = "Every design tried, against each key." + " The other keys differ from dot to dot." * (
-        columns > 1
-    )
+    caption = "Every design tried, against each key."
+    if columns > 1:
+        caption += " The other keys differ from dot to dot."
     figure = new_figure(caption, style.PAGE if columns > 1 else style.COLUMN, 0.5 + 2.3 * rows)
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
     for ax, key in zip(panels.ravel(), keys, strict=False):

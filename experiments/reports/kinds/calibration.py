@@ -11,6 +11,7 @@ from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.tabular import MISSING, TitledTable
 from parkpermit.experiments.reports.view import View, register_view
 from parkpermit.solvers import Result
+from parkpermit.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,17 +24,17 @@ _MISS = "A miss is the model's value less the observed one, over the error."
 @register_view(Calibration)
 class CalibrationView(View[Calibration]):
     def subtitle(self) -> str:
-        keys, counts = len(self.found.estimates), len(self.found.fit)
-        return f"{keys} key{'s' * (keys > 1)} fitted to {counts:,} observation{'s' * (counts > 1)}"
+        keys, observations = len(self.found.estimates), len(self.found.fit)
+        return f"{counted(keys, 'key')} fitted to {counted(observations, 'observation')}"
 
     def text(self) -> str:
         found = self.found
-        return (
+        text = (
             f"Chi-square went from {found.history['chi_square'].iloc[0]:,.1f} to {found.chi_square:,.1f} in "
-            f"{len(found.history)} trial{'s' * (len(found.history) > 1)}. "
-            f"A true model with true errors would leave about "
+            f"{counted(len(found.history), 'trial')}. A true model with true errors would leave about "
             f"{found.degrees_of_freedom:,}, the degrees of freedom."
-        ) + " The fit is unfinished." * (not found.converged)
+        )
+        return text if found.converged else f"{text} The fit is unfinished."
 
     def grounds(self) -> str:
         policy, result = next(iter(self.found.results.items()))

@@ -57,8 +57,9 @@ class DesignResultView(View[DesignResult]):
         both = pd.DataFrame(
             [row | {"rule": "Best found", "value": best.value}, *best.baselines.to_dict("records")]
         ).set_index("rule")
-        repeated = [best.objective, *["gini"] * (equity_label(best.scenario) == "Gini of cost")]
-        repeated += ["equity"] * (best.objective == "gini" and len(repeated) > 1)
+        repeated = [best.objective]
+        if equity_label(best.scenario) == "Gini of cost":
+            repeated.append("equity" if best.objective == "gini" else "gini")
         names = [name for name in best.baselines if name not in ("rule", "status", "reason", *repeated)]
         outcomes = both[names].astype(float).rename(columns={"value": best.objective}).T.dropna(how="all")
         outcomes = outcomes.rename(index=self._label, columns=str.capitalize).rename_axis(

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @register_view(Result)
 class ResultView(View[Result]):
     def subtitle(self) -> str:
-        changed = ", in a changed model" * self.found.changed
+        changed = ", in a changed model" if self.found.changed else ""
         return f"The equilibrium under the policy '{self.found.policy}'{changed}"
 
     def text(self) -> str:
@@ -74,11 +74,9 @@ class ResultView(View[Result]):
     def details(self) -> dict[str, TitledTable]:
         result, day = self.found, has_day(self.found.scenario)
         money = contents.with_currency("Money", result.scenario)
-        idle = [
-            "row",
-            *["period", "until", "present"] * (not day),
-            *["outside"] * (not result.mode_flows.get("outside")),
-        ]
+        idle = ["row"] if day else ["row", "period", "until", "present"]
+        if not result.mode_flows.get("outside"):
+            idle.append("outside")
         lots, classes = (frame.drop(columns=idle, errors="ignore") for frame in (result.lots, result.classes))
         dash = "A dash: the lot is closed, or has no limit."
         tables = {

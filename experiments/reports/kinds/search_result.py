@@ -14,6 +14,7 @@ from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View, register_view
 from parkpermit.solvers import Result
 from parkpermit.surrogate import SearchResult
+from parkpermit.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ _MOST_ROWS_SHOWN = 40
 class SearchResultView(View[SearchResult]):
     def subtitle(self) -> str:
         best = self.found
-        solves = f"{best.evaluations} solve" + "s" * (best.evaluations != 1)
+        solves = counted(best.evaluations, "solve")
         return f"The best allocation found for {best.objective}: {best.method}, {solves}"
 
     def text(self) -> str:

@@ -10,6 +10,7 @@ from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.view import View, register_view
 from parkpermit.experiments.uncertainties import Uncertainty
 from parkpermit.solvers.quantities import QUANTITIES, READINGS
+from parkpermit.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,16 +25,18 @@ _INFLUENCED = [*READINGS, "equity", "permit_price"]
 @register_view(Uncertainty)
 class UncertaintyView(View[Uncertainty]):
     def subtitle(self) -> str:
-        count = len(self.found.keys)
-        return f"Error bars from {len(self.found.drawn):,} draws of {count} key{'s' * (count > 1)}"
+        keys = counted(len(self.found.keys), "key")
+        return f"Error bars from {len(self.found.drawn):,} draws of {keys}"
 
     def text(self) -> str:
         wins, failed = self.found.wins, self.found.failures["draw"].nunique()
-        said = [f"{failed:,} of the {len(self.found.drawn):,} draws failed."] * bool(failed)
+        said = [f"{failed:,} of the {len(self.found.drawn):,} draws failed."] if failed else []
         for measure, reading in _READINGS.items():
             if len(rivals := wins[wins["measure"] == measure]):
                 best = rivals.nlargest(1, "share").iloc[0]
-                draws = f"{best['draws']:,} draws" + " in which every policy has a value" * bool(failed)
+                draws = f"{best['draws']:,} draws"
+                if failed:
+                    draws += " in which every policy has a value"
                 said.append(
                     f"If rationing is {reading}, '{best['policy']}' has the most social welfare in "
                     f"{_percent(best['share'])} of the {draws}."

@@ -55,7 +55,8 @@ def lorenz_curves(results: "Result | Mapping[str, Result]", ax: Axes | None = No
         except UndefinedMeasure as reason:
             reasons[label] = str(reason)
             continue
-        name, basis = f"{literal(label)}, {'absolute ' * absolute}Gini {gini:.3f}", sample.quantity
+        name = f"{literal(label)}, {'absolute Gini' if absolute else 'Gini'} {gini:.3f}"
+        basis = sample.quantity
         ax.plot(*curve, label=name, **style.series(list(curves).index(label)))
     if not basis or scenario is None:
         return style.explain(ax, f"No Lorenz curve: {'; '.join(dict.fromkeys(reasons.values()))}")

@@ -142,7 +142,7 @@ def _name_destinations(sheet: Sheet, labels: Labels, size: float) -> None:
     spots = np.rint(200 * places / (sheet.high - sheet.low).max()) @ np.array([1, 1j])
     _, firsts, counts = np.unique(spots, return_index=True, return_counts=True)
     for first, count in sorted(zip(firsts, counts, strict=True))[:_MOST_DESTINATIONS_NAMED]:
-        text = literal(names[first], 28) + f" and {count - 1} more" * int(count > 1)
+        text = literal(names[first], 28) + (f" and {count - 1} more" if count > 1 else "")
         labels.add(text, places[first], weight="bold", size=size)
 
 

@@ -92,7 +92,8 @@ def literal(name: object, longest: int = 32) -> str:
     text = "".join(character if character.isprintable() else " " for character in str(name))
     if len(text) > longest:
         text = text[: longest // 2] + "…" + text[1 - longest // 2 :]
-    return "\u200b" * text.startswith("_") + text.replace("$", r"\$")
+    text = text.replace("$", r"\$")
+    return f"\u200b{text}" if text.startswith("_") else text
 
 
 def folded(name: str, width: int) -> str:

@@ -175,9 +175,9 @@ def cause_of_failure(problem: Problem, unknowns: Floats, leg_flow: Floats | None
         )
     cruising = None if leg_flow is None else cruising_of(problem, unknowns, leg_flow)
     if _is_endless_at_free_flow(problem) or (cruising and _circles_on(problem, cruising)):
-        circles = bool(len(_circling_trips(problem)))
-        remedies = [f"{_GO_DIRECT}."] * circles
-        remedies += ['Set choice.routes = "efficient".'] * (problem.scenario.settings.choice.routes == "all")
+        remedies = [f"{_GO_DIRECT}."] if len(_circling_trips(problem)) else []
+        if problem.scenario.settings.choice.routes == "all":
+            remedies.append('Set choice.routes = "efficient".')
         return (
             "The cause is circling that is too cheap: the sum over cyclic routes is barely finite, or only "
             f"through congestion. {' '.join(remedies)} Higher cruise and route scales also help."

@@ -101,7 +101,7 @@ def _least_listed(cells: pd.Series, column: str, log: InputLog) -> pd.Series:
     """A link merged from several OpenStreetMap ways lists each one's value; the least limits it."""
 
     def least(text: str) -> str:
-        return min(re.findall("[0-9]+", text), key=int) + " mph" * ("mph" in text)
+        return min(re.findall("[0-9]+", text), key=int) + (" mph" if "mph" in text else "")
 
     listed = cells.str.fullmatch(r"\[(?:'?[0-9]{1,3}(?: mph)?'?(?:, |\]$))+").astype(bool)
     log.note_count(listed, f"took the least {column} of {{n}} link(s) that list several")

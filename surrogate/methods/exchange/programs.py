@@ -66,7 +66,7 @@ class _Program:
         base = self._mean @ np.append(space.lower, 1)
         ends = base + (space.total - space.lower.sum()) * np.array([slopes.min(), slopes.max()])
         self._signs = set(np.sign(ends).tolist())
-        self.least_mean = float(np.abs(ends).min()) * (len(self._signs) == 1)
+        self.least_mean = float(np.abs(ends).min()) if len(self._signs) == 1 else 0.0
         self.mean_is_fixed = np.ptp(ends) <= 1e-9 * self.least_mean
 
     def fractional(self, sign: int) -> tuple[float, Floats] | None:

@@ -82,7 +82,6 @@ def _add_planners_limits(model: Model, space: Space, holders: list[Any]) -> None
             variable.bounds = lower, upper
     model.group_limit = pyo.ConstraintList()
     for block in range(len(space.least)) if len(space.least) > 1 else ():
-        if pyo.is_potentially_variable(
-            held := sum(holders[row] for row in np.flatnonzero(space.block == block))
-        ):
+        held = sum(holders[row] for row in np.flatnonzero(space.block == block))
+        if pyo.is_potentially_variable(held):
             model.group_limit.add((int(space.least[block]), held, int(space.most[block])))
