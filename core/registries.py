@@ -55,7 +55,8 @@ def restore(entries: Mapping[Place, Any]) -> None:
 
 
 def forget(place: Place) -> None:
-    entries, built_in = _entries(place.module, place.registry), _BUILT_IN[place.module, place.registry]
+    entries = _entries(place.module, place.registry)
+    built_in = _BUILT_IN[place.module, place.registry]
     del entries[place.name]
     entries |= {name: entry for name, entry in built_in.items() if name == place.name}
 

@@ -87,7 +87,8 @@ class Comparison(BaseResult):
         """
         rows = []
         for (against, theirs), (policy, ours) in combinations(self._rivals.items(), 2):
-            verdict, welfare = verdicts.welfare_verdict(ours, theirs), self.table.loc["welfare"]
+            verdict = verdicts.welfare_verdict(ours, theirs)
+            welfare = self.table.loc["welfare"]
             gains = welfare[policy] - welfare[against], verdict.gain, verdict.gain_free_rationing
             rows.append((policy, against, *gains, verdict.word))
         measures = ["welfare", *READINGS]

@@ -58,7 +58,8 @@ def welfare_verdict(result: "Result", against: "Result | None" = None) -> Verdic
     """
     gains = []
     for name in READINGS:
-        ours, theirs = getattr(result, name), 0.0 if against is None else getattr(against, name)
+        ours = getattr(result, name)
+        theirs = 0.0 if against is None else getattr(against, name)
         gains.append(None if ours is None or theirs is None else ours - theirs)
     return Verdict(gains[0], gains[1], welfare_noise(result) + welfare_noise(against or result))
 

@@ -144,10 +144,8 @@ class CellFinder:
         table, settings = self.tables[name], self.settings
         values = table.array(column)
         if on_grid:
-            grid, own = (
-                np.repeat(self.tables["lots"].array(column), len(self.rows.periods)),
-                ~np.isnan(values),
-            )
+            grid = np.repeat(self.tables["lots"].array(column), len(self.rows.periods))
+            own = ~np.isnan(values)
             grid[self.rows.grid_places[own]] = values[own]
             return grid
         default: object = None

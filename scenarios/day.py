@@ -52,7 +52,8 @@ def build_day(column: Callable[[str, str], NDArray]) -> Day:
     lots = positions(column("lots", "lot"), column("lot_periods", "lot"))
 
     def by_period(name: str) -> NDArray[np.float64]:
-        values, own = np.repeat(column("lots", name)[None], len(names), axis=0), column("lot_periods", name)
+        values = np.repeat(column("lots", name)[None], len(names), axis=0)
+        own = column("lot_periods", name)
         given = ~np.isnan(own)
         values[periods[given], lots[given]] = own[given]
         return np.where(np.isnan(values), np.inf, values)
@@ -62,7 +63,8 @@ def build_day(column: Callable[[str, str], NDArray]) -> Day:
 
 def positions(names: tuple[str, ...] | NDArray, cells: NDArray) -> NDArray[np.intp]:
     """Each cell's place among the names, or -1."""
-    place, (codes, distinct) = {name: number for number, name in enumerate(names)}, pd.factorize(cells)
+    place = {name: number for number, name in enumerate(names)}
+    (codes, distinct) = pd.factorize(cells)
     return np.array([place.get(cell, -1) for cell in distinct], np.intp)[codes]
 
 

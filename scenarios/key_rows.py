@@ -154,7 +154,8 @@ class RowFinder:
     def _index(self, table: str, column: str) -> dict[str, NDArray[np.intp]]:
         if (table, column) not in self._indexes:
             codes, names = pd.factorize(self._names(table, column))
-            order, ends = np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes)).tolist()
+            order = np.argsort(codes, kind="stable")
+            ends = np.cumsum(np.bincount(codes)).tolist()
             spans = zip(names, [0, *ends], ends, strict=False)
             self._indexes[table, column] = {name: order[start:end] for name, start, end in spans}
         return self._indexes[table, column]

@@ -52,7 +52,8 @@ def same_cells(one: Table, other: Table, name: str) -> bool:
     labels = one.label(name), other.label(name)
     if labels[0] is None or labels[1] is None:
         return False
-    (codes, texts), (other_codes, other_texts) = one.factorized(labels[0]), other.factorized(labels[1])
+    (codes, texts) = one.factorized(labels[0])
+    (other_codes, other_texts) = other.factorized(labels[1])
     return np.array_equal(texts[codes], other_texts[other_codes])
 
 

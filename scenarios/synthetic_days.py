@@ -75,7 +75,8 @@ def _lots(rng: np.random.Generator, crowd: float) -> Rows:
     plenty = rng.choice([0.3, 0.7, 1.5])
     lots: Rows = []
     for number, kind in enumerate(kinds):
-        booked, spaces = kind == "booked", max(2, round(crowd * plenty * rng.uniform(0.3, 1.3)))
+        booked = kind == "booked"
+        spaces = max(2, round(crowd * plenty * rng.uniform(0.3, 1.3)))
         lots.append(
             {
                 "lot": f"{kind}{number}",

@@ -128,7 +128,8 @@ class _Draft:
         self.lots = pd.DataFrame([*self.lots.to_dict("records"), *lots])
 
     def add_nests_and_shifts(self) -> None:
-        nests, known = self.settings["nests"], {"transit", "booked", "cruise", *self.settings["modes"]}
+        nests = self.settings["nests"]
+        known = {"transit", "booked", "cruise", *self.settings["modes"]}
         for name, modes in (
             ("car", ("booked", "cruise", "carpool")),
             ("green", ("transit", "bike", "park_ride")),

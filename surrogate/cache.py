@@ -40,7 +40,9 @@ class EvaluationCache(Generic[AnyEvaluator]):
         self.evaluator, self.budget, self.history = evaluator, budget, list[Evaluation]()
         self.reused = 0  # how many of them came from the checkpoint
         self.stages: list[str] = []  # one for each of them
-        self._executor, self._checkpoint, self._saved = executor or Executor(), checkpoint, time.monotonic()
+        self._executor = executor or Executor()
+        self._checkpoint = checkpoint
+        self._saved = time.monotonic()
         stored = checkpoint.evaluations if checkpoint else ()
         self._known = {each.key: each for each in stored if evaluator.is_complete(each)}
         self._asked: dict[bytes, Points | None] = {}  # each with the point that its solve starts from

@@ -37,7 +37,8 @@ def arguments_in(choices: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def make_district(name: str, choices: Mapping[str, Any]) -> Scenario:
-    arguments, parameters = arguments_in(choices), inspect.signature(DISTRICTS[name]).parameters
+    arguments = arguments_in(choices)
+    parameters = inspect.signature(DISTRICTS[name]).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     known = [DISTRICT_KEY + parameter for parameter in parameters]
     if unknown := [DISTRICT_KEY + key for key in arguments if key not in parameters and not takes_any]:

@@ -30,10 +30,8 @@ class BatchJob(Job):
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
-        code, other = (
-            [plugin.text for plugin in plan.plugins],
-            [plan.against.fingerprint] if plan.against else [],
-        )
+        code = [plugin.text for plugin in plan.plugins]
+        other = [plan.against.fingerprint] if plan.against else []
         name = digest(plan.district or plan.scenario.fingerprint, code, *other)
         scenario = plan.district or plan.scenario
         return cls(

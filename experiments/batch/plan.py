@@ -283,7 +283,8 @@ def _name_runs(plan: Plan, where: Place) -> tuple[str, ...]:
     inputs: dict[str, _Input] = {}
     for point in _points(plan.grid):
         choices = plan.choices(point)
-        settings, command = settings_in(choices), command_from(plan.command, choices, plan.against)
+        settings = settings_in(choices)
+        command = command_from(plan.command, choices, plan.against)
         try:
             seen = digest(settings, arguments_in(choices), command.model_dump(include=command.NEED_SCENARIO))
             if seen not in inputs:

@@ -26,7 +26,8 @@ _PLATEAU = (
 def conclude(misfit: Misfit, at_start: Floats, budget: int, heard: Sequence[str]) -> Calibration:
     best, free = misfit.best, misfit.free
     information = Information.of(misfit.jacobian(best), misfit.size(best))
-    values, names = misfit.values_at(best.coordinates), pd.Index([key.name for key in free], name="key")
+    values = misfit.values_at(best.coordinates)
+    names = pd.Index([key.name for key in free], name="key")
     slopes = np.array([key.slope(at) for key, at in zip(free, best.coordinates, strict=True)])
     covariance = pd.DataFrame(information.covariance() * np.outer(slopes, slopes), names, names.rename(None))
     reach = _Z95 * np.sqrt(np.diag(information.covariance()))

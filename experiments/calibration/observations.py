@@ -94,7 +94,8 @@ def _seeds(result: Result, measure: str, weights: Floats) -> Seeds:
     """Of a weighted sum of `_quantities`."""
     problem = result.equilibrium.problem
     if measure == "permit_price":
-        market, by_limit = result.equilibrium.accounts.built_in_market(PERMITS), np.zeros(len(problem.limits))
+        market = result.equilibrium.accounts.built_in_market(PERMITS)
+        by_limit = np.zeros(len(problem.limits))
         by_limit[market] = weights[0] + weights[1 : 1 + len(market)]
         return Seeds(prices=by_limit)
     if measure == "share":

@@ -107,10 +107,8 @@ def _check_values(table: Table, log: InputLog) -> None:
         table.source, "value", ~falls & (value < -slack), "it is negative; correct it, or remove the row"
     )
     log.flag(table.source, "value", falls & (value > 0), "dearer fees bring fewer cars; give it a minus sign")
-    is_fraction, remedy = (
-        np.isin(measure, _FRACTIONS),
-        "write a fraction, or per cent with its sign, as in 62%",
-    )
+    is_fraction = np.isin(measure, _FRACTIONS)
+    remedy = "write a fraction, or per cent with its sign, as in 62%"
     # A lot may be parked beyond its bays.
     most = 1 + np.minimum(slack, np.where(measure == "share", 0.1, 1.0))
     too_high = is_fraction & (value > most)

@@ -71,7 +71,8 @@ def first_screen(results: Results) -> FirstScreen:
 
 
 def _finding(rivals: Results, first: "Result") -> str:
-    base, currency = f"“{baseline_name(first)}”", first.scenario.settings.currency or "in money"
+    base = f"“{baseline_name(first)}”"
+    currency = first.scenario.settings.currency or "in money"
     if not rivals:
         return f"This is the baseline, {base}, so there is no gain to judge."
     waste, free = most_welfare(rivals)

@@ -102,7 +102,8 @@ def to_latex(
         symbols: LaTeX to write in place of a heading or a cell, as `{"permit_price": "$p^*$"}`.
         escape: Whether all other text stays text. If not, it is taken for LaTeX.
     """
-    text, headings = as_text(frame, digits), [_lowered(levels) for levels in headings_of(frame)]
+    text = as_text(frame, digits)
+    headings = [_lowered(levels) for levels in headings_of(frame)]
     symbols = {on_one_line(name): symbol for name, symbol in (symbols or {}).items()}
 
     def written(words: str) -> str:

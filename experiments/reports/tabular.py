@@ -126,10 +126,8 @@ def show(frame: pd.DataFrame, title: str = "", note: str = "") -> None:
     from rich.table import Table as Grid
     from rich.text import Text
 
-    text, grid = (
-        as_text(frame),
-        Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)),
-    )
+    text = as_text(frame)
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     console = Console(highlight=False)
     columns = [[str(name), *column] for name, column in text.items()]
     words = [[word for cell in column for word in cell.split()] for column in columns]
@@ -137,7 +135,8 @@ def show(frame: pd.DataFrame, title: str = "", note: str = "") -> None:
     unfolded = [
         max([fewest, *map(cells.cell_len, column[1:])]) for fewest, column in zip(least, columns, strict=True)
     ]
-    widths, gaps = [max(map(cells.cell_len, column)) for column in columns], 2 * len(columns) - 2
+    widths = [max(map(cells.cell_len, column)) for column in columns]
+    gaps = 2 * len(columns) - 2
     for floor in (unfolded, least):  # headings are folded before cells are
         while sum(widths) + gaps > console.width and widths != floor:
             widths[max(enumerate(floor), key=lambda pair: widths[pair[0]] - pair[1])[0]] -= 1

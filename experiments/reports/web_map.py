@@ -92,10 +92,8 @@ def _data(results: Mapping[str, "Result"], period: str | None) -> dict[str, Any]
         }
         for table, figures in _FIGURES.items()
     }
-    fees, markers = (
-        np.array([first_hour_fees(one) for one in results.values()]),
-        palette.lot_markers(scenario),
-    )
+    fees = np.array([first_hour_fees(one) for one in results.values()])
+    markers = palette.lot_markers(scenario)
     return {
         "area": placed(geography.study_area),
         "whole": placed(geography.whole),

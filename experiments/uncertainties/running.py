@@ -229,7 +229,9 @@ def _table(values: pd.DataFrame, records: Sequence[Any], policies: Sequence[str]
         for number, (keys, record) in enumerate(zip(values.to_dict("records"), records, strict=True), 1)
         for policy in policies
     ]
-    table, first, last = pd.DataFrame(rows), ["draw", *values, "policy", "status"], ["cause", "reason"]
+    table = pd.DataFrame(rows)
+    first = ["draw", *values, "policy", "status"]
+    last = ["cause", "reason"]
     measures = [name for name in table.columns if name not in first + last and table[name].notna().any()]
     ordered = sorted(measures + last, key=lambda name: is_a_later_row(name) and name != "permit_price")
     return table.reindex(columns=first + ordered).astype(dict.fromkeys(measures, float))

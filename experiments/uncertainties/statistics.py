@@ -74,7 +74,8 @@ def _explained(ranks: Floats, outcome: Floats) -> float:
     """
     count = len(ranks)
     degree = min(round(count ** (1 / 3)), 10)
-    basis, centred = legendre.legvander(2 * ranks / (count + 1) - 1, degree), outcome - outcome.mean()
+    basis = legendre.legvander(2 * ranks / (count + 1) - 1, degree)
+    centred = outcome - outcome.mean()
     coefficients, _, rank, _ = np.linalg.lstsq(basis, centred, rcond=None)
     unexplained = np.sum((centred - basis @ coefficients) ** 2) / (count - rank)
     return max(float(1 - unexplained / centred.var(ddof=1)), 0.0)

@@ -42,7 +42,9 @@ def settle_prices(
         return prices
     regret: Floats
     if loading is None:
-        gram, unused, regret = noticed(game, full), sparse.csr_array((0, len(full))), np.zeros(0)
+        gram = noticed(game, full)
+        unused = sparse.csr_array((0, len(full)))
+        regret = np.zeros(0)
     else:
         gram, unused, regret = _noticed_sharply(game, loading, full, tolerance)
     strength, vectors = np.linalg.eigh(gram)

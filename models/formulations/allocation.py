@@ -75,7 +75,9 @@ def add_class_costs(model: Model) -> None:
     class_cost (53) and class_logsum are less the class's `endowment`, the worth of what it is given.
     """
     layout, problem = model.layout, model.layout.problem
-    cost, taste, first = by_arc(model, "cost"), fixed_cost(model, "taste"), problem.resources.prices.start
+    cost = by_arc(model, "cost")
+    taste = fixed_cost(model, "taste")
+    first = problem.resources.prices.start
     unpaid = {key: [float(problem.chain.prior[arc.number]), taste[key]] for key, arc in layout.arcs.items()}
     for limit in layout.limits:
         for arc, amount in limit.takes.items() if problem.limits.shadow[limit.number - first] else ():

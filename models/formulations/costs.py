@@ -111,7 +111,8 @@ def _fares(model: Model, on_roads: bool) -> OnLegs:
 def _fees(model: Model) -> OnLegs:
     network, legs = model.layout.problem.network, model.layout.problem.legs
     for leg in np.flatnonzero(legs.lot >= 0).tolist():
-        lot, stay = model.layout.names.lots[legs.lot[leg]], range(legs.period[leg], legs.until[leg] + 1)
+        lot = model.layout.names.lots[legs.lot[leg]]
+        stay = range(legs.period[leg], legs.until[leg] + 1)
         fee = model.fee[lot]
         for t in stay if has(model, "hourly_fee") else ():
             fee = fee + float(network.hours[t]) * in_period(model, "hourly_fee", lot, network.periods[t])

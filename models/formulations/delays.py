@@ -39,10 +39,8 @@ def add_rule_delays(model: Model) -> None:
 
 
 def _add_rule_delay(model: Model, stem: str, keys: list[Key]) -> None:
-    flow, delays = (
-        arc_flows(model),
-        {model.layout.delays[key].place: model.layout.delays[key] for key in keys},
-    )
+    flow = arc_flows(model)
+    delays = {model.layout.delays[key].place: model.layout.delays[key] for key in keys}
     load = model.layout.delays[keys[0]].names.load
     add_family(model, load, pyo.Var, delays)
     add_family(

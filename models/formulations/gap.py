@@ -75,7 +75,8 @@ def duality_gap(model: Model) -> Any:
     terms = [flow * model.reduced_cost[arc] for arc, flow in arc_flows(model).items()]
     for family in layout.limit_families:
         for place, limit in () if family.has_set_price else family.limits.items():
-            price, room = price_of(model, limit), size_of(model, limit) - net_demand(model, limit)
+            price = price_of(model, limit)
+            room = size_of(model, limit) - net_demand(model, limit)
             terms.append(limit.unit * price * room)
             if has(model, family.names.sales):
                 terms.append(entry(model, family.names.sales, place) * (ceiling_of(model, family) - price))

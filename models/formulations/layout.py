@@ -209,7 +209,8 @@ class ModelIndex:
                 names = families.of_limit_rule(rule, self.stems[rule])
                 new = LimitFamily(names, rule, float(limits.floor[row]), float(limits.ceiling[row]), {})
                 family = self.rule_limits.setdefault(rule, new)
-            place, unit = self.names.place(number), resources.per_minute if limits.queue[row] else 1.0
+            place = self.names.place(number)
+            unit = resources.per_minute if limits.queue[row] else 1.0
             borne = {arc: unit * amount for arc, amount in bears[row].items()}
             size = float(limits.size[row])
             family.limits[place] = Limit(number, family.names, place, size, takes[row], borne, unit)

@@ -34,7 +34,8 @@ def add_limit(model: Model, family: LimitFamily) -> None:
         add_family(model, family.names.purchases, pyo.Var, family.limits, within=pyo.NonNegativeReals)
 
     def cleared(place: Key) -> Any:
-        demand, size = net_demand(model, family.limits[place]), size_of(model, family.limits[place])
+        demand = net_demand(model, family.limits[place])
+        size = size_of(model, family.limits[place])
         return demand == size if family.has_set_price else demand <= size
 
     add_family(model, family.names.limit, pyo.Constraint, family.limits, cleared)

@@ -46,7 +46,8 @@ def add_parameters(model: Model) -> None:
 
 def in_period(model: Model, name: str, lot: str, *period: str) -> Any:
     """A lot's `spaces` or `hourly_fee`: that of the period if it has one, or else the lot's own."""
-    key, given = (lot, *(period or model.layout.problem.network.periods)), model.component(f"period_{name}")
+    key = (lot, *(period or model.layout.problem.network.periods))
+    given = model.component(f"period_{name}")
     return given[key] if given is not None and key in given else model.component(name)[lot]
 
 

@@ -113,10 +113,8 @@ def onward_links(network: Network, trips: Steps) -> tuple[Ints, Ints]:
     order = np.argsort(ends, kind="stable")
     wanted = trips.mode * nodes + network.rows.destination[trips.row]
     first, last = (np.searchsorted(ends[order], wanted, side) for side in ("left", "right"))
-    trip, link = (
-        np.repeat(np.arange(len(wanted)), last - first),
-        leaving[position[order]][ranges(first, last - first)],
-    )
+    trip = np.repeat(np.arange(len(wanted)), last - first)
+    link = leaving[position[order]][ranges(first, last - first)]
     is_open = network.lots.open_for(links.parked_lot[link], trips.period[trip], trips.until[trip])
     return trip[is_open], link[is_open]
 

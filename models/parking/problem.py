@@ -111,7 +111,8 @@ class Problem(Game):
         self, unknowns: Floats, link_flow: Floats, tolls: Floats | None = None, shares: Floats | None = None
     ) -> Solution:
         """`link_flow` supplies the flows that are no delay's load."""
-        roads, by_period = self.built_in(ROAD), link_flow.reshape(len(self.network.periods), -1).copy()
+        roads = self.built_in(ROAD)
+        by_period = link_flow.reshape(len(self.network.periods), -1).copy()
         load = self.delays.load(unknowns[self.resources.loads])
         by_period[self.places.period[roads], self.places.position[roads]] = load[roads]
         return Solution(by_period.ravel(), unknowns, tolls, shares=shares)

@@ -130,12 +130,10 @@ class _Table:
         return congested
 
     def add_searches(self, functions: CostFunctions) -> _Searched:
-        network, lots, legs, settings = (
-            self.network,
-            self.network.lots,
-            self.legs,
-            self.network.scenario.settings,
-        )
+        network = self.network
+        lots = self.network.lots
+        legs = self.legs
+        settings = self.network.scenario.settings
         searched = np.flatnonzero(lots.limited & ~lots.booked)
         period, lot = self._in_every_period(searched)
         search = settings.search

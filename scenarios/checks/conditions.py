@@ -25,11 +25,9 @@ def check_conditions(subject: Subject, name: str, rule: Rule) -> None:
     if TABLES_BY_FORMAT[subject.settings.format].keys() - subject.tables.keys():
         return  # a table could not be read, which is told already
     for part in CONDITION_KEYS:
-        key, on, errors = (
-            f"rules.{name}.{part}",
-            "trip" if part == "given_to" else rule.on,
-            len(subject.log.errors),
-        )
+        key = f"rules.{name}.{part}"
+        on = "trip" if part == "given_to" else rule.on
+        errors = len(subject.log.errors)
         for condition, values in getattr(rule, part).items():
             if part == "given_to" and condition in ("mode", "period"):
                 subject.error(key, f"people are given theirs before they choose a {condition}; take it out")

@@ -92,7 +92,9 @@ def _is_shared(rule: Rule) -> bool:
 
 
 def _check_takes_from(subject: Subject, name: str, rule: Rule) -> None:
-    key, rules, source = f"rules.{name}.takes_from", subject.settings.rules, str(rule.takes_from)
+    key = f"rules.{name}.takes_from"
+    rules = subject.settings.rules
+    source = str(rule.takes_from)
     if source in rules:
         policies = rules[source].policy
         if not _is_shared(rules[source]):

@@ -62,10 +62,8 @@ def read_table(
     heard: list[str] = [] if notices is None else notices
     most = sizes.ROWS.get(path.stem.lower(), sizes.MOST_ROWS)
     if _is_workbook(path):
-        separator, rows = (
-            "",
-            sheet_rows(path, lambda cells: max(_header_score(cells, known)[0], any(cells)), heard),
-        )
+        separator = ""
+        rows = sheet_rows(path, lambda cells: max(_header_score(cells, known)[0], any(cells)), heard)
     else:
         separator, rows = _text_rows(path, known, most, heard)
     top = list(islice(rows, _HEADER_WITHIN))

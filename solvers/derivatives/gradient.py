@@ -122,10 +122,8 @@ class Slopes:
             nudge._replace(step=nudge.step * by) for nudge, by in zip(nudges, stretch.tolist(), strict=True)
         ]
         self._scenario = found.problem.scenario
-        self._set, self._place = (
-            setter or self._scenario.with_settings,
-            {nudge.key: at for at, nudge in enumerate(nudges)},
-        )
+        self._set = setter or self._scenario.with_settings
+        self._place = {nudge.key: at for at, nudge in enumerate(nudges)}
         self._linear = linearised(found)
         self._found = self._linear.found
         self._nudged: dict[tuple[Nudge, ...], Network] = {}

@@ -195,7 +195,8 @@ class Linearised:
 
     def _untied(self, by_resource: Floats) -> Floats:
         """Tied prices are reported at their most even, and so do not move along a tie."""
-        moving, untied = len(self.problem.delays) + np.flatnonzero(self._moving), by_resource.copy()
+        moving = len(self.problem.delays) + np.flatnonzero(self._moving)
+        untied = by_resource.copy()
         untied[moving] -= self._ties @ (by_resource[moving] @ self._ties)
         return untied
 

@@ -32,10 +32,8 @@ class _ByArc(NamedTuple):
     def ahead(self, loading: Loading) -> Floats:
         """[state, resource]: the expected sum from each state on."""
         chain, count = loading.chain, self.by_head.shape[0]
-        cell, amount = (
-            chain.tail[self.arc] * count + self.resource,
-            loading.chance[self.arc] * self.by_head.data,
-        )
+        cell = chain.tail[self.arc] * count + self.resource
+        amount = loading.chance[self.arc] * self.by_head.data
         return loading.accumulate(totals(cell, amount, chain.states * count).reshape(chain.states, count))
 
     def times(self, weight: Floats, by_state: Floats) -> Floats:

@@ -69,7 +69,9 @@ class PathResponse(Response):
         coupled = (
             totals(row, np.abs(value), len(own)) + totals(column, np.abs(value), len(own)) > _NEGLIGIBLE * own
         )
-        kept, number, count = coupled[row] & coupled[column], np.cumsum(coupled) - 1, int(coupled.sum())
+        kept = coupled[row] & coupled[column]
+        number = np.cumsum(coupled) - 1
+        count = int(coupled.sum())
         block = sparse.coo_array((value[kept], (number[row[kept]], number[column[kept]])), (count, count))
         solve = self._factored(block, own[coupled], transposed)
 

@@ -57,11 +57,9 @@ class Restricted:
         """With `scale` in the place of every infinite one."""
         chain, resources, routes = whole.chain, whole.resources, whole.chain.routes
         assert routes
-        logit_states, logit_arcs, upper = (
-            routes.first_sharp_state,
-            slice(0, routes.first_sharp_arc),
-            chain.upper_arcs,
-        )
+        logit_states = routes.first_sharp_state
+        logit_arcs = slice(0, routes.first_sharp_arc)
+        upper = chain.upper_arcs
         dropped = chain.first_upper_state - logit_states - len(self.trips)
         number = np.arange(chain.states)
         number[self.trips] = logit_states + np.arange(len(self.trips))

@@ -35,7 +35,9 @@ class Stage:
         if not self.exact:
             # A lower scale alone would make circling endless. Weights between the true ones and a
             # random walk's keep a spectral radius below 1 wherever the true ones have it.
-            scale, prior, cycles = np.minimum(chain.scale, cap), chain.prior.copy(), chain.cycles
+            scale = np.minimum(chain.scale, cap)
+            prior = chain.prior.copy()
+            cycles = chain.cycles
             softening = 1 / scale[cycles.states] - 1 / chain.scale[cycles.states]
             prior[cycles.arcs] += (np.log(np.bincount(cycles.tail)) * softening)[cycles.tail]
             self.chain, self.sharpest = replace(chain, scale=scale, prior=prior), cap
@@ -49,10 +51,8 @@ class Stage:
 
     def delay_cost(self, effective: Floats) -> Floats:
         """What each delay costs somebody of the reference value of time."""
-        cost, tolls = (
-            self.game.resources.worth * self.game.delays.minutes(effective),
-            self.tolls(effective),
-        )
+        cost = self.game.resources.worth * self.game.delays.minutes(effective)
+        tolls = self.tolls(effective)
         return cost if tolls is None else cost + tolls
 
     def point(self, unknowns: Floats, near: Loading | None = None) -> "Iterate | None":
@@ -137,7 +137,8 @@ def direction(point: Iterate, response: Response, reach: float, accuracy: float)
     game = point.stage.game
     prices, poles = game.resources.prices, game.delays.poles
     price, excess, limits = point.unknowns[prices], point.excess, game.limits
-    slope, damping = np.append(np.add(*point.slopes), np.ones(len(price))), np.ones(len(excess))
+    slope = np.append(np.add(*point.slopes), np.ones(len(price)))
+    damping = np.ones(len(excess))
     damping[poles] += slope[poles] * np.abs(excess[poles]) / reach
     damping[prices] = np.abs(excess[prices]) / reach + 1e-11 * point.stage.price_weight
     down, up = limits.floor - price, limits.ceiling - price

@@ -84,7 +84,8 @@ class Space:
             point: One allocation.
             radius: The most permits by which a row may differ from it.
         """
-        lower, upper = np.maximum(self.lower, point - radius), np.minimum(self.upper, point + radius)
+        lower = np.maximum(self.lower, point - radius)
+        upper = np.minimum(self.upper, point + radius)
         least = np.maximum(self.least, lower @ self.members).astype(np.int64)
         most = np.minimum(self.most, upper @ self.members).astype(np.int64)
         return replace(self, lower=lower, upper=upper, least=least, most=most)
@@ -141,7 +142,9 @@ class Space:
         which = np.arange(len(giver)) % len(points)
         most = np.minimum(points[which, giver] - self.lower[giver], self.upper[taker] - points[which, taker])
         if len(self.least) > 1:
-            sums, out, into = (points @ self.members).astype(np.int64), self.block[giver], self.block[taker]
+            sums = (points @ self.members).astype(np.int64)
+            out = self.block[giver]
+            into = self.block[taker]
             across = np.minimum(sums[which, out] - self.least[out], self.most[into] - sums[which, into])
             most = np.where(out == into, most, np.minimum(most, across))
         return np.where(giver == taker, 0, most)

@@ -13,7 +13,8 @@ Cache = EvaluationCache[DesignEvaluator]
 def require_a_design(cache: Cache) -> None:
     """A design that misses a requirement is never handed out as the best."""
     history, evaluator, best = cache.answers, cache.evaluator, cache.best
-    solved, tried = [each for each in history if each.quantities], f"{len(cache.history)} designs tried"
+    solved = [each for each in history if each.quantities]
+    tried = f"{len(cache.history)} designs tried"
     if not solved:
         try:
             evaluator.result(best.point)

@@ -107,7 +107,9 @@ class DesignSearch(Search[DesignEvaluator, Box]):
         shown = list(dict.fromkeys([*_ALWAYS_SHOWN, *evaluator.required]))
         designs = pd.DataFrame([box.named(each.point) for each in cache.history])
         designs = designs.join(pd.Series(map(cache.meets, cache.history), name="feasible"))
-        rows, lower, upper = row_names(result.scenario), box.named(box.lower), box.named(box.upper)
+        rows = row_names(result.scenario)
+        lower = box.named(box.lower)
+        upper = box.named(box.upper)
         permits = {"best": result.scenario.permits, "as given": evaluator.scenario.permits}
         return partial(
             DesignResult,

@@ -61,7 +61,8 @@ class GaussianProcess:
         """
         from scipy.spatial.distance import cdist
 
-        scaled, identity = (points - points.mean(axis=0)) / np.exp(theta[1:]), np.eye(len(points))
+        scaled = (points - points.mean(axis=0)) / np.exp(theta[1:])
+        identity = np.eye(len(points))
         squared = cdist(scaled, scaled, "sqeuclidean")
         if self._smoothness == GAUSSIAN:
             kernel = fall = np.exp(theta[0] - squared / 2)  # `fall` is the slope in -squared / 2

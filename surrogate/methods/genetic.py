@@ -18,7 +18,8 @@ class Genetic:
         self._losses: Floats = np.empty(0)
 
     def tell(self, points: Points, losses: Floats) -> None:
-        points, losses = np.vstack([self._points[:ELITE], points]), np.append(self._losses[:ELITE], losses)
+        points = np.vstack([self._points[:ELITE], points])
+        losses = np.append(self._losses[:ELITE], losses)
         order = np.argsort(losses, kind="stable")[:POPULATION]
         self._points, self._losses = points[order], losses[order]
 

@@ -81,7 +81,9 @@ class ExpectedImprovement:
 
     def _promise(self, tried: Floats, responses: Floats, distance: Floats, radius: float) -> Promise:
         """The logarithm of the improvement to expect, counting none where a requirement is missed."""
-        size, local, valid = self._box.size, self._step == _LOCAL, np.isfinite(responses).all(axis=1)
+        size = self._box.size
+        local = self._step == _LOCAL
+        valid = np.isfinite(responses).all(axis=1)
         met = valid & (responses[:, 1:] <= 0).all(axis=1)
         least = responses[met, 0].min(initial=np.inf)
         if local:

@@ -46,7 +46,8 @@ def district_figure(scenario: Scenario, *, whole: bool = False) -> CaptionedFigu
 
 def maps_and_day(results: Mapping[str, "Result"], period: str | None) -> dict[str, CaptionedFigure]:
     """The figures with which a report of equilibria begins."""
-    drawn, scenario = {"network": maps_figure(results, period)}, next(iter(results.values())).scenario
+    drawn = {"network": maps_figure(results, period)}
+    scenario = next(iter(results.values())).scenario
     rivals = {name: one for name, one in results.items() if not is_own_baseline(one) and one.baseline}
     if rivals:
         drawn["differences"] = difference_maps_figure(rivals)

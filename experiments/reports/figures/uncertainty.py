@@ -56,7 +56,8 @@ def influence_figure(influence: pd.DataFrame) -> Figure:
     for place, (ax, part) in enumerate(zip(panels, bands.values(), strict=True)):
         part = part.set_index("key").loc[keys]
         falls = part["rank_correlation"] < 0
-        colours, hatches = np.where(falls, RED, BLUE), ["////" if fall else "" for fall in falls]
+        colours = np.where(falls, RED, BLUE)
+        hatches = ["////" if fall else "" for fall in falls]
         ax.barh(range(len(keys)), part["share"], 0.7, color=colours, hatch=hatches, edgecolor="white", lw=0)
         ax.set_yticks(range(len(keys)), [literal(key, 42) if place % 2 == 0 else "" for key in keys])
         ax.set(xlim=(0, 1), ylim=(len(keys) - 0.4, -0.6))

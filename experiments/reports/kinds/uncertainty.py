@@ -92,10 +92,8 @@ class UncertaintyView(View[Uncertainty]):
     def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
         """Welfare is measured against the baseline, so its rows with that policy say nothing new."""
         table = self.found.headlines(table)
-        baseline, last_policy = (
-            self.found.scenario.settings.policy.baseline,
-            table["policy"].str.split(" - ").str[-1],
-        )
+        baseline = self.found.scenario.settings.policy.baseline
+        last_policy = table["policy"].str.split(" - ").str[-1]
         repeats = table["measure"].str.contains("welfare") & (last_policy == baseline)
         return table if self.found.against else table[~repeats]
 

@@ -112,7 +112,8 @@ def price_by_period(
         ax: Where to draw. By default a new figure.
         queues: Draw the queues, in minutes, in place of the prices in money.
     """
-    ax, named = style.axes_or_new(ax), results if isinstance(results, Mapping) else {"": results}
+    ax = style.axes_or_new(ax)
+    named = results if isinstance(results, Mapping) else {"": results}
     tables = {label: prices_by_period(result, queues) for label, result in named.items()}
     names = [name for table in tables.values() for name in table]
     if not names:
@@ -150,12 +151,15 @@ def arrivals_by_mode(result: "Result", ax: Axes | None = None, *, key: bool = Tr
         key: Whether to add the legend.
     """
     ax, scenario = style.axes_or_new(ax), result.scenario
-    edges, hours, arrivals = _periods_axis(ax, scenario), scenario.day.hours, arrivals_by_period(result)
+    edges = _periods_axis(ax, scenario)
+    hours = scenario.day.hours
+    arrivals = arrivals_by_period(result)
     offered = {mode for group in scenario.settings.groups.values() for mode in group.modes}
     modes = [mode for mode in scenario.settings.travel_modes if mode in offered]
     below = np.zeros(len(hours))
     for number, (mode, people) in enumerate(arrivals.reindex(columns=modes, fill_value=0.0).items()):
-        above, colour = below + people.to_numpy() / hours, _MODE_COLOURS[number % len(_MODE_COLOURS)]
+        above = below + people.to_numpy() / hours
+        colour = _MODE_COLOURS[number % len(_MODE_COLOURS)]
         ax.stairs(above, edges, baseline=below, fill=True, color=colour, label=literal(mode_name(str(mode))))
         below = above
     wished = wished_arrivals(result).to_numpy() / hours

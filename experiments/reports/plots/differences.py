@@ -66,7 +66,8 @@ def difference_map(
         sheet.marks(points[side], "", marker, sizes[side], colour)
         sheet.marks(np.empty((0, 2)), label, marker, 26, colour)
 
-    labels, named = Labels(sheet.ax, points[changed], sheet.legends), changed & sheet.shows(points)
+    labels = Labels(sheet.ax, points[changed], sheet.legends)
+    named = changed & sheet.shows(points)
     most = _MOST_LOTS_NAMED if key else _MOST_LOTS_NAMED // 2
     for lot, point in list(zip(lots[named].itertuples(), points[named], strict=True))[:most]:
         fate = " (gone)" if pd.isna(lot.row) else " (new)" if pd.isna(lot.row_before) else ""

@@ -99,7 +99,8 @@ def draw_lots(
 ) -> None:
     """Coloured by that column, and hatched where it has no value."""
     names = kind_names(sheet.geography.scenario)
-    points, own = sheet.geography.positions.at(lots["lot"]), sheet.geography.scenario.lots["spaces"]
+    points = sheet.geography.positions.at(lots["lot"])
+    own = sheet.geography.scenario.lots["spaces"]
     own = own.where(~(np.isfinite(spaces) & (spaces > 0)), spaces)
     usual = 26 * sheet.roominess**sheet.zoomed * min(1.0, 30 / max(sheet.shows(points).sum(), 1)) ** 0.45
     sizes = usual * ((own / own[own > 0].median()).fillna(1.0).to_numpy() ** 0.6).clip(0.35, 6)

@@ -70,7 +70,8 @@ def absurdities(
         yield from list(_queues_for_free_lots(problem, unknowns)) or _long_searches(
             problem, unknowns, leg_flow
         )
-    roads, minutes = problem.built_in(ROAD), problem.delays.minutes(unknowns[problem.resources.loads])
+    roads = problem.built_in(ROAD)
+    minutes = problem.delays.minutes(unknowns[problem.resources.loads])
     free_flow = problem.network.links.minutes[problem.places.position[roads]]
     slow = roads[minutes[roads] > _MOST_SLOWING * free_flow + 15]
     if len(slow):
@@ -86,7 +87,8 @@ def absurdities(
 
 def _long_searches(problem: Problem, unknowns: Floats, leg_flow: Floats) -> Iterator[str]:
     """At single lots, which the mean hides."""
-    searches, minutes = problem.built_in(SEARCH), problem.delays.minutes(unknowns[problem.resources.loads])
+    searches = problem.built_in(SEARCH)
+    minutes = problem.delays.minutes(unknowns[problem.resources.loads])
     long = searches[minutes[searches] > _MOST_SEARCH_MINUTES]
     if len(long):
         arrivals = problem.cars_in_lots(leg_flow, problem.legs.lot)

@@ -59,10 +59,8 @@ def group_people(
 
     joined = roads.join(frame[~beyond].assign(origin=""), "origin").reindex(frame.index)
     roads.note_crossings(frame[~beyond], joined[~beyond], log)
-    junction, access = (
-        pd.Index(roads.names).get_indexer(pd.Index(joined["from"])),
-        joined["metres"].to_numpy(float),
-    )
+    junction = pd.Index(roads.names).get_indexer(pd.Index(joined["from"]))
+    access = joined["metres"].to_numpy(float)
     driven = np.nan_to_num(view.minutes[junction], posinf=0) * _METRES_A_MINUTE_DRIVEN
     places = np.column_stack([view.plane[junction], driven])
     places[beyond] = np.column_stack([homes, np.zeros(len(homes))])[beyond]

@@ -153,7 +153,8 @@ class Paths:
         """
         from scipy.sparse.csgraph import dijkstra
 
-        junctions, points = np.flatnonzero(usable & (self.junction_points >= 0)), self._on_plane(places)
+        junctions = np.flatnonzero(usable & (self.junction_points >= 0))
+        points = self._on_plane(places)
         found, metres = np.zeros(len(points), dtype=np.intp), np.full(len(points), np.inf)
         junction_at = np.zeros(len(self.points), dtype=np.intp)
         junction_at[self.junction_points[junctions]] = junctions
@@ -256,7 +257,10 @@ class _Graph:
         there, end = np.unique(ends, axis=0, return_inverse=True)
         if len(here) > len(there):
             return self.between(ends, starts, most)
-        start, end, leaving, arriving = start.ravel(), end.ravel(), self.doors(here), self.doors(there)
+        start = start.ravel()
+        end = end.ravel()
+        leaving = self.doors(here)
+        arriving = self.doors(there)
         first, first_metres = _least_for_each(*self.exits(leaving))
         last, last_metres = _least_for_each(*self.exits(arriving))
         metres = np.full(len(starts), np.nan)

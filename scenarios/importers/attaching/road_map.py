@@ -102,7 +102,9 @@ class RoadMap:
         """
         from scipy.spatial import KDTree
 
-        points, junctions, zones = self.locate(places), np.flatnonzero(self.joinable), column == "origin"
+        points = self.locate(places)
+        junctions = np.flatnonzero(self.joinable)
+        zones = column == "origin"
         if self.paths is None or places.empty:
             metres, nearest = KDTree(self.points[junctions]).query(points)
         else:
@@ -160,10 +162,8 @@ class RoadMap:
         passed = np.zeros(size, dtype=bool)
         for hub in np.unique(starts):
             for direction in (graph, graph.T):
-                before, nodes = (
-                    dijkstra(direction, indices=hub, return_predecessors=True)[1],
-                    stops[starts == hub],
-                )
+                before = dijkstra(direction, indices=hub, return_predecessors=True)[1]
+                nodes = stops[starts == hub]
                 while len(nodes):
                     passed[nodes] = True
                     nodes = np.unique(before[nodes][before[nodes] >= 0])

@@ -66,7 +66,8 @@ def read_cells(path: Path, columns: Sequence[Column], log: InputLog) -> pd.DataF
             column = _least_listed(column, key, log)
         if key == "free_speed":  # OpenStreetMap's tag, unconverted: "25 mph"
             parts = column.str.extract(r"^(.*?)\s*(mph|km/h)?$", flags=re.DOTALL)
-            column, cells["speed_unit"] = column.mask(parts[1].notna(), parts[0]), parts[1].fillna("")
+            column = column.mask(parts[1].notna(), parts[0])
+            cells["speed_unit"] = parts[1].fillna("")
         elif key in identifiers and key.endswith(("_id", "_", "taz", "node")):
             column = whole_ids(column)
         cells.isetitem(position, column.array)

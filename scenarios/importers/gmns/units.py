@@ -233,7 +233,8 @@ def _stated(
 def _straight_metres(rows: pd.DataFrame, nodes: pd.DataFrame, unit: str = "degree") -> np.ndarray:
     if unit == "degree" and not geometry.could_be_degrees(nodes["x"], nodes["y"]):
         return np.full(len(rows), np.nan)
-    points, names = geometry.positions(nodes["x"], nodes["y"], unit), pd.Index(nodes["node_id"])
+    points = geometry.positions(nodes["x"], nodes["y"], unit)
+    names = pd.Index(nodes["node_id"])
     return geometry.distances(
         *(points[names.get_indexer(rows[end])] for end in ("from_node_id", "to_node_id"))
     )

@@ -28,7 +28,8 @@ class Calendar:
 
         dated = feed.table("calendar_dates.txt", ["service_id", "date", "exception_type"])
         dated = dated[dated["service_id"].isin(used)]
-        self._excepted, self._on = dated["service_id"].to_numpy(), parsed(dated, "date", _day, _DATE)
+        self._excepted = dated["service_id"].to_numpy()
+        self._on = parsed(dated, "date", _day, _DATE)
         self._added = parsed(dated, "exception_type", ("2", "1").index, "1 (added) or 2 (removed)") == 1
 
     def services(self, day: int) -> set[str]:

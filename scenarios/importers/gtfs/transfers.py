@@ -40,7 +40,8 @@ def find_transfers(
         rules = rules.rename(columns={"stop": f"{side}_stop", "platform": side})
     ranked = rules.sort_values(["rank", "seconds"], ascending=False)
     changes = pd.concat([ranked, nearby], ignore_index=True).drop_duplicates(list(_SIDES))
-    seconds, on_foot = changes["seconds"].to_numpy(float, copy=True), changes[changes["seconds"].isna()]
+    seconds = changes["seconds"].to_numpy(float, copy=True)
+    on_foot = changes[changes["seconds"].isna()]
     seconds[np.isnan(seconds)] = walk(on_foot["from_stop"].to_numpy(int), on_foot["to_stop"].to_numpy(int))
     changes = changes[list(_SIDES)].astype(int).assign(seconds=seconds)[np.isfinite(seconds)]
     return Transfers(platform, platforms["stop"].to_numpy(), changes)

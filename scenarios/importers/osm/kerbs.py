@@ -108,7 +108,8 @@ def _pieces(
     metres_a_car = KERB_METRES.get(tags["orientation"], KERB_METRES["parallel"])
     capacity = number(first(tags, "capacity")) if way.present.all() else None
     for run in way.runs():
-        along, drawn = run.along(), _drawn_apart(shapely.LineString(plane(run.lonlat)), side, bays)
+        along = run.along()
+        drawn = _drawn_apart(shapely.LineString(plane(run.lonlat)), side, bays)
         count = max(round(along[-1] / _STRETCH_METRES), 1)
         metres = along[-1] / count
         for part in range(count if metres else 0):

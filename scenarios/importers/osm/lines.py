@@ -75,10 +75,8 @@ def _path_lines(way: Way, barriers: dict[int, Tags]) -> Iterator[Line]:
         stops = {}
         for at, node in enumerate(run.nodes.tolist()):
             if node in barriers:
-                by_car, on_foot = (
-                    passage.cars_through(barriers[node]),
-                    passage.walkers_through(barriers[node], way.tags),
-                )
+                by_car = passage.cars_through(barriers[node])
+                on_foot = passage.walkers_through(barriers[node], way.tags)
                 if by_car != Access.OPEN or not on_foot:
                     stops[at] = by_car, on_foot
         for stop, points in _cut_round(run, list(stops), _AT_A_BARRIER):

@@ -53,7 +53,9 @@ def parking_table(
 def _row(lot: Lot, name: str, usual_fee: float | None, summary: Summary) -> dict[str, object]:
     terms, reserved = lot.terms, sum(lot.reserved.values())
     kind = "booked" if terms.booked else "garage" if lot.is_garage else "street"
-    spaces, fee, doubts = max(round(lot.spaces - reserved), 0), terms.fee, lot.doubts | terms.doubts
+    spaces = max(round(lot.spaces - reserved), 0)
+    fee = terms.fee
+    doubts = lot.doubts | terms.doubts
     if not terms.booked and fee is None:
         fee = usual_fee if terms.paid else None
         if fee is None:

@@ -60,12 +60,16 @@ def _share_out(capacity: float, parts: list[Lot]) -> None:
 
 def _lot(drawing: Drawing, hours: Hours) -> Lot:
     tags, form, shape = drawing.tags, drawing.form, drawing.shape
-    terms, levels, bays = terms_of(tags, hours), _levels(tags, form), _bays_by_user(drawing.bays)
+    terms = terms_of(tags, hours)
+    levels = _levels(tags, form)
+    bays = _bays_by_user(drawing.bays)
     is_garage = form in GARAGES or (levels or 1) > 1 or (drawing.role == Role.ENTRANCE and not form)
     layout = "garage" if is_garage else "bays" if form in _BAYS else "surface"
     if shape.area and drawing.role != Role.BAY:
         floor_space = shape.area * (levels or _USUAL_LEVELS.get(form, 1))
-        source, estimate, doubts = "area", max(floor_space / _SQUARE_METRES[layout], 1), {Doubt.AREA}
+        source = "area"
+        estimate = max(floor_space / _SQUARE_METRES[layout], 1)
+        doubts = {Doubt.AREA}
         if not levels and form in _USUAL_LEVELS:
             doubts.add(Doubt.LEVELS)
     elif bays and (bays[""] or drawing.role == Role.BAY):

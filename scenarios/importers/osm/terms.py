@@ -55,7 +55,9 @@ class Lot:
 
 
 def terms_of(tags: Tags, hours: Hours) -> Terms:
-    who, charge, maxstay = passage.car_access(tags), first(tags, "charge"), _maxstay(first(tags, "maxstay"))
+    who = passage.car_access(tags)
+    charge = first(tags, "charge")
+    maxstay = _maxstay(first(tags, "maxstay"))
     level, paid = passage.access(who), _paid(first(tags, "fee"), charge, hours)
     for_guests = bool(passage.GUESTS & {word.strip() for word in who.split(";")})
     amount = re.fullmatch(

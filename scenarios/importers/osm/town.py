@@ -121,7 +121,8 @@ def import_osm(
         summary.count("{n} way(s) have none of their nodes in the file, and are left out", extract.unplaced)
     with stage("Finding the parking and the paths"):
         centre = nodes[["lon", "lat"]].to_numpy()[len(nodes) // 2]
-        parking, paths = parking_table(extract, centre, fee, studied, summary), path_table(extract, summary)
+        parking = parking_table(extract, centre, fee, studied, summary)
+        paths = path_table(extract, summary)
     log.notices.append(summary.notice(parking))
     trips = pd.DataFrame({"origin": [], "destination": [], "users": []})
     network = traffic_scenario(path.name.split(".")[0] or "town", links, nodes, trips, log)

@@ -25,7 +25,8 @@ def welfare_forecast(welfare: float, at: Evaluation, others: list[Evaluation]) -
         step = other.point - at.point
         miss = _welfare_slope(other) - slope - directions @ (weights * (step @ directions))
         if abs(miss @ step) > 0.02 * np.linalg.norm(miss) * np.linalg.norm(step):
-            directions, weights = np.column_stack([directions, miss]), np.append(weights, 1 / (miss @ step))
+            directions = np.column_stack([directions, miss])
+            weights = np.append(weights, 1 / (miss @ step))
 
     def forecast(points: Ints) -> Floats:
         steps = (points - at.point).astype(float)

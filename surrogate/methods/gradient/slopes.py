@@ -36,10 +36,8 @@ class DesignSlopes:
     def _of(self, quantity: str | ObjectiveFunction, result: Result) -> Floats:
         if self._slopes is None:
             box = self._evaluator.box
-            design, steps = (
-                box.named(self._point),
-                _STEP * np.maximum(np.abs(self._point), _LEAST_SIZE * box.width),
-            )
+            design = box.named(self._point)
+            steps = _STEP * np.maximum(np.abs(self._point), _LEAST_SIZE * box.width)
             nudges = [
                 Nudge(key, design[key], step) for key, step in zip(box.keys, steps.tolist(), strict=True)
             ]

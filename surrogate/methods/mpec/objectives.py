@@ -62,7 +62,9 @@ def _total_cost(model: Model) -> Any:
     """What each arc costs by itself, without what nobody pays: its prior, tastes and shadow prices."""
     if has(model, "total_cost"):
         return model.total_cost
-    cost, taste, prior = by_arc(model, "cost"), fixed_cost(model, "taste"), model.layout.problem.chain.prior
+    cost = by_arc(model, "cost")
+    taste = fixed_cost(model, "taste")
+    prior = model.layout.problem.chain.prior
     own = {
         key: cost[key] - (model.logsum[arc.head] if arc.head else 0) - float(prior[arc.number]) - taste[key]
         for key, arc in model.layout.arcs.items()
@@ -130,10 +132,8 @@ def goal(model: Model, near: Equilibrium, quantity: str) -> Any:
 
 def _inequity(model: Model, block: Any, near: Equilibrium, settings: Any) -> Any:
     """The measure, of variables `unit_value` that equal each unit's value on the basis of `settings`."""
-    measure, people = (
-        equity.measure_named(settings.measure),
-        near.accounts.people(settings.basis, settings.sharing),
-    )
+    measure = equity.measure_named(settings.measure)
+    people = near.accounts.people(settings.basis, settings.sharing)
     units = _units(model, near, settings.basis, settings.sharing)
     block.unit_value = pyo.Var(range(len(units)), initialize=lambda _, n: pyo.value(units[n].value))
     block.unit_value_is = pyo.Constraint(
