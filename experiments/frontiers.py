@@ -20,14 +20,18 @@ class Frontier(BaseResult):
     def points(self) -> pd.Index:
         return pd.RangeIndex(1, len(self.table) + 1, name="point")
 
+    @property
+    def permits(self) -> pd.DataFrame:
+        """A column for each point, by the place of each internal row in the demand."""
+        held = self.table.filter(regex=r"^permits_\d+$").set_axis(self.points).T
+        return held.rename(index=lambda name: int(name.removeprefix("permits_")))
+
     def findings(self) -> dict[str, Any]:
         return {"points": self.table.to_dict("records"), "options": self.options}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        permits = self.table.filter(regex=r"^permits_\d+$").set_axis(self.points).T
-        rows = [int(name.removeprefix("permits_")) for name in permits.index]
-        names = self.scenario.demand.iloc[rows][["origin", "destination", "group", "users"]]
+        names = self.scenario.demand.iloc[self.permits.index][["origin", "destination", "group", "users"]]
         return {
             "frontier": self.table.set_axis(self.points).reset_index(),
-            "allocations": names.join(permits.set_axis(rows).add_prefix("point_")),
+            "allocations": names.join(self.permits.add_prefix("point_")),
         }

@@ -12,6 +12,7 @@ from parkpermit.models.arrays import Flags, Floats
 from parkpermit.registries import declare_registry
 from parkpermit.scenarios import Scenario
 
+ATKINSON_AVERSION, KOLM_AVERSION = 0.5, 0.1  # where the scenario sets none
 _FAVOURED = 0.1  # a lead in the share of people who hold a permit
 
 
@@ -110,7 +111,7 @@ def _log_mean_exp(people: People, values: Floats, rate: float) -> float:
 
 
 def atkinson(people: People) -> float:
-    aversion = 0.5 if people.aversion is None else people.aversion
+    aversion = ATKINSON_AVERSION if people.aversion is None else people.aversion
     return float(-np.expm1(_log_mean_exp(people, np.log(_positive(people) / people.mean), 1 - aversion)))
 
 
@@ -121,7 +122,7 @@ def log_variance(people: People) -> float:
 
 def kolm(people: People) -> float:
     worse_off = (people.values - people.mean) * (1 if people.basis == "cost" else -1)
-    return _log_mean_exp(people, worse_off, 0.1 if people.aversion is None else people.aversion)
+    return _log_mean_exp(people, worse_off, KOLM_AVERSION if people.aversion is None else people.aversion)
 
 
 MEASURES: dict[str, Measure] = {

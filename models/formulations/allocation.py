@@ -77,10 +77,9 @@ def add_class_costs(model: Model) -> None:
     layout, problem = model.layout, model.layout.problem
     cost = by_arc(model, "cost")
     taste = fixed_cost(model, "taste")
-    first = problem.resources.prices.start
     unpaid = {key: [float(problem.chain.prior[arc.number]), taste[key]] for key, arc in layout.arcs.items()}
     for limit in layout.limits:
-        for arc, amount in limit.takes.items() if problem.limits.shadow[limit.number - first] else ():
+        for arc, amount in limit.takes.items() if problem.limits.shadow[limit.row] else ():
             unpaid[arc].append(amount * price_of(model, limit))
     model.expected_cost = pyo.Var(model.points)
 
@@ -107,9 +106,9 @@ def add_class_costs(model: Model) -> None:
 def add_endowments(model: Model) -> None:
     """endowment[class] = the sum over markets of  given * price.  An idle market is at its floor."""
     problem = model.layout.problem
-    first, prices = problem.resources.prices.start, problem.limits.floor.tolist()
+    prices = problem.limits.floor.tolist()
     for limit in model.layout.limits:
-        prices[limit.number - first] = price_of(model, limit)
+        prices[limit.row] = price_of(model, limit)
     worth: dict[Key, list[Any]] = defaultdict(list)
     for row in np.flatnonzero(problem.limits.paid).tolist():
         for who, amount in given_in(model, row).items():

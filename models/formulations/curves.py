@@ -15,7 +15,7 @@ from parkpermit.models.arrays import Floats
 from parkpermit.models.equilibrium.curves import Curve
 from parkpermit.models.equilibrium.delays import Delays
 
-Form: TypeAlias = Any  # an `Exact`, a `Pole` or a `Fitted`
+Form: TypeAlias = Any  # a `ClosedForm`, a `Pole` or a `Fitted`
 
 # Loads are in units of a road's capacity or a lot's spaces.
 _SAMPLES = np.concatenate(
@@ -52,7 +52,7 @@ _STEPS = (
 
 
 @dataclass(frozen=True)
-class Exact:
+class ClosedForm:
     """A load is a number or a Pyomo expression, here and in `Fitted`."""
 
     curve: Curve
@@ -123,7 +123,7 @@ def forms_of(delays: Delays, wanted: list[int]) -> list[Form]:
         if (samples[:, delay] == least).all():
             return Fitted(size, least, {}, {}, exact=closed[delay])
         if closed[delay]:
-            return Exact(delays.curve(delay))
+            return ClosedForm(delays.curve(delay))
         return _fit(size, samples[:, delay], bounded=np.isfinite(delays.ceiling[delay]))
 
     return [form_of(delay) for delay in wanted]

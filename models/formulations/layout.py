@@ -71,6 +71,7 @@ class Delay(NamedTuple):
 
 class Limit(NamedTuple):
     number: int  # among the problem's resources
+    row: int  # among its limits
     names: LimitNames
     place: Key
     size: float
@@ -132,8 +133,8 @@ class ModelIndex:
 
     @property
     def queues(self) -> list[Limit]:
-        is_queue, first = self.problem.limits.queue, self.problem.resources.prices.start
-        return [limit for limit in self.limits if is_queue[limit.number - first]]
+        is_queue = self.problem.limits.queue
+        return [limit for limit in self.limits if is_queue[limit.row]]
 
     @property
     def delay_families(self) -> list[DelayNames]:
@@ -213,7 +214,7 @@ class ModelIndex:
             unit = resources.per_minute if limits.queue[row] else 1.0
             borne = {arc: unit * amount for arc, amount in bears[row].items()}
             size = float(limits.size[row])
-            family.limits[place] = Limit(number, family.names, place, size, takes[row], borne, unit)
+            family.limits[place] = Limit(number, row, family.names, place, size, takes[row], borne, unit)
 
     def _by_arc(self, matrix: csr_array) -> list[dict[Key, float]]:
         """The rows of a matrix over the legs, each as its coefficients on our arcs."""

@@ -83,11 +83,11 @@ def ceiling_of(model: Model, family: LimitFamily) -> Any:
 
 
 def is_all_given(model: Model, family: LimitFamily) -> bool:
-    return bool(model.layout.problem.limits.is_all_given[_first_row(model, family)])
+    return bool(model.layout.problem.limits.is_all_given[_first_row(family)])
 
 
 def total_given(model: Model, family: LimitFamily) -> Any:
-    given = given_in(model, _first_row(model, family))
+    given = given_in(model, _first_row(family))
     return sum(amount * class_size(model, who) for who, amount in given.items())
 
 
@@ -99,5 +99,5 @@ def given_in(model: Model, row: int) -> dict[Key, float]:
     return {who: amount for who, amount in amounts.items() if who in layout.points}
 
 
-def _first_row(model: Model, family: LimitFamily) -> int:
-    return next(iter(family.limits.values())).number - model.layout.problem.resources.prices.start
+def _first_row(family: LimitFamily) -> int:
+    return next(iter(family.limits.values())).row

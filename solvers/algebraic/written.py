@@ -175,11 +175,11 @@ def doubts_of(model: Model, changes: Changes) -> Doubts:
             return f"{name} is stated in terms of your own, so the unit of its dual is not known"
         return other_units
 
-    prices, first = {}, layout.problem.resources.prices.start
+    prices = {}
     for limit in layout.limits:
         is_given = not is_program and bool(price_of(model, limit).value)
         if not is_given and (reason := doubt(limit.names.limit, limit.place)):
-            prices[limit.number - first] = reason
+            prices[limit.row] = reason
     if is_program:
         logsums = next(filter(None, (doubt("flow_conservation", key) for key in layout.points)), None)
     else:

@@ -10,6 +10,7 @@ import pandas as pd
 from parkpermit.errors import InputError, suggest
 from parkpermit.models.arrays import Flags, Ints
 from parkpermit.scenarios import Scenario
+from parkpermit.scenarios.permits import internal_rows
 from parkpermit.solvers.allocation import AllocationModel
 from parkpermit.surrogate.allocations.space import Space
 
@@ -50,9 +51,8 @@ def listed(limits: Limits | None) -> list[tuple[Key, Range]]:
 def row_names(scenario: Scenario) -> pd.DataFrame:
     """The names and users of the internal demand rows, indexed by their places in the table."""
     demand = scenario.demand.reset_index(drop=True)
-    internal = [name for name, group in scenario.settings.groups.items() if group.internal]
     periods = ["period", "until"] if len(scenario.periods) > 1 else []
-    return demand.loc[demand["group"].isin(internal), [*ROW_NAMES, "users", *periods]]
+    return demand.loc[internal_rows(demand, scenario.settings), [*ROW_NAMES, "users", *periods]]
 
 
 def require_matches(scenario: Scenario, limits: Sequence[tuple[Key, Range]]) -> None:

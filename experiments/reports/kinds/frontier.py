@@ -37,11 +37,10 @@ class FrontierView(View[Frontier]):
     def _ends(self) -> dict[str, Result]:
         """The equilibrium at the first point and at the last."""
         given, ends = self.found.scenario, {}
-        held = self.found.table.filter(regex=r"^permits_\d+$").set_axis(self.found.points)
-        rows = [int(name.removeprefix("permits_")) for name in held.columns]
-        for point in (held.index[0], held.index[-1]):
+        held = self.found.permits
+        for point in (held.columns[0], held.columns[-1]):
             permits = given.permits.copy()
-            permits[rows] = held.loc[point]
+            permits[held.index] = held[point]
             ends[str(point)] = solve(given.with_permits(permits), "reduced")
         return ends
 

@@ -9,13 +9,13 @@ from parkpermit.experiments.reports import contents
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.view import View, register_view
 from parkpermit.experiments.uncertainties import Uncertainty
+from parkpermit.experiments.uncertainties.statistics import BOTH
 from parkpermit.solvers.quantities import QUANTITIES, READINGS
 from parkpermit.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BOTH = "social_welfare_both"
 _READINGS = {"social_welfare": "waste", "social_welfare_free_rationing": "free"}
 _BAND_HEADINGS = {"p05": "5%", "p50": "Median", "p95": "95%"}
 _MOST_KEYS = 3
@@ -117,7 +117,7 @@ class UncertaintyView(View[Uncertainty]):
         return TitledTable("The keys that matter most", pd.DataFrame(columns), note, exact=top)
 
     def _label(self, measure: str) -> str:
-        words = contents.headings(self.found.scenario) | {_BOTH: "Social welfare, under both readings"}
+        words = contents.headings(self.found.scenario) | {BOTH: "Social welfare, under both readings"}
         return words.get(measure, measure)
 
     def _named(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -85,12 +85,10 @@ def _roads(sheet: Sheet, roads: pd.DataFrame, most_flow: float) -> None:
     free, limited = roads[roads["vc"].isna()], roads.dropna(subset="vc").sort_values("vc")
     thin = max(0.7 * sheet.fineness, 0.3)
     sheet.links(free.index.to_numpy(), keep_right=True, colors=style.LIGHT_GREY, linewidths=thin)
-    widths = thin + (1.2 + 1.2 * sheet.fineness) * sheet.roominess**sheet.zoomed * limited[
-        "flow"
-    ].to_numpy() / max(most_flow, 1e-9)
-    colours = colours_of(palette.ROADS).to_rgba(
-        (limited["vc"].to_numpy() * 40).round() / 40
-    )  # few distinct looks
+    widest = (1.2 + 1.2 * sheet.fineness) * sheet.roominess**sheet.zoomed
+    widths = thin + widest * limited["flow"].to_numpy() / max(most_flow, 1e-9)
+    rounded_vc = (limited["vc"].to_numpy() * 40).round() / 40  # few distinct looks
+    colours = colours_of(palette.ROADS).to_rgba(rounded_vc)
     sheet.links(limited.index.to_numpy(), keep_right=True, colors=colours, linewidths=widths, zorder=2)
 
 

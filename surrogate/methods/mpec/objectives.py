@@ -35,8 +35,7 @@ class Unit(NamedTuple):
 
 def _priced_use(model: Model, which: Flags) -> Any:
     """The sum of  price * use  over some of the problem's limits."""
-    first = model.layout.problem.resources.prices.start
-    limits = [limit for limit in model.layout.limits if which[limit.number - first]]
+    limits = [limit for limit in model.layout.limits if which[limit.row]]
     return sum(price_of(model, limit) * entry(model, limit.names.use, limit.place) for limit in limits)
 
 
@@ -203,7 +202,7 @@ def _log_mean_exp(units: list[Unit], function: Callable[[Any], Any], rate: float
 
 
 def _atkinson(units: list[Unit], people: equity.People) -> Any:
-    aversion = 0.5 if people.aversion is None else people.aversion
+    aversion = equity.ATKINSON_AVERSION if people.aversion is None else people.aversion
     return 1 - pyo.exp(_log_mean_exp(units, pyo.log, 1 - aversion)) / _mean(units)
 
 
@@ -214,7 +213,9 @@ def _log_variance(units: list[Unit], people: equity.People) -> Any:
 def _kolm(units: list[Unit], people: equity.People) -> Any:
     sign, mean = 1 if people.basis == "cost" else -1, _mean(units)
     return _log_mean_exp(
-        units, lambda v: sign * (v - mean), 0.1 if people.aversion is None else people.aversion
+        units,
+        lambda v: sign * (v - mean),
+        equity.KOLM_AVERSION if people.aversion is None else people.aversion,
     )
 
 
