@@ -11,6 +11,7 @@ import pandas as pd
 
 from parkpermit.errors import InputError, suggest
 from parkpermit.scenarios.cell_keys import split_keys
+from parkpermit.scenarios.dotted import changed_settings
 from parkpermit.scenarios.guards import refuse_overwrite
 from parkpermit.scenarios.overlays import Paths, read_overlays
 from parkpermit.scenarios.reading.columns import read_columns
@@ -19,7 +20,7 @@ from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.schema import ALL_TABLES, REQUIRED_TABLES, SETTINGS_FILE, TABLES_BY_FORMAT
-from parkpermit.scenarios.settings import changed_settings, stated_format
+from parkpermit.scenarios.settings import stated_format
 from parkpermit.storage import staged_folder
 
 BUNDLED = Path(__file__).parent / "bundled"

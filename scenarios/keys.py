@@ -11,12 +11,13 @@ import numpy as np
 
 from parkpermit.errors import InputError, suggest
 from parkpermit.scenarios.cell_keys import Cells, is_cell_key, parse_cell, split_keys
+from parkpermit.scenarios.dotted import dotted_keys, key_path, override
 from parkpermit.scenarios.named_columns import rules_naming
 from parkpermit.scenarios.reading.log import quoted
 from parkpermit.scenarios.rules import ALL_THAT_IS_GIVEN
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.setting_numbers import numeric_keys
-from parkpermit.scenarios.settings import NAMED_SECTIONS, dotted_keys, key_path, override, parse_settings
+from parkpermit.scenarios.settings import NAMED_SECTIONS, parse_settings
 
 __all__ = ["Key", "check", "describe", "expand_each", "is_cell_key", "split_keys"]
 

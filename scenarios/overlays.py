@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from parkpermit.notices import announce
+from parkpermit.scenarios.dotted import dotted_keys
 from parkpermit.scenarios.reading.settings_file import TomlFile, read_toml
-from parkpermit.scenarios.settings import dotted_keys
 
 Paths = str | Path | Iterable[str | Path]
 

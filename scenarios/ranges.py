@@ -7,10 +7,10 @@ from typing import Any
 
 from parkpermit.errors import InputError
 from parkpermit.scenarios import keys
+from parkpermit.scenarios.dotted import split_assignment
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.setting_types import parse_number
-from parkpermit.scenarios.settings import split_assignment
 
 Ranges = str | Iterable[str] | Mapping[str, Any]
 

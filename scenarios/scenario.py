@@ -13,6 +13,7 @@ from parkpermit.notices import announce
 from parkpermit.scenarios.assembly import GivenSettings, Parts, Place, assemble, reallocate, reassemble
 from parkpermit.scenarios.cell_keys import split_keys
 from parkpermit.scenarios.day import Day
+from parkpermit.scenarios.dotted import changed_settings, override
 from parkpermit.scenarios.fingerprint import scenario_digest
 from parkpermit.scenarios.guards import refuse_overwrite
 from parkpermit.scenarios.kept_columns import with_kept_columns
@@ -21,7 +22,7 @@ from parkpermit.scenarios.overlays import read_overlays
 from parkpermit.scenarios.reading.columns import Table, read_only
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.schema import ALL_TABLES, SETTINGS_FILE, TABLES_BY_FORMAT
-from parkpermit.scenarios.settings import Settings, changed_settings, override, stated_format
+from parkpermit.scenarios.settings import Settings, stated_format
 from parkpermit.scenarios.table_set import GivenTables
 from parkpermit.storage import staged_folder, write_table, write_text
 

@@ -18,12 +18,12 @@ from parkpermit.experiments.batch.districts import DISTRICT_KEY, DISTRICTS, argu
 from parkpermit.experiments.sweeps import load_for, parse_values
 from parkpermit.notices import announce, unannounced
 from parkpermit.scenarios import InputError, Scenario, keys
+from parkpermit.scenarios.dotted import dotted_keys, split_assignment
 from parkpermit.scenarios.folders import BUNDLED, bundled_names
 from parkpermit.scenarios.overlays import read_overlays
 from parkpermit.scenarios.reading.log import InputLog, quoted
 from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.schema import SETTINGS_FILE
-from parkpermit.scenarios.settings import dotted_keys, split_assignment
 from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.baseline import matching_rows
 from parkpermit.solvers.result import revision_for

@@ -111,7 +111,7 @@ Sets = Changes | None
 
 
 def assignments(texts: Sequence[str] | None) -> dict[str, object]:
-    from parkpermit.scenarios.settings import parse_assignment
+    from parkpermit.scenarios.dotted import parse_assignment
 
     pairs = list(map(parse_assignment, texts or ()))
     last = dict(pairs)
@@ -124,7 +124,7 @@ def changes_from(
     sets: Sets, policy: str | None = None, varied: Sequence[str] | None = None
 ) -> tuple[dict[str, object], list[Path]]:
     """The settings and the files for `load`. `varied` has the command's own `KEY=RANGE`s."""
-    from parkpermit.scenarios.settings import split_assignment
+    from parkpermit.scenarios.dotted import split_assignment
 
     sets = sets or Changes()
     settings, files = assignments(sets.sets), sets.with_files or []

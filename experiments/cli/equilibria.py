@@ -118,11 +118,11 @@ def _loaded(name: str, settings: dict[str, object], files: list[Path]) -> "Scena
     """Loading does not know the registered measures, so an unknown one is added to its problems here."""
     from parkpermit.models.equity import measure_named
     from parkpermit.scenarios import InputError, load
+    from parkpermit.scenarios.dotted import override
     from parkpermit.scenarios.folders import locate
     from parkpermit.scenarios.reading.log import InputLog
     from parkpermit.scenarios.reading.settings_file import read_toml
     from parkpermit.scenarios.schema import SETTINGS_FILE
-    from parkpermit.scenarios.settings import override
 
     problems = InputLog()
     with problems.gathering():

@@ -58,7 +58,7 @@ def sweep(
     from parkpermit import experiments
     from parkpermit.experiments.sweeps import load_for, parse_values
     from parkpermit.scenarios import InputError
-    from parkpermit.scenarios.settings import split_assignment
+    from parkpermit.scenarios.dotted import split_assignment
 
     key, text = split_assignment(over[0])
     if len(set(over)) > 1 or not key or not text:

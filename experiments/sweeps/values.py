@@ -6,8 +6,8 @@ from pathlib import Path
 
 from parkpermit.errors import InputError
 from parkpermit.scenarios import Scenario, load
+from parkpermit.scenarios.dotted import parse_value
 from parkpermit.scenarios.reading.log import quoted
-from parkpermit.scenarios.settings import parse_value
 
 MOST_STEPS = 10_000
 

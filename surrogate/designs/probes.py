@@ -14,7 +14,7 @@ from parkpermit.models.equity import UndefinedMeasure
 from parkpermit.models.formulations import REDUCED
 from parkpermit.notices import unannounced
 from parkpermit.scenarios import Scenario
-from parkpermit.scenarios.settings import dotted_keys
+from parkpermit.scenarios.dotted import dotted_keys
 from parkpermit.solvers import Result, solve
 from parkpermit.surrogate.designs.ranges import designed
 from parkpermit.surrogate.designs.search import DesignSearch

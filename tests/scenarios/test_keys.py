@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from parkpermit.scenarios import InputError, keys, load
+from parkpermit.scenarios.dotted import parse_assignment
 from parkpermit.scenarios.ranges import read_ranges
 from parkpermit.scenarios.reading.log import InputLog
-from parkpermit.scenarios.settings import parse_assignment
 
 DATA = Path(__file__).parents[1] / "data"
 

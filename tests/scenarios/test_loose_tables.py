@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import parkpermit as pp
+from parkpermit.scenarios.dotted import split_assignment
 from parkpermit.scenarios.folders import copy_bundled
-from parkpermit.scenarios.settings import split_assignment
 
 
 @pytest.fixture

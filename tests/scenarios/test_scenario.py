@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from parkpermit.scenarios import InputError, Scenario, load
+from parkpermit.scenarios.dotted import parse_assignment
 from parkpermit.scenarios.permits import apportion
-from parkpermit.scenarios.settings import parse_assignment
 from tests.cases import case, small
 
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from parkpermit.scenarios.dotted import dotted_keys, override
 from parkpermit.scenarios.importers.attaching.road_map import RoadMap
 from parkpermit.scenarios.importers.geometry import distances
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.scenario import Scenario
-from parkpermit.scenarios.settings import Settings, dotted_keys, override
+from parkpermit.scenarios.settings import Settings
 
 SCALES_PER_MINUTE = {"mode_scale": 0.04, "lot_scale": 0.08, "route_scale": 1.0}
 _CRUISE_SCALE = 0.5

@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from parkpermit.errors import InputError
+from parkpermit.scenarios.dotted import dotted_keys
 from parkpermit.scenarios.importers.attaching.paths import PATH_COLUMNS
 from parkpermit.scenarios.reading.columns import Column, Table, parse_table, read_columns
 from parkpermit.scenarios.reading.files import header_key
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.reading.settings_file import read_toml
 from parkpermit.scenarios.schema import ALL_TABLES, TABLES_BY_FORMAT, X_NAMES, Y_NAMES
-from parkpermit.scenarios.settings import dotted_keys
 from parkpermit.scenarios.validation import check_unique
 
 TableLike = pd.DataFrame | str | Path

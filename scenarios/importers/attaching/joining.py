@@ -12,6 +12,7 @@ import pandas as pd
 from parkpermit.errors import InputError, some_of
 from parkpermit.progress import stage
 from parkpermit.scenarios.cell_keys import split_keys
+from parkpermit.scenarios.dotted import override
 from parkpermit.scenarios.folders import load, locate
 from parkpermit.scenarios.importers.attaching import defaults, inputs, modes, transit
 from parkpermit.scenarios.importers.attaching.gates import Approaches
@@ -28,7 +29,7 @@ from parkpermit.scenarios.reading.files import find_table
 from parkpermit.scenarios.reading.log import InputLog
 from parkpermit.scenarios.scenario import Scenario
 from parkpermit.scenarios.schema import ALL_TABLES, TABLES_BY_FORMAT
-from parkpermit.scenarios.settings import Settings, override, parse_settings, stated_format
+from parkpermit.scenarios.settings import Settings, parse_settings, stated_format
 
 _STARTING_SEARCH = {"search.eta": 2.0, "search.power": 3.0}
 

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.errors import InputError, some_of
+from parkpermit.scenarios.dotted import override
 from parkpermit.scenarios.importers.attaching.links import ACCESS_KMH
 from parkpermit.scenarios.importers.attaching.road_map import RoadMap
 from parkpermit.scenarios.importers.geometry import DETOUR, METRES_A_MINUTE, WALKING_KMH, distances
 from parkpermit.scenarios.reading.cells import FLAGS
 from parkpermit.scenarios.reading.columns import Table
 from parkpermit.scenarios.reading.log import InputLog
-from parkpermit.scenarios.settings import Settings, TravelMode, override
+from parkpermit.scenarios.settings import Settings, TravelMode
 
 PARK_RIDE = "park_ride"
 
