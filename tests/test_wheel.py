@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -45,17 +46,42 @@ def test_an_editor_sees_through_the_front_door(site):
     assert "optimum=" in offered("pp.compare(scenario, opt")
 
 
-def test_the_wheel_compares_the_policies_and_writes_a_report(site, tmp_path):
-    (tmp_path / "models.py").write_text("raise SystemExit('a file of the user shadowed the package')")
+def run(site, folder, arguments):
     code = (
         "import sys, parkpermit.experiments.cli as cli; assert cli.__file__.startswith(sys.argv.pop());"
         "sys.exit(cli.main())"
     )
-    arguments = "compare yu2025 --formulation reduced --json --out policies"
     command = [sys.executable, "-c", code, *arguments.split(), str(site)]
     done = subprocess.run(
-        command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, capture_output=True
+        command, cwd=folder, env=os.environ | {"PYTHONPATH": str(site)}, capture_output=True
     )
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout)["policies"]["permits"]["permit_price"] == pytest.approx(11.96, abs=0.5)
+    return done.stdout
+
+
+def test_the_readme_leads_from_the_wheel_to_a_report(site, tmp_path):
+    (tmp_path / "models.py").write_text("raise SystemExit('a file of the user shadowed the package')")
+    readme = (ROOT / "README.md").read_text("utf-8")
+    name, rules = re.search(r"# file: (\S+)\n(.*?)```", readme, re.DOTALL).groups()
+    (tmp_path / name).write_text(rules)
+    arguments = re.search(r"^parkpermit (compare .*)$", readme, re.MULTILINE)[1]
+    policies = json.loads(run(site, tmp_path, f"{arguments} --formulation reduced --json"))["policies"]
+    assert policies["permits"]["permit_price"] > 0
+    assert policies["credits"]["status"] == "converged"
     assert "<table" in (tmp_path / "policies" / "report.html").read_text("utf-8")
+
+
+def test_the_wheel_has_the_papers_case(site, tmp_path):
+    summary = json.loads(run(site, tmp_path, "solve yu2025 --policy permits --formulation reduced --json"))
+    assert summary["permit_price"] == pytest.approx(11.96, abs=0.5)
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists() or not shutil.which("git"), reason="needs git, and a clone")
+def test_a_git_url_installs_every_committed_file(tmp_path):
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--no-index"]
+    subprocess.run([*install, "--no-compile", "--target", tmp_path, f"git+{ROOT.as_uri()}"], check=True)
+    listing = ["git", "ls-tree", "-r", "--name-only", "HEAD", *PACKAGES]
+    committed = subprocess.check_output(listing, cwd=ROOT, text=True).splitlines()
+    package = tmp_path / "parkpermit"
+    installed = {path.relative_to(package).as_posix() for path in package.rglob("*") if path.is_file()}
+    assert installed == {file.removeprefix("core/") for file in committed}
