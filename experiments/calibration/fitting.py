@@ -28,6 +28,8 @@ from parkpermit.solvers import SolverSettings, solve
 from parkpermit.solvers.arguments import require_scenario
 from parkpermit.solvers.settings import paired_for
 
+_WORTH_A_RESTART = 0.01  # of chi-square
+_SHORT_STEP = 0.1
 _NEAR_A_BOUND = 1e-4  # of a coordinate: the method nears a bound, and never lands on it
 
 
@@ -98,17 +100,33 @@ def _minimise(misfit: Misfit, budget: int) -> None:
         _descend(misfit, smooth, budget)
         if misfit.best.chi_square >= 0.999 * before.chi_square:
             break
+    _leave_plateaus(misfit, smooth, budget)
     _land_on_bounds(misfit)
 
 
-def _descend(misfit: Misfit, moving: NDArray[np.bool_], budget: int) -> None:
-    origin, count = misfit.best.coordinates, int(moving.sum())
+def _leave_plateaus(misfit: Misfit, moving: NDArray[np.bool_], budget: int) -> None:
+    """A step that suits most keys can throw one so far, as by emptying a lot, that no slope leads back."""
+    while moving.any() and misfit.best.chi_square > _WORTH_A_RESTART and len(misfit.history) < budget:
+        before = misfit.best
+        origin = np.where(moving, misfit.off_plateaus(), before.coordinates)
+        if np.array_equal(origin, before.coordinates) or not misfit.trial(origin):
+            return
+        _descend(misfit, moving, budget, origin)
+        if misfit.best.chi_square > before.chi_square - _WORTH_A_RESTART:
+            return
+
+
+def _descend(misfit: Misfit, moving: NDArray[np.bool_], budget: int, start: Floats | None = None) -> None:
+    """From the best trial; or from `start`, and then with a short first step."""
+    origin, count = misfit.best.coordinates if start is None else start, int(moving.sum())
+    # SciPy's first step is as long as its starting point, so a restart moves that point.
+    offset = np.zeros(count) if start is None else origin[moving] - _SHORT_STEP / np.sqrt(count)
     if (left := budget - len(misfit.history)) < 1:
         return
 
     def whole(part: Floats) -> Floats:
         coordinates = origin.copy()
-        coordinates[moving] = part
+        coordinates[moving] = part + offset
         return coordinates
 
     def misses(part: Floats) -> Floats:
@@ -120,11 +138,11 @@ def _descend(misfit: Misfit, moving: NDArray[np.bool_], budget: int) -> None:
         trial = misfit.trial(whole(part)) or misfit.best
         return Information.of(misfit.jacobian(trial)[:, moving], misfit.size(trial)).steadied()
 
-    bounds = np.array([key.bounds for key in misfit.free])[moving].T
+    bounds = np.array([key.bounds for key in misfit.free])[moving].T - offset
     with np.errstate(all="ignore"):
         least_squares(
             misses,
-            origin[moving],
+            origin[moving] - offset,
             jacobian,
             tuple(bounds),
             ftol=1e-8,

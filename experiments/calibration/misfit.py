@@ -20,6 +20,7 @@ from parkpermit.solvers.derivatives.nudges import Nudge
 from parkpermit.solvers.derivatives.seeds import Seeds
 
 _OBSERVATIONS_FOR_A_KEY = 10  # whose linear solves take as long as compiling and solving for one key
+_FADED = 0.01
 _BY_SECANTS = (
     "slopes and standard errors come from differences of whole solves, 1% to either side: two solves for "
     "each key at each step."
@@ -52,6 +53,7 @@ class Misfit:
         self.values, self.errors = (observations.frame[name].to_numpy() for name in ("value", "error"))
         self.history: list[dict[str, object]] = []
         self.notices: dict[str, None] = {}
+        self._steepest, self._steepest_at = np.zeros(len(free)), np.ones(len(free))
         self._jacobian: tuple[Trial, Floats] | None = None
         with stage("Solving at the starting values"):
             self.best = self._solved(np.ones(len(free)), {})
@@ -84,7 +86,15 @@ class Misfit:
                 for index in np.flatnonzero(np.isnan(slopes).any(axis=0)).tolist():
                     slopes[:, index] = self._secant(trial, index)
             self._jacobian = trial, slopes / self.errors[:, None]
+            lengths = np.linalg.norm(self._jacobian[1], axis=0)
+            self._steepest_at = np.where(lengths > self._steepest, trial.coordinates, self._steepest_at)
+            self._steepest = np.maximum(lengths, self._steepest)
         return self._jacobian[1]
+
+    def off_plateaus(self) -> Floats:
+        """The best coordinates, with each key whose effect has faded put back where it had the most."""
+        faded = np.linalg.norm(self.jacobian(self.best), axis=0) < _FADED * self._steepest
+        return np.where(faded, self._steepest_at, self.best.coordinates)
 
     def size(self, trial: Trial) -> float:
         """The length of the modelled values in errors, beside which an effect is large or small."""

@@ -193,6 +193,21 @@ def test_a_constant_for_each_lot_and_the_scenario_s_own_modes(monkeypatch):
     assert not any("whole solves" in notice for notice in found.notices)
 
 
+def test_a_key_that_is_thrown_onto_a_plateau_comes_back():
+    """The first step mends the precise count, and empties the other pair's fast road on its way."""
+    links = [(f"{a}{n}", f"{b}{n}", "road", 5) for n in "12" for a, b in ("af", "fb", "as", "sb")]
+    scenario = small(links, [(f"a{n}", f"b{n}", "staff", 100) for n in "12"], choice__routes="all")
+    scenario = scenario.with_settings(
+        {"links.s1>b1.fare": 56, "links.a1>f1.fare": 50, "links.s2>b2.fare": 50, "links.a2>f2.fare": 49}
+    )
+    counts = pd.DataFrame(
+        {"measure": "flow", "from": ["a1", "a2"], "to": ["f1", "f2"], "value": [20, 70], "error": [5, 0.01]}
+    )
+    found = calibrate(scenario, counts, ["links.a1>f1.fare", "links.a2>f2.fare"])
+    assert found.history["links.a1>f1.fare"].max() > 80
+    assert found.values["links.a1>f1.fare"] == pytest.approx(56 + math.log(4))
+
+
 def test_a_factor_on_a_column_that_a_rule_names():
     campus = load(DATA / "campus", with_files=[DATA / "campus" / "variants" / "fuel-and-levy.toml"])
     truth = {"lots.all.dislike.factor": 1.5}
