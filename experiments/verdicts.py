@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from parkpermit.errors import some_of
+from parkpermit.scenarios.tastes import differing_tastes
 from parkpermit.solvers.quantities import READINGS
 
 if TYPE_CHECKING:
@@ -62,6 +63,13 @@ def welfare_verdict(result: "Result", against: "Result | None" = None) -> Verdic
         theirs = 0.0 if against is None else getattr(against, name)
         gains.append(None if ours is None or theirs is None else ours - theirs)
     return Verdict(gains[0], gains[1], welfare_noise(result) + welfare_noise(against or result))
+
+
+def why_no_verdict(result: "Result") -> str:
+    """Why its gains, though they have values, do not say whether it beats its baseline; else empty."""
+    if result.against and (tastes := differing_tastes(result.scenario, result.against)):
+        return f"the scenarios differ in {some_of(tastes)}, which changes how welfare is measured"
+    return ""
 
 
 def welfare_noise(result: "Result") -> float:

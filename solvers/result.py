@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from parkpermit.errors import some_of
 from parkpermit.models.equity import People, UndefinedMeasure
 from parkpermit.models.parking.charges import SOURCES
 from parkpermit.models.parking.diagnosis.plausibility import Cruising, absurdities, cruising_of
@@ -14,6 +15,7 @@ from parkpermit.notices import announce, gist
 from parkpermit.results import BaseResult, reports
 from parkpermit.scenarios import Scenario
 from parkpermit.scenarios.settings import MODES
+from parkpermit.scenarios.tastes import differing_tastes
 from parkpermit.solvers import frames
 from parkpermit.solvers.baseline import UNDEFINED, with_baseline
 from parkpermit.solvers.derivatives.allocation import Sensitivities, sensitivities
@@ -28,6 +30,10 @@ if TYPE_CHECKING:
 # Raised only by a release that corrects results: stored runs and checkpoints are then done again.
 MODEL_REVISION = 1
 _OPTIMUM_REVISION = 2  # the same, for the optimum alone
+_OTHER_TASTES = (
+    "The gains over {} are no verdict: the scenarios differ in {}, which changes how welfare is measured. "
+    "Give both the same values."
+)
 _BOTH_SIGNS = (
     "Some people's cost is below 0, as they sell permits for more than they spend. The Gini of cost divides "
     "by a mean that this pushes toward 0; the measure 'gini-absolute', in currency, does not."
@@ -102,6 +108,8 @@ class Result(BaseResult):
             for notice in self.baseline.own_notices
             if gist(notice) not in said
         ]
+        if self.against and (tastes := differing_tastes(self.scenario, self.against)):
+            passed_on.insert(0, _OTHER_TASTES.format(where, some_of(tastes)))
         announce(passed_on)
         return (*self.own_notices, *passed_on)
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from parkpermit.errors import some_of
-from parkpermit.experiments.measures import formatted
+from parkpermit.experiments.measures import elasticity_notices, formatted
 from parkpermit.experiments.reports.contents import holders_are_barred, is_own_baseline, with_currency
 from parkpermit.experiments.reports.names import baseline_name, mode_name
+from parkpermit.experiments.reports.periods import has_day
 from parkpermit.experiments.reports.tabular import TitledTable
-from parkpermit.experiments.verdicts import most_welfare, welfare_verdict
+from parkpermit.experiments.verdicts import most_welfare, welfare_verdict, why_no_verdict
 from parkpermit.solvers.quantities import QUANTITIES
 
 if TYPE_CHECKING:
@@ -54,13 +55,16 @@ def first_screen(results: Results) -> FirstScreen:
 
     days = first.scenario.settings.report.days_a_year
     tables = {"travel": _travel(columns)}
-    if judged := {
-        name: result for name, result in shown.items() if result.surplus is not None and len(result.classes)
-    }:
+    judged = {
+        name: result
+        for name, result in shown.items()
+        if result.surplus is not None and len(result.classes) and not why_no_verdict(result)
+    }
+    if judged:
         tables["people"] = _people(judged)
     tables["money_a_day"] = _money(columns, judged, "Money a day", 1)
     tables["money_a_year"] = _money(columns, judged, f"Money a year of {days:g} days", days)
-    note = _span(first)
+    note = " ".join([*_permit_prices(columns), _span(first)])
     if len(shown) < len(rivals):
         note += f" These are the best {len(shown)} of {len(rivals)} policies; the tables below have all."
     ranked_rivals = {name: result for name, result in rivals.items() if pd.notna(gains[name])}
@@ -75,6 +79,8 @@ def _finding(rivals: Results, first: "Result") -> str:
     currency = first.scenario.settings.currency or "in money"
     if not rivals:
         return f"This is the baseline, {base}, so there is no gain to judge."
+    if reason := why_no_verdict(first):
+        return f"There is no verdict against {base}: {reason}."
     waste, free = most_welfare(rivals)
     if not waste:
         reason = next(iter(rivals.values())).undefined["social_welfare"]
@@ -116,15 +122,27 @@ def _grounds(result: "Result") -> str:
     grounds = "The figures rest on how people answer prices"
     if (elasticity := result.fee_elasticity) is not None:
         change = f"{abs(10 * elasticity):.1f}% {'more' if elasticity > 0 else 'fewer'}"
+        doubt = ", which is outside the published range" if elasticity_notices(result) else ""
         grounds += (
             f" (here 10% on all fees means about {change} cars in the lots that charge, a fee elasticity of "
-            f"{elasticity:z.2f})"
+            f"{elasticity:z.2f}{doubt})"
         )
     else:
         grounds += ", for which this scenario gives no fee elasticity"
     if holders_are_barred(result.scenario, [result.policy]):
         return f"{grounds}, and on permit holders being kept out of public lots."
     return f"{grounds}, and on what their time is worth."
+
+
+def _permit_prices(columns: Results) -> list[str]:
+    """What people pay each other is no revenue, so no table shows it."""
+    said = []
+    for name, result in columns.items():
+        if (price := result.permit_price) is not None:
+            amount = f"{formatted(price, 2)} {result.scenario.settings.currency or 'in money'}"
+            span = " for the whole day" if has_day(result.scenario) else ""
+            said.append(f"Under “{name}” a permit trades at {amount}{span}.")
+    return said
 
 
 def _span(result: "Result") -> str:

@@ -10,6 +10,7 @@ from parkpermit.scenarios import Scenario
 
 if TYPE_CHECKING:
     from parkpermit.experiments.sweeps import Sweep
+    from parkpermit.experiments.uncertainties import Uncertainty
     from parkpermit.solvers import Result
 
 _POLICIES = {
@@ -51,7 +52,7 @@ def kind_names(scenario: Scenario) -> dict[str, str]:
     return {kind: name for kind, name in _KINDS.items() if kind in present} | own
 
 
-def baseline_name(found: "Result | Sweep") -> str:
+def baseline_name(found: "Result | Sweep | Uncertainty") -> str:
     """What its gains are measured from."""
     settings = found.scenario.settings
     if found.against is None:

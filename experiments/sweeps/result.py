@@ -10,6 +10,7 @@ from parkpermit.experiments import summaries, verdicts
 from parkpermit.failures import CONVERGED, PARTIAL, failure_summary
 from parkpermit.results import BaseResult
 from parkpermit.scenarios import ParkPermitError, Scenario, keys
+from parkpermit.scenarios.tastes import differing_tastes
 from parkpermit.solvers import Result
 from parkpermit.solvers.quantities import HEADLINES, summarised
 
@@ -79,17 +80,25 @@ class Sweep(BaseResult):
     @property
     def verdict(self) -> str:
         """The step with most welfare under both readings; else `it depends`, `the same` or `undefined`."""
-        return verdicts.winner(self._rivals) if self.has_one_baseline else verdicts.UNDEFINED
+        can_rank = self.has_one_baseline and not self._moves_tastes
+        return verdicts.winner(self._rivals) if can_rank else verdicts.UNDEFINED
 
     @property
     def conclusion(self) -> str:
         """The verdict as a sentence."""
+        if self._moves_tastes:
+            return f"{self.key} changes how welfare is measured, so welfare does not rank the steps."
         if self.has_one_baseline:
             return verdicts.in_words(self._rivals)
         return (
             f"Each step's welfare is against its own baseline, at the same {self.key}, so it does not rank "
             "the steps. To rank them, measure all from one scenario with --against."
         )
+
+    @property
+    def _moves_tastes(self) -> bool:
+        steps = [result.scenario for result in self.results.values()]
+        return any(differing_tastes(steps[0], step) for step in steps[1:])
 
     @property
     def _rivals(self) -> dict[str, Result]:

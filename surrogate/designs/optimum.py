@@ -20,9 +20,11 @@ def over_given(given: Result, best: Result, evaluator: DesignEvaluator) -> Resul
     moved = any(changes_the_baseline(key, scenario) for key in keys)
     if not moved or best.against is not None or any(key.startswith(_OF_PEOPLE) for key in keys):
         return None
+    # `given` is under the search's policy, which may not be the one that the town has today.
+    before = given if given.policy == evaluator.scenario.settings.policy.kind else evaluator.scenario
     with unannounced(), suppress(ParkPermitError):
         return solve(
-            scenario, "reduced", evaluator.newton, start=best, functions=evaluator.functions, against=given
+            scenario, "reduced", evaluator.newton, start=best, functions=evaluator.functions, against=before
         )
     return None
 
@@ -49,10 +51,16 @@ def share_of_optimum(
         return None, [
             "The optimum gains no social welfare over the scenario as given, so it is no yardstick."
         ]
-    said = (
-        f"Over the scenario as given, this design gains {gain:z,.6g} in social welfare, which is "
-        f"{gain / most:z.1%} of the optimum's {most:,.6g}."
-    )
+    said = "Over the scenario as given, "
+    if given.policy != evaluator.scenario.settings.policy.kind:
+        said += f"but under '{given.policy}', "
+    if gain < -_NOISE * abs(given.total_cost or 0.0):
+        said += f"this design loses {-gain:,.6g} in social welfare, where the optimum gains {most:,.6g}."
+    else:
+        said += (
+            f"this design gains {gain:z,.6g} in social welfare, which is "
+            f"{gain / most:z.1%} of the optimum's {most:,.6g}."
+        )
     if why_not := bounded_by_optimum(best.scenario):
         said += f" The optimum is no bound here: {why_not}."
     return gain / most, [said]

@@ -266,3 +266,75 @@ def test_an_analysis_of_ones_own_has_a_report_with_or_without_a_view(tmp_path):
     Count(case("corner")).save(tmp_path / "own", report=True)
     assert "Lots, counted" in (tmp_path / "own/report.html").read_text("utf-8")
     assert "4,321" in (tmp_path / "own/tables/mine.tex").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"choice.mode_scale": 0.04},
+        {"groups.nurse.value_of_time": 5},
+        {"choice.walk_weight": 1},
+        {"nests.car.modes": ["cruise", "carpool"]},
+        {"currency": "USD"},
+    ],
+)
+def test_other_tastes_are_not_taken_for_a_gain(change):
+    before = campus("permits")
+    result = pp.solve(before.scenario.with_settings(change), "reduced", against=before)
+    key, screen = next(iter(change)).removesuffix(".car.modes"), screen_of(result)
+    for said in (screen.verdict[0], view_of(result).text(), " ".join(result.notices)):
+        assert "no verdict" in said and key in said
+    assert "people" not in screen.tables
+
+
+def test_a_new_mode_or_a_penalty_is_a_real_change():
+    after = campus("permits").scenario
+    modes = [mode for mode in after.settings.groups["nurse"].modes if mode != "carpool"]
+    before = after.with_settings(
+        {
+            "groups.nurse.modes": modes,
+            "groups.nurse.mode_penalty": {"bike": 9},
+            "nests.car.modes": ["booked", "cruise"],
+        }
+    )
+    assert "is better than" in screen_of(pp.solve(after, "reduced", against=before)).verdict[0]
+
+
+def test_a_sweep_over_a_scale_is_not_ranked_even_against_one_scenario():
+    scenario = campus("permits").scenario
+    swept = pp.sweep(scenario, "choice.mode_scale", [0.04, 0.08], formulation="reduced", against=scenario)
+    assert swept.verdict == "undefined" and "does not rank" in swept.conclusion
+
+
+def test_the_best_policy_is_also_judged_against_the_other_scenario():
+    before = campus("permits").scenario
+    after = before.with_settings({"lots.deck.fee": 6})
+    how = {"policies": ["assigned", "permits"], "formulation": "reduced", "against": before}
+    assert "No policy is better than “Before”" in view_of(pp.compare(after, **how)).text()
+    bands = pp.uncertainty(after, {"choice.mode_scale": (0.07, 0.09)}, draws=2, **how)
+    assert "'permits' is better than “Before” in 0% of 2 draws, and worse in 100%" in view_of(bands).text()
+
+
+def test_the_printed_page_has_the_price_and_doubts_an_odd_elasticity():
+    usual = campus("permits")
+    rich = campus("permits", groups__doctor__value_of_time=900, groups__nurse__value_of_time=900)
+    assert f"a permit trades at {usual.permit_price:.2f} EUR for the whole day" in screen_of(usual).note
+    assert usual.fee_elasticity < -0.05 < rich.fee_elasticity
+    assert "outside the published range" in screen_of(rich).verdict[1]
+    assert "outside" not in screen_of(usual).verdict[1]
+
+
+def test_a_design_under_another_policy_is_set_beside_the_policy_of_today():
+    today = campus("permits")
+    vary = {"policy.booking_fee": (0, 5), "lots.deck.fee": (0, 5)}
+    best = pp.optimize(today.scenario, "social_cost", "gradient", vary=vary, budget=5, starts=1, verify=False)
+    gain = today.quantity("social_cost") - best.value
+    assert best.over_given.social_welfare == pytest.approx(gain, abs=0.01)
+    assert f"it loses {-gain:.0f} EUR" in screen_of(best).verdict[0]
+    assert any("as given, but under 'booking'" in notice for notice in best.notices)
+
+
+def test_a_target_out_of_reach_is_not_called_met():
+    priced = pp.price_for_occupancy(campus("permits").scenario, 0.6, {"lots.kerb.fee": (0, 1)}, verify=False)
+    assert "cannot reach the target" in view_of(priced).text()
+    assert any("fuller even at the highest fee" in notice for notice in priced.notices)

@@ -8,6 +8,7 @@ import pandas as pd
 from parkpermit.experiments.comparison import Comparison
 from parkpermit.experiments.measures import formatted
 from parkpermit.experiments.reports import contents
+from parkpermit.experiments.reports.first_screen import first_screen
 from parkpermit.experiments.reports.kinds.result import ResultView
 from parkpermit.experiments.reports.names import baseline_name, limit_name, policy_name
 from parkpermit.experiments.reports.periods import has_day, prices_by_period
@@ -26,7 +27,12 @@ class ComparisonView(View[Comparison]):
         return "Policies compared: " + ", ".join(map(policy_name, self.found.table.columns))
 
     def text(self) -> str:
-        return self.found.conclusion
+        compared = self.found
+        if compared.against is None:
+            return compared.conclusion
+        # The best of the policies may still be worse than the other scenario, which has no column.
+        among = [compared.conclusion] if len(compared.verdicts) else []
+        return " ".join([*among, first_screen(self.judged()).verdict[0]])
 
     def tables(self) -> dict[str, TitledTable]:
         compared, day = self.found, has_day(self.found.scenario)

@@ -40,10 +40,16 @@ class DesignResultView(View[DesignResult]):
 
     def text(self) -> str:
         best = self.found
+        if best.method == "occupancy":
+            return (
+                f"Each fee holds its lots within {max(100 * best.value, 0.01):.2g} percentage points of the "
+                "target, unless a notice names it as one that cannot reach the target."
+            )
+        sought = equity_label(best.scenario) if best.objective == "equity" else best.objective
         met = " and ".join(best.requirements["requirement"])
         return (
             f"Of the designs tried{f' that meet {met}' if met else ''}, this one has the "
-            f"{'most' if best.maximize else 'least'} {best.objective}: {best.value:,.6g}. "
+            f"{'most' if best.maximize else 'least'} {sought}: {best.value:,.6g}. "
             "It is not proven to be the best of all."
             + (f" The allocation was optimised for {best.allocate} at each design." if best.allocate else "")
         )
@@ -105,7 +111,8 @@ class DesignResultView(View[DesignResult]):
         }
 
     def _label(self, name: str) -> str:
-        return headings(self.found.scenario).get(name, name.replace("_", " ").capitalize())
+        words = headings(self.found.scenario) | {"miss_of_occupancy": "Largest miss that a fee could lessen"}
+        return words.get(name, name.replace("_", " ").capitalize())
 
     def figures(self) -> dict[str, "Figure"]:
         from parkpermit.experiments.reports import figures

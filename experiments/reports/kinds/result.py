@@ -13,7 +13,7 @@ from parkpermit.experiments.reports.periods import has_day, occupancy_of_lots
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.terminal import say, say_pairs
 from parkpermit.experiments.reports.view import View, register_view
-from parkpermit.experiments.verdicts import DEPENDS, UNDEFINED, welfare_verdict
+from parkpermit.experiments.verdicts import DEPENDS, UNDEFINED, welfare_verdict, why_no_verdict
 from parkpermit.solvers import Result
 from parkpermit.solvers.quantities import QUANTITIES, READINGS, SUMMARY_0_1
 
@@ -32,6 +32,8 @@ class ResultView(View[Result]):
         verdict = welfare_verdict(result)
         if is_own_baseline(result) or verdict.word == UNDEFINED:
             return ""
+        if reason := why_no_verdict(result):
+            return f"There is no verdict against “{baseline_name(result)}”: {reason}."
         opening = f"Verdict on welfare, against “{baseline_name(result)}”"
         if verdict.word == DEPENDS:
             return f"{opening}: it depends on whether rationing is waste or free."

@@ -4,12 +4,15 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from parkpermit.errors import some_of
 from parkpermit.experiments.measures import formatted
 from parkpermit.experiments.reports import contents
+from parkpermit.experiments.reports.names import baseline_name
 from parkpermit.experiments.reports.tabular import TitledTable
 from parkpermit.experiments.reports.view import View, register_view
 from parkpermit.experiments.uncertainties import Uncertainty
 from parkpermit.experiments.uncertainties.statistics import BOTH
+from parkpermit.scenarios.tastes import differing_tastes
 from parkpermit.solvers.quantities import QUANTITIES, READINGS
 from parkpermit.text import counted
 
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
 _READINGS = {"social_welfare": "waste", "social_welfare_free_rationing": "free"}
 _BAND_HEADINGS = {"p05": "5%", "p50": "Median", "p95": "95%"}
 _MOST_KEYS = 3
+_NOISE = 1e-6  # of the total cost
 _INFLUENCED = [*READINGS, "equity", "permit_price"]
 
 
@@ -41,7 +45,27 @@ class UncertaintyView(View[Uncertainty]):
                     f"If rationing is {reading}, '{best['policy']}' has the most social welfare in "
                     f"{_percent(best['share'])} of the {draws}."
                 )
-        return " ".join(said)
+        return " ".join([*said, *self._against_the_other()])
+
+    def _against_the_other(self) -> list[str]:
+        """The other scenario is no policy, so it wins no draws, though it may be the best."""
+        found = self.found
+        if found.against is None:
+            return []
+        base = f"“{baseline_name(found)}”"
+        if tastes := differing_tastes(found.scenario, found.against):
+            return [f"There is no verdict against {base}: the scenarios differ in {some_of(tastes)}."]
+        said = []
+        for policy in found.policies:
+            gains = pd.concat([found.values[name][policy] for name in READINGS], axis="columns").dropna()
+            if len(gains) and policy != "optimum":
+                noise = _NOISE * found.values["total_cost"][policy].abs().fillna(0.0).max()
+                better, worse = ((sign * gains > noise).all(axis="columns").mean() for sign in (1, -1))
+                said.append(
+                    f"Under both readings, '{policy}' is better than {base} in {_percent(better)} of "
+                    f"{len(gains):,} draws, and worse in {_percent(worse)}."
+                )
+        return said
 
     def grounds(self) -> str:
         bands = self.found.bands.query("measure == 'fee_elasticity' and draws > 0")
@@ -56,7 +80,9 @@ class UncertaintyView(View[Uncertainty]):
 
     def tables(self) -> dict[str, TitledTable]:
         found = self.found
-        note = "Nine draws in ten lie between 5% and 95%. Welfare is measured against the baseline."
+        note = (
+            f"Nine draws in ten lie between 5% and 95%. Welfare is measured against “{baseline_name(found)}”."
+        )
         tables = {"bands": self._bands("Each policy", self._shown(found.bands), note)}
         if len(differences := self._shown(found.differences)):
             note = "Taken draw by draw, so what moves both policies alike cancels."
