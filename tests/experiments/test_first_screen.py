@@ -231,7 +231,8 @@ def test_a_design_that_moves_the_baseline_is_set_against_the_scenario_as_given()
 
 
 def test_a_design_of_hundreds_of_keys_stays_readable():
-    best = pp.optimize(case("corner"), vary={"lots.deck.fee": (0, 9)}, budget=4, verify=False)
+    corner = case("corner")
+    best = pp.optimize(corner, vary={"lots.deck.fee": (0, 9)}, budget=4, verify=False, against=corner)
     design = {f"lots.lot {number}.fee": number / 100 for number in range(301)}
     many = replace(
         best, design=design, own_design=dict.fromkeys(design, 1.0), ranges=dict.fromkeys(design, (0, 3))
@@ -317,7 +318,8 @@ def test_the_best_policy_is_also_judged_against_the_other_scenario():
 
 def test_the_printed_page_has_the_price_and_doubts_an_odd_elasticity():
     usual = campus("permits")
-    rich = campus("permits", groups__doctor__value_of_time=900, groups__nurse__value_of_time=900)
+    dear = {f"groups__{group}__value_of_time": 900 for group in ("doctor", "nurse", "visitor")}
+    rich = campus("permits", groups__visitor__outside_cost=1000, **dear)
     assert f"a permit trades at {usual.permit_price:.2f} EUR for the whole day" in screen_of(usual).note
     assert usual.fee_elasticity < -0.05 < rich.fee_elasticity
     assert "outside the published range" in screen_of(rich).verdict[1]
