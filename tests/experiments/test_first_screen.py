@@ -312,6 +312,8 @@ def test_the_best_policy_is_also_judged_against_the_other_scenario():
     after = before.with_settings({"lots.deck.fee": 6})
     how = {"policies": ["assigned", "permits"], "formulation": "reduced", "against": before}
     assert "No policy is better than “Before”" in view_of(pp.compare(after, **how)).text()
+    swept = pp.sweep(before, "lots.deck.fee", [6, 8], formulation="reduced", against=before)
+    assert "every step is worse than “Before”" in view_of(swept).text()
     bands = pp.uncertainty(after, {"choice.mode_scale": (0.07, 0.09)}, draws=2, **how)
     assert "'permits' is better than “Before” in 0% of 2 draws, and worse in 100%" in view_of(bands).text()
 

@@ -11,6 +11,7 @@ from parkpermit.experiments.reports.tabular import TitledTable, show
 from parkpermit.experiments.reports.terminal import say
 from parkpermit.experiments.reports.view import View, register_view
 from parkpermit.experiments.sweeps import Sweep
+from parkpermit.experiments.verdicts import WORSE, welfare_verdict, why_no_verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,13 @@ class SweepView(View[Sweep]):
         return f"A sweep over {self.found.key}" + (f", optimising {objective}" if objective else "")
 
     def text(self) -> str:
-        return self.found.conclusion
+        swept = self.found
+        steps = swept.results.values()
+        if swept.against is None or any(map(why_no_verdict, steps)):
+            return swept.conclusion
+        if all(welfare_verdict(step).word == WORSE for step in steps):
+            return f"{swept.conclusion} But every step is worse than “{baseline_name(swept)}”."
+        return swept.conclusion
 
     def grounds(self) -> str:
         step, result = next(iter(self.found.results.items()))
