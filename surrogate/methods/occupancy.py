@@ -124,7 +124,7 @@ def search_by_occupancy(target: Target, search: DesignSearch) -> Findings:
         if first := sample(box.to_unit(search.nearest_to_own)):
             noise = 1e-2 * _CONVERGED**2 * prober.typical_cost
             reach = _FIRST_STEP * prober.typical_cost / target.span.max()
-            Descent(sample, first, np.empty(0), noise, 0.0).run(reach)
+            Descent(sample, first, np.empty(0), noise, 0.0).run(reach, tries=2, smooth=True)
     _, fees = min(tried, key=lambda each: each[0])
     cache.evaluate(box.repair(fees, finer=100))
     search.require_an_answer()

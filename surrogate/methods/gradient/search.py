@@ -29,7 +29,7 @@ _STARTS = 6
 # Smoothing, as a share of a trip's cost. Starts differ in it, since each level merges other optima.
 _FIRST_SMOOTHING, _LEAST_SMOOTHING = (0.1, 0.3, 0.03), 2e-8
 _SHARPENING = (2, 2.5, 4, 5, 10)  # in turn, and then the last; a long first step loses lightly used routes
-_FIRST_REACH = 0.1  # of the ranges
+_FIRST_REACH, _FIRST_REACH_AMONG_KINKS = 0.1, 0.004  # of the ranges
 _NOISE = 1e-10  # of the objective
 _MARGIN = 1e-6  # it aims this far inside a requirement, so that a fresh solve finds it met too
 _FOR_THE_ANSWER = 2  # solves that are kept back from the budget
@@ -86,7 +86,8 @@ class _GradientSearch:
     def _follow(self, point: Floats, first_smoothing: float) -> Sample | None:
         """The end of one start's descents; None if it has no value at any smoothing."""
         ends: dict[float, Sample] = {}  # by level of smoothing
-        reach, levels = _FIRST_REACH, self._levels(first_smoothing)
+        levels = self._levels(first_smoothing)
+        reach = _FIRST_REACH if levels[0] else _FIRST_REACH_AMONG_KINKS
         for level in levels:
             spare = self._cache.left - _FOR_THE_ANSWER
             solves = spare if level == levels[-1] else spare // 2  # so that every level gets some
@@ -102,7 +103,8 @@ class _GradientSearch:
                 continue  # so gentle that routes loop without end
             noise = _NOISE * (abs(first.loss) or np.abs(first.slope).sum())
             descent = Descent(sampler, first, self._margins, noise, 1e-7 if self._few else 1e-4)
-            ends[level] = end = descent.run(reach, again=not ends)
+            tries = 0 if ends else 2 if level or len(self._margins) else 1
+            ends[level] = end = descent.run(reach, tries, smooth=level > 0)
             if samples[0] and self._is_sharp_enough(ends, samples[0], noise):
                 break
             moved, point = float(np.abs(end.point - point).max()), end.point
