@@ -17,10 +17,12 @@ from parkpermit.errors import InputError, ParkPermitError, SolverError
 from parkpermit.models.arrays import Floats
 from parkpermit.models.equity import UndefinedMeasure
 from parkpermit.models.parking.accounts import Baseline
+from parkpermit.models.parking.compiling import compile_problem
 from parkpermit.models.parking.network import Network, compile_network
 from parkpermit.models.parking.problem import Problem
-from parkpermit.notices import unannounced
+from parkpermit.notices import announce, unannounced
 from parkpermit.scenarios import Scenario, keys
+from parkpermit.solvers.baseline import equilibrium_of, with_baseline
 from parkpermit.solvers.check import measure
 from parkpermit.solvers.derivatives.colours import Colour, colours_of, slopes_of
 from parkpermit.solvers.derivatives.linear import Jump, linearised
@@ -67,9 +69,33 @@ def elasticity(result: Solved, quantity: str | Callable[[Solved], float], key: s
         raise InputError(
             "An elasticity is in one key. For many cells together use a factor: lots.all.fee.factor."
         )
+    described = keys.describe(result.scenario, key)
+    has_none = why_no_derivatives(result.equilibrium) or not described.smooth
+    if has_none and described.value and not result.equilibrium.solution.by_hand:
+        return _arc_elasticity(result, quantity, described)
     slope = gradient(result, quantity, key)
     level = _function_of(result, quantity)[1](result)
     return float(slope.iloc[0] * slopes_in(result, key).nudges[0].value / level) if level else None
+
+
+def _arc_elasticity(result: Solved, quantity: str | Callable[[Solved], float], key: keys.Key) -> float | None:
+    """From a whole solve with 1% more of the key, or with 1 more of a whole number if that is larger."""
+    assert key.value
+    if not (key.uniform and (key.smooth or key.whole)):
+        raise InputError(f"{key.name} stands for cells that differ, or that are rounded. Name one of them.")
+    raised = key.value + max(round(key.value / 100), 1) if key.whole else 1.01 * key.value
+    found, (label, value) = result.equilibrium, _function_of(result, quantity)
+    with unannounced():
+        scenario = result.scenario.with_settings({key.name: raised})
+        problem = compile_problem(scenario, found.problem.functions, like=found.problem)
+    how = result.formulation, result.solver_settings
+    moved = with_baseline(equilibrium_of(problem, *how, found), *how, found, result.against)
+    try:
+        before, after = value(result), value(replace(result, equilibrium=moved))
+    except UndefinedMeasure as reason:
+        raise InputError(f"{label} has no elasticity here: {reason}.") from None
+    announce([f"There is no derivative here, so the elasticity is that of raising {key.name} to {raised:g}."])
+    return float((after / before - 1) / (raised / key.value - 1)) if before else None
 
 
 def why_no_derivatives(found: Equilibrium) -> str:

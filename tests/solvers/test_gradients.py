@@ -188,6 +188,14 @@ def test_an_elasticity():
     assert pickle.loads(pickle.dumps(result)).revenue == pytest.approx(result.revenue)
 
 
+def test_an_elasticity_in_a_whole_number_is_that_of_one_more(caplog):
+    scenario = campus("permits")
+    result, more = (solve(scenario.with_settings({"lots.kerb.spaces": n}), "reduced") for n in (25, 26))
+    expected = (more.permit_price / result.permit_price - 1) * 25
+    assert result.elasticity("permit_price", "lots.kerb.spaces") == pytest.approx(expected, rel=1e-4)
+    assert expected < -0.01 and "raising lots.kerb.spaces to 26" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("settings", "quantity", "key", "message"),
     [

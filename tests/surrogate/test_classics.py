@@ -31,5 +31,5 @@ def test_the_capacities_of_harker_and_friesz(trips, best):
 
 
 def test_three_tolls_in_sioux_falls():
-    found = classics.three_tolls(public_data("classics/macmpec-siouxfls"), starts=1)
+    found = classics.three_tolls(public_data("data/classics/macmpec-siouxfls"), starts=1)
     assert 0.23 * found.value == pytest.approx(208.258, abs=1e-4)
