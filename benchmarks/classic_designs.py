@@ -25,7 +25,7 @@ PROBLEMS = {
 }
 if data := os.environ.get("PARKPERMIT_DATA"):
     PROBLEMS["sioux-falls"] = (
-        partial(classics.three_tolls, Path(data, "classics", "macmpec-siouxfls")),
+        partial(classics.three_tolls, Path(data, "data", "classics", "macmpec-siouxfls")),
         208.25797,
     )
 
