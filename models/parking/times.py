@@ -182,9 +182,8 @@ def _named(
 ) -> Curve:
     if name not in built_in and name not in CURVES:
         raise InputError(
-            f"{section}.curve: '{name}' is neither built in nor registered; "
-            f"{suggest(name, [*built_in, *CURVES])} A curve of your own needs register_curve first, on the "
-            "command line through --plugin."
+            f"{section}.curve: '{name}' is neither built in nor registered (by register_curve, on the "
+            f"command line through --plugin); {suggest(name, [*built_in, *CURVES])}"
         )
     function, before = (built_in[name], 1) if name in built_in else (CURVES[name].minutes, 2)
     if parameters:

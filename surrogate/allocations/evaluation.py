@@ -73,7 +73,8 @@ class AllocationEvaluator(Evaluator):
         for objective in self.feedback_on:
             name = "equity_feedback" if objective == EQUITY else "welfare_feedback"
             details[name] = np.zeros(len(cost))
-            if model.total and not (self.independent and objective == EQUITY):
+            is_frozen = structure.is_sharp(model) or (self.independent and objective == EQUITY)
+            if model.total and not is_frozen:
                 with suppress(UndefinedMeasure):
                     details[name] = np.nan_to_num(self._feedback(objective, result, cost))
         return details

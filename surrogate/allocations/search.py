@@ -14,7 +14,7 @@ from parkpermit.surrogate.allocations.limits import Key, Range, row_names, space
 from parkpermit.surrogate.allocations.refusals import require_a_value, require_benefits
 from parkpermit.surrogate.allocations.rotation import rotation_beside
 from parkpermit.surrogate.allocations.space import Space
-from parkpermit.surrogate.allocations.structure import has_constant_welfare, input_notices
+from parkpermit.surrogate.allocations.structure import has_constant_welfare, input_notices, is_sharp
 from parkpermit.surrogate.allocations.usual import usual_allocations
 from parkpermit.surrogate.driver import Findings, Search
 from parkpermit.surrogate.evaluation import Evaluation
@@ -23,6 +23,11 @@ from parkpermit.surrogate.result import SearchResult, baselines_table, history_t
 from parkpermit.surrogate.settings import SearchSettings
 
 _MEETS = 1e-7  # a bound this near the value meets it
+_NO_DERIVATIVES = (
+    "There are no derivatives at an infinite scale, so 'exchange' forecasts other allocations at the costs "
+    "of the best so far, without the equilibrium's response. Each allocation that it reports was solved in "
+    "full, but it may stop short: compare with 'kriging'."
+)
 
 
 class AllocationSearch(Search[AllocationEvaluator, Space]):
@@ -45,7 +50,10 @@ class AllocationSearch(Search[AllocationEvaluator, Space]):
         space = space_of(self.model, limits)
         for each in (objective, *feedback_on):
             require_benefits(evaluator, each)
-        super().__init__(evaluator, space, settings, list(self._opening_notices(scenario, space, settings)))
+        notices = list(self._opening_notices(scenario, space, settings))
+        if feedback_on and is_sharp(self.model):
+            notices.append(_NO_DERIVATIVES)
+        super().__init__(evaluator, space, settings, notices)
 
     @property
     def has_one_point(self) -> bool:

@@ -34,6 +34,11 @@ def input_notices(model: AllocationModel) -> tuple[str, ...]:
     return tuple(model.problem.notices)
 
 
+def is_sharp(model: AllocationModel) -> bool:
+    """Whether a scale is infinite, so that the equilibrium has no derivatives."""
+    return model.problem.chain.is_sharp
+
+
 def has_a_car(model: AllocationModel) -> Flags:
     network = model.problem.network
     return network.rows.modes[model.rows][:, network.modes.by_vehicle].any(axis=1)

@@ -145,3 +145,10 @@ def test_published_flows(name, objective):
     assert beckmann(flow) == pytest.approx(objective or beckmann(best_known), rel=1e-8)
     if objective:
         assert flow.tolist() == pytest.approx(best_known.tolist(), rel=1e-4)
+
+
+def test_a_round_trip_that_pays_only_on_empty_roads_is_named():
+    links = [("a", "b", "road", 10, 100), ("a", "c", "road", 6, 100), ("c", "b", "road", 6, 100)]
+    bonus = {"on": "link", "cost": -50}
+    with pytest.raises(SolverError, match=r"round trip on empty roads pays.*'bonus'"):
+        solve(wardrop([*links, ("c", "a", "road", 6, 100)], rules__bonus=bonus))

@@ -95,3 +95,13 @@ def test_a_frontier_without_a_conflict_is_one_point(caplog):
     table = frontier(district(3, policy__holders_may_cruise=True))
     assert np.allclose(table["equity"], [min(each.equity for each in all_results(3, True).values())])
     assert "do not conflict" in caplog.text
+
+
+@pytest.mark.parametrize("objective", ["equity", "social_welfare"])
+def test_at_an_infinite_scale_it_says_what_stands_in_for_derivatives(objective):
+    sharp = load("campus", {"choice.route_scale": float("inf")})
+    found = optimize(sharp, objective, method="exchange", budget=8, verify=False)
+    given = solve(sharp).quantity(objective)
+    assert found.value < given if objective == "equity" else found.value > given
+    assert found.value == pytest.approx(solve(found.scenario).quantity(objective), rel=1e-4)
+    assert any("no derivatives at an infinite scale" in notice for notice in found.notices)

@@ -65,12 +65,16 @@ def _require_no_paying_cycle(problem: Problem, arcs: slice) -> None:
     try:
         Cheapest(chain, arcs).tree(np.minimum(cost, 1e30))
     except EndlessCircling:
-        paying = [f"'{part.name}'" for part in resources.costs if part.amount.min(initial=0.0) < 0]
         raise NoEquilibriumError(
-            f"No equilibrium: a round trip pays people, through {', '.join(paying)}, and at an infinite "
-            "scale they would drive it for ever. Make that cost less negative, or give those links a "
-            "capacity."
+            f"No equilibrium: a round trip pays people, through {subsidies(problem)}, and at an infinite "
+            "scale they would drive it for ever. Make that cost less negative, or give route_scale a finite "
+            "value."
         ) from None
+
+
+def subsidies(problem: Problem) -> str:
+    """The names of the costs that are below 0 somewhere."""
+    return ", ".join(f"'{part.name}'" for part in problem.resources.costs if part.amount.min(initial=0.0) < 0)
 
 
 def _busiest_first(weights: sparse.csc_array) -> Ints:

@@ -9,6 +9,7 @@ from parkpermit.errors import NoEquilibriumError, some_of
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.models.equilibrium.costs import summed
 from parkpermit.models.equilibrium.cycles import EndlessCircling
+from parkpermit.models.parking.diagnosis.circling import subsidies
 from parkpermit.models.parking.problem import Problem
 from parkpermit.models.parking.resources import ROAD, SEARCH
 
@@ -174,6 +175,11 @@ def cause_of_failure(problem: Problem, unknowns: Floats, leg_flow: Floats | None
         return (
             f"The time at {fullest} grew without end: those who have no other choice may not fit. "
             f"{_MORE_ROOM}"
+        )
+    if problem.chain.is_sharp and (paying := subsidies(problem)) and _is_endless_at_free_flow(problem):
+        return (
+            f"A round trip on empty roads pays people, through {paying}, and at an infinite scale they would "
+            "drive it until it is congested. Make that cost less negative, or give route_scale a finite value."
         )
     cruising = None if leg_flow is None else cruising_of(problem, unknowns, leg_flow)
     if _is_endless_at_free_flow(problem) or (cruising and _circles_on(problem, cruising)):
