@@ -8,14 +8,14 @@ import numpy as np
 from parkpermit.solvers.quantities import QUANTITIES, RELEASED_ROWS, SUMMARY_0_1, SUMMARY_0_2
 
 _ADDED_IN_0_2 = (*SUMMARY_0_2, "mode_flows.outside", "rule_evaluations", "design.")
-_NEWEST = ("revenue_from.", "undefined")
+_NEWEST = ("revenue_from.", "prices.", "undefined")
 
 
 def scalars(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """A summary as one row of a table: its single values, its people by mode and its revenue by source."""
+    """A summary as one row of a table: its single values, people by mode, revenue by source and prices."""
     row = {key: value for key, value in summary.items() if not isinstance(value, Mapping | list | tuple)}
     row.pop("format", None)
-    for family in ("mode_flows", "revenue_from"):
+    for family in ("mode_flows", "revenue_from", "prices"):
         row.pop(family, None)  # it is None where it is not known
         row |= {f"{family}.{name}": value for name, value in (summary.get(family) or {}).items()}
     return row | undefined_column([summary])

@@ -400,13 +400,20 @@ def summarised() -> list[str]:
 
 
 def quantity_named(name: str, place: str = "", scenario: Scenario | None = None) -> Quantity:
-    """An entry of the table, or `mode_flows.MODE`. A `scenario` adds its own modes."""
+    """An entry of the table, or `mode_flows.MODE`. A `scenario` adds its own modes, and `prices.RULE`."""
     if name in QUANTITIES:
         return QUANTITIES[name]
     modes = mode_names(scenario.settings) if scenario else (*MODES, OUTSIDE)
     known = {f"mode_flows.{mode}": mode for mode in modes}
+    rules = scenario.settings.rules if scenario else {}
+    markets = {f"prices.{market}": market for market, rule in rules.items() if rule.price == "paid"}
+    if market := markets.get(name):
+        absent = f"rule '{market}' has no one price here"
+        return Quantity(
+            name, f"Price of {market}", lambda result: result.prices.get(market), MONEY, absent=absent
+        )
     if name not in known:
-        fault = f"'{name}' is not a quantity of the summary; {suggest(name, [*QUANTITIES, *known])}"
+        fault = f"'{name}' is not a quantity of the summary; {suggest(name, [*QUANTITIES, *known, *markets])}"
         raise InputError(f"{place}: {fault}" if place else fault)
     mode = known[name]
     people = Quantity(name, f"People by {mode}", lambda result: result.mode_flows.get(mode, 0.0), "people", 1)

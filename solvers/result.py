@@ -153,6 +153,15 @@ class Result(BaseResult):
         return None if self.revenue is None else sources
 
     @property
+    def prices(self) -> dict[str, float | None]:
+        """The price in each market of your own, summed over the day; None where it is not known."""
+        markets = self.markets[self.markets["rule"].isin(list(self.scenario.settings.rules))]
+        return {
+            str(rule): None if price.isna().any() else float(price.sum())
+            for rule, price in markets.groupby("rule", sort=False)["price"]
+        }
+
+    @property
     def vehicles(self) -> float | None:
         """The vehicles that set out."""
         return self.quantity("vehicles")
@@ -372,6 +381,7 @@ class Result(BaseResult):
             **{name: self.quantity(name) for name in summarised()},
             "mode_flows": self.mode_flows,
             "revenue_from": self.revenue_from,
+            "prices": self.prices,
             "undefined": self.undefined,
             "notices": [*self.scenario.notices, *self.notices],
             "statistics": dict(self.statistics),

@@ -45,11 +45,6 @@ def quantities_by_step(sweep: "Sweep", names: Iterable[str]) -> pd.DataFrame:
 
 def prices_by_step(sweep: "Sweep") -> pd.DataFrame:
     """A row for each step, and a column for the price of each of the user's markets, summed over the day."""
-    rules = sweep.scenario.settings.rules
-    markets = [name for name, rule in rules.items() if rule.price == "paid"]
-    prices = {}
-    for step, value in enumerate(sweep.values):
-        if markets and (result := sweep.results.get(f"{sweep.key}={value}")):
-            prices[step] = result.markets[result.markets["rule"].isin(markets)].groupby("rule")["price"].sum()
-    table = pd.DataFrame(prices, dtype=float).T.reindex(range(len(sweep.values)))
+    results = (sweep.results.get(f"{sweep.key}={value}") for value in sweep.values)
+    table = pd.DataFrame([result.prices if result else {} for result in results], dtype=float)
     return table.rename(columns=lambda rule: with_currency(f"Price of {rule}", sweep.scenario))

@@ -28,7 +28,7 @@ class KeptResult(Result):
 
     scenario = property(lambda self: self._scenario)
     against = property(lambda self: self._against)
-    revenue_from = _kept("revenue_from")
+    revenue_from, prices = _kept("revenue_from"), _kept("prices")
     policy, formulation, solver = _kept("policy"), _kept("formulation"), _kept("solver")
     residual, seconds, changed = _kept("residual"), _kept("seconds"), _kept("changed_model")
     total_cost, revenue, permit_price = _kept("total_cost"), _kept("revenue"), _kept("permit_price")

@@ -6,7 +6,7 @@ from parkpermit.models import equity
 from parkpermit.scenarios import load
 from parkpermit.scenarios.synthetic import grid_district
 from parkpermit.solvers import solve
-from parkpermit.surrogate import frontier
+from parkpermit.surrogate import frontier, optimize
 from tests.cases import case, public_data
 from tests.surrogate.small import all_results, district, permits_of, search
 

@@ -179,7 +179,7 @@ def cause_of_failure(problem: Problem, unknowns: Floats, leg_flow: Floats | None
     if problem.chain.is_sharp and (paying := subsidies(problem)) and _is_endless_at_free_flow(problem):
         return (
             f"A round trip on empty roads pays people, through {paying}, and at an infinite scale they would "
-            "drive it until it is congested. Make that cost less negative, or give route_scale a finite value."
+            "drive it until it is congested. Make that cost less negative, or route_scale finite."
         )
     cruising = None if leg_flow is None else cruising_of(problem, unknowns, leg_flow)
     if _is_endless_at_free_flow(problem) or (cruising and _circles_on(problem, cruising)):
