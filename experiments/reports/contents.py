@@ -95,6 +95,8 @@ def headings(scenario: Scenario, varied: str = "") -> dict[str, str]:
         f"mode_flows.{mode}": f"People by the mode {mode}"
         for mode in (*scenario.settings.travel_modes, "outside")
     }
+    markets = (name for name, rule in scenario.settings.rules.items() if rule.price == "paid")
+    words |= {f"prices.{market}": with_currency(f"Price of {market}", scenario) for market in markets}
     return words | {"equity": equity_label(scenario, varied)}
 
 

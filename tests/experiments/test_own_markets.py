@@ -21,7 +21,7 @@ def test_the_price_is_a_quantity_with_a_slope():
             load("campus", {"policy.kind": "none", "rules.credits": CREDITS | {"given": given}}), "reduced"
         )
 
-    less, result, more = solved(0.999), solved(1.0), solved(1.001)
+    less, result, more = solved(1.299), solved(1.3), solved(1.301)
     secant = (more.quantity("prices.credits") - less.quantity("prices.credits")) / 0.002
     assert secant < 0
     assert result.gradient("prices.credits", ["rules.credits.given"]).iloc[0] == pytest.approx(
