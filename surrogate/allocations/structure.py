@@ -41,7 +41,7 @@ def is_sharp(model: AllocationModel) -> bool:
 
 def has_a_car(model: AllocationModel) -> Flags:
     network = model.problem.network
-    return network.rows.modes[model.rows][:, network.modes.by_vehicle].any(axis=1)
+    return network.rows.modes[model.rows] @ network.modes.by_vehicle
 
 
 def is_independent(model: AllocationModel) -> bool:

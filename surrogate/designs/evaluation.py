@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
-from parkpermit.errors import InputError, SolverError
+from parkpermit.errors import InputError, ParkPermitError, SolverError
 from parkpermit.models.arrays import Floats
 from parkpermit.models.parking.policies import policy_of
 from parkpermit.notices import unannounced
@@ -28,7 +28,7 @@ _HOPELESS_AFTER = 60  # designs in a row, from the first, with no equilibrium
 
 class DesignEvaluator(Evaluator):
     noun = "design"
-    failures = (*Evaluator.failures, InputError)
+    failures: tuple[type[ParkPermitError], ...] = (*Evaluator.failures, InputError)
 
     def __init__(
         self,

@@ -174,7 +174,7 @@ class Descent:
             if not restoring:
                 return sample.loss, sample.slope
             missed = sample.excess + self._margins > 0
-            return (sample.excess + self._margins) @ missed, missed @ sample.excess_slopes
+            return float((sample.excess + self._margins) @ missed), missed @ sample.excess_slopes
 
         origin, (level, slope) = self.best, lowered(self.best)
         unit, steepest = self._units(reach, slope)

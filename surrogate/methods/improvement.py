@@ -91,7 +91,7 @@ class ExpectedImprovement:
             valid &= responses[:, 0] <= _edge_of_jump(around, least, size + 2)
         near = np.flatnonzero(valid)[self._sample(distance[valid], radius)]
         ranked = sorted(near, key=lambda index: self._cache.loss(self._cache.history[index]))
-        axes = [np.eye(size), _principal_axes(tried[ranked])] if local else [np.eye(size)]
+        axes: list[Floats] = [np.eye(size), _principal_axes(tried[ranked])] if local else [np.eye(size)]
         objective, *excesses = (_belief(tried[near], each, axes) for each in responses[near].T)
         margins = [_MARGIN * (each < -_MARGIN).any() for each in responses[valid, 1:].T]
 

@@ -91,7 +91,7 @@ def _fees(scenario: Scenario) -> Floats:
     return scenario.column("lots", "fee") + scenario.day.hours[:, None] * scenario.day.hourly_fee
 
 
-def _named(box: Box, keys: Flags) -> str:
+def _named(box: Box, keys: Flags | np.bool_) -> str:
     return some_of(np.array(box.keys)[keys], 3)
 
 
