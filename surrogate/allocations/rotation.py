@@ -38,7 +38,7 @@ class Rotation:
             "" if self.fixed_gini is None else f", against {self.fixed_gini:.3f} for the best fixed one found"
         )
         return (
-            f"If each row's people took turns with its permits, another allocation would give a Gini of "
+            f"If each row's people took turns with its permits, an allocation would give a Gini of "
             f"{self.basis} of {self.gini:.3f}{fixed}. "
             'To search under that rule, set equity.sharing = "rotating".'
         )
@@ -55,9 +55,11 @@ def rotation_beside(best: Result, evaluator: AllocationEvaluator, space: Space) 
         result = evaluator.result(permits)
     except (NoEquilibriumError, SolverError):
         return None
-    gini, basis = result.measure("gini", sharing="rotating"), model.scenario.settings.equity.basis
-    return (
-        None
-        if gini is None
-        else Rotation(gini, best.measure("gini"), basis, np.array(permits), result.welfare)
+    gini, own = (each.measure("gini", sharing="rotating") for each in (result, best))
+    if own is not None and (gini is None or own < gini):  # costs that move much make a poor forecast
+        gini, result, permits = own, best, best.scenario.permits[model.rows]
+    if gini is None:
+        return None
+    return Rotation(
+        gini, best.measure("gini"), model.scenario.settings.equity.basis, np.array(permits), result.welfare
     )

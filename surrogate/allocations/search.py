@@ -45,6 +45,11 @@ class AllocationSearch(Search[AllocationEvaluator, Space]):
             raise InputError(
                 f"Method 'exchange' optimises equity or welfare only; use 'kriging' for '{objective.name}'."
             )
+        if feedback_on and scenario.settings.variants:
+            raise InputError(
+                "Method 'exchange', and so a frontier or --allocate, needs derivatives, and a model that a "
+                "variant changes has none. Use method 'kriging', or state the change as a rule."
+            )
         evaluator = AllocationEvaluator(scenario, objective, settings, feedback_on)
         self.model, self.limits, self.start = evaluator.model, limits, evaluator.model.given
         space = space_of(self.model, limits)

@@ -6,7 +6,7 @@ the best one, and stay in a region around it that shrinks whenever a step gains 
 along one key from the best design, which finds a second peak on the same kink.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -139,7 +139,7 @@ def _principal_axes(ranked: Floats) -> Floats:
     return np.linalg.eigh(offsets.T @ offsets)[1]
 
 
-def _belief(points: Floats, values: Floats, choices: list[Floats]) -> Belief:
+def _belief(points: Floats, values: Floats, choices: Sequence[Floats]) -> Belief:
     """Its length scales lie along whichever of the choices of axes makes the values most likely."""
     origin, extent = points.min(axis=0), np.ptp(points, axis=0).max() or 1.0
     level, spread = values.mean(), values.std() or 1.0
