@@ -1,6 +1,6 @@
 """A fee for every public lot and period: `gradient` beside Kriging in the same time, and a target occupancy.
 
-    python -m benchmarks.design_fees           the bundled `day`: a few seconds
+    python -m benchmarks.design_fees           the bundled `day`, with 60 solves
     python -m benchmarks.design_fees --full    `newport-day`: about five minutes
 
 Each search runs in a fresh process. Kriging is stopped once it has had the time that `gradient` took.
@@ -42,7 +42,8 @@ def designed(name: str, method: str, seconds: float = 0.0) -> Outcome:
             optimize(scenario, until_time_is_up, method, budget=10**6, vary=FEES, verify=False)
         return Outcome(min(costs), len(costs), time.perf_counter() - began, peak_megabytes())
     if method == "gradient":
-        found = optimize(scenario, "social_cost", method, vary=FEES, verify=False)
+        budget = 60 if name == "day" else None
+        found = optimize(scenario, "social_cost", method, budget, vary=FEES, verify=False)
     else:
         found = price_for_occupancy(scenario, 0.85, FEES, verify=False)
     cost = found.result.quantity("social_cost")
