@@ -91,10 +91,10 @@ def test_the_batch_of_districts_judges_every_claim(tmp_path):
     batch = tomllib.loads(over_districts.BATCH.read_text(encoding="utf-8"))
     assert len(parse_values(batch["grid"]["district.seed"])) >= 100
     batch["plugins"] = [over_districts.BATCH.with_name(name) for name in batch["plugins"]]
-    batch["grid"], batch["options"] = {"district.seed": [1], "choice.cruising": ["direct"]}, {"budget": 2}
-    runs = run_batch(batch, tmp_path)
-    runs = pd.concat([runs, runs.assign(**{"choice.cruising": "circling"})], ignore_index=True)
-    shares = {claim: direct for claim, _, direct in over_districts.rows(runs)}
+    batch["grid"] |= {"district.seed": [1], "district.model": ["direct"]}
+    batch["options"] = {"budget": 2}
+    parts = run_batch(batch, tmp_path).groupby("part")
+    shares = dict(row for _, runs in parts for row in over_districts.rows(runs, ["direct"]))
     assert shares["The price falls with more permits"] == "100%"
     assert shares["Under the fairest allocation, the price rises with more permits"] == "0%"
     assert shares["Kriging beats GA on equity"] == "0% (a tie 100%)"  # both end at their first points
