@@ -63,7 +63,7 @@ def test_grouping_keeps_people_permits_and_distances_whatever_their_order(town):
     made = study(town, people, most_origins=25)
     demand = made.demand
     assert len(demand) == 25 and demand["users"].sum() == people["users"].sum()
-    assert made.total_permits == (people["permit"] == "yes").sum()
+    assert made.total_permits == people["users"] @ (people["permit"] == "yes")
     at = made.nodes.set_index("node").loc[demand["origin"], ["x", "y"]].to_numpy()
     assert {tuple(point) for point in at} <= {tuple(p) for p in town.network.nodes[["x", "y"]].to_numpy()}
     blocks = np.abs((at - lonlat(0, 0)) / (np.array(lonlat(1, 1)) - lonlat(0, 0))).sum(axis=1)
