@@ -81,9 +81,10 @@ class Delays:
         first, last, pole = self.crowding(start), self.crowding(end), self._at_poles
         for node, weight in zip((1 + _GAUSS_NODES) / 2, _GAUSS_WEIGHTS / 2, strict=True):
             effective, width = start + node * (end - start), end - start
-            crowding = first * (last / first) ** node  # even steps in its logarithm
-            effective[self.poles] = pole * (crowding - 1)
-            width[self.poles] = pole * np.log(last / first) / crowding
+            if len(pole):
+                crowding = first * (last / first) ** node  # even steps in its logarithm
+                effective[self.poles] = pole * (crowding - 1)
+                width[self.poles] = pole * np.log(last / first) / crowding
             yield effective, weight * width
 
     @cached_property

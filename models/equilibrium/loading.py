@@ -56,9 +56,8 @@ class Loading:
     def accumulate(self, rewards: Floats) -> Floats:
         """As `expected`, for rewards that are earned at states ([state] or [state, k]); works in place."""
         if self._cycles:
-            circling = rewards[self.chain.cycles.states]
-            earned = circling.any(axis=0) if circling.ndim > 1 else slice(None)
-            circling[..., earned] = self._cycles.gather(circling[..., earned])
+            states = self.chain.cycles.states
+            rewards[states] = self._cycles.gather(rewards[states])
         if self._given:
             rewards[self._sharp_states] = self._given.gather(rewards[self._sharp_states])
         self.chain.sweeps.gather(self._swept, rewards)

@@ -22,6 +22,7 @@ from parkpermit.models.graphs import adjacency, reached_from
 LEAST_LINK_COST = 1e-6  # keeps zero-time connectors efficient
 NEARER_BY = 1e-9
 MAX_LINK_CHOICES = 100_000_000  # at about 110 bytes each; Chicago-Sketch has 1.1 million
+_MOST_TRIMMINGS = 8  # of a dead end, a link at a time
 _BLOCK = 250_000  # commodities times links handled at once
 
 
@@ -47,10 +48,10 @@ class Graphs(NamedTuple):
     may_circle: Flags  # the links that are kept though they are not efficient
     nodes: int
 
-    def toward(self, graph: int, target: Ints) -> Flags:
+    def toward(self, graph: int, target: Ints, link: Ints | slice = slice(None)) -> Flags:
         """[target, link]: the graph, before links are tested for efficiency."""
-        arrives, leaves = self.head == target[:, None], self.tail == target[:, None]
-        return np.where(arrives, self.last[graph], self.on_the_way[graph]) & ~leaves
+        arrives, leaves = self.head[link] == target[:, None], self.tail[link] == target[:, None]
+        return np.where(arrives, self.last[graph, link], self.on_the_way[graph, link]) & ~leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +111,7 @@ def _routes(
 ) -> Routes:
     """`pairs` are the places where people start, and the first `cyclic` commodities may circle."""
     entry, states, links = np.zeros(len(pairs), np.intp), 1, len(graphs.tail)
+    graphs = _without_dead_ends(graphs, commodities, pairs)
     no_arcs = np.zeros(0, np.intp)
     blocks: list[tuple[np.ndarray, ...]]
     blocks = [(np.full(1, -1), np.full(1, -1), np.zeros(1), no_arcs, no_arcs, no_arcs)]
@@ -147,6 +149,24 @@ def _routes(
     )
 
 
+def _without_dead_ends(graphs: Graphs, commodities: Commodities, pairs: Ints) -> Graphs:
+    """No efficient route enters a dead end where nobody starts or ends, and a town's map is full of them."""
+    if len(commodities.graph) * len(graphs.tail) < _BLOCK // 2:
+        return graphs
+    is_end = np.zeros(graphs.nodes, bool)
+    is_end[commodities.target] = is_end[pairs % graphs.nodes] = True
+    ends = np.minimum(graphs.tail, graphs.head), np.maximum(graphs.tail, graphs.head)
+    streets = np.unique(ends[0] * graphs.nodes + ends[1], return_index=True)[1]
+    one, other = ends[0][streets], ends[1][streets]
+    for _ in range(_MOST_TRIMMINGS):
+        neighbours = np.bincount(one, minlength=graphs.nodes) + np.bincount(other, minlength=graphs.nodes)
+        leads_on = is_end | (neighbours > 1)
+        kept = leads_on[one] & leads_on[other]
+        one, other = one[kept], other[kept]
+    useful = (leads_on[graphs.tail] & leads_on[graphs.head]) | graphs.may_circle.any(axis=1, keepdims=True)
+    return graphs._replace(on_the_way=graphs.on_the_way & useful, last=graphs.last & useful)
+
+
 def _require_size(commodities: int, graphs: Graphs) -> None:
     pairs = commodities * max(len(graphs.tail), graphs.nodes)
     if pairs > MAX_LINK_CHOICES:
@@ -182,13 +202,15 @@ def _search(
     )
     nearness = _nearness(graphs, graph, cost, targets)
 
-    ahead = nearness.take(graphs.head, axis=1)
-    kept = ahead < nearness.take(graphs.tail, axis=1) - NEARER_BY
+    link = np.flatnonzero(graphs.on_the_way[graph] | graphs.last[graph])
+    link = link[np.argsort(graphs.tail[link], kind="stable")]
+    ahead = nearness.take(graphs.head[link], axis=1)
+    kept = ahead < nearness.take(graphs.tail[link], axis=1) - NEARER_BY
     if graphs.may_circle[graph].any():
-        kept |= graphs.may_circle[graph] & np.isfinite(ahead)
-    by_tail = np.argsort(graphs.tail, kind="stable")
-    owner, link = np.nonzero((kept & graphs.toward(graph, targets)).take(by_tail, axis=1)[target_of])
-    link, owner, size = by_tail[link], owner * nodes, len(target_of) * nodes
+        kept |= graphs.may_circle[graph, link] & np.isfinite(ahead)
+    owner, position = np.nonzero((kept & graphs.toward(graph, targets, link))[target_of])
+    link, owner = link[position], owner * nodes
+    size = len(target_of) * nodes
     tail, head = owner + graphs.tail[link], owner + graphs.head[link]
 
     first = first_positions(tail, size)

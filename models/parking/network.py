@@ -235,8 +235,9 @@ def _over_stay(by_period: Floats | Flags, lot: Ints, arrival: Ints, until: Ints)
 
 
 def _nodes(index: pd.Index, names: np.ndarray) -> Ints:
-    if len(names) < 1000:  # where pandas spends its time on preparing
-        return np.array([index.get_loc(name) if name in index else -1 for name in names], np.intp)
+    if len(index) < 500 and len(names) < 2000:  # where pandas spends its time on preparing
+        number = {name: place for place, name in enumerate(index.to_numpy())}
+        return np.array([number.get(name, -1) for name in names], np.intp)
     return index.get_indexer(pd.Index(names, dtype="object"))
 
 

@@ -180,6 +180,8 @@ def path(point: Iterate, response: Response, step: Floats) -> Callable[[float], 
     taken straight, for in the effective load it would overshoot by far.
     """
     game, poles = point.stage.game, point.stage.game.delays.poles
+    if not len(poles):
+        return lambda share: game.bounded(point.unknowns + share * step)
     is_flat = np.add(*point.slopes)[poles] * response.diagonal[poles] < 1
     chosen = is_flat & (step[poles] < 0)
     falling, crowding = poles[chosen], game.delays.crowding(point.unknowns)[chosen]
