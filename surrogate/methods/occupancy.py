@@ -96,8 +96,17 @@ def _named(box: Box, keys: Flags | np.bool_) -> str:
 
 
 def search_by_occupancy(target: Target, search: DesignSearch) -> Findings:
-    cache, box, prober = search.cache, search.domain, Prober(search)
+    cache = search.cache
     cache.evaluate([search.nearest_to_own], INITIAL)
+    evaluate_fees_for(target, search)
+    search.require_an_answer()
+    notices = target.notices(cache.best.point, target.reached(cache.result_of(cache.best)))
+    return Findings(notices=list(notices), local=True)
+
+
+def evaluate_fees_for(target: Target, search: DesignSearch) -> None:
+    """Finds the fees that meet the target, and adds them to the search's answers."""
+    cache, box, prober = search.cache, search.domain, Prober(search)
     tried: list[tuple[float, Floats]] = [(np.inf, search.nearest_to_own)]  # each largest miss, with its fees
     lowest: list[Sample] = []
 
@@ -127,6 +136,3 @@ def search_by_occupancy(target: Target, search: DesignSearch) -> Findings:
             Descent(sample, first, np.empty(0), noise, 0.0).run(reach, tries=2, smooth=True)
     _, fees = min(tried, key=lambda each: each[0])
     cache.evaluate(box.repair(fees, finer=100))
-    search.require_an_answer()
-    notices = target.notices(cache.best.point, target.reached(cache.result_of(cache.best)))
-    return Findings(notices=list(notices), local=True)

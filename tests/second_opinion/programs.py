@@ -121,7 +121,10 @@ def shift_to_preferred_prices(answer):
         summed = np.append(np.equal(sorts, sort), np.zeros(balance.shape[0]))
         for sign in (-1, 1) if sort in ("paid", "shadow") else (1,):
             earlier = (goals, reached) if goals else (None, None)
-            found = linprog(sign * summed, *earlier, unnoticed, np.zeros(len(legs)), bounds)
+            # HiGHS's presolve can crash on these programs.
+            found = linprog(
+                sign * summed, *earlier, unnoticed, np.zeros(len(legs)), bounds, options={"presolve": False}
+            )
             if found.status == 0:
                 shifts[sort] = sign * found.fun
                 goals.append(sign * summed)

@@ -21,11 +21,13 @@ from parkpermit.surrogate.driver import Findings
 from parkpermit.surrogate.evaluation import OK, Evaluation
 from parkpermit.surrogate.methods.descent import Descent, OutOfSolves, Sample
 from parkpermit.surrogate.methods.gradient.slopes import LOSS, WEIGHTS, DesignSlopes
+from parkpermit.surrogate.methods.occupancy import Target, evaluate_fees_for
 from parkpermit.surrogate.methods.sampling import symmetric_latin_hypercube
 
 BUDGET = 2000
 FEW_KEYS = 30  # up to so many, it takes several starts and descends until nothing is left
 _STARTS = 6
+_USUAL_OCCUPANCY, _AMPLE_BUDGET = 0.85, 500
 # Smoothing, as a share of a trip's cost. Starts differ in it, since each level merges other optima.
 _FIRST_SMOOTHING, _LEAST_SMOOTHING = (0.1, 0.3, 0.03), 2e-8
 _SHARPENING = (2, 2.5, 4, 5, 10)  # in turn, and then the last; a long first step loses lightly used routes
@@ -73,7 +75,7 @@ class _GradientSearch:
             wanted - 1, self._box.size, np.random.default_rng([settings.seed, 0])
         )
         ends = []
-        for start, first_smoothing in zip([self._own, *others], cycle(_FIRST_SMOOTHING)):
+        for start, first_smoothing in zip([self._first_start(), *others], cycle(_FIRST_SMOOTHING)):
             if self._cache.left <= _FOR_THE_ANSWER:
                 self._cut_short = True
                 break
@@ -82,6 +84,20 @@ class _GradientSearch:
         if not ends and not self._cut_short:
             self._require_slopes()
         return Findings(notices=list(self._notices(ends)), local=True)
+
+    def _first_start(self) -> Floats:
+        """The scenario's own design; or for many fees, those that cities would set, if they are better.
+
+        From far away, a descent among so many filling lots can stop short of that simple rule.
+        """
+        if self._few or self._prober.infinite_scales or self._cache.left < _AMPLE_BUDGET:
+            return self._own
+        try:
+            target = Target(self._search.evaluator.scenario, self._box, _USUAL_OCCUPANCY)
+        except InputError:  # not all keys are fees
+            return self._own
+        evaluate_fees_for(target, self._search)
+        return self._box.to_unit(self._cache.best.point)
 
     def _follow(self, point: Floats, first_smoothing: float) -> Sample | None:
         """The end of one start's descents; None if it has no value at any smoothing."""
@@ -171,7 +187,11 @@ class _GradientSearch:
     @property
     def _idle(self) -> Flags:
         """The keys on which nothing has depended, at any design so far."""
-        probes = [each.readings for each in self._cache.history if each.readings and each.status == OK]
+        probes = [
+            each.readings
+            for each in self._cache.history
+            if LOSS in (each.readings or ()) and each.status == OK
+        ]
         moves = np.zeros(self._box.size, bool)
         for name in (LOSS, *self._search.evaluator.required):
             steepest = np.abs([each[name] for each in probes]).max(axis=0) * self._box.width
