@@ -58,7 +58,11 @@ def find_alternatives(
     holders_differ = any(rule.on != "trip" and names_holders(rule) for rule in policy.rules.values())
     first, setting_out = distinct(trips.row, trips.holder & holders_differ, trips.period, trips.mode)
     ways, way_setting_out = _every_way(network, trips.take(first))
-    travels = np.flatnonzero(~modes.stays_away[ways.mode])
+    is_open = bans.allow(ways) & np.isin(way_setting_out, setting_out[allowed])
+    # Circling that nobody may do could still be endless, so all routes are found only for open ways.
+    all_routes = modes.by_vehicle & (network.scenario.settings.choice.routes == "all")
+    unrouted = all_routes[ways.mode] & ~is_open
+    travels = np.flatnonzero(~modes.stays_away[ways.mode] & ~unrouted)
     routing = _Routing(network, policy, bans, ways.take(travels), judge or network)
     routes, route_scale, entry = find_routes(
         routing.graphs, routing.commodities, routing.scale, routing.origin, like
@@ -69,10 +73,9 @@ def find_alternatives(
     exists = (way_entry > 0) | modes.stays_away[ways.mode]
     has_route = np.ones(rows.modes.shape, bool)
     has_route[trips.row, trips.mode] = False
-    has_route[ways.row[exists], ways.mode[exists]] = True
-    exists &= bans.allow(ways)
+    has_route[ways.row[exists | unrouted], ways.mode[exists | unrouted]] = True
+    exists &= is_open
     allowed &= np.isin(setting_out, way_setting_out[exists])
-    exists &= np.isin(way_setting_out, setting_out[allowed])
     return Alternatives(
         trips=trips.take(allowed),
         setting_out=setting_out[allowed],

@@ -37,6 +37,8 @@ class Newton:
         self.dense = None if jacobian == "auto" else jacobian == "dense"
         self.large = large = bool(game.chain.routes) and not (self.dense or is_small(game))
         self.aim = aim or (_LARGE_AIM if large else _AIM) * budget.settings.tolerance
+        # Where those who fill a pole do not all suffer it, the potential can lead the steps round and round.
+        self._may_circle = len(game.delays.poles) > 0 and not game.resources.symmetric
         # In a town, loading the roads costs far more than solving for lots and markets at given times.
         self.upper_first = large and game.separable and len(game.upper_resources) > 0
 
@@ -154,10 +156,10 @@ class Newton:
                 return True
             if point.overfull.any():
                 return False
-            if wandered == _PATIENCE and not self.game.resources.symmetric:
+            if wandered == _PATIENCE and self._may_circle:
                 # With no true potential its steps can go round in circles, so now the residual must fall.
                 point, response, reach = best, None, 4 / stage.sharpest
-            strict = wandered >= _PATIENCE and not self.game.resources.symmetric
+            strict = wandered >= _PATIENCE and self._may_circle
             self.budget.count(point)
             stale = response is not None
             response = response or point.response(self.dense, recent)

@@ -82,3 +82,23 @@ def test_a_town_can_still_be_switched_to_circling(caplog):
     assert "nests.car is left out" in caplog.text
     with pytest.raises(InputError, match="circling"):
         case("corner", nests__car={"modes": ["booked", "cruise"]})
+
+
+def test_endless_circling_on_the_way_to_a_banned_lot_harms_nobody():
+    links = [
+        ("a", "b", "transit", 9),
+        ("a", "c", "road", 0),
+        ("c", "a", "road", 0),
+        ("c", "lot", "road", 1),
+        ("lot", "b", "walk", 1),
+    ]
+    scenario = small(
+        links,
+        [("a", "b", "guests", 30)],
+        [("lot", "booked")],
+        modes=["transit", "booked"],
+        choice__routes="all",
+    )
+    assert solve(scenario, "reduced").mode_flows["transit"] == pytest.approx(30)
+    with pytest.raises(NoEquilibriumError, match="circling"):
+        solve(scenario.with_settings({"policy.kind": "optimum"}), "reduced")
