@@ -187,11 +187,8 @@ class _GradientSearch:
     @property
     def _idle(self) -> Flags:
         """The keys on which nothing has depended, at any design so far."""
-        probes = [
-            each.readings
-            for each in self._cache.history
-            if LOSS in (each.readings or ()) and each.status == OK
-        ]
+        readings = (each.readings for each in self._cache.history if each.status == OK)
+        probes = [each for each in readings if each and LOSS in each]
         moves = np.zeros(self._box.size, bool)
         for name in (LOSS, *self._search.evaluator.required):
             steepest = np.abs([each[name] for each in probes]).max(axis=0) * self._box.width
