@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import splu
 
 from parkpermit.models.arrays import Floats, Ints
 from parkpermit.models.equilibrium.chain import Chain
-from parkpermit.models.equilibrium.cycles import EndlessCircling
+from parkpermit.models.equilibrium.cycles import EndlessCircling, m_matrix_factors
 from parkpermit.models.graphs import adjacency, refilled
 
 
@@ -98,14 +97,7 @@ class GivenRoutes:
         tail, head = (self._position[end[taken] - states.start] for end in (chain.tail, chain.head))
         system = sparse.eye_array(size) - sparse.csc_array((chance[taken], (tail, head)), (size, size))
         try:
-            self._factors = splu(
-                system.tocsc(),
-                "NATURAL",
-                diag_pivot_thresh=0.0,
-                relax=1,
-                panel_size=1,
-                options={"Equil": False},
-            )
+            self._factors = m_matrix_factors(system.tocsc(), "NATURAL")
         except RuntimeError:
             raise EndlessCircling from None
 

@@ -36,7 +36,7 @@ class Cycles:
         diagonal, size = np.arange(self.size), self.size
         row, column = np.append(self.inner_tail, diagonal), np.append(self.inner_head, diagonal)
         dominant = np.append(np.full(len(self.inner_tail), -0.5 / len(row)), np.ones(size))
-        self.position = _factors(
+        self.position = m_matrix_factors(
             csc_array((dominant, (row, column)), (size, size)), "MMD_AT_PLUS_A"
         ).perm_c.copy()
         self.order = np.argsort(self.position)
@@ -84,7 +84,7 @@ class CycleSolver:
         self._order, self._position = cycles.order, cycles.position
         entries = totals(cycles.cell, np.append(-weight, np.ones(cycles.size)), 0)
         try:
-            self._factors = _factors(refilled(cycles.pattern, entries), "NATURAL")
+            self._factors = m_matrix_factors(refilled(cycles.pattern, entries), "NATURAL")
         except RuntimeError:
             raise EndlessCircling from None
 
@@ -101,7 +101,7 @@ class CycleSolver:
         return self.solve(arrivals / self.total, transposed=True) * self.total
 
 
-def _factors(matrix: csc_array, ordering: str) -> SuperLU:
+def m_matrix_factors(matrix: csc_array, ordering: str) -> SuperLU:
     # An M-matrix needs no pivoting, and without it small flows keep their relative accuracy.
     options = {"SymmetricMode": True, "Equil": False}
     return splu(matrix, ordering, diag_pivot_thresh=0.0, relax=1, panel_size=1, options=options)

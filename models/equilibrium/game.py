@@ -123,21 +123,19 @@ class Game:
 
     def upper(self, loading: Loading) -> "Game":
         """The choices above the routes, with the `upper_resources`, at a loading's logsums of the routes."""
-        chosen = self.upper_resources
+        limits = self.upper_limits
         if "upper" not in self._derived:
             chain = self.derived("chain without routes", self.chain.without_routes)
             self._derived["upper"] = Game(
                 chain=chain,
-                resources=self.resources.part(chosen, self.chain.upper_legs),
-                limits=self.limits.take(self.upper_limits),
+                resources=self.resources.part(self.upper_resources, self.chain.upper_legs),
+                limits=self.limits.take(limits),
                 users=self.users,
                 tolled=self.tolled,
                 _derived={"structure": self.derived("upper", dict)},
             )
         kept = self._derived["upper"]
-        bounds = {
-            name: getattr(self.limits, name)[self.upper_limits] for name in ("size", "floor", "ceiling")
-        }
+        bounds = {name: getattr(self.limits, name)[limits] for name in ("size", "floor", "ceiling")}
         return replace(
             kept,
             chain=kept.chain.with_routes_at(loading.chain, loading.logsum),
